@@ -1,0 +1,38 @@
+"""What the benchmark scripts share: the public data, measuring and printing."""
+
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def timed(function, *args, **kwargs):
+    """Return the result of a call and its wall-clock seconds."""
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return result, time.perf_counter() - start
+
+
+def isolated(function, *args):
+    """Call a module-level function in a new process. Return its result and the peak GiB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *args).result()
+
+
+def _with_peak(function, *args):
+    result = function(*args)
+    # Unlike ru_maxrss, Linux's VmHWM does not inherit the parent's peak.
+    status = Path("/proc/self/status").read_text()
+    return result, int(status.split("VmHWM:")[1].split()[0]) / 2**20
+
+
+def print_table(rows):
+    """Print dictionaries with the same keys as a Markdown table."""
+    print("| " + " | ".join(rows[0]) + " |")
+    print("|" + "---|" * len(rows[0]))
+    for row in rows:
+        cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row.values())
+        print("| " + " | ".join(cells) + " |")
+    print(flush=True)

@@ -1,0 +1,1 @@
+"""Error measures, backtests and the experiments of the paper. Private."""

@@ -1,0 +1,1 @@
+"""The network model with time-varying transmission, and its predictions. Private."""

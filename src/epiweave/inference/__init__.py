@@ -1,0 +1,1 @@
+"""From trajectories to a network, its rates and a verdict. Private."""

@@ -1,0 +1,57 @@
+"""What every method is given, and what it returns: arrays, without labels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from epiweave._parallel import Scheduler
+from epiweave._types import Bools, Floats, Rates, Sparse
+from epiweave.model._dynamics import Compartments
+
+Method = Literal["auto", "paper", "exact", "likelihood"]
+Verdict = Literal["exact", "estimated", "unidentifiable"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """The data, and what the user knows or assumes about the network."""
+
+    # Time x node fractions, NaN where missing. Indexing may read an outbreak from disk.
+    outbreaks: Sequence[Floats]
+    people: Floats | None = None  # set only where the fractions come from counts of people
+    network: Sparse | None = None  # the whole graph, when only the rates are sought
+    present: Sparse | None = None  # 0/1, oriented like the weights
+    absent: Sparse | None = None
+    model: Compartments = "sis"
+    directed: bool = False  # directed, weighted links, with spread inside a node
+    delta_per_node: bool = False
+    link_threshold: float = 0.5
+    time_budget: float | None = None  # seconds
+    scheduler: Scheduler = None
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """A network, its rates and how far the data decide them. Every field is saved."""
+
+    method: str
+    verdict: Verdict
+    reason: str
+    adjacency: Sparse
+    weights: Sparse
+    link_probability: Sparse
+    beta: float
+    delta: Rates
+    settled: Bools  # nodes whose links the data decide
+    state: Floats  # infected fractions at the last sample of the last outbreak
+    removed: Floats | None = None  # at that sample; the SIR model only
+    directed: bool = False
+    beta_interval: Floats | None = None  # (2,): 90%
+    delta_interval: Floats | None = None  # (2,) or (2, nodes): 90%
+    singular_values: Floats = field(default_factory=lambda: np.empty(0))
+    noise_floor: float = 0.0  # on the scale of the singular values
+    details: Mapping[str, float | int | str] = field(default_factory=dict)  # for the summary
+    posterior: Mapping[str, Floats] = field(default_factory=dict)  # for prediction intervals

@@ -1,0 +1,113 @@
+"""The epidemic threshold, the steady state, and the linearisations around both equilibria."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from epiweave._errors import EpiweaveError, InputError
+from epiweave._types import Bools, Floats, Sparse
+from epiweave.model._dynamics import checked_rates
+from epiweave.model._graphs import Graph, as_matrix
+
+_DENSE_UP_TO = 500  # nodes
+_AT_THRESHOLD = 1e-13  # a radius this near 1 is 1, as far as the eigensolver can tell
+_NEWTON_STEPS = 100
+
+
+def spectral_radius(matrix: Sparse) -> float:
+    """Return the largest eigenvalue of a non-negative matrix."""
+    symmetric = not (matrix != matrix.T).nnz
+    if not matrix.nnz:
+        return 0.0
+    if matrix.shape[0] <= _DENSE_UP_TO:
+        solve = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
+        return float(np.abs(solve(matrix.toarray())).max())
+    start = np.ones(matrix.shape[0])
+    if symmetric:
+        return float(linalg.eigsh(matrix, k=1, which="LA", v0=start)[0][0])
+    return float(linalg.eigs(matrix, k=1, which="LR", v0=start)[0][0].real)
+
+
+def epidemic_threshold(graph: Graph) -> float:
+    """Return 1 / λ₁, the ratio beta / delta above which an outbreak persists.
+
+    >>> round(epidemic_threshold([[0, 1, 1], [1, 0, 1], [1, 1, 0]]), 12)
+    0.5
+    """
+    radius = spectral_radius(as_matrix(graph))
+    return 1 / radius if radius else np.inf
+
+
+def next_generation(weights: Sparse, delta: Floats) -> Sparse:
+    """Return weights[i, j] / delta[i], whose spectral radius is the reproduction number."""
+    if not (delta > 0).all():
+        raise InputError("An equilibrium needs a curing rate above 0 at every node.")
+    return sparse.csr_array(sparse.diags_array(1 / delta) @ weights)
+
+
+def steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Floats:
+    """Return the stable equilibrium, of shape (nodes,).
+
+    It is zero on each part of the graph that is at or below its own threshold.
+
+    >>> steady_state([[0, 1], [1, 0]], beta=0.4, delta=0.1).round(12).tolist()
+    [0.75, 0.75]
+    """
+    ratios = next_generation(*checked_rates(graph, beta, delta))
+    endemic = _endemic_nodes(ratios)
+    state = np.zeros(len(endemic))
+    if endemic.any():
+        state[endemic] = _positive_fixed_point(ratios[endemic][:, endemic])
+    return state
+
+
+def _endemic_nodes(ratios: Sparse) -> Bools:
+    """Mark the components above their threshold, and all that they infect."""
+    count, component = csgraph.connected_components(ratios, connection="strong")
+    largest_row_sum = np.zeros(count)  # bounds the radius, which spares most small components
+    np.maximum.at(largest_row_sum, component, ratios.sum(axis=1))
+    sources = []
+    for label in np.flatnonzero(largest_row_sum > 1):
+        members = np.flatnonzero(component == label)
+        if spectral_radius(ratios[members][:, members]) > 1 + _AT_THRESHOLD:
+            sources.append(members[0])
+    if not sources:
+        return np.zeros(len(component), dtype=bool)
+    return np.isfinite(csgraph.dijkstra(ratios.T, indices=sources, min_only=True))
+
+
+def _positive_fixed_point(ratios: Sparse) -> Floats:
+    """Solve v = Rv / (1 + Rv) by Newton's method.
+
+    The map is concave, so the iterates fall from 1 to the positive solution and never to zero.
+    Plain iteration would need about 1 / (λ₁ - 1) steps near the threshold.
+    """
+    state = np.ones(ratios.shape[0])
+    identity = sparse.eye_array(len(state))
+    for _ in range(_NEWTON_STEPS):
+        pressure = ratios @ state
+        residual = state - pressure / (1 + pressure)
+        if np.abs(residual).max() <= 8 * np.spacing(state.max()):
+            return state
+        jacobian = identity - sparse.diags_array((1 + pressure) ** -2) @ ratios
+        if len(state) <= _DENSE_UP_TO:
+            change = np.linalg.solve(jacobian.toarray(), residual)
+        else:
+            change = linalg.lgmres(jacobian, residual, rtol=1e-8, maxiter=200)[0]
+        state = np.maximum(state - change, 0)
+    raise EpiweaveError(f"The steady state did not converge: residual {abs(residual).max():.1e}.")
+
+
+def linearise_at_zero(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
+    """Return (1 - delta) I + beta A, which advances a state near zero by one step."""
+    weights, curing = checked_rates(graph, beta, delta)
+    return sparse.csr_array(sparse.diags_array(1 - curing) + weights)
+
+
+def linearise_at_steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
+    """Return the matrix F of Proposition 1, which advances a small offset from the steady state."""
+    weights, curing = checked_rates(graph, beta, delta)
+    healthy = 1 - steady_state(weights, 1.0, curing)
+    own = sparse.diags_array(1 - curing / healthy)
+    return sparse.csr_array(own + sparse.diags_array(healthy) @ weights)

@@ -1,0 +1,71 @@
+"""Graphs as sparse matrices, and the random graphs of the paper."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._errors import InputError, require_count
+from epiweave._limits import MAX_NODES
+from epiweave._types import Sparse
+
+Graph: TypeAlias = Any  # a NetworkX graph, a sparse matrix or anything NumPy takes as a matrix
+
+
+def is_networkx(graph: Graph) -> bool:
+    """Tell a NetworkX graph without importing NetworkX."""
+    return hasattr(graph, "is_directed")
+
+
+def as_matrix(graph: Graph) -> Sparse:
+    """Return the matrix whose entry [i, j] is the strength with which j infects i."""
+    if is_networkx(graph):
+        import networkx as nx
+
+        # NetworkX puts the edge from i to j at [i, j].
+        graph = nx.to_scipy_sparse_array(graph).T if len(graph) else np.zeros((0, 0))
+    try:
+        matrix = sparse.csr_array(graph if sparse.issparse(graph) else np.asarray(graph, float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Expected a NetworkX graph or a square matrix: {error}") from error
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"Expected a square matrix with a node or more; got {matrix.shape}.")
+    if not np.isfinite(matrix.data).all() or (matrix.data < 0).any():
+        raise InputError("Link weights must be finite and not negative.")
+    links: Sparse = matrix.astype(np.float64)
+    links.eliminate_zeros()
+    return links
+
+
+def watts_strogatz(nodes: int, degree: int, *, rewiring: float = 0.2, seed: int = 0) -> Sparse:
+    """Return the adjacency matrix of a connected Watts-Strogatz graph.
+
+    >>> int(watts_strogatz(20, 4).sum())
+    80
+    """
+    import networkx as nx
+
+    require_count("nodes", nodes, 3, MAX_NODES)
+    require_count("degree", degree, 2)
+    require_count("seed", seed, 0)
+    if degree % 2 or degree >= nodes:
+        raise InputError(f"degree must be even and below the {nodes} nodes; got {degree}.")
+    return as_matrix(nx.connected_watts_strogatz_graph(nodes, degree, rewiring, seed=int(seed)))
+
+
+def barabasi_albert(nodes: int, m: int, *, m0: int | None = None, seed: int = 0) -> Sparse:
+    """Return the adjacency matrix of a Barabási-Albert graph.
+
+    It grows from a complete graph on `m0` nodes, by `m` links for each new node. `m0` defaults
+    to the paper's 10, or to `m` where that is larger.
+    """
+    import networkx as nx
+
+    require_count("nodes", nodes, 2, MAX_NODES)
+    require_count("m", m)
+    require_count("seed", seed, 0)
+    m0 = max(m, min(10, nodes)) if m0 is None else m0
+    if not max(m, 2) <= m0 <= nodes or m >= nodes:
+        raise InputError(f"Expected m <= m0 <= nodes and m < nodes; got {m}, {m0} and {nodes}.")
+    start = nx.complete_graph(m0)
+    return as_matrix(nx.barabasi_albert_graph(nodes, m, seed=int(seed), initial_graph=start))
