@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from epiweave._errors import InputError
 from epiweave._types import Floats
 from epiweave.data._timeline import Step
 
@@ -79,3 +80,13 @@ def capacity(observations: Observations) -> Floats | None:
     if observations.unit in _EVERYONE:
         return np.full(len(observations.nodes), _EVERYONE[observations.unit])
     return observations.population
+
+
+def require_samples(observations: Observations, least: int) -> None:
+    """Refuse observations whose longest outbreak has fewer than `least` samples."""
+    found = max(len(run.times) for run in observations.outbreaks)
+    if found < least:
+        raise InputError(
+            f"{observations.source}: needs at least {least} samples in time; found {found}. "
+            "Give a longer series."
+        )
