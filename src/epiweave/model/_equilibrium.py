@@ -74,7 +74,8 @@ def _endemic_nodes(ratios: Sparse) -> Bools:
             sources.append(members[0])
     if not sources:
         return np.zeros(len(component), dtype=bool)
-    return np.isfinite(csgraph.dijkstra(ratios.T, indices=sources, min_only=True))
+    distance: Floats = csgraph.dijkstra(ratios.T, indices=sources, min_only=True)
+    return np.isfinite(distance)
 
 
 def _positive_fixed_point(ratios: Sparse) -> Floats:

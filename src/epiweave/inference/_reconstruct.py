@@ -1,0 +1,161 @@
+"""The boundary of inference: labels come off here, and go back on."""
+
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from epiweave._errors import InputError, listing, require_choice, require_count
+from epiweave._parallel import Scheduler
+from epiweave._types import Floats, Sparse
+from epiweave.data._observations import Observations, capacity
+from epiweave.data._read import as_observations
+from epiweave.inference._estimate import Method, Problem
+from epiweave.inference._result import Reconstruction
+from epiweave.inference._route import solve
+from epiweave.inference._storage import Context
+from epiweave.model._dynamics import Compartments
+from epiweave.model._graphs import Graph
+
+
+def reconstruct(
+    data: Any,
+    population: Any = None,
+    method: Method = "auto",
+    *,
+    network: Graph | None = None,
+    present: Graph | None = None,
+    absent: Graph | None = None,
+    model: Compartments = "sis",
+    directed: bool = False,
+    delta_per_node: bool = False,
+    link_threshold: float = 0.5,
+    time_budget: float | None = None,
+    scheduler: Scheduler = None,
+    seed: int = 0,
+) -> Reconstruction:
+    """Infer the contact network and the spreading rates from infection levels.
+
+    Parameters
+    ----------
+    data : array or DataFrame of shape (time, nodes), path, Observations, or a list of them
+        A list is several outbreaks on one network.
+    population : number, mapping, Series or path, optional
+        With one, the values are counts. Without, they must be fractions or have a unit.
+    method : {"auto", "paper", "exact", "likelihood"}
+        "auto" takes "exact" on clean trajectories and "likelihood" on noisy ones.
+    network : graph, matrix, list of pairs or path, optional
+        The known network. Only the rates are estimated.
+    present, absent : graph, matrix, list of pairs or path, optional
+        Links known to exist, and known not to.
+    model : {"sis", "sir"}
+    directed : bool
+        Estimate directed, weighted links and the spread inside each node.
+    delta_per_node : bool
+        Estimate a curing rate for each node.
+    link_threshold : float
+        The probability from which a link is chosen for `adjacency`.
+    time_budget : float, optional
+        Seconds after which the search ends with its best estimate.
+    scheduler : str or distributed.Client, optional
+        The Dask cluster that solves blocks of rows. Default: local threads.
+    seed : int
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> outbreak = ew.simulate(ew.model.watts_strogatz(30, 4))
+    >>> fit = ew.reconstruct(outbreak.to_frame())
+    >>> fit.verdict, int((fit.adjacency != outbreak.adjacency).sum())
+    ('exact', 0)
+    """
+    require_choice("method", method, get_args(Method))
+    require_choice("model", model, get_args(Compartments))
+    require_count("seed", seed, 0)
+    if not 0 < link_threshold <= 1:
+        raise InputError(f"link_threshold must be above 0 and at most 1; got {link_threshold}.")
+    if time_budget is not None and not time_budget > 0:
+        raise InputError(f"time_budget must be a positive number of seconds; got {time_budget}.")
+    if network is not None and (present is not None or absent is not None):
+        raise InputError("A network fixes every link. Give it, or present and absent, not both.")
+
+    observations = as_observations(data, population)
+    everyone = capacity(observations)
+    if everyone is None:
+        raise InputError(
+            f"{observations.source}: the values are not fractions within [0, 1], and the model "
+            "needs the share infected. Give the population (--population), or the unit of a "
+            "rate (--unit)."
+        )
+    known = _known_links(observations, network, present, absent, directed)
+    problem = Problem(
+        outbreaks=fractions(observations, everyone),
+        people=observations.population if observations.unit == "count" else None,
+        network=known[0],
+        present=known[1],
+        absent=known[2],
+        model=model,
+        directed=directed,
+        delta_per_node=delta_per_node,
+        link_threshold=link_threshold,
+        time_budget=time_budget,
+        scheduler=scheduler,
+        seed=seed,
+    )
+    context = Context(
+        nodes=observations.nodes,
+        names=tuple(observations.names.get(node, "") for node in observations.nodes),
+        capacity=everyone,
+        people=problem.people,
+        last_time=observations.outbreaks[-1].times[-1],
+        step=observations.step,
+    )
+    return Reconstruction(solve(problem, method), context)
+
+
+def fractions(observations: Observations, everyone: Floats) -> Sequence[Floats]:
+    """Return each outbreak as infected fractions, leaving memory-mapped ones on disk."""
+    values = [run.values for run in observations.outbreaks]
+    if (everyone == 1).all():
+        return values
+    if any(isinstance(run, np.memmap) for run in values):
+        return _DividedOnAccess(values, everyone)
+    return [run / everyone for run in values]
+
+
+class _DividedOnAccess(Sequence[Floats]):
+    def __init__(self, values: list[Floats], divisor: Floats) -> None:
+        self._values = values
+        self._divisor = divisor
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return _DividedOnAccess(self._values[index], self._divisor)
+        return np.asarray(self._values[index]) / self._divisor
+
+
+def _known_links(
+    observations: Observations, network: Graph, present: Graph, absent: Graph, directed: bool
+) -> tuple[Sparse | None, Sparse | None, Sparse | None]:
+    def aligned(graph: Graph) -> Sparse | None:
+        if graph is None:
+            return None
+        from epiweave.data._networks import align_graph
+
+        links = align_graph(graph, observations, directed=directed)
+        return links if directed else links.maximum(links.T)
+
+    whole, there, missing = aligned(network), aligned(present), aligned(absent)
+    if there is not None and missing is not None:
+        nodes = observations.nodes
+        clashes = zip(*there.multiply(missing).nonzero(), strict=True)
+        if pairs := [f"{nodes[j]} - {nodes[i]}" for i, j in clashes if directed or j <= i]:
+            raise InputError(f"Links are given as both present and absent: {listing(pairs)}.")
+    return (
+        whole,
+        None if there is None else there.sign(),
+        None if missing is None else missing.sign(),
+    )
