@@ -1,32 +1,58 @@
 """The epidemic threshold, the steady state, and the linearisations around both equilibria."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from epiweave._errors import EpiweaveError, InputError
-from epiweave._types import Bools, Floats, Sparse
+from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.model._dynamics import checked_rates
 from epiweave.model._graphs import Graph, as_matrix
 
 _DENSE_UP_TO = 500  # nodes
 _AT_THRESHOLD = 1e-13  # a radius this near 1 is 1, as far as the eigensolver can tell
 _NEWTON_STEPS = 100
+_ARNOLDI_RESTARTS = 300
 
 
 def spectral_radius(matrix: Sparse) -> float:
     """Return the largest eigenvalue of a non-negative matrix."""
+    radius = 0.0
+    for bound, members in _components(matrix):
+        if bound <= radius:
+            break
+        radius = max(radius, _perron_root(matrix[members][:, members]))
+    return radius
+
+
+def _components(matrix: Sparse) -> Iterator[tuple[float, Ints]]:
+    """Yield each strong component with a bound on its radius, the largest bound first."""
+    count, component = csgraph.connected_components(matrix, connection="strong")
+    rows, columns = (entries := matrix.tocoo()).coords
+    inside = entries.data * (component[rows] == component[columns])
+    bounds = np.zeros(count)
+    np.maximum.at(bounds, component, np.bincount(rows, inside, minlength=len(component)))
+    for label in np.argsort(-bounds):
+        yield bounds[label], np.flatnonzero(component == label)
+
+
+def _perron_root(matrix: Sparse) -> float:
     symmetric = not (matrix != matrix.T).nnz
-    if not matrix.nnz:
-        return 0.0
     if matrix.shape[0] <= _DENSE_UP_TO:
-        solve = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
-        return float(np.abs(solve(matrix.toarray())).max())
+        eigenvalues = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
+        return float(np.abs(eigenvalues(matrix.toarray())).max())
+    solve, rightmost = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
     start = np.ones(matrix.shape[0])
-    if symmetric:
-        return float(linalg.eigsh(matrix, k=1, which="LA", v0=start)[0][0])
-    return float(linalg.eigs(matrix, k=1, which="LR", v0=start)[0][0].real)
+    try:
+        values, _ = solve(matrix, k=1, which=rightmost, v0=start, maxiter=_ARNOLDI_RESTARTS)
+    except linalg.ArpackNoConvergence:
+        # Chains and lattices have a tiny spectral gap, but are cheap to factorise.
+        above = matrix.sum(axis=1).max() * (1 + 1e-9)
+        values, _ = solve(matrix.tocsc(), k=1, sigma=above, v0=start)
+    return float(values[0].real)
 
 
 def epidemic_threshold(graph: Graph) -> float:
@@ -64,16 +90,14 @@ def steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Floats:
 
 def _endemic_nodes(ratios: Sparse) -> Bools:
     """Mark the components above their threshold, and all that they infect."""
-    count, component = csgraph.connected_components(ratios, connection="strong")
-    largest_row_sum = np.zeros(count)  # bounds the radius, which spares most small components
-    np.maximum.at(largest_row_sum, component, ratios.sum(axis=1))
     sources = []
-    for label in np.flatnonzero(largest_row_sum > 1):
-        members = np.flatnonzero(component == label)
-        if spectral_radius(ratios[members][:, members]) > 1 + _AT_THRESHOLD:
+    for bound, members in _components(ratios):
+        if bound <= 1:
+            break
+        if _perron_root(ratios[members][:, members]) > 1 + _AT_THRESHOLD:
             sources.append(members[0])
     if not sources:
-        return np.zeros(len(component), dtype=bool)
+        return np.zeros(ratios.shape[0], dtype=bool)
     distance: Floats = csgraph.dijkstra(ratios.T, indices=sources, min_only=True)
     return np.isfinite(distance)
 
