@@ -1,0 +1,143 @@
+"""Forecast from past origins with what was known then, and score the result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, require_count
+from epiweave._parallel import Scheduler, run_tasks
+from epiweave._types import Floats, Sparse
+from epiweave.data._observations import Observations
+from epiweave.data._read import as_observations
+from epiweave.data._revisions import Revisions, read_revisions
+from epiweave.evaluation._backtest_origins import choose_origins, known_at
+from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
+from epiweave.evaluation._scores import score
+from epiweave.forecasting._baseline import random_walk
+from epiweave.forecasting._distribution import QUANTILES
+from epiweave.forecasting._forecast import aligned, require_horizon
+from epiweave.forecasting._history import history_of
+from epiweave.forecasting._model import fit_transmission
+
+__all__ = ["Backtest", "backtest"]
+
+_LEVELS = np.array(QUANTILES)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    observations: Observations
+    revisions: Revisions | None
+    neighbours: Sparse | None
+    horizon: int
+    seed: int
+
+
+def backtest(
+    data: Any,
+    horizon: int = 4,
+    population: Any = None,
+    *,
+    origins: int | Iterable[Any] = 30,
+    revisions: Any = None,
+    neighbours: Any = None,
+    scheduler: Scheduler = None,
+    seed: int = 0,
+) -> Backtest:
+    """Score forecasts on past data, beside a random walk and the model without links.
+
+    Everything is fitted anew at each origin, from the samples up to it.
+
+    Parameters
+    ----------
+    data, horizon, population, neighbours, seed
+        As in `forecast`. Of several outbreaks the last is scored.
+    origins : int or list of times
+        The times of the last sample seen, or how many of them to spread evenly over the last
+        two thirds of the series. With `revisions` they are days of publication.
+    revisions : path or DataFrame, optional
+        Each value as first published and each later change, with the day in a column `as_of`.
+        Each forecast then sees the table as it stood on its day, and is scored against `data`.
+    scheduler : str or dask.distributed.Client, optional
+        Run the origins on a Dask cluster, not on local threads.
+
+    Examples
+    --------
+    >>> counts = np.random.default_rng(0).poisson(50, size=(40, 3))
+    >>> backtest(counts, horizon=2, origins=[20, 30]).summary()[["model", "tasks"]]
+             model  tasks
+    0     epiweave     12
+    1     no links     12
+    2  random walk     12
+    """
+    require_count("seed", seed, 0)
+    observations = as_observations(data, population)
+    require_horizon(horizon, observations)
+    published = None if revisions is None else read_revisions(revisions, observations)
+    days = None if published is None else published.days
+    chosen = choose_origins(origins, observations.outbreaks[-1].times, days)
+    plan = _Plan(observations, published, aligned(neighbours, observations), horizon, seed)
+    scored = run_tasks(
+        _score_origin, plan, list(chosen), description="Backtesting", scheduler=scheduler
+    )
+    tasks = pd.concat(scored, ignore_index=True)
+    if tasks.empty:
+        raise InputError(
+            f"{observations.source}: no value follows the origins within {horizon} steps, so "
+            "there is nothing to score. Choose other origins."
+        )
+    return Backtest(observations=observations, origins=chosen, notes=_notes(plan), _tasks=tasks)
+
+
+def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
+    if plan.revisions is None:
+        known = known_at(plan.observations, origin)
+    else:
+        known = plan.revisions.known_on(origin)
+    times = known.step.following(known.outbreaks[-1].times, plan.horizon)
+    truth = _values_at(plan.observations, times)
+    # A node that had not reported yet was not in anyone's table on that day.
+    reported = np.isfinite(known.outbreaks[-1].values).any(axis=0)
+    ahead, node = np.nonzero(np.isfinite(truth) & reported)
+    tasks = {
+        "origin": origin,
+        "node": pd.Index(known.nodes, tupleize_cols=False)[node],
+        "time": times[ahead],
+        "horizon": ahead + 1,
+        "observed": truth[ahead, node],
+    }
+    return pd.concat(
+        pd.DataFrame(
+            {"model": model, **tasks, **score(values[:, ahead, node], _LEVELS, truth[ahead, node])}
+        )
+        for model, values in _quantiles(plan, known).items()
+    )
+
+
+def _quantiles(plan: _Plan, known: Observations) -> dict[str, Floats]:
+    history = history_of(known, plan.neighbours)
+    linked = fit_transmission(history, plan.horizon, plan.seed)
+    unlinked = fit_transmission(history, plan.horizon, plan.seed, links=False)
+    return {
+        MODEL: linked.distribution.quantiles(_LEVELS),
+        WITHOUT_LINKS: unlinked.distribution.quantiles(_LEVELS),
+        BASELINE: random_walk(history, plan.horizon, _LEVELS),
+    }
+
+
+def _values_at(observations: Observations, times: pd.Index) -> Floats:
+    run = observations.outbreaks[-1]
+    rows = run.times.get_indexer(times)
+    return np.where(rows[:, None] >= 0, run.values[rows], np.nan)
+
+
+def _notes(plan: _Plan) -> tuple[str, ...]:
+    if plan.revisions is not None:
+        return ("Each forecast saw only the values that had been published by its origin.",)
+    return (
+        "Each forecast saw the samples up to its origin, in their final form. If your source "
+        "revises recent values, live forecasts will score worse; give the revisions to measure it.",
+    )

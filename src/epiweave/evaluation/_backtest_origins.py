@@ -1,0 +1,66 @@
+"""When a backtest forecasts, and what it knew then."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, listing, require_count
+from epiweave.data._observations import Observations, Outbreak
+from epiweave.forecasting._history import MIN_SAMPLES
+
+_WARM_UP = 1 / 3  # of the series: by default, no forecast is made from less
+
+
+def choose_origins(origins: int | Iterable[Any], times: pd.Index, days: pd.Index | None) -> Any:
+    """Return the origins among the sample `times`, or among the `days` of publication."""
+    possible = times[MIN_SAMPLES - 1 : -1] if days is None else days[days < times[-1]]
+    if possible.empty:
+        raise InputError(
+            f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {len(times)}. "
+            "Give a longer series."
+            if days is None
+            else "Every revision was published after the last sample, so nothing can be scored. "
+            "Give the latest data beside the revisions."
+        )
+    if isinstance(origins, Integral | float):
+        require_count("origins", origins)
+        if days is None:
+            possible = possible[possible >= times[int(len(times) * _WARM_UP)]]
+        places = np.linspace(len(possible) - 1, 0, min(int(origins), len(possible)))
+        return possible[np.unique(places.round().astype(int))].rename("origin")
+    asked = _as_times(origins, times)
+    # With revisions any day will do: what was known is what had been published by then.
+    valid = asked.isin(possible) if days is None else (asked >= days[0]) & (asked < times[-1])
+    if asked.empty or not valid.all():
+        first, last = possible[[0, -1]].astype(str)
+        raise InputError(
+            f"Cannot forecast from {listing(asked[~valid].astype(str)) or 'no origins'}. An origin "
+            f"is the time of the last sample seen; choose from {first} to {last}."
+        )
+    return asked.unique().sort_values().rename("origin")
+
+
+def _as_times(origins: Any, times: pd.Index) -> pd.Index:
+    listed = [origins] if np.ndim(origins) == 0 and not hasattr(origins, "__next__") else origins
+    try:
+        if not isinstance(times, pd.DatetimeIndex):
+            return pd.Index(pd.to_numeric(list(listed)))
+        asked = pd.DatetimeIndex(list(listed))
+        return asked if asked.tz else asked.tz_localize(times.tz)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"origins must be a number of origins, or times such as {times[-2]}: {error}"
+        ) from error
+
+
+def known_at(observations: Observations, origin: Any) -> Observations:
+    """Return the observations without anything after `origin` in the last outbreak."""
+    *earlier, run = observations.outbreaks
+    seen = int((run.times <= origin).sum())
+    totals = {label: values[:seen] for label, values in run.totals.items()}
+    past = Outbreak(run.values[:seen], run.times[:seen], totals, run.label)
+    return replace(observations, outbreaks=(*earlier, past))

@@ -1,0 +1,72 @@
+"""The scores of a backtest, and their summaries."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from epiweave._errors import require_choice
+from epiweave.data._observations import Observations
+
+MODEL, WITHOUT_LINKS, BASELINE = MODELS = ("epiweave", "no links", "random walk")
+_SCORES = ["wis", "log_wis", "absolute_error", "coverage_50", "coverage_90"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest:
+    """Forecasts from past origins, scored against what followed, as `backtest` returns them.
+
+    Three models make the same forecasts: "epiweave", the same model with "no links", and a
+    "random walk".
+
+    Attributes
+    ----------
+    observations : Observations
+        The data that the forecasts are scored against.
+    origins : pandas.Index
+        The times at which the forecasts were made.
+    notes : tuple of str
+        What the scores rest on.
+    """
+
+    observations: Observations
+    origins: pd.Index
+    notes: tuple[str, ...]
+    _tasks: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each task and model.
+
+        The columns are model, origin, node, time, horizon, observed, median, wis, log_wis (the
+        WIS of log(1 + x)), absolute_error (of the median), coverage_50 and coverage_90 (0 or 1).
+        """
+        return self._tasks.copy()
+
+    def summary(self, by: Literal["horizon", "node", "origin"] | None = None) -> pd.DataFrame:
+        """Return each model's mean scores, over all tasks or for each value of `by`.
+
+        The columns are `by`, model, tasks, the five scores of `to_frame`, and relative_wis and
+        relative_log_wis: the ratios to the random walk, missing where that made no error.
+        """
+        if by is not None:
+            require_choice("grouping", by, ("horizon", "node", "origin"))
+        keys = [by] if by else []
+        groups = self._tasks.groupby([*keys, "model"], sort=False)
+        table = groups[_SCORES].mean()
+        table.insert(0, "tasks", groups.size())
+        table = table.reset_index()
+        if by:
+            first_seen = pd.factorize(table[by])[0]
+            table = table.iloc[first_seen.argsort(kind="stable")].reset_index(drop=True)
+        for name in ("wis", "log_wis"):
+            baseline = table.loc[table["model"] == BASELINE, name].repeat(len(MODELS))
+            table[f"relative_{name}"] = table[name] / baseline.where(baseline > 0).to_numpy()
+        return table
+
+    def __repr__(self) -> str:
+        ours = self.summary().iloc[0]
+        return (
+            f"<Backtest: {ours['tasks']} tasks from {len(self.origins)} origins, WIS "
+            f"{ours['relative_wis']:.2f} of a random walk's, 90% intervals cover "
+            f"{ours['coverage_90']:.0%}>"
+        )

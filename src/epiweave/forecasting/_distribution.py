@@ -1,0 +1,72 @@
+"""The predictive distribution: a quantile function for each cell, joined by a Gaussian copula."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from epiweave._types import Floats
+
+QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
+_TAIL = (0.0005, 0.002, 0.005)
+LEVELS = np.array([*_TAIL, *QUANTILES, *(1 - level for level in reversed(_TAIL))])
+_SCORES = ndtri(LEVELS)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Values at `LEVELS`, linear in the normal score between them and constant outside."""
+
+    table: Floats  # level x horizon x node
+    common: Floats  # horizon x node: the share of the variance that all nodes have in common
+    persistence: Floats  # horizon x node: how a node's own error correlates with the one before
+    whole: bool = False  # counts of people
+
+    @classmethod
+    def certain(cls, path: Floats) -> "Distribution":
+        """Put all probability on one horizon x node path."""
+        nothing = np.broadcast_to(0.0, path.shape)
+        return cls(np.broadcast_to(path, (len(LEVELS), *path.shape)), nothing, nothing)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Return level x horizon x node values."""
+        scores = ndtri(levels)[:, None]
+        return np.stack([self._at(scores, k) for k in range(len(self.common))], axis=1)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return count x horizon x node joint draws."""
+        return np.stack(list(self.draws(count, rng)), axis=1)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield the count x node draws of each horizon in turn."""
+        shared, own = np.zeros((count, 1)), np.zeros((count, self.common.shape[1]))
+        for k, common in enumerate(self.common):
+            # An error in the growth rate persists, so the common error is smoother than a walk.
+            shared = _renew(shared, (k / (k + 1)) ** 0.25, rng)
+            own = _renew(own, self.persistence[k] if k else 0.0, rng)
+            yield self._at(np.sqrt(common) * shared + np.sqrt(1 - common) * own, k)
+
+    def chance_above(self, values: Floats) -> Floats:
+        """Return each node's probability of exceeding its value at the last horizon."""
+        last = self.table[:, -1]
+        beyond = (last <= values).sum(axis=0)
+        upper = np.clip(beyond, 1, len(LEVELS) - 1)
+        nodes = np.arange(last.shape[1])
+        low, high = last[upper - 1, nodes], last[upper, nodes]
+        part = np.divide(values - low, high - low, out=np.zeros(len(nodes)), where=high > low)
+        score = _SCORES[upper - 1] + part * (_SCORES[upper] - _SCORES[upper - 1])
+        return np.select([beyond == 0, beyond == len(LEVELS)], [1.0, 0.0], ndtr(-score))
+
+    def _at(self, scores: Floats, horizon: int) -> Floats:
+        place = np.interp(scores, _SCORES, np.arange(len(LEVELS)))
+        lower = np.minimum(place.astype(np.intp), len(LEVELS) - 2)
+        table, nodes = self.table[:, horizon], np.arange(self.table.shape[2])
+        low, high = table[lower, nodes], table[lower + 1, nodes]
+        values: Floats = np.minimum(low + (place - lower) * (high - low), high)
+        return np.rint(values) if self.whole else values
+
+
+def _renew(scores: Floats, memory: float | Floats, rng: np.random.Generator) -> Floats:
+    """Take one autoregressive step that keeps the scores standard normal."""
+    return memory * scores + np.sqrt(1 - memory**2) * rng.standard_normal(scores.shape)

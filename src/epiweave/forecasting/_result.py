@@ -1,0 +1,185 @@
+"""A forecast in the user's labels, dates and units."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, listing, require_count
+from epiweave._limits import MAX_GRID_CELLS
+from epiweave._types import Floats, Sparse
+from epiweave.data._observations import Observations
+from epiweave.forecasting._distribution import QUANTILES
+from epiweave.forecasting._fit import Fit
+from epiweave.forecasting._hubverse import hubverse_table
+
+Method = Literal["transmission", "reconstruction"]
+
+_PATHS_FOR_TOTALS = 2000
+_RATES = ("fraction", "percent", "per100k")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Forecast:
+    """The predictive distribution of every node, as `forecast` returns it.
+
+    Attributes
+    ----------
+    observations : Observations
+        The data as they were understood.
+    times : pandas.Index
+        The times that are forecast.
+    quantiles : tuple of float
+        The levels in `to_frame` and `total`.
+    method : {"transmission", "reconstruction"}
+        The network model with time-varying transmission, or, on clean trajectories, the
+        reconstructed model continued.
+    notes : tuple of str
+        What was assumed, and how far to trust the result.
+    """
+
+    observations: Observations
+    times: pd.Index
+    quantiles: tuple[float, ...]
+    method: Method
+    notes: tuple[str, ...]
+    _fit: Fit
+    _seed: int
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        """Labels in the order of the matrices. A total over the nodes is not among them."""
+        return self.observations.nodes
+
+    @property
+    def weights(self) -> Sparse:
+        """Sparse rates per step at a transmission of 1; [i, j] is the rate of j infecting i."""
+        return self._fit.weights
+
+    @property
+    def link_weight(self) -> float:
+        """The share of the next step, from 0 to 1, that the links earned in validation."""
+        return self._fit.link_weight
+
+    @property
+    def transmission(self) -> pd.Series:
+        """The factor common to all nodes at each past and forecast time. Above 1 is growth."""
+        times = self.observations.outbreaks[-1].times.append(self.times).rename("time")
+        return pd.Series(self._fit.transmission, times, name="transmission")
+
+    @property
+    def shares(self) -> pd.DataFrame:
+        """Each node's `own` and `imported` share of the next step, and if its `links_known`."""
+        own = self._fit.own_share
+        columns = {"own": own, "imported": 1 - own, "links_known": self._fit.links_known}
+        return pd.DataFrame(columns, _index(self.nodes))
+
+    @property
+    def rising(self) -> pd.Series:
+        """Each node's probability of being above its present level at the last horizon."""
+        chance = self._fit.distribution.chance_above(self._fit.unchanged)
+        return pd.Series(chance, _index(self.nodes), name="rising")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the columns node, time, horizon (1 is the next step), quantile and value.
+
+        A total that the data hold among their nodes comes last, forecast as the sum of them.
+        """
+        totals = tuple(self.observations.outbreaks[-1].totals)
+        return self._with_totals(np.array(self.quantiles), totals)
+
+    def sample_paths(self, count: int = 1000, *, seed: int | None = None) -> Floats:
+        """Draw joint futures, in which errors are shared between nodes and persist in time.
+
+        Returns
+        -------
+        ndarray of shape (count, len(times), len(nodes))
+        """
+        cells = len(self.times) * len(self.nodes)
+        require_count("count", count, most=MAX_GRID_CELLS // cells)
+        seed = self._seed if seed is None else seed
+        require_count("seed", seed, 0)
+        return self._fit.distribution.paths(count, np.random.default_rng(seed))
+
+    def total(self, nodes: Iterable[Hashable] | None = None) -> pd.DataFrame:
+        """Return quantiles of the sum over `nodes`, by default all, from joint sample paths.
+
+        Fractions, percentages and rates per 100,000 are averaged instead, weighted by the
+        population where there is one.
+
+        Returns
+        -------
+        DataFrame with the columns time, horizon, quantile and value
+        """
+        weights = np.ones(len(self.nodes)) if nodes is None else self._chosen(nodes)
+        if self.observations.unit in _RATES:
+            if self.observations.population is not None:
+                weights *= self.observations.population
+            weights /= weights.sum()
+        levels = np.array(self.quantiles)
+        values = self._weighted_sum(weights, levels)[..., None]
+        return self._long(values, levels, ("total",)).drop(columns="node")
+
+    def to_hubverse(self, target: str = "wk inc flu hosp", *, total: str = "US") -> pd.DataFrame:
+        """Return a FluSight submission: the hub's 23 levels, as whole numbers.
+
+        Parameters
+        ----------
+        target : str
+            The hub's name for what is forecast.
+        total : str
+            The location of the sum over all nodes, where the data hold no total of their own.
+        """
+        totals = tuple(self.observations.outbreaks[-1].totals)
+        if not totals and total not in map(str, self.nodes):
+            totals = (total,)
+        frame = self._with_totals(np.array(QUANTILES), totals)
+        return hubverse_table(frame, self.observations, target)
+
+    def _with_totals(self, levels: Floats, totals: tuple[Hashable, ...]) -> pd.DataFrame:
+        values = self._fit.distribution.quantiles(levels)
+        if totals:
+            summed = self._weighted_sum(np.ones(len(self.nodes)), levels)
+            values = np.dstack([values, *[summed] * len(totals)])
+        return self._long(values, levels, self.nodes + totals)
+
+    def _weighted_sum(self, weights: Floats, levels: Floats) -> Floats:
+        """Return level x horizon quantiles."""
+        distribution = self._fit.distribution
+        count = 1 if self.method == "reconstruction" else _PATHS_FOR_TOTALS
+        draws = distribution.draws(count, np.random.default_rng(self._seed))
+        sums = np.stack([values @ weights for values in draws], axis=1)
+        return np.quantile(sums, levels, axis=0, method="inverted_cdf")
+
+    def _chosen(self, nodes: Iterable[Hashable]) -> Floats:
+        wanted = {nodes} if isinstance(nodes, str) or not isinstance(nodes, Iterable) else {*nodes}
+        unknown = sorted(wanted.difference(self.nodes), key=str)
+        if unknown or not wanted:
+            cause = f"Unknown node {listing(unknown)}" if unknown else "No node is given"
+            raise InputError(f"{cause}. Choose from {listing(self.nodes)}.")
+        return np.array([node in wanted for node in self.nodes], dtype=float)
+
+    def _long(self, values: Floats, levels: Floats, nodes: tuple[Hashable, ...]) -> pd.DataFrame:
+        node, ahead, level = np.indices(values.T.shape).reshape(3, -1)
+        return pd.DataFrame(
+            {
+                "node": _index(nodes)[node],
+                "time": self.times[ahead],
+                "horizon": ahead + 1,
+                "quantile": levels[level],
+                "value": values.T.ravel(),
+            }
+        )
+
+    def __repr__(self) -> str:
+        first, last = self.times[[0, -1]].astype(str)
+        return (
+            f"<Forecast: {len(self.nodes)} nodes, {len(self.times)} steps from {first} to {last}, "
+            f"method {self.method}, link weight {self.link_weight:.2f}>"
+        )
+
+
+def _index(nodes: tuple[Hashable, ...]) -> pd.Index:
+    return pd.Index(nodes, name="node", tupleize_cols=False)
