@@ -12,6 +12,8 @@ from epiweave._errors import (
 )
 
 if TYPE_CHECKING:
+    __version__: str
+
     from epiweave import model, plots
     from epiweave.data._observations import Observations
     from epiweave.data._read import read

@@ -1,6 +1,8 @@
 """A reconstructed network, in the user's labels, units and dates."""
 
-from collections.abc import Hashable
+import operator
+from collections.abc import Hashable, Mapping, Sequence
+from functools import reduce
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -128,18 +130,13 @@ class Reconstruction:
         The columns are source, target, weight, probability and chosen (1 if in `adjacency`).
         An undirected link has one row.
         """
-        listed = self.adjacency + self.weights + self.link_probability
-        target, source = (listed if self._estimate.directed else sparse.tril(listed)).nonzero()
-        labels = pd.Index(self.nodes, tupleize_cols=False)
-        table = pd.DataFrame({"source": labels[source], "target": labels[target]})
-        for column, matrix in (
-            ("weight", self.weights),
-            ("probability", self.link_probability),
-            ("chosen", self.adjacency.astype(int)),
-        ):
-            table[column] = matrix[target, source] if len(table) else np.empty(0, matrix.dtype)
-        order = np.lexsort((target, source, -table["weight"], -table["probability"]))
-        return table.iloc[order].reset_index(drop=True)
+        columns = {
+            "weight": self.weights,
+            "probability": self.link_probability,
+            "chosen": self.adjacency.astype(int),
+        }
+        table = link_table(self.nodes, columns, directed=self._estimate.directed)
+        return table.sort_values(["probability", "weight"], ascending=False, ignore_index=True)
 
     def to_networkx(self) -> "nx.Graph":
         """Return the chosen links, each with its weight and probability.
@@ -172,6 +169,19 @@ class Reconstruction:
         room = MAX_GRID_CELLS // (copies * len(self._context.nodes))
         require_count("steps", steps, most=min(_MAX_STEPS, room))
         return self._context.step.following(pd.Index([self._context.last_time]), steps)
+
+
+def link_table(
+    nodes: Sequence[Hashable], columns: Mapping[str, Sparse], *, directed: bool
+) -> pd.DataFrame:
+    """List source, target and each matrix's entry, wherever any of the matrices has one."""
+    listed = reduce(operator.add, columns.values())
+    source, target = (listed if directed else sparse.tril(listed)).T.tocsr().nonzero()
+    labels = pd.Index(nodes, tupleize_cols=False)
+    table = pd.DataFrame({"source": labels[source], "target": labels[target]})
+    for name, matrix in columns.items():
+        table[name] = matrix[target, source] if len(table) else np.empty(0, matrix.dtype)
+    return table
 
 
 def link_count(fit: Reconstruction) -> int:

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass
 from datetime import date
+from io import BytesIO
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, get_args
@@ -76,9 +77,14 @@ def read_model(path: Path) -> tuple[Estimate, Context]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     try:
-        with stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
-            if sum(member.file_size for member in archive.zip.infolist()) > MAX_UNPACKED_BYTES:
+        with stream, zipfile.ZipFile(stream) as members:
+            if sum(member.file_size for member in members.infolist()) > MAX_UNPACKED_BYTES:
                 raise ValueError("it unpacks to more than the size limit")
+            # Reading a member whole checks its CRC before NumPy interprets any of it.
+            archive = {
+                name.removesuffix(".npy"): np.load(BytesIO(members.read(name)), allow_pickle=False)
+                for name in members.namelist()
+            }
             header = json.loads(archive["header"].tobytes())
             _check_version(header, path)
             return _assemble(header, {name: archive[name] for name in header["arrays"]})

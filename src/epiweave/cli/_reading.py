@@ -1,0 +1,102 @@
+"""The options that say how to read a file, and the command that shows their effect."""
+
+import functools
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import epiweave as ew
+from epiweave._progress import progress
+from epiweave.cli import _terminal
+
+if TYPE_CHECKING:
+    from epiweave import Observations
+
+# Keywords of `read`: the type, the placeholder and the help.
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "population": (str, "FILE|NUMBER", "People in each region. The values are then counts."),
+    "population_column": (str, "COLUMN", "Column of the population file."),
+    "value": (str, "COLUMN", "Column of the infection levels."),
+    "time": (str, "COLUMN", "Column of the time, or YEAR,WEEK for two columns."),
+    "node": (str, "COLUMN", "Column of the region."),
+    "outbreak": (str, "COLUMN", "Column that tells outbreaks apart."),
+    "where": (list[str], "COLUMN=VALUE", "Keep only these rows. May be repeated."),
+    "kind": (str, "KIND", "incidence, prevalence or cumulative."),
+    "unit": (str, "UNIT", "count, fraction, percent or per100k."),
+    "step": (str, "STEP", "Time between rows, such as day, week or '2 weeks'."),
+    "season_length": (float, "SAMPLES", "Samples in a year, for data without dates."),
+    "date_format": (str, "FORMAT", "Such as %d/%m/%Y."),
+    "weeks": (str, "iso|mmwr", "How weeks are numbered."),
+    "encoding": (str, "NAME", "Such as cp1252."),
+    "separator": (str, "CHARACTER", "Between the cells of a row."),
+    "decimal": (str, "CHARACTER", "The decimal mark."),
+    "sheet": (str, "NAME", "Sheet of a workbook, by name or by number from 1."),
+}
+
+_FILES = Parameter(
+    "files",
+    Parameter.KEYWORD_ONLY,
+    annotation=Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Levels per region over time; a file for each outbreak."),
+    ],
+)
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command FILE... and the reading options, in place of its first parameter."""
+
+    @functools.wraps(command)
+    def run(files: list[Path], **arguments: Any) -> None:
+        options = {name: arguments.pop(name) for name in _OPTIONS}
+        command(_read(files, options), **arguments)
+
+    own = list(signature(command).parameters.values())[1:]
+    parameters = [_FILES, *(parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own)]
+    for name, (kind, metavar, text) in _OPTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        option = Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _read(files: list[Path], options: dict[str, Any]) -> "Observations":
+    options["where"] = _filters(options["where"] or []) or None
+    if (population := options["population"]) is not None:
+        try:
+            options["population"] = float(population)
+        except ValueError:
+            options["population"] = Path(population)
+    with progress("Reading"):
+        return ew.read(files if len(files) > 1 else files[0], **options)
+
+
+def _filters(conditions: list[str]) -> dict[str, str]:
+    filters: dict[str, str] = {}
+    for condition in conditions:
+        column, equals, value = condition.partition("=")
+        if not equals or column in filters:
+            raise ew.InputError(f"--where takes COLUMN=VALUE, once a column; got {condition!r}.")
+        filters[column] = value
+    return filters
+
+
+def announce_guesses(observations: "Observations") -> None:
+    for note in observations.notes:
+        _terminal.notice(note)
+
+
+@reads_files
+def inspect(observations: "Observations") -> None:
+    """Show how a file is understood: columns, step, regions, totals, gaps and repairs."""
+    from epiweave.data._describe import describe
+
+    _terminal.facts(describe(observations))

@@ -1,0 +1,25 @@
+"""A backtest small enough to run beside a forecast, so that its report can say how good it is."""
+
+from typing import Any
+
+from epiweave._errors import InputError
+from epiweave.evaluation._backtest import Backtest, backtest
+from epiweave.forecasting._result import Forecast
+
+_ORIGINS = 8
+_LEAST_SAMPLES = 20
+_MOST_CELLS = 100_000
+
+
+def spot_check(forecast: Forecast, neighbours: Any, seed: int) -> Backtest | None:
+    """Score the forecast's model at a few past origins, unless the data are too few or too many."""
+    observations, horizon = forecast.observations, len(forecast.times)
+    samples = len(observations.outbreaks[-1].times)
+    cells = sum(len(run.times) + horizon for run in observations.outbreaks) * len(forecast.nodes)
+    too_few = samples < max(_LEAST_SAMPLES, 2 * horizon)
+    if forecast.method != "transmission" or too_few or cells > _MOST_CELLS:
+        return None
+    try:
+        return backtest(observations, horizon, origins=_ORIGINS, neighbours=neighbours, seed=seed)
+    except InputError:  # a past so full of gaps that it cannot be scored must not cost the forecast
+        return None

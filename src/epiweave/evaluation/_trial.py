@@ -1,0 +1,68 @@
+"""One experiment in the paper's setting: simulate, reconstruct, and compare with the truth."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from epiweave import model
+from epiweave._types import Floats
+from epiweave.data._observations import Observations
+from epiweave.data._simulate import Simulation, simulate
+from epiweave.evaluation._measures import link_error, prediction_error, rate_error
+from epiweave.inference._estimate import Method
+from epiweave.inference._reconstruct import reconstruct
+from epiweave.inference._result import Reconstruction
+
+
+@dataclass(frozen=True)
+class PaperGraph:
+    """A random graph of the paper. `density` is the mean degree, or m for Barabási-Albert."""
+
+    family: Literal["watts-strogatz", "barabasi-albert"]
+    density: int
+    nodes: int = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A fit, with the paper's error measures and the seconds that it took."""
+
+    fit: Reconstruction
+    seen: Observations
+    future: Floats  # the samples of the last outbreak that the fit did not see
+    errors: dict[str, float]
+    seconds: float
+
+
+def simulate_paper_setting(graph: PaperGraph, seed: int, outbreaks: int = 1) -> Simulation:
+    """Simulate 7,000 samples an outbreak, at 1.1 times the threshold."""
+    generate = model.watts_strogatz if graph.family == "watts-strogatz" else model.barabasi_albert
+    return simulate(generate(graph.nodes, graph.density, seed=seed), outbreaks=outbreaks, seed=seed)
+
+
+def run_trial(run: Simulation, method: Method, seen: int | None = None) -> Trial:
+    """Reconstruct from the first `seen` samples of each outbreak, and predict the others."""
+    known = Observations(
+        outbreaks=tuple(
+            replace(outbreak, values=outbreak.values[:seen], times=outbreak.times[:seen])
+            for outbreak in run.outbreaks
+        ),
+        nodes=run.nodes,
+        unit=run.unit,
+        kind=run.kind,
+        source="a simulated outbreak",
+    )
+    start = time.perf_counter()
+    fit = reconstruct(known, method=method)
+    seconds = time.perf_counter() - start
+    future = run.outbreaks[-1].values[len(known.outbreaks[-1].times) :]
+    predicted = fit.predict(len(future)).to_numpy() if len(future) else None
+    errors = {
+        "link_error": link_error(run.adjacency, fit.adjacency),
+        "beta_error": rate_error(run.beta, fit.beta),
+        "delta_error": rate_error(float(run.delta), float(fit.delta)),
+        "prediction_error": np.nan if predicted is None else prediction_error(future, predicted),
+    }
+    return Trial(fit, known, future, errors, seconds)

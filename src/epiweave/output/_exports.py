@@ -1,0 +1,81 @@
+"""Tables, graphs and summaries as files."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave.data._simulate import Simulation
+from epiweave.inference._result import Reconstruction, link_table
+from epiweave.output._text import printable
+
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    safe = table.rename(columns=_as_text)
+    for position, (_, column) in enumerate(safe.items()):
+        if column.dtype.kind == "O":
+            codes, labels = pd.factorize(column, use_na_sentinel=False)
+            safe.isetitem(position, labels.map(_as_text)[codes])
+    safe.to_csv(path, index=False, encoding="utf-8")
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def write_json(summary: Mapping[str, Any], path: Path) -> None:
+    """Write strict JSON, in which a number that is not finite becomes null."""
+    path.write_text(json.dumps(_plain(summary), indent=2, ensure_ascii=False) + "\n", "utf-8")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def write_network(fit: Reconstruction, folder: Path) -> None:
+    """Write links.csv, network.graphml and model.npz."""
+    import networkx as nx
+
+    write_csv(fit.links(), folder / "links.csv")
+    # XML cannot hold control characters.
+    graph = nx.relabel_nodes(fit.to_networkx(), printable)
+    for _, attributes in graph.nodes(data=True):
+        if "name" in attributes:
+            attributes["name"] = printable(attributes["name"])
+    nx.write_graphml(graph, folder / "network.graphml")
+    fit.save(folder / "model.npz")
+
+
+def write_simulation(run: Simulation, folder: Path, *, suffix: str = "csv") -> None:
+    """Write a file for each outbreak, and the true links and any population beside them."""
+    for number, outbreak in enumerate(run.outbreaks, 1):
+        path = folder / f"outbreak-{number}.{suffix}"
+        if suffix == "npy":
+            np.save(path, outbreak.values)
+        else:
+            whole = not (outbreak.values % 1).any()
+            table = pd.DataFrame(outbreak.values, columns=run.nodes, dtype=int if whole else float)
+            table.insert(0, "time", outbreak.times, allow_duplicates=True)
+            write_csv(table, path)
+    directed = bool((run.weights != run.weights.T).nnz)
+    links = link_table(run.nodes, {"weight": run.weights}, directed=directed)
+    write_csv(links, folder / "true-links.csv")
+    if run.population is not None:
+        people = pd.DataFrame({"node": run.nodes, "population": run.population.astype(int)})
+        write_csv(people, folder / "population.csv")

@@ -1,0 +1,142 @@
+"""The reports of a forecast and of a backtest."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from epiweave.evaluation._backtest_result import MODEL, Backtest
+from epiweave.forecasting._result import Forecast
+from epiweave.output import _plots
+from epiweave.output._figures import data_url, new_figure, save_png
+from epiweave.output._outlook import Outlook
+from epiweave.output._page import (
+    LISTED_LINKS,
+    NOT_PROOF,
+    Picture,
+    Section,
+    input_section,
+    write_page,
+)
+from epiweave.output._summaries import Facts, score_table
+from epiweave.output._text import Table, display_name, number
+
+_LISTED_REGIONS = 200
+_PICTURED_REGIONS = 3
+
+
+def write_forecast_report(
+    forecast: Forecast,
+    regions: Outlook,
+    total: Outlook,
+    past: Backtest | None,
+    facts: Facts,
+    folder: Path,
+) -> None:
+    """Write report.html and overview.png."""
+    largest = regions.largest_first[:_PICTURED_REGIONS]
+    panels = [(total, 0), *((regions, position) for position in largest)]
+    figure, axes = new_figure(*((2, 2) if len(panels) == 4 else (len(panels), 1)), height=2.7)
+    for ax, (outlook, position) in zip(axes, panels, strict=True):
+        _plots.draw_fan(ax, outlook, position)
+    axes[0].legend(frameon=False, fontsize=9)
+    save_png(figure, folder / "overview.png")
+
+    fans = Section(
+        title="Each region",
+        paragraphs=[
+            "The dashed line is the median; the bands are 50% and 90% intervals. A region is "
+            "marked as rising or falling where the chance of that is at least three in four."
+        ],
+        outlook=regions,
+    )
+    sections = [
+        _overall_section(forecast, total),
+        fans,
+        *([_accuracy_section(past)] if past else []),
+        *([_links_section(forecast, regions)] if len(regions.nodes) > 1 else []),
+        Section(title="Assumptions", paragraphs=forecast.notes),
+        input_section(forecast.observations),
+    ]
+    write_page(folder, "Forecast", forecast.observations.source, facts, sections)
+
+
+def write_backtest_report(backtest: Backtest, facts: Facts, folder: Path) -> None:
+    """Write report.html."""
+    observations = backtest.observations
+    by_node = backtest.summary("node")
+    ours = by_node[by_node["model"] == MODEL]
+    worst = ours.sort_values("relative_wis", ascending=False).head(_LISTED_REGIONS)
+    worst = worst.assign(region=[display_name(observations, node) for node in worst["node"]])
+    tables = [
+        score_table("By steps ahead", backtest.summary("horizon"), ["horizon", "model"]),
+        score_table(f"{len(worst):,} of {len(ours):,} regions, the worst first", worst, ["region"]),
+    ]
+    sections = [
+        _accuracy_section(backtest),
+        Section(title="By horizon and region", tables=tables),
+        input_section(observations),
+    ]
+    write_page(folder, "Backtest", observations.source, facts, sections)
+
+
+def _overall_section(forecast: Forecast, total: Outlook) -> Section:
+    fan = data_url(lambda ax: _plots.draw_fan(ax, total, 0).legend(frameon=False))
+    factor = data_url(partial(_plots.transmission, forecast))
+    return Section(
+        title="All regions together",
+        pictures=[
+            Picture(fan, "The intervals allow for errors that the regions share."),
+            Picture(factor, "The transmission that all regions share. Above 1, the total grows."),
+        ],
+    )
+
+
+def _accuracy_section(backtest: Backtest) -> Section:
+    captions = {
+        "wis": "Error against the horizon. Lower is better.",
+        "coverage_90": "How often the outcome fell inside the 90% interval.",
+    }
+    return Section(
+        title="Past accuracy",
+        paragraphs=[
+            "The weighted interval score (WIS) is the error of a whole forecast, intervals "
+            "included, in the units of the data. On the log scale, small regions and quiet times "
+            "count as much as large ones. The random walk expects no change.",
+            *backtest.notes,
+        ],
+        pictures=[
+            Picture(data_url(partial(_plots.accuracy, backtest, score)), caption)
+            for score, caption in captions.items()
+        ],
+        tables=[score_table("All past forecasts", backtest.summary(), ["model"])],
+    )
+
+
+def _links_section(forecast: Forecast, regions: Outlook) -> Section:
+    names, shares, links = regions.names, forecast.shares, forecast.weights.tocoo()
+    share_rows = [
+        [names[i], *(f"{share:.0%}" if known else "unknown" for share in (own, imported))]
+        for i in regions.largest_first[:_LISTED_REGIONS]
+        for own, imported, known in [shares[["own", "imported", "links_known"]].iloc[i]]
+    ]
+    tables = [Table("Where the next step comes from", ["region", "own", "imported"], share_rows)]
+    if not links.nnz:
+        verdict = "No link improved the forecasts within these data, so none is used."
+        return Section(title="Links between regions", paragraphs=[verdict], tables=tables)
+    link_rows = [
+        [names[links.col[k]], names[links.row[k]], number(links.data[k])]
+        for k in np.argsort(-links.data, kind="stable")[:LISTED_LINKS]
+    ]
+    strongest = Table("The strongest links", ["from", "to", "rate per step"], link_rows, 2)
+    picture = Picture(
+        data_url(partial(_plots.network, forecast), height=4.4),
+        "The strongest links of the forecasting model. Positions are not geographic.",
+    )
+    earned = f"Tried on past data, links earned a weight of {forecast.link_weight:.0%}."
+    return Section(
+        title="Links between regions",
+        paragraphs=[f"{earned} {NOT_PROOF}" if forecast.method == "transmission" else NOT_PROOF],
+        pictures=[picture],
+        tables=[strongest, *tables],
+    )

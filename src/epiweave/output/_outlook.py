@@ -1,0 +1,143 @@
+"""Each region's recent past beside its predicted future, as plots and the report show them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Floats, Ints
+from epiweave.data._observations import Observations
+from epiweave.forecasting._result import Forecast
+from epiweave.inference._result import Reconstruction
+from epiweave.output._text import counted, display_name, some_of
+
+BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+LOW, LOWER_QUARTILE, MEDIAN, UPPER_QUARTILE, HIGH = range(5)
+_LIKELY = 0.75  # the probability from which a region is said to rise or fall
+
+_LEAST_HISTORY = 30
+_HISTORY_PER_STEP_AHEAD = 4
+_NOTICEABLE_CHANGE = 0.02
+_PREDICTED_CELLS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Regions are the last axis of every array."""
+
+    nodes: list[Hashable]
+    names: list[str]
+    past_times: pd.Index
+    past: Floats
+    times: pd.Index
+    bands: Floats  # level x time x region, at BAND_LEVELS
+    trend: Ints  # 1 rising, -1 falling, 0 neither
+
+    @property
+    def latest(self) -> Floats:
+        """The last value seen in each region."""
+        return last_seen(self.past)
+
+    @property
+    def largest_first(self) -> Ints:
+        """Positions of the regions, by their predicted level."""
+        return np.argsort(-self.bands[MEDIAN, -1], kind="stable")
+
+    def names_with_trend(self, trend: int) -> list[str]:
+        """Name the regions that move in one direction, the largest first."""
+        return [self.names[i] for i in self.largest_first if self.trend[i] == trend]
+
+    def position(self, node: Hashable) -> int:
+        """Find a region by its label or its display name."""
+        labels = [*self.nodes, *self.names]
+        if node in labels:
+            return labels.index(node) % len(self.nodes)
+        raise InputError(f"There is no node {node!r}. The nodes are {listing(self.nodes)}.")
+
+
+def last_seen(values: Floats) -> Floats:
+    """Return the last value of each column that is not missing."""
+    rows = len(values) - 1 - np.isfinite(values[::-1]).argmax(axis=0)
+    latest: Floats = values[rows, np.arange(values.shape[1])]
+    return latest
+
+
+def fit_outlook(
+    fit: Reconstruction, observations: Observations, steps: int | None = None
+) -> Outlook:
+    """Continue the last outbreak, by default for a quarter of its length."""
+    if list(observations.nodes) != fit.nodes:
+        raise InputError("The data have other nodes than the fit. Give the data it was made from.")
+    run = observations.outbreaks[-1]
+    if steps is None:
+        steps = max(1, min(len(run.times) // 4, _PREDICTED_CELLS // len(fit.nodes)))
+    bands = _bands(fit.predict_quantiles(steps, BAND_LEVELS), steps)
+    latest = last_seen(run.values)
+    rising = bands[LOWER_QUARTILE, -1] > latest * (1 + _NOTICEABLE_CHANGE)
+    falling = bands[UPPER_QUARTILE, -1] < latest * (1 - _NOTICEABLE_CHANGE)
+    return Outlook(
+        nodes=fit.nodes,
+        names=[display_name(observations, node) for node in fit.nodes],
+        past_times=run.times,
+        past=run.values,
+        times=observations.step.following(run.times, steps),
+        bands=bands,
+        trend=rising.astype(int) - falling,
+    )
+
+
+def forecast_outlook(forecast: Forecast) -> Outlook:
+    """Show each node's forecast after as much history as keeps it readable."""
+    forecast = replace(forecast, quantiles=BAND_LEVELS)
+    observations = forecast.observations
+    run = observations.outbreaks[-1]
+    recent = slice(-max(_LEAST_HISTORY, _HISTORY_PER_STEP_AHEAD * len(forecast.times)), None)
+    bands = _bands(forecast.to_frame(), len(forecast.times))[..., : len(forecast.nodes)]
+    past, chance = run.values[recent], forecast.rising.to_numpy()
+    # A region that stays at zero is unlikely to rise, and yet it is not falling.
+    falling = (chance <= 1 - _LIKELY) & (bands[MEDIAN, -1] < last_seen(past))
+    return Outlook(
+        nodes=list(forecast.nodes),
+        names=[display_name(observations, node) for node in forecast.nodes],
+        past_times=run.times[recent],
+        past=past,
+        times=forecast.times,
+        bands=bands,
+        trend=(chance >= _LIKELY).astype(int) - falling,
+    )
+
+
+def total_outlook(forecast: Forecast, regions: Outlook) -> Outlook:
+    """Show all nodes as one: counts summed, and rates averaged as `Forecast.total` does."""
+    observations = forecast.observations
+    name, weights = "All regions", np.ones(len(regions.nodes))
+    if observations.unit not in ("count", "unknown"):
+        weights = weights if observations.population is None else observations.population
+        name, weights = "Mean of the regions", weights / weights.sum()
+    # A short gap in one region would otherwise hide the total, or show as a dip.
+    bridged = pd.DataFrame(regions.past).ffill().bfill().fillna(0).to_numpy()
+    return replace(
+        regions,
+        nodes=list(observations.outbreaks[-1].totals)[:1] or [name],
+        names=[name],
+        past=(bridged @ weights)[:, None],
+        bands=_bands(replace(forecast, quantiles=BAND_LEVELS).total(), len(regions.times)),
+        trend=np.zeros(1, np.intp),
+    )
+
+
+def trend_facts(outlook: Outlook) -> list[tuple[str, str]]:
+    """Say which regions are rising and which are falling."""
+    facts = []
+    for heading, trend in (("Rising", 1), ("Falling", -1)):
+        names = outlook.names_with_trend(trend)
+        text = f"{len(names):,} of {counted(len(outlook.nodes), 'region')}: {some_of(names)}."
+        facts.append((heading, text if names else "No region clearly."))
+    return facts
+
+
+def _bands(table: pd.DataFrame, steps: int) -> Floats:
+    bands: Floats = table["value"].to_numpy().reshape(-1, steps, len(BAND_LEVELS)).T
+    return bands

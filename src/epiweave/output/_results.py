@@ -1,0 +1,88 @@
+"""Everything that a command writes. Each function returns the answer in plain words.
+
+Reports are imported when asked for, since Matplotlib takes longer to load than most fits take.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from epiweave._types import Floats
+from epiweave.data._observations import Observations
+from epiweave.evaluation._backtest_result import Backtest
+from epiweave.forecasting._result import Forecast
+from epiweave.inference._result import Reconstruction
+from epiweave.output import _summaries
+from epiweave.output._exports import write_csv, write_json, write_network
+from epiweave.output._outlook import fit_outlook, forecast_outlook, total_outlook
+from epiweave.output._summaries import Facts, input_summary
+
+
+def write_fit(
+    fit: Reconstruction,
+    observations: Observations,
+    folder: Path,
+    *,
+    report: bool,
+    preface: Sequence[tuple[str, str]] = (),
+    truth: Floats | None = None,
+) -> Facts:
+    """Write a reconstruction. A simulation can add its `preface` and the true future."""
+    summary = _summaries.fit_summary(fit)
+    facts = [*preface, *_summaries.fit_facts(fit)]
+    write_network(fit, folder)
+    write_json(summary | {"input": input_summary(observations)}, folder / "summary.json")
+    if report:
+        from epiweave.output._fit_report import write_fit_report
+
+        outlook = fit_outlook(fit, observations, None if truth is None else len(truth))
+        write_fit_report(fit, observations, outlook, summary, facts, folder, truth)
+    return facts
+
+
+def write_forecast(
+    forecast: Forecast, past: Backtest | None, folder: Path, *, report: bool
+) -> Facts:
+    """Write a forecast, with its `past` accuracy where that was measured."""
+    regions = forecast_outlook(forecast)
+    total = total_outlook(forecast, regions)
+    facts = _summaries.forecast_facts(regions, total)
+    if past:
+        facts += _summaries.backtest_facts(past)
+    elif forecast.method == "reconstruction":
+        facts.append(("Trust", " ".join(forecast.notes)))
+    else:
+        facts.append(("Past accuracy", "Not measured here. epiweave backtest measures it."))
+    summary = _summaries.forecast_summary(forecast, regions, total)
+    write_csv(forecast.to_frame(), folder / "forecast.csv")
+    write_json(summary | {"input": input_summary(forecast.observations)}, folder / "summary.json")
+    if report:
+        from epiweave.output._forecast_report import write_forecast_report
+
+        write_forecast_report(forecast, regions, total, past, facts, folder)
+    return facts
+
+
+def write_submission(forecast: Forecast, folder: Path, model_id: str, target: str) -> None:
+    """Write the forecast under the name that a hub expects."""
+    table = forecast.to_hubverse(target)
+    write_csv(table, folder / f"{table['reference_date'].iloc[0]}-{model_id}.csv")
+
+
+def write_backtest(backtest: Backtest, folder: Path, *, report: bool) -> Facts:
+    """Write the scores of a backtest."""
+    facts = _summaries.backtest_facts(backtest)
+    write_csv(backtest.to_frame(), folder / "scores.csv")
+    write_csv(backtest.summary("horizon"), folder / "scores-by-horizon.csv")
+    write_csv(backtest.summary("node"), folder / "scores-by-node.csv")
+    summary = {
+        "origins": list(backtest.origins.astype(str)),
+        "scores": backtest.summary().set_index("model").to_dict("index"),
+        "notes": backtest.notes,
+        "input": input_summary(backtest.observations),
+    }
+    write_json(summary, folder / "summary.json")
+    if report:
+        from epiweave.output._forecast_report import write_backtest_report
+
+        write_backtest_report(backtest, facts, folder)
+    return facts

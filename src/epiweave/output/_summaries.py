@@ -1,0 +1,189 @@
+"""Each result in plain words for people, and as summary.json for programs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave import model
+from epiweave.data._observations import Observations
+from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
+from epiweave.evaluation._trial import Trial
+from epiweave.forecasting._result import Forecast
+from epiweave.inference._result import Reconstruction, link_count
+from epiweave.model._equilibrium import next_generation, spectral_radius
+from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
+from epiweave.output._text import Table, counted, number, time_labels, when
+
+Facts = list[tuple[str, str]]
+
+_NEGLIGIBLE = 0.005  # a relative difference in score that rounds to 0%
+_FAIR_COVERAGE = (0.85, 0.95)
+
+
+def input_summary(observations: Observations) -> dict[str, Any]:
+    """Describe the data that a result rests on."""
+    first, last = time_labels(observations.outbreaks[-1].times[[0, -1]])
+    return {
+        "source": observations.source,
+        "nodes": len(observations.nodes),
+        "outbreaks": len(observations.outbreaks),
+        "samples": sum(len(run.times) for run in observations.outbreaks),
+        "step": str(observations.step),
+        "first_time": first,
+        "last_time": last,
+        "unit": observations.unit,
+        "notes": observations.notes,
+    }
+
+
+def fit_summary(fit: Reconstruction) -> dict[str, Any]:
+    """Give the verdict, the rates and what follows from them."""
+    curing = np.broadcast_to(fit.delta, len(fit.nodes))
+    cures = bool((curing > 0).all())
+    reproduction = spectral_radius(next_generation(fit.weights, curing)) if cures else np.nan
+    return {
+        "method": fit.method,
+        "verdict": fit.verdict,
+        "reason": fit.reason,
+        "nodes": len(fit.nodes),
+        "links": link_count(fit),
+        "beta": fit.beta,
+        "delta": fit.delta,
+        "beta_interval": fit.beta_interval,
+        "delta_interval": fit.delta_interval,
+        "epidemic_threshold": model.epidemic_threshold(fit.adjacency),
+        "reproduction_number": reproduction,
+        "unsettled_nodes": [fit.nodes[i] for i in np.flatnonzero(~fit.settled)],
+        "details": fit._estimate.details,
+    }
+
+
+def fit_facts(fit: Reconstruction) -> Facts:
+    """Say what network was found and how far to trust it."""
+    size = len(fit.nodes)
+    network = f"{counted(link_count(fit), 'link')} among {counted(size, 'node')}"
+    if not fit.settled.all():
+        network += f"; the data decide the links of {fit.settled.sum():,} of the nodes"
+    beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
+    return [
+        ("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"),
+        ("Network", f"{network} (method: {fit.method})."),
+        ("Rates per step", f"Infection {beta}, curing {delta}."),
+    ]
+
+
+def _rate(value: Any, interval: Any) -> str:
+    if np.ndim(value):
+        return f"{number(value.min())} to {number(value.max())} by node"
+    if interval is None:
+        return f"{value:.6g}"
+    return f"{value:.4g} (90% interval {interval[0]:.4g} to {interval[1]:.4g})"
+
+
+def fit_outlook_facts(outlook: Outlook) -> Facts:
+    """Say where the fitted model takes the outbreak."""
+    seen = np.isfinite(outlook.latest)
+    if not seen.any():
+        return []
+    now, later = outlook.latest[seen].mean(), outlook.bands[MEDIAN, -1, seen].mean()
+    text = (
+        f"If the rates hold, the mean level of a region goes from {number(now)} to "
+        f"{number(later)} by {when(outlook.times)}."
+    )
+    return [("Expected", text), *trend_facts(outlook)]
+
+
+def forecast_summary(forecast: Forecast, regions: Outlook, total: Outlook) -> dict[str, Any]:
+    """Give the total, the trends and what the links earned."""
+    return {
+        "method": forecast.method,
+        "horizon": len(forecast.times),
+        "times": time_labels(forecast.times),
+        "quantiles": forecast.quantiles,
+        "total": {
+            "median": total.bands[MEDIAN, :, 0],
+            "lower_90": total.bands[LOW, :, 0],
+            "upper_90": total.bands[HIGH, :, 0],
+        },
+        "rising": [regions.nodes[i] for i in np.flatnonzero(regions.trend > 0)],
+        "falling": [regions.nodes[i] for i in np.flatnonzero(regions.trend < 0)],
+        "link_weight": forecast.link_weight,
+        "notes": forecast.notes,
+    }
+
+
+def forecast_facts(regions: Outlook, total: Outlook) -> Facts:
+    """Say what is expected, and where."""
+    low, median, high = (number(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
+    interval = "" if low == high else f" (90% interval {low} to {high})"
+    expected = (
+        f"{total.names[0]}: from {number(total.latest[0])} at {when(total.past_times)} to about "
+        f"{median}{interval} at {when(total.times)}."
+    )
+    return [("Expected", expected), *trend_facts(regions)]
+
+
+def backtest_facts(backtest: Backtest) -> Facts:
+    """Say how past forecasts did against the baselines, and whether their intervals held."""
+    scores = backtest.summary().set_index("model")
+    ours = scores.loc[MODEL]
+    coverage, (least, most) = ours["coverage_90"], _FAIR_COVERAGE
+    width = "too narrow" if coverage < least else "cautious" if coverage > most else "about right"
+    return [
+        (
+            "Past accuracy",
+            f"Over {counted(int(ours['tasks']), 'forecast')} from "
+            f"{counted(len(backtest.origins), 'past origin')}, the error (weighted interval score) "
+            f"was {_compared(ours['wis'], scores.loc[BASELINE, 'wis'])} a random walk's.",
+        ),
+        (
+            "Intervals",
+            f"The 90% intervals held {coverage:.0%} of the outcomes, which is {width}; the 50% "
+            f"intervals held {ours['coverage_50']:.0%}.",
+        ),
+        (
+            "What links add",
+            f"The error was {_compared(ours['wis'], scores.loc[WITHOUT_LINKS, 'wis'])} that of "
+            "the same model without links.",
+        ),
+    ]
+
+
+def _compared(score: float, reference: float) -> str:
+    if abs(score - reference) <= _NEGLIGIBLE * reference:
+        return "the same as"
+    if not reference:
+        return "above"
+    return f"{abs(score / reference - 1):.0%} {'below' if score < reference else 'above'}"
+
+
+def score_table(caption: str, scores: pd.DataFrame, keys: list[str]) -> Table:
+    """Format rows of `Backtest.summary`."""
+    header = [*keys, "WIS", "log WIS", "median's error", "in 50%", "in 90%", "WIS vs walk"]
+    rows = [
+        [
+            *(str(row[key]) for key in keys),
+            *(number(row[name]) for name in ("wis", "log_wis", "absolute_error")),
+            *(f"{row[name]:.0%}" for name in ("coverage_50", "coverage_90")),
+            number(row["relative_wis"]),
+        ]
+        for row in scores.to_dict("records")
+    ]
+    return Table(caption, header, rows, text_columns=len(keys))
+
+
+def demo_facts(trial: Trial) -> Facts:
+    """Say that the outbreak is simulated, and how the fit compares with its truth."""
+    errors = trial.errors
+    data = (
+        f"Simulated, not real: one noiseless outbreak on a hidden network. The fit saw the first "
+        f"{len(trial.seen.outbreaks[-1].times):,} samples, and took {trial.seconds:.2f} s."
+    )
+    comparison = (
+        f"{errors['link_error']:.1%} of the links are wrong. The relative error is "
+        f"{errors['beta_error']:.0e} for the infection rate, {errors['delta_error']:.0e} for the "
+        f"curing rate and {errors['prediction_error']:.0e} for the next {len(trial.future):,} "
+        "samples."
+    )
+    return [("Data", data), ("Against the truth", comparison)]

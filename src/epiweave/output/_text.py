@@ -1,0 +1,82 @@
+"""Numbers, times, names and tables as people read them."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epiweave.data._observations import Observations
+
+if TYPE_CHECKING:
+    from epiweave.inference._result import Reconstruction
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells, for the terminal or the report. The first columns hold text."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, which a terminal would obey and XML cannot hold."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def display_name(observations: Observations, node: Hashable) -> str:
+    """Return the name under which a node is shown."""
+    return printable(observations.names.get(node) or node)
+
+
+def fit_names(fit: "Reconstruction") -> list[str]:
+    """Return the names under which the nodes of a fit are shown."""
+    names = zip(fit._context.names, fit.nodes, strict=True)
+    return [printable(name or node) for name, node in names]
+
+
+def number(value: float) -> str:
+    """Round to what a reader can use.
+
+    >>> [number(value) for value in (12345.6, 12.345, 0.00012345, float("nan"))]
+    ['12,346', '12.3', '0.000123', '–']
+    """
+    if np.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def time_labels(times: pd.Index) -> list[str]:
+    """Return dates without a needless time of day, or step numbers."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return [f"{time:.10g}" for time in times]
+    dates_suffice = (times == times.normalize()).all()
+    return list(times.strftime("%Y-%m-%d" if dates_suffice else "%Y-%m-%d %H:%M"))
+
+
+def when(times: pd.Index) -> str:
+    """Name the last of `times` for use in a sentence."""
+    label = time_labels(times[-1:])[0]
+    return label if isinstance(times, pd.DatetimeIndex) else f"step {label}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun.
+
+    >>> counted(1, "link"), counted(1200, "link")
+    ('1 link', '1,200 links')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    """Join a few names for a sentence."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

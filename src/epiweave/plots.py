@@ -1,0 +1,24 @@
+"""The plots of the report, on Matplotlib axes.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from epiweave.output._plots import (
+    accuracy,
+    fan,
+    network,
+    prediction,
+    singular_values,
+    steady_state,
+    transmission,
+)
+
+__all__ = [
+    "accuracy",
+    "fan",
+    "network",
+    "prediction",
+    "singular_values",
+    "steady_state",
+    "transmission",
+]
