@@ -1,0 +1,1 @@
+"""Reconstruction from noiseless or merely rounded trajectories."""

@@ -1,0 +1,113 @@
+"""The nodes settled so far, and the smaller problem that they leave."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._types import Bools, Sparse
+from epiweave.inference._clean._rates import Fit, Regression
+from epiweave.inference._clean._system import Reduction
+from epiweave.inference._clean._uniqueness import decided
+
+_SURE = 100.0  # standard deviations between beta and zero, before any link is believed
+
+
+class Ledger:
+    """Verifies proposals for the links among the open nodes, and keeps the rows that pass.
+
+    By symmetry a settled node's row is its column too. Taking its share out of the other nodes'
+    equations leaves a problem of the same form on the open nodes, so every solver resumes there.
+    """
+
+    def __init__(
+        self, reduction: Reduction, present: Sparse | None = None, absent: Sparse | None = None
+    ) -> None:
+        size = reduction.system.size
+        empty: Sparse = sparse.csr_array((size, size))
+        self.reduction = reduction
+        self.settled: Bools = np.zeros(size, dtype=bool)
+        self.known = empty  # the links with a settled end
+        self.fit: Fit | None = None  # the rates, once a node is settled
+        self.open_nodes = np.arange(size)
+        self.system = reduction.system  # this and the next three are for the open nodes only
+        self.present = empty if present is None else undirected(present)
+        self.absent = empty if absent is None else undirected(absent)
+        self.fitting: Sparse | None = None  # links that fit all equations, decided or not
+
+    @property
+    def finished(self) -> bool:
+        """Whether searching on is pointless, as some network fits."""
+        return self.fitting is not None
+
+    @property
+    def delta(self) -> float:
+        return self.fit.delta if self.fit else self.reduction.usual_delta
+
+    def offer(self, links: Sparse) -> int:
+        """Verify 0/1 rows for the open nodes, and return how many nodes that settles."""
+        before = len(self.open_nodes)
+        links = self.constrained(links)
+        regression = Regression(self.reduction.system, self.whole(links), self.delta)
+        fit = regression.consensus(self.settled)
+        if not (fit.beta > _SURE * fit.beta_error and fit.delta > -_SURE * fit.delta_error):
+            return 0
+        complete = fit.fitting.all() and not (links != links.T).nnz
+        while len(self.open_nodes):
+            passed = decided(self.system, links, fit, fit.fitting[self.open_nodes])
+            if not passed.any():
+                break
+            links = self._settle(passed, links, fit)
+            if not complete:
+                fit = Regression(self.reduction.system, self.whole(links), fit.delta).consensus(
+                    self.settled
+                )
+        if complete or not len(self.open_nodes):
+            self.fitting = links
+        return before - len(self.open_nodes)
+
+    def constrained(self, links: Sparse) -> Sparse:
+        """Make 0/1 links among the open nodes agree with what the user knows."""
+        if not (self.present.nnz or self.absent.nnz):
+            return links
+        return sparse.csr_array((links + self.present - self.absent) > 0, dtype=float)
+
+    def spread(self, block: Sparse) -> Sparse:
+        """Return a matrix over the open nodes as one over all nodes."""
+        if not self.settled.any():
+            return block
+        entries = block.tocoo()
+        place = (self.open_nodes[entries.row], self.open_nodes[entries.col])
+        return sparse.csr_array((entries.data, place), shape=self.known.shape)
+
+    def among_open(self, matrix: Sparse) -> Sparse:
+        """Return the part of a matrix over all nodes that is between open nodes."""
+        return matrix[self.open_nodes][:, self.open_nodes]
+
+    def whole(self, links: Sparse) -> Sparse:
+        """Join links among the open nodes with the settled links."""
+        return self.known + self.spread(links) if self.settled.any() else links
+
+    def _settle(self, passed: Bools, links: Sparse, fit: Fit) -> Sparse:
+        """Keep the rows that passed, and return the links among the nodes still open."""
+        rows = links.copy()
+        rows.data *= np.repeat(passed, np.diff(rows.indptr))
+        self.known = self.whole(undirected(rows))
+        self.settled[self.open_nodes[passed]] = True
+        self.fit = fit
+        rest = np.flatnonzero(~passed)
+        self.open_nodes = self.open_nodes[rest]
+        if not len(rest):
+            self.present = self.absent = sparse.csr_array((0, 0))
+            return self.present
+        whole = self.reduction.system
+        part = whole.columns(self.open_nodes)
+        explained = fit.beta * (self.known[self.open_nodes] @ whole.states.T).T
+        self.system = replace(part, change=part.change - explained).orthogonal()
+        self.present, self.absent = self.present[rest][:, rest], self.absent[rest][:, rest]
+        return links[rest][:, rest]
+
+
+def undirected(matrix: Sparse) -> Sparse:
+    """Return the 0/1 links that a non-negative matrix has in either direction."""
+    return sparse.csr_array((matrix + matrix.T) > 0, dtype=float)

@@ -1,0 +1,119 @@
+"""Non-negative basis pursuit over symmetric matrices, by ADMM with a closed-form projection."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg.blas import sgemm
+
+from epiweave._types import Ints, Sparse
+from epiweave.inference._clean._system import System
+
+Singles = NDArray[np.float32]
+Cells = tuple[Ints, Ints]
+
+_SIGNAL_TO_NOISE = 3.0  # weaker equations do harm as hard constraints
+_SHRINKAGE = 0.05  # of the guessed beta
+_RELAXATION = 1.6
+_STEPS_A_ROUND = 4
+_TILE_CELLS = 2**16  # a tile and its temporary stay in the second-level cache
+
+
+def guess_beta(system: System, delta: float) -> float:
+    """Return beta to within a factor of about three.
+
+    The weights stretch their leading eigenvector by about beta d, and most other unit vectors by
+    about beta √d.
+    """
+    rank = max(system.rank_above(delta, _SIGNAL_TO_NOISE), 1)
+    stretch = np.linalg.norm(system.pressure(delta)[:rank], axis=1) / system.strengths[:rank]
+    if not stretch.any():
+        return 0.0
+    guess = np.quantile(stretch, 0.25) ** 2 / stretch.max()
+    return float(max(guess, stretch.max() / system.size))
+
+
+def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterator[Sparse]:
+    """Yield ever better weights: the least sum over symmetric W ≥ 0 with Qᵀ W = Y.
+
+    ADMM keeps a sparse iterate and a dual variable, here the positive and negative parts of one
+    matrix. Q is orthonormal and links are near 1, so single precision is enough.
+    """
+    basis, target = _constraints(system, delta, beta)
+    target += _SHRINKAGE * basis.sum(axis=1, keepdims=True)
+    size, rank = system.size, len(basis)
+    barred = sparse.csr_array(absent + sparse.eye_array(size)).nonzero()
+    height = max(_TILE_CELLS // size, 32)
+    tiles = [slice(start, start + height) for start in range(0, size, height)]
+    bars = [_within(barred, tile) for tile in tiles]
+
+    state = np.full((size, size), -_SHRINKAGE, dtype=np.float32)
+    image = np.tile(_SHRINKAGE * basis.sum(axis=1), (size, 1))
+    # The update is the product of these two: H + Hᵀ, and the shrinkage as one more rank.
+    left, right = np.ones((2, size, 2 * rank + 1), dtype=np.float32)
+    left[:, :rank], right[:, rank:-1], right[:, -1] = basis.T, basis.T, -_SHRINKAGE
+    while True:
+        for _ in range(_STEPS_A_ROUND):
+            gap = target - image.T
+            gap -= 0.5 * (gap @ basis.T) @ basis
+            left[:, rank:-1] = right[:, :rank] = gap.T
+            for tile, bar in zip(tiles, bars, strict=True):
+                image[tile] = _advance(state[tile], left[tile], right, bar) @ basis.T
+        yield _positive_part(state, barred) * beta
+
+
+def _constraints(system: System, delta: float, beta: float) -> tuple[Singles, Singles]:
+    """Return Qᵀ and Y / beta, with Qᵀ W Q made symmetric from the more precise of its halves."""
+    rank = max(system.rank_above(delta, _SIGNAL_TO_NOISE), 1)
+    reduced = system.orthonormal(rank)
+    basis, target = reduced.states, reduced.pressure(delta) / beta
+    core = target @ basis.T
+    power = system.strengths[:rank] ** 2
+    share = core * power[:, None] / (power[:, None] + power)
+    target += (share + share.T - core) @ basis
+    return basis.astype(np.float32), target.astype(np.float32)
+
+
+def _within(entries: Cells, tile: slice) -> Cells:
+    rows, columns = entries
+    inside = (rows >= tile.start) & (rows < tile.stop)
+    return rows[inside] - tile.start, columns[inside]
+
+
+def _advance(state: Singles, left: Singles, right: Singles, bar: Cells) -> Singles:
+    """Take one relaxed step on some rows in place, and return their reflection for the next."""
+    reflection = _reflect(state, bar, np.empty_like(state))
+    reflection *= _RELAXATION / (2 - _RELAXATION)
+    state += reflection
+    sgemm(_RELAXATION, right.T, left.T, 1 - _RELAXATION / 2, state.T, trans_a=1, overwrite_c=1)
+    return _reflect(state, bar, reflection)
+
+
+def _reflect(state: Singles, bar: Cells, out: Singles) -> Singles:
+    np.abs(state, out=out)
+    out[bar] = -state[bar]
+    return out
+
+
+def _positive_part(state: Singles, barred: Cells) -> Sparse:
+    positive = state > 0
+    positive[barred] = False
+    cells = np.flatnonzero(positive)
+    pointers = np.searchsorted(cells, np.arange(len(state) + 1) * len(state))
+    values = state.ravel()[cells].astype(float)
+    return sparse.csr_array((values, cells % len(state), pointers), shape=state.shape)
+
+
+def rounded(weights: Sparse) -> tuple[Sparse, float]:
+    """Return the weights nearer to the typical link than to zero, and the share still unclear."""
+    values = weights.data
+    if not values.any():
+        return sparse.csr_array(weights.shape), 1.0
+    typical = values @ values / values.sum()
+    for _ in range(3):
+        typical = values[values > typical / 2].mean()
+    links = weights.copy()
+    links.data = (values > typical / 2).astype(float)
+    links.eliminate_zeros()
+    return links, float(np.abs(values / typical - (values > typical / 2)).sum() / links.nnz)

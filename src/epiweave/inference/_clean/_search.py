@@ -1,0 +1,157 @@
+"""Which solver runs when: the cheapest first, each resuming from the nodes that others settled."""
+
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._parallel import Scheduler
+from epiweave._progress import progress
+from epiweave._types import Sparse
+from epiweave.inference._clean import _blocks, _lattice, _messages, _pursuit
+from epiweave.inference._clean._ledger import Ledger
+
+_DENSE_UP_TO = 4000  # open nodes; above, no node x node array is made
+_BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equations of their own
+_EQUATIONS_FOR_BLOCKS = 64
+_WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
+_FIRST_PICKS = 16
+_CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
+_PURSUIT_ROUNDS, _MESSAGE_ROUNDS = 150, 25
+_MESSAGE_WORK = 3e9  # open nodes squared times equations squared, up to which messages are passed
+_BETA_FACTORS = (1, 0.6, 0.36, 1.6, 0.2)  # starts for the messages, times the guessed beta
+_LATTICE_TRIES = 6  # rows tried while beta is unknown
+
+Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
+
+
+class Search:
+    """Runs the solvers until a network fits, they all stall, or the time is up."""
+
+    def __init__(self, ledger: Ledger, deadline: float, scheduler: Scheduler) -> None:
+        self.ledger = ledger
+        self.timed_out = False
+        self.stages: list[str] = []  # those that settled a node
+        # The latest real-valued weights, and the least wrong probabilities, over all nodes.
+        self.weights: Sparse = ledger.known
+        self.probability: Sparse | None = None
+        self._deadline = deadline
+        self._scheduler = scheduler
+
+    def run(self) -> None:
+        stages: dict[str, Stage] = {
+            "row blocks": self._row_blocks,
+            "pursuit": self._pursuit,
+            "message passing": self._message_passing,
+            "lattice": self._lattice,
+        }
+        with progress("Settling nodes", self.ledger.system.size) as advance:
+            # After any success the problem is smaller, and the cheap solvers may finish it.
+            while any(self._attempt(name, stage, advance) for name, stage in stages.items()):
+                pass
+
+    def _attempt(self, name: str, stage: Stage, advance: Callable[[int], None]) -> bool:
+        """Run a stage, and tell whether it settled a node."""
+        ledger = self.ledger
+        if ledger.finished or self.timed_out or not self._beta():
+            return False
+        before = left = len(ledger.open_nodes)
+        for _ in stage():
+            advance(left - len(ledger.open_nodes))
+            left = len(ledger.open_nodes)
+            self.timed_out = not ledger.finished and time.monotonic() > self._deadline
+            if ledger.finished or self.timed_out:
+                break
+        if left < before and name not in self.stages:
+            self.stages.append(name)
+        return left < before
+
+    def _beta(self) -> float:
+        ledger = self.ledger
+        return ledger.fit.beta if ledger.fit else _pursuit.guess_beta(ledger.system, ledger.delta)
+
+    def _row_blocks(self) -> Iterator[None]:
+        """Sweep over the open rows, sparsest first, allowing more picks when a sweep stalls."""
+        ledger, picks = self.ledger, _FIRST_PICKS
+        while rank := self._rank_for_blocks():
+            before, waiting = len(ledger.open_nodes), ~ledger.settled
+            while waiting[ledger.open_nodes].any() and self._rank_for_blocks():
+                system, nodes = ledger.system, ledger.open_nodes
+                order = _blocks.sparsest_first(system, ledger.delta)
+                rows = order[waiting[nodes[order]]][: max(before // _WAVES, _SMALLEST_WAVE)]
+                waiting[nodes[rows]] = False
+                weights = _blocks.pursue_rows(
+                    system, ledger.delta, rows, min(picks, rank), self._scheduler
+                )
+                kept = sparse.diags_array(~np.isin(np.arange(len(waiting)), nodes[rows]) * 1.0)
+                self.weights = kept @ self.weights + ledger.spread(weights)
+                ledger.offer(_blocks.rounded_rows(weights))
+                yield
+            if len(ledger.open_nodes) > 0.99 * before and picks >= rank / 2:
+                return
+            if len(ledger.open_nodes) > before / 2:
+                picks = min(2 * picks, max(rank // 2 + 1, _FIRST_PICKS))
+
+    def _rank_for_blocks(self) -> int:
+        """Return the equations of a row, or 0 where the joint pursuit is the better solver."""
+        system = self.ledger.system
+        if system.size < _BLOCKS_FROM:
+            return 0
+        rank = _blocks.usable_rank(system, self.ledger.delta)
+        return rank if system.size > _DENSE_UP_TO or rank >= _EQUATIONS_FOR_BLOCKS else 0
+
+    def _pursuit(self) -> Iterator[None]:
+        ledger = self.ledger
+        if ledger.system.size > _DENSE_UP_TO:
+            return
+        rounds = _pursuit.pursue(ledger.system, ledger.delta, self._beta(), ledger.absent)
+        patience = 3 if self._messages_are_affordable() else 10
+        history: list[float] = []
+        for weights in islice(rounds, _PURSUIT_ROUNDS):
+            self.weights = ledger.spread(weights)
+            links, unclear = _pursuit.rounded(weights)
+            history.append(unclear)
+            stalled = min(history[-patience:]) > 0.95 * min(history[:-patience], default=np.inf)
+            settled = ledger.offer(links) if unclear < _CLEAR or stalled else 0
+            yield
+            if settled or stalled:
+                return
+
+    def _messages_are_affordable(self) -> bool:
+        system = self.ledger.system
+        rank = min(len(system.states), _messages.MOST_EQUATIONS)
+        return (system.size * max(rank, 24)) ** 2 <= _MESSAGE_WORK
+
+    def _message_passing(self) -> Iterator[None]:
+        ledger = self.ledger
+        if not self._messages_are_affordable():
+            return
+        learn = ledger.fit is None
+        for factor in _BETA_FACTORS if learn else (1,):
+            start = factor * self._beta()
+            rounds = _messages.propagate(
+                ledger.system, ledger.delta, start, ledger.present, ledger.absent, learn=learn
+            )
+            for probability, _ in islice(rounds, _MESSAGE_ROUNDS):
+                settled = ledger.offer(sparse.csr_array(probability > 0.5, dtype=float))
+                yield
+                if settled:
+                    return
+
+    def _lattice(self) -> Iterator[None]:
+        ledger, beta = self.ledger, self._beta()
+        if not _lattice.within_reach(ledger.system, beta):
+            return
+        if ledger.fit is None:
+            for node in _blocks.sparsest_first(ledger.system, ledger.delta)[:_LATTICE_TRIES]:
+                settled = ledger.offer(
+                    _lattice.row_without_beta(ledger.system, ledger.delta, beta, node)
+                )
+                yield
+                if settled:
+                    return
+        else:
+            ledger.offer(_lattice.nearest_rows(ledger.system, ledger.delta, beta))
+            yield

@@ -1,0 +1,172 @@
+"""The verdict on a network, its reason, and the estimate that carries them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._types import Bools, Floats, Sparse
+from epiweave.inference._clean._ledger import Ledger
+from epiweave.inference._clean._precision import is_precise
+from epiweave.inference._clean._rates import TOLERANCE, Fit, Regression
+from epiweave.inference._clean._uniqueness import description_bits, verified_bits
+from epiweave.inference._estimate import Estimate, Verdict
+from epiweave.model._dynamics import iterate
+
+_RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
+_Z90 = 1.645
+_MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
+
+
+def conclude(
+    ledger: Ledger,
+    outbreaks: Sequence[Floats],
+    *,
+    method: str,
+    links: Sparse,
+    weights: Sparse | None = None,
+    probability: Sparse | None = None,
+    rates: tuple[float, float] | None = None,
+    timed_out: bool = False,
+    details: Mapping[str, float | int | str] | None = None,
+) -> Estimate:
+    """Check `links` against all equations once more, and say how far the data decide them.
+
+    `rates` are beta and delta where they are not the least-squares ones of `links`, and `weights`
+    are given where they are not beta times `links`.
+    """
+    reduction = ledger.reduction
+    system = reduction.system
+    regression = Regression(system, links, ledger.delta)
+    fit = regression.consensus(ledger.settled)
+    seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
+    settled = ledger.settled & fit.fitting & seen.all()
+    beta, delta = rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
+    verdict, reason = _judge(ledger, links, fit, settled, seen)
+    if timed_out:
+        verdict = "estimated"
+        reason = (
+            f"The time budget ran out with {settled.sum()} of {system.size} nodes settled. "
+            "A larger time budget, or further outbreaks, would help."
+        )
+    weights = sparse.csr_array(links * beta) if weights is None else weights
+    measured = fit.fitting.all() and np.isfinite([fit.beta_error, fit.delta_error]).all()
+    return Estimate(
+        method=method,
+        verdict=verdict,
+        reason=reason,
+        adjacency=links.sign(),
+        weights=weights,
+        link_probability=links.sign() if probability is None else probability,
+        beta=beta,
+        delta=delta,
+        settled=settled,
+        state=_last_state(outbreaks[-1], weights, delta),
+        beta_interval=_interval(beta, fit.beta_error) if measured else None,
+        delta_interval=_interval(delta, fit.delta_error) if measured else None,
+        singular_values=system.strengths / np.median(system.noise),
+        noise_floor=float(np.sqrt(system.size) / reduction.rate),
+        details={
+            "relative_precision": reduction.precision,
+            "misfit_over_rounding": reduction.misfit,
+            "equations_per_node": len(system.states),
+            "settled_nodes": int(settled.sum()),
+            **(details or {}),
+        },
+    )
+
+
+def _judge(
+    ledger: Ledger, links: Sparse, fit: Fit, settled: Bools, seen: Bools
+) -> tuple[Verdict, str]:
+    reduction, size = ledger.reduction, len(settled)
+    digits = max(int(-np.log10(reduction.precision)), 0)
+    if not seen.all():
+        return "unidentifiable", (
+            f"{np.sum(~seen)} of {size} nodes have no values, so their part in the spread is "
+            "unknown. Give their values, or leave them out."
+        )
+    if settled.all():
+        if max(fit.beta_error, fit.delta_error) <= _RATE_PRECISION * max(fit.beta, fit.delta):
+            return "exact", (
+                f"The network reproduces the data to their precision of about {digits} digits, "
+                "and at every node the evidence rules out any other links."
+            )
+        return "estimated", f"The data decide the links, but the rates only roughly. {_MORE_DATA}"
+    count = f"{settled.sum()} of {size} nodes are settled."
+    if cause := _blind_spot(ledger):
+        return "unidentifiable", f"{cause} {count} {_MORE_DATA}"
+    if not is_precise(reduction) and reduction.misfit > TOLERANCE:
+        return "estimated", (
+            "The data do not follow the undirected discrete-time model to within their rounding: "
+            f"they are noisy, or come from another process. {count} The likelihood method suits "
+            "such data."
+        )
+    remedy = _MORE_DATA if digits >= 12 else "More digits, or further outbreaks, would help."
+    if _too_few_bits(ledger, links, fit):
+        return "unidentifiable", (
+            f"At about {digits} digits the data hold {len(reduction.system.states)} independent "
+            f"equation(s) a node, too few to choose its links. {count} {remedy}"
+        )
+    if fit.fitting.all():
+        return "estimated", (
+            f"The network reproduces the data to their precision of about {digits} digits, but "
+            f"they do not rule out other networks. {count} {remedy}"
+        )
+    return "estimated", (
+        f"No network with equal links was found that reproduces the data to their precision of "
+        f"about {digits} digits; the links may be too many, or differ in strength. {count} {remedy}"
+    )
+
+
+def _blind_spot(ledger: Ledger) -> str | None:
+    """Name what hides links among the open nodes from any method, if something does."""
+    system = ledger.reduction.system
+    if not len(system.states):
+        return "The data show no infection that stands out from their rounding."
+    columns = system.states[:, ledger.open_nodes]
+    blur = system.noise[ledger.open_nodes] / ledger.reduction.rate
+    unreached = np.linalg.norm(columns, axis=0) <= blur
+    if unreached.sum() > 1:
+        return f"The outbreak never reaches {unreached.sum()} nodes, so their links do not show."
+    if np.linalg.norm(system.change) <= TOLERANCE * np.linalg.norm(system.noise):
+        return "The data show a steady state alone, which many networks and rates share."
+    order = np.argsort(columns[0])
+    same = np.linalg.norm(np.diff(columns[:, order]), axis=0) <= blur[order][1:]
+    if twins := np.count_nonzero(np.append(same, False) | np.append(False, same)):
+        return f"{twins} nodes move exactly like another, so their links can be exchanged."
+    return None
+
+
+def _too_few_bits(ledger: Ledger, links: Sparse, fit: Fit) -> bool:
+    """Tell whether the open nodes' equations say less than it takes to list their links."""
+    system = ledger.system
+    if not len(ledger.open_nodes) or fit.beta <= 0:
+        return bool(len(ledger.open_nodes))
+    degrees = np.maximum(np.diff(ledger.among_open(links).indptr), 1)
+    needed = description_bits(system.size, degrees).sum() / 2  # a link is in two rows
+    return len(system.states) < 3 or bool(verified_bits(system, fit.beta, degrees).sum() < needed)
+
+
+def _observed(outbreaks: Sequence[Floats]) -> Bools:
+    observed: Bools = np.all([~np.isnan(outbreak).all(axis=0) for outbreak in outbreaks], axis=0)
+    return observed
+
+
+def _last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
+    """Return the last sample, carrying nodes that it lacks forward by the model."""
+    start = len(outbreak) - 1
+    lacking = np.isnan(outbreak[start])
+    while start and lacking.any():
+        start -= 1
+        lacking &= np.isnan(outbreak[start])
+    state: Floats = np.nan_to_num(np.array(outbreak[start], dtype=float))
+    for sample in outbreak[start + 1 :]:
+        predicted = iterate(weights, delta, state, 2, clip=True)[1]
+        state = np.where(np.isnan(sample), predicted, sample)
+    return state
+
+
+def _interval(rate: float, error: float) -> Floats:
+    error = max(error, 16 * float(np.spacing(rate)))
+    return np.array([max(rate - _Z90 * error, 0), rate + _Z90 * error])
