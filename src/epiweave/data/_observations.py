@@ -9,6 +9,7 @@ import pandas as pd
 
 from epiweave._errors import InputError
 from epiweave._types import Floats
+from epiweave.data._options import Options
 from epiweave.data._timeline import Step
 
 Unit = Literal["count", "fraction", "percent", "per100k", "unknown"]
@@ -25,6 +26,22 @@ class Outbreak:
     times: pd.Index
     totals: Mapping[Hashable, Floats] = field(default_factory=dict)  # sums over all the nodes
     label: Hashable = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """How a source was understood: its format and layout, and its columns by role."""
+
+    format: str = ""
+    layout: str = ""
+    time: tuple[str, ...] = ()
+    node: tuple[str, ...] = ()
+    name: str | None = None
+    value: str | None = None
+    outbreak: tuple[str, ...] = ()
+    population: str | None = None
+    unit_guessed: bool = False
+    options: Options = field(default_factory=Options)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +74,7 @@ class Observations:
     season_length: float | None = None
     source: str = "data"
     notes: tuple[str, ...] = ()
+    origin: Origin = field(default_factory=Origin)
 
     def to_frame(self) -> pd.DataFrame:
         """Return time x node values. Several outbreaks are stacked under (outbreak, time)."""

@@ -1,88 +1,271 @@
-"""Read files, frames and arrays. (First version: clean files only.)"""
+"""The way in for data: every source passes through the same few stages."""
 
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from epiweave.data._observations import Observations, Outbreak
-from epiweave.data._timeline import Step
+from epiweave._errors import InputError, listing
+from epiweave.data._arrays import from_array, from_clean_frame, map_npy
+from epiweave.data._bytes import is_npy
+from epiweave.data._findings import add_findings
+from epiweave.data._labels import locate
+from epiweave.data._observations import Observations
+from epiweave.data._options import Notes, Options, reading
+from epiweave.data._population import with_population
+from epiweave.data._timeline import parse_step
+from epiweave.data._totals import set_totals_aside
+from epiweave.data._values import repair, with_unit
+
+_KINDS: dict[str | None, Literal["incidence", "prevalence"]] = {
+    "incidence": "incidence",
+    "cumulative": "incidence",
+    "prevalence": "prevalence",
+}
 
 
-def read(source: Any, *, population: Any = None, **options: Any) -> Observations:
-    """Read infection levels per region over time."""
-    parts = [_one(s, options) for s in (source if isinstance(source, list | tuple) else [source])]
-    obs = parts[0]
-    if len(parts) > 1:
-        runs = [replace(run, label=k + 1) for k, p in enumerate(parts) for run in p.outbreaks]
-        obs = replace(obs, outbreaks=tuple(runs))
+def read(
+    source: Any,
+    *,
+    population: Any = None,
+    population_column: str | None = None,
+    time: str | None = None,
+    node: str | None = None,
+    value: str | None = None,
+    outbreak: str | None = None,
+    where: Mapping[str, object] | None = None,
+    kind: str | None = None,
+    unit: str | None = None,
+    omits_zeros: bool = False,
+    step: str | None = None,
+    season_length: float | None = None,
+    date_format: str | None = None,
+    weeks: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> Observations:
+    """Read infection levels per region over time.
+
+    The format, the layout and the role of each column are told from the content. Every guess and
+    repair is recorded in the result's `notes`. The keywords settle what the content leaves open.
+
+    Parameters
+    ----------
+    source : path, DataFrame, array of shape (times, nodes), Observations, or a list of them
+        Delimited text (also compressed), a spreadsheet, Parquet or npy. A table may be long, have
+        a column a region, or a row a region. A list is several outbreaks on the same regions.
+    population : number, mapping, Series, array, DataFrame or path, optional
+        People in each region. With it, the values are counts unless `unit` says otherwise.
+    population_column : str, optional
+        The column of a population table that holds the people.
+    time, node, value, outbreak : str, optional
+        Columns, by name or by position from 1. `time` and `node` may join several with commas,
+        as in "year,week" or "state,county".
+    where : mapping, optional
+        Keep the rows with this value, or one of a list, in each column. A column name that ends
+        in "!" drops them instead.
+    kind : {"incidence", "prevalence", "cumulative"}, optional
+        Cumulative values become incidence, by differences.
+    unit : {"count", "fraction", "percent", "per100k"}, optional
+    omits_zeros : bool
+        The source leaves out rows without cases, so an absent row is zero and not missing.
+    step : str, optional
+        The time between samples, such as "day", "week" or "2 weeks".
+    season_length : float, optional
+        Samples in a year, for data without dates.
+    date_format : str, optional
+        As for `datetime.strptime`, such as "%d/%m/%Y".
+    weeks : {"iso", "mmwr"}, optional
+        How weeks are numbered. A week is dated by its last day.
+    encoding, separator, decimal : str, optional
+        Of a text file, such as "cp1250", ";" and ",".
+    sheet : str or int, optional
+        Of a spreadsheet, by name or by position from 1.
+
+    Returns
+    -------
+    Observations
+
+    Raises
+    ------
+    InputError
+        If the source is unusable or ambiguous. The message names the place and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({
+    ...     "week": ["2020-W53", "2020-W53", "2021-W01", "2021-W01"],
+    ...     "region": ["01", "NA", "01", "NA"],
+    ...     "cases": ["12", "<5", "20", "7"],
+    ... })
+    >>> read(table).to_frame()  # doctest: +NORMALIZE_WHITESPACE
+    node          01   NA
+    time
+    2021-01-03  12.0  NaN
+    2021-01-10  20.0  7.0
+    """
+    options = Options(
+        population_column=population_column,
+        time=time,
+        node=node,
+        value=value,
+        outbreak=outbreak,
+        where=where,
+        kind=kind,
+        unit=unit,
+        omits_zeros=omits_zeros,
+        step=step,
+        season_length=season_length,
+        date_format=date_format,
+        weeks=weeks,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    sources = _as_list(source)
+    observations = _combined([_gridded(one, options) for one in sources])
+    notes = Notes(observations.notes)
+    raw = not any(isinstance(one, Observations) for one in sources)
+    labelled = raw and bool(observations.origin.layout)
+    with reading(observations.source):
+        observations, high = repair(observations, kind == "cumulative", notes)
+    if labelled:
+        nodes, observations = observations.nodes, set_totals_aside(observations, notes)
+        if len(observations.nodes) < len(nodes):
+            high = np.delete(high, nodes.index(next(iter(observations.outbreaks[0].totals))))
     if population is not None:
-        return replace(obs, population=_people(population, obs.nodes), unit="count")
-    if obs.unit == "unknown" and all(np.nanmax(run.values) <= 1 for run in obs.outbreaks):
-        obs = replace(obs, unit="fraction")
-    return obs
+        observations = with_population(observations, population, population_column, notes)
+    observations = replace(
+        observations,
+        kind=_KINDS.get(kind, observations.kind),
+        season_length=season_length or observations.season_length or observations.step.per_year,
+    )
+    with reading(observations.source):
+        observations = with_unit(observations, high, options)
+    if labelled:
+        add_findings(observations, notes)
+    return replace(observations, notes=tuple(dict.fromkeys(notes)))
 
 
 def as_observations(data: Any, population: Any = None) -> Observations:
-    """Return `data` as Observations."""
+    """Return whatever the public functions take as `data` as Observations."""
     if isinstance(data, Observations) and population is None:
         return data
     return read(data, population=population)
 
 
-def _people(population: Any, nodes: Any) -> Any:
-    if isinstance(population, str | Path):
-        table = _text(population)
-        key = next(c for c in table if set(nodes) <= set(table[c]))
-        column = "population" if "population" in table else table.columns[-1]
-        population = table.set_index(key)[column]
-    if hasattr(population, "keys"):
-        return np.array([float(population[node]) for node in nodes])
-    return np.broadcast_to(np.asarray(population, float), len(nodes)).copy()
+def _as_list(source: Any) -> Sequence[Any]:
+    """Tell several outbreaks from one matrix that is written as a list of rows."""
+    if isinstance(source, np.ndarray) and source.ndim == 3:
+        source = list(source)
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source:
+        raise InputError("The list of data is empty. Give at least one outbreak.")
+    first = source[0]
+    if isinstance(first, list | tuple):
+        is_row = not (first and isinstance(first[0], list | tuple | np.ndarray))
+    else:
+        is_row = isinstance(first, int | float | np.number) or getattr(first, "ndim", 2) == 1
+    return [source] if is_row and not isinstance(first, pd.Series) else source
 
 
-def _text(path: Any) -> Any:
-    separator = {".tsv": "\t", ".txt": " "}.get(Path(path).suffix, ",")
-    return pd.read_csv(path, sep=separator, dtype=str)
-
-
-def _one(source: Any, options: Any) -> Observations:
+def _gridded(source: Any, options: Options) -> Observations:
+    """Take one source as far as a regular grid."""
     if isinstance(source, Observations):
-        return source
-    if isinstance(source, str | Path):
-        source = np.load(source, "r") if str(source).endswith(".npy") else _file(source, options)
-    frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame(source, copy=False)
-    totals = {c: frame[c].to_numpy(float) for c in ("US", "00") if c in frame}
-    if totals:
-        frame = frame.drop(columns=list(totals))
-    step = Step()
-    if isinstance(frame.index, pd.DatetimeIndex):
-        step = Step(1, "week" if (frame.index[1] - frame.index[0]).days == 7 else "day")
+        if options.names_columns:
+            raise InputError("These observations are read already: they have no columns to name.")
+        undated = not isinstance(source.outbreaks[0].times, pd.DatetimeIndex)
+        return (
+            replace(source, step=parse_step(options.step)) if options.step and undated else source
+        )
+    is_path = isinstance(source, str | os.PathLike)
+    name = os.fspath(source) if is_path else "data"
+    notes = Notes()
+    with reading(name):
+        if isinstance(source, pd.Series):
+            source = source.to_frame("value" if source.name is None else source.name)
+        if is_path and is_npy(Path(source)):
+            observations = from_array(map_npy(Path(source)), options)
+        elif is_path or isinstance(source, pd.DataFrame):
+            clean = None if is_path else from_clean_frame(source, options, notes)
+            observations = clean or _from_table(source, options, notes)
+        else:
+            observations = from_array(source, options)
+    return replace(observations, source=name, notes=tuple(notes))
+
+
+def _from_table(source: Any, options: Options, notes: Notes) -> Observations:
+    from epiweave.data._pivot import pivot
+    from epiweave.data._sources import open_table
+
+    return pivot(open_table(source, options, notes), options, notes)
+
+
+def _combined(parts: list[Observations]) -> Observations:
+    """Join outbreaks on the nodes of the first, and number them from 1."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    runs = []
+    for number, part in enumerate(parts, 1):
+        with reading(f"outbreak {number}" if part.source == "data" else part.source):
+            order = _column_order(part, first)
+            _require_alike(part, first, order)
+        runs += [
+            replace(run, values=run.values[:, order]) if order is not None else run
+            for run in part.outbreaks
+        ]
+    sources = list(dict.fromkeys(part.source for part in parts))
     return Observations(
-        outbreaks=(Outbreak(frame.to_numpy(float), frame.index, totals),),
-        nodes=tuple(frame.columns),
-        step=step,
-        kind=options.get("kind"),
-        season_length=options.get("season_length") or step.per_year,
+        outbreaks=tuple(replace(run, label=number) for number, run in enumerate(runs, 1)),
+        nodes=first.nodes,
+        step=first.step,
+        names={label: name for part in reversed(parts) for label, name in part.names.items()},
+        population=first.population,
+        unit=first.unit,
+        kind=first.kind,
+        season_length=first.season_length,
+        source=sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
+        notes=tuple(
+            note if len(sources) == 1 else f"{part.source}: {note}"
+            for part in parts
+            for note in part.notes
+        ),
+        origin=replace(
+            first.origin, layout=first.origin.layout * all(p.origin.layout for p in parts)
+        ),
     )
 
 
-def _file(path: Any, options: Any) -> Any:
-    table = _text(path)
-    for column, wanted in (options.get("where") or {}).items():
-        table = table[table[column] == wanted]
-    first = table.columns[0]
-    node = next((c for c in ("location", "codice_regione", "Region_Id") if c in table), None)
-    if node is None:
-        return (
-            (table.set_index(first) if first == "time" else table)
-            .astype(float)
-            .pipe(lambda frame: frame.set_axis(frame.index.astype(int)))
+def _column_order(part: Observations, first: Observations) -> np.ndarray | None:
+    if part.nodes == first.nodes:
+        return None
+    places = locate(part.nodes, first)
+    extra = [part.nodes[k] for k in np.flatnonzero(places < 0)]
+    lacking = [first.nodes[k] for k in np.setdiff1d(np.arange(len(first.nodes)), places)]
+    if extra or lacking or len(places) != len(first.nodes):
+        raise InputError(
+            f"Its {len(part.nodes)} regions are not the {len(first.nodes)} of the first outbreak. "
+            f"Only here: {listing(extra) or 'none'}. Only there: {listing(lacking) or 'none'}."
         )
-    if "W" in table[first].iloc[0]:
-        table[first] = pd.to_datetime(table[first] + "-7", format="%G-W%V-%u")
-    table[first] = pd.to_datetime(table[first]).dt.normalize()
-    frame = table.pivot(index=first, columns=node, values=options.get("value") or "value")
-    return frame.astype(float).clip(lower=0).rename_axis("time")
+    return None if (np.diff(places) > 0).all() else np.argsort(places)
+
+
+def _require_alike(part: Observations, first: Observations, order: np.ndarray | None) -> None:
+    if part.step != first.step:
+        raise InputError(f"Its step is {part.step}, but the first outbreak's is {first.step}.")
+    if "unknown" not in (part.unit, first.unit) and part.unit != first.unit:
+        raise InputError(f"Its unit is {part.unit}, but the first outbreak's is {first.unit}.")
+    if part.population is not None and first.population is not None:
+        people = part.population if order is None else part.population[order]
+        if not np.array_equal(people, first.population):
+            raise InputError("Its population differs from the first outbreak's.")

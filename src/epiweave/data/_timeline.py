@@ -1,9 +1,18 @@
 """Regular time axes."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
+
+from epiweave._errors import InputError
+
+LAST_DAY = 31
+
+_ADVERBS = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month"}
+_IN_MONTHS = {"quarter": 3, "year": 12}
 
 
 @dataclass(frozen=True)
@@ -24,8 +33,53 @@ class Step:
 
     def following(self, times: pd.Index, count: int) -> pd.Index:
         """Return the `count` times after the last of `times`."""
-        ahead = [self.size * k for k in range(1, count + 1)]
+        ahead = np.arange(1, count + 1)
         if not isinstance(times, pd.DatetimeIndex):
-            return pd.Index([times[-1] + k for k in ahead], name="time")
-        offsets = (pd.DateOffset(**{f"{self.unit}s": k}) for k in ahead)
-        return pd.DatetimeIndex([times[-1] + offset for offset in offsets], name="time")
+            # Samples that the user says are two weeks apart may still be numbered 1, 2, 3.
+            usual = self.size if self.unit == "step" else 1
+            gap = times[-1] - times[-2] if len(times) > 1 else usual
+            return pd.Index(times[-1] + gap * ahead, name="time")
+        last = times[-1:].to_numpy().astype("datetime64[us]")
+        if self.unit == "month":
+            day = LAST_DAY if times.is_month_end.all() else times.day.max()
+            later = on_day(last.astype("datetime64[M]") + self.size * ahead, day)
+        else:
+            hours = {"hour": 1, "week": 7 * 24}.get(self.unit, 24)
+            later = last + (self.size * hours * ahead).astype("timedelta64[h]")
+        return pd.DatetimeIndex(later.astype("datetime64[us]"), name="time")
+
+
+def on_day(months: np.ndarray, day: int) -> np.ndarray:
+    """Return a day of each month, or its last day where it is too short."""
+    last_days = (months + 1).astype("datetime64[D]") - 1
+    return np.asarray(np.minimum(months.astype("datetime64[D]") + day - 1, last_days))
+
+
+def parse_step(text: object) -> Step:
+    """Read a step as the user writes it.
+
+    >>> str(parse_step("weekly")), str(parse_step("14 days"))
+    ('1 week', '2 weeks')
+    """
+    words = str(text).strip().lower()
+    found = re.fullmatch(r"([1-9][0-9]{0,3})? ?([a-z]+?)s?", _ADVERBS.get(words, words))
+    units = ("hour", "day", "week", "month", *_IN_MONTHS)
+    unit = next((unit for unit in units if found and found[2] in (unit, unit[0])), None)
+    if found is None or unit is None:
+        raise InputError(f"Unknown --step {text!r}. Write it like day, week, '2 weeks' or month.")
+    size = int(found[1] or 1)
+    if unit == "hour":
+        return Step(size, "hour") if size % 24 else in_days(size // 24)
+    if unit in ("day", "week"):
+        return in_days(size * 7 if unit == "week" else size)
+    return Step(size * _IN_MONTHS.get(unit, 1), "month")
+
+
+def in_days(days: int) -> Step:
+    """Return a step of some days, in weeks where it can be."""
+    return Step(days, "day") if days % 7 else Step(days // 7, "week")
+
+
+def show_time(time: object) -> str:
+    """Write a time for a message."""
+    return str(time).removesuffix(" 00:00:00")

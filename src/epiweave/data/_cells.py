@@ -1,0 +1,90 @@
+"""Stage 2: cells as codes into one vocabulary, so that each distinct text is examined once."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from epiweave._types import Ints
+from epiweave.data._spelling import content_of
+
+Codes: TypeAlias = NDArray[np.int32]  # positions in a vocabulary; 0 is the empty cell
+Texts: TypeAlias = Any  # an Arrow array of large strings
+
+_PADDING = " \t\r\n\x00\x1a\xa0\u200b\u202f\u3000\ufeff"
+_NINES = bytes.maketrans(b"012345678", b"999999999")
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The distinct texts of a source."""
+
+    texts: Texts
+    contents: NDArray[np.int8]  # a Content for each text
+    shapes: list[str]  # the distinct texts once every digit is a 9
+    shape_of: Codes
+
+    def spell(self, codes: Any) -> list[str]:
+        """Return the texts that some codes stand for."""
+        return list(self.texts.take(np.asarray(codes, np.int32)).to_pylist())
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows of any length, before it is known which of them are the table."""
+
+    vocabulary: Vocabulary
+    codes: Codes  # row after row
+    widths: Ints
+    format: str  # for the user
+    separator: str | None = None  # None where numbers were stored as numbers
+
+
+def from_batches(batches: Iterable[Sequence[Sequence[str]]]) -> tuple[Vocabulary, Codes, Ints]:
+    """Encode batches of rows. Only one batch at a time lives as Python objects."""
+    arrays = [pa.array(batch, pa.list_(pa.large_string())) for batch in batches]
+    widths = np.concatenate([np.zeros(0, np.intp), *(np.diff(rows.offsets) for rows in arrays)])
+    return *encode([rows.values for rows in arrays]), widths
+
+
+def encode(chunks: list[Texts]) -> tuple[Vocabulary, Codes]:
+    """Return the vocabulary of some texts, and the code of each."""
+    texts, codes = _distinct([pa.array([""], pa.large_string()), *chunks])
+    cleaned = tidy(texts)
+    if not cleaned.equals(texts):
+        texts, merged = _distinct([cleaned])
+        codes = merged[codes]
+    _, offsets, characters = texts.buffers()
+    nines = pa.py_buffer(characters.to_pybytes().translate(_NINES))
+    distinct, shape_of = _distinct([pa.LargeStringArray.from_buffers(len(texts), offsets, nines)])
+    shapes = distinct.to_pylist()
+    contents = np.array([content_of(shape) for shape in shapes], np.int8)
+    return Vocabulary(texts, contents[shape_of], shapes, shape_of), codes[1:]
+
+
+def tidy(texts: Texts) -> Texts:
+    """Trim texts, compose their accents, and undo what guards them in spreadsheets."""
+    texts = pc.utf8_trim(texts, _PADDING)
+    odd = pc.or_(pc.starts_with(texts, "'"), pc.starts_with(texts, '="'))
+    odd = pc.or_(odd, pc.invert(pc.string_is_ascii(texts)))
+    if not pc.any(odd).as_py():
+        return texts
+    mended = [_unguarded(unicodedata.normalize("NFC", t)) for t in texts.filter(odd).to_pylist()]
+    return pc.replace_with_mask(texts, odd, pa.array(mended, texts.type))
+
+
+def _unguarded(text: str) -> str:
+    if text.startswith(("'=", "'+", "'-", "'@", "'\t", "'\r")):
+        return text[1:]
+    quoted = text.startswith('="') and text.endswith('"') and text[2:-1].isdigit()
+    return text[2:-1] if quoted else text  # ="01" keeps its zero in Excel
+
+
+def _distinct(chunks: list[Texts]) -> tuple[Texts, Codes]:
+    encoded = pa.chunked_array(chunks, pa.large_string()).dictionary_encode().chunks
+    return encoded[-1].dictionary, np.concatenate([part.indices.to_numpy() for part in encoded])

@@ -1,0 +1,147 @@
+"""The two ways in which a table holds a graph: as a matrix, or as a list of links."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Floats, Ints
+from epiweave.data import _hints
+from epiweave.data._labels import natural_order
+from epiweave.data._numbers import read_numbers
+from epiweave.data._options import Notes
+from epiweave.data._sources import originals
+from epiweave.data._spelling import Content
+from epiweave.data._table import Table
+
+_WIDEST_LIST = 3  # columns of a list of links without a header
+_REFUSALS = ("0", "0.0", "false", "no")
+
+
+def as_square(table: Table) -> tuple[list[Hashable] | None, Floats] | None:
+    """Return the labels and entries of a matrix, or None if the table is not one."""
+    rows, width = table.codes.shape
+    if any(_hints.means(name, _hints.TARGET) for name in table.header[:_WIDEST_LIST]):
+        return None
+    if not any(table.header) and rows == width > 1 and _labels_itself(table):
+        header = table.vocabulary.spell(table.codes[0])
+        return as_square(replace(table.keep(np.arange(rows) > 0), header=header))
+    if any(table.header):
+        named = set(table.header[1:])
+        key = max(range(min(width, 3)), key=lambda k: len(named.intersection(table.labels(k))))
+        labels = table.texts(key)
+        if len(named.intersection(labels)) * 2 > rows and width > 2:
+            return _labelled(table, key, labels)
+    if rows != width or len(table.holding(Content.NUMBER)) < width:
+        return None
+    entries = _entries(table, list(range(width)))
+    if width <= _WIDEST_LIST and entries.diagonal().any():
+        return None
+    return (list(table.header) if any(table.header) else None), entries
+
+
+def _labels_itself(table: Table) -> bool:
+    """Tell a matrix whose labels are numbers, so that its header looks like data."""
+    across, down = table.codes[0, 1:].tolist(), table.codes[1:, 0].tolist()
+    distinct = len(set(across)) == len(across) > 1 and set(across) == set(down)
+    return distinct and table.contents[0, 0] != Content.NUMBER
+
+
+def _labelled(table: Table, key: int, labels: list[str]) -> tuple[list[Hashable], Floats]:
+    place = {name: k for k, name in enumerate(table.header) if k != key}
+    rows = [not _hints.means(label, _hints.TOTAL) or label in place for label in labels]
+    table, labels = (
+        table.keep(np.array(rows)),
+        [x for x, kept in zip(labels, rows, strict=True) if kept],
+    )
+    if lacking := [label for label in labels if label not in place]:
+        raise InputError(f"The matrix has rows but no columns for {listing(lacking)}. Add them.")
+    if len(set(labels)) < len(labels) or sum(
+        n in place and n in set(labels) for n in table.header[key + 1 :]
+    ) > len(labels):
+        raise InputError("A label of the matrix occurs twice. Keep one row and one column a node.")
+    return list(labels), _entries(table, [place[label] for label in labels])
+
+
+def _entries(table: Table, columns: list[int]) -> Floats:
+    return np.nan_to_num(read_numbers(table, columns, None, Notes()).values)  # empty is no link
+
+
+def as_links(table: Table) -> tuple[list[Hashable], Ints, Floats]:
+    """Return the labels, the (source, target) of each link among them, and the weights."""
+    table = _with_header(table)
+    ends = _ends(table)
+    if not (filled := table.codes[:, ends].all(axis=1)).all():
+        lone = table.rows[~filled][0]
+        raise InputError(f"Row {lone} lacks one end of its link. Fill it in, or remove the row.")
+    numbers, codes = pd.factorize(table.codes[:, ends].ravel())
+    texts = table.vocabulary.spell(codes)
+    order = natural_order(texts)
+    objects = originals(table, ends[0]) | originals(table, ends[1])
+    labels = [objects.get(texts[k], texts[k]) for k in order]
+    pairs = np.argsort(order)[numbers].reshape(-1, 2)
+    kept = np.ones(len(pairs), bool)
+    for column in _called(table, frozenset({"chosen"})):
+        kept &= np.array([text.lower() not in _REFUSALS for text in table.texts(column)])
+    return labels, pairs[kept], _weights(table, ends)[kept]
+
+
+def _called(table: Table, hint: frozenset[str]) -> list[int]:
+    return [k for k, name in enumerate(table.header) if _hints.means(name, hint)]
+
+
+def _with_header(table: Table) -> Table:
+    """Find the header of a list that has only names, where content cannot tell it."""
+    if any(table.header) or len(table.rows) < 2:
+        return table
+    first = table.vocabulary.spell(table.codes[0])
+    known = _hints.SOURCE | _hints.TARGET | _hints.PLACE | _hints.NEIGHBOUR
+    recurs = np.isin(table.codes[0, :2], table.codes[1:]).any()
+    # Ends that never recur are a header where they say so, or where all other labels do recur.
+    counts = np.unique(table.codes[1:, :2], return_counts=True)[1]
+    named = all(_hints.mentions(name, known) for name in first[:2]) or any(
+        _hints.means(name, _hints.SOURCE) for name in first
+    )
+    if recurs or not (named or np.mean(counts > 1) > 0.5):
+        return table
+    return replace(table.keep(np.arange(len(table.rows)) > 0), header=first)
+
+
+def _ends(table: Table) -> list[int]:
+    named = _called(table, _hints.SOURCE)[:1] + _called(table, _hints.TARGET)[:1]
+    if len(named) == 2:
+        return named
+    columns = [
+        k
+        for k, name in enumerate(table.header)
+        if k or not any(table.header) or not _hints.is_unnamed(name)
+    ]
+    columns = [k for k in columns if k not in _called(table, _hints.WEIGHT)]
+    if len(columns) < 2 or (len(columns) > _WIDEST_LIST + 1 and not table.holding(Content.TEXT)):
+        raise InputError(
+            f"A table of {len(table.rows)} rows and {len(table.header)} columns is neither a "
+            "square matrix nor a list of links. Give columns named source and target."
+        )
+    # The two ends draw on the same labels; a code and the name beside it do not.
+    for first in columns[:_WIDEST_LIST]:
+        labels = set(table.labels(first))
+        for second in columns[columns.index(first) + 1 :][:_WIDEST_LIST]:
+            if labels.intersection(table.labels(second)):
+                return [first, second] if table.holding(Content.TEXT) else columns[:2]
+    return columns[:2]
+
+
+def _weights(table: Table, ends: list[int]) -> Floats:
+    others = [k for k in table.holding(Content.NUMBER) if k not in ends]
+    columns = _called(table, _hints.WEIGHT)
+    if not columns and len(table.header) == _WIDEST_LIST:
+        unnamed = any(table.header) and _hints.is_unnamed(table.header[0])
+        columns = [k for k in others if k or not unnamed]
+    if not columns:
+        return np.ones(len(table.rows))
+    weights = read_numbers(table, columns[:1], None, Notes()).values[:, 0]
+    if not (usable := weights >= 0).all():
+        raise InputError(f"Row {table.rows[~usable][0]} needs a weight of zero or more.")
+    return weights

@@ -1,0 +1,61 @@
+"""Sorting labels, and finding the nodes among the labels of another source."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from epiweave._types import Ints
+from epiweave.data._observations import Observations
+from epiweave.data._spelling import folded
+
+
+def natural_order(texts: Sequence[str]) -> Ints:
+    """Return the order in which "2" comes before "10".
+
+    >>> natural_order(["n10", "n2", "a"]).tolist()
+    [2, 1, 0]
+    """
+    keys = [(re.sub("[0-9]+", lambda run: run[0].zfill(20), text), text) for text in texts]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.intp)
+
+
+def locate(labels: Sequence[Hashable], observations: Observations) -> Ints:
+    """Return the node that each label stands for, or -1.
+
+    Labels are compared with the nodes' own or with their display names, whichever match more.
+    What is left is compared without case, accents and leading zeros, which spreadsheets lose.
+    """
+    nodes = observations.nodes
+    found = _matched(labels, nodes)
+    if observations.names and nodes_found(found) < len(nodes):
+        named = _matched(labels, [observations.names.get(node, node) for node in nodes])
+        return max(found, named, key=nodes_found)
+    return found
+
+
+def nodes_found(places: Ints) -> int:
+    """Count the distinct nodes that `locate` found."""
+    return len(np.unique(places[places >= 0]))
+
+
+def _matched(labels: Sequence[Hashable], nodes: Sequence[Hashable]) -> Ints:
+    places = np.full(len(labels), -1)
+    spellings: tuple[Callable[[Hashable], Hashable], ...] = (lambda label: label, str, _loosely)
+    for spell in spellings:
+        left = np.setdiff1d(np.arange(len(nodes)), places).tolist()
+        if not left:
+            break
+        keys = [spell(nodes[k]) for k in left]
+        counts = Counter(keys)
+        known = {key: k for key, k in zip(keys, left, strict=True) if counts[key] == 1}
+        unplaced = np.flatnonzero(places < 0)
+        places[unplaced] = [known.get(spell(labels[k]), -1) for k in unplaced]
+    return places
+
+
+def _loosely(label: Hashable) -> str:
+    text = " ".join(folded(str(label)).split())
+    number = re.fullmatch(r"0*([0-9]+)(\.0)?", text)
+    return number[1] if number else text

@@ -1,0 +1,89 @@
+"""What the user says about the data, and what the reader says back."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+
+from epiweave._errors import EpiweaveWarning, InputError, require_choice
+
+_CHOICES = {
+    "kind": ("incidence", "prevalence", "cumulative"),
+    "unit": ("count", "fraction", "percent", "per100k"),
+    "weeks": ("iso", "mmwr"),
+    "decimal": (".", ","),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `read`, which documents them."""
+
+    population_column: str | None = None
+    time: str | None = None
+    node: str | None = None
+    value: str | None = None
+    outbreak: str | None = None
+    where: Mapping[str, object] | None = None
+    kind: str | None = None
+    unit: str | None = None
+    omits_zeros: bool = False
+    step: str | None = None
+    season_length: float | None = None
+    date_format: str | None = None
+    weeks: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                require_choice(name, getattr(self, name), choices)
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise InputError(f"where must map columns to values; got {self.where!r}.")
+        length = self.season_length
+        if length is not None and not (isinstance(length, Real) and 2 <= length < math.inf):
+            raise InputError(f"The season length must be 2 samples or more; got {length!r}.")
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether the user speaks of the data as a table with columns to choose from."""
+        named = (self.time, self.node, self.value, self.outbreak)
+        return bool(self.where) or any(name is not None for name in named)
+
+
+class Notes(list[str]):
+    """The guesses and repairs made so far."""
+
+    def warn(self, text: str) -> None:
+        """Record something that may make the result wrong, and tell the user at once."""
+        self.append(text)
+        warnings.warn(text, EpiweaveWarning, stacklevel=2)
+
+
+@contextmanager
+def reading(source: str) -> Iterator[None]:
+    """Put the name of the source before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error.__cause__
+
+
+def counted(number: int, noun: str) -> str:
+    """Put a number before a noun.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def require_within(what: str, size: int, limit: int, remedy: str) -> None:
+    """Refuse a size that is past its limit."""
+    if size > limit:
+        raise InputError(f"{size:,} {what} is past the limit of {limit:,}. {remedy}")

@@ -1,0 +1,79 @@
+"""Telling a total from its parts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiweave._types import Floats
+from epiweave.data import _hints
+from epiweave.data._observations import Observations
+from epiweave.data._options import Notes
+
+_PROBE_ROWS = 16
+_LEAST_SAMPLES = 3
+_MANY_PARTS = 5
+# How far a total may lie from the sum of its parts, as a share of it. Published totals hold cases
+# of unknown region; in a simulation, only a sum that is exact is no coincidence.
+_NAMED, _OF_MANY, _OF_FEW, _EXACT = 0.2, 0.05, 0.01, 1e-9
+
+
+def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
+    """Move a node that is the sum of all the others out of the network."""
+    if len(observations.nodes) < 3:
+        return observations
+    probe = np.vstack([_probe(run.values) for run in observations.outbreaks])
+    sizes = np.nansum(probe, axis=0)
+    largest = int(sizes.argmax())
+    if sizes[largest] < 0.2 * sizes.sum():
+        return observations  # the usual case, at the cost of a few rows
+    values = np.vstack([run.values for run in observations.outbreaks])
+    label = observations.nodes[largest]
+    named = any(
+        _hints.means(str(name), _hints.TOTAL) for name in (label, observations.names.get(label, ""))
+    )
+    dated = observations.outbreaks[0].times.dtype.kind == "M"
+    times = _times_counted(values, largest, named, dated)
+    if times > 1:
+        notes.warn(
+            f"The other regions add up to {times} times {label!r}, so some seem to be sums of "
+            "others. Keep one level of regions with --where."
+        )
+    if times != 1:
+        return observations
+    notes.append(f"{label!r} is the sum of the other regions: a total, kept out of the network.")
+    runs = (
+        replace(
+            run,
+            values=np.delete(run.values, largest, 1),
+            totals={label: run.values[:, largest].copy()},
+        )
+        for run in observations.outbreaks
+    )
+    nodes = observations.nodes[:largest] + observations.nodes[largest + 1 :]
+    return replace(observations, outbreaks=tuple(runs), nodes=nodes)
+
+
+def _probe(values: Floats) -> Floats:
+    return values[:: max(len(values) // _PROBE_ROWS, 1)]
+
+
+def _times_counted(values: Floats, column: int, named: bool, dated: bool) -> int:
+    """Return how often the other columns add up to this one: 0 if it is not their total."""
+    values = values[values[:, column] > 0]
+    total, parts = values[:, column], np.delete(values, column, axis=1)
+    complete = ~np.isnan(parts).any(axis=1)
+    if complete.sum() >= _LEAST_SAMPLES:
+        total, parts = total[complete], parts[complete]
+    parts = np.nan_to_num(parts)
+    active = int(parts.any(axis=0).sum())
+    if active < 2 or (not named and (len(total) < _LEAST_SAMPLES or total.max() <= 1)):
+        return 0
+    if active == 2 and not named and np.ptp(parts / total[:, None], axis=0).max() < _OF_FEW:
+        return 0  # three series of one shape, sized 1, 2 and 3
+    tolerance = _EXACT if not dated else _OF_MANY if active >= _MANY_PARTS else _OF_FEW
+    sums = parts.sum(axis=1)
+    times = max(round(sums.sum() / total.sum()), 1)
+    if times > 1:
+        nested = active >= _MANY_PARTS and np.mean(sums == times * total) > 0.9
+        return times if nested and np.ptp(parts / total[:, None], axis=0).max() > _OF_FEW else 0
+    return int(np.abs(sums - total).sum() <= (_NAMED if named else tolerance) * total.sum())
