@@ -17,14 +17,15 @@ from epiweave.evaluation._backtest_origins import choose_origins, known_at
 from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.evaluation._scores import score
 from epiweave.forecasting._baseline import random_walk
-from epiweave.forecasting._distribution import QUANTILES
 from epiweave.forecasting._forecast import aligned, require_horizon
 from epiweave.forecasting._history import history_of
 from epiweave.forecasting._model import fit_transmission
+from epiweave.forecasting._reconstructed import continue_clean
+from epiweave.inference._quantiles import DEFAULT_LEVELS
 
 __all__ = ["Backtest", "backtest"]
 
-_LEVELS = np.array(QUANTILES)
+_LEVELS = np.array(DEFAULT_LEVELS)
 
 
 @dataclass(frozen=True)
@@ -118,13 +119,14 @@ def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
 
 
 def _quantiles(plan: _Plan, known: Observations) -> dict[str, Floats]:
-    history = history_of(known, plan.neighbours)
-    linked = fit_transmission(history, plan.horizon, plan.seed)
-    unlinked = fit_transmission(history, plan.horizon, plan.seed, links=False)
+    history = history_of(known, plan.neighbours, plan.revisions)
+    clean = continue_clean(known, plan.horizon, plan.seed)
+    linked = clean[0] if clean else fit_transmission(history, plan.horizon)
+    unlinked = fit_transmission(history, plan.horizon, links=False)
     return {
         MODEL: linked.distribution.quantiles(_LEVELS),
         WITHOUT_LINKS: unlinked.distribution.quantiles(_LEVELS),
-        BASELINE: random_walk(history, plan.horizon, _LEVELS),
+        BASELINE: random_walk(history_of(known), plan.horizon, _LEVELS),
     }
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from epiweave._types import Floats
+from epiweave.inference._quantiles import DEFAULT_LEVELS
 
-QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 _TAIL = (0.0005, 0.002, 0.005)
-LEVELS = np.array([*_TAIL, *QUANTILES, *(1 - level for level in reversed(_TAIL))])
+LEVELS = np.array([*_TAIL, *DEFAULT_LEVELS, *(1 - level for level in reversed(_TAIL))])
 _SCORES = ndtri(LEVELS)
 
 

@@ -1,8 +1,10 @@
 """What the forecaster is given, and what it returns: arrays, without labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from epiweave._types import Bools, Floats, Sparse
+import numpy as np
+
+from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.forecasting._distribution import Distribution
 
 
@@ -12,9 +14,12 @@ class History:
 
     values: Floats  # time x node, NaN where missing
     capacity: Floats | None = None  # the value of each node with everyone infected
+    sizes: Floats | None = None  # what values would be proportional to, if all were alike
     whole: bool = False  # counts of people
     season: float | None = None  # samples in a year, where known
-    cycle: int | None = None  # samples in a week: 1 for no weekday pattern, None if not known
+    cycle: int | None = None  # 7 for daily samples, 1 for others, None if not known
+    may_be_late: bool = True  # the last values may lack reports
+    completed: bool = False  # the usual revision has been added to them already
     neighbours: Sparse | None = None
 
 
@@ -29,4 +34,7 @@ class Fit:
     transmission: Floats  # time + horizon
     own_share: Floats  # node
     links_known: Bools  # node
-    notes: tuple[str, ...] = ()
+    season: float | None = None  # samples, where a season was used
+    weekdays: bool = False  # whether a weekday pattern was
+    # The (time, node) of each report that was set aside as a backlog or a dropped report.
+    strays: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))

@@ -1,17 +1,26 @@
 """The entry point: labels come off, a model is chosen, and labels go back on."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from epiweave._errors import InputError, listing, require_count
+from numpy.typing import ArrayLike
+
+from epiweave._errors import require_count
 from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
 from epiweave._types import Sparse
+from epiweave.data._networks import align_graph
 from epiweave.data._observations import Observations
 from epiweave.data._read import as_observations
-from epiweave.forecasting._distribution import LEVELS, QUANTILES
+from epiweave.data._revisions import read_revisions
+from epiweave.forecasting._distribution import LEVELS
 from epiweave.forecasting._history import history_of
 from epiweave.forecasting._model import fit_transmission
+from epiweave.forecasting._notes import clean_notes, transmission_notes
+from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._result import Forecast
+from epiweave.inference._quantiles import checked_levels
+
+# The forecaster holds about this many numbers for each node and step ahead.
+_NUMBERS_A_CELL = 4 * len(LEVELS)
 
 
 def forecast(
@@ -20,22 +29,60 @@ def forecast(
     population: Any = None,
     *,
     neighbours: Any = None,
-    quantiles: Iterable[float] | None = None,
+    revisions: Any = None,
+    quantiles: ArrayLike | None = None,
     seed: int = 0,
 ) -> Forecast:
-    """Forecast every node, with intervals."""
+    """Forecast every node, with intervals.
+
+    Real data get a network model whose transmission varies in time. A noiseless run of NIMFA
+    gets the model that `reconstruct` finds, continued. Neither has anything to tune.
+
+    Parameters
+    ----------
+    data : array, DataFrame, path or Observations, or a list of them
+        Time x node counts or rates, four samples or more. Of several outbreaks the last is
+        continued.
+    horizon : int
+        Steps ahead.
+    population : number, mapping, Series or path, optional
+        With one, the values are counts, and no forecast exceeds it.
+    neighbours : path, NetworkX graph, DataFrame, matrix or list of pairs, optional
+        A known map. Like the links found in the data, it gets the weight that it earns.
+    revisions : path or DataFrame, optional
+        Each value as first published and each later change, with the day in a column `as_of`.
+        The latest values are then adjusted by as much as earlier ones were revised.
+    quantiles : list of float, optional
+        Default: the 23 levels of the forecast hubs.
+    seed : int
+        For sample paths and totals. The quantiles of single nodes involve nothing random.
+
+    Examples
+    --------
+    >>> cases = {"north": [4, 6, 11, 15, 24, 33], "south": [1, 0, 3, 4, 9, 12]}
+    >>> import pandas as pd
+    >>> result = forecast(pd.DataFrame(cases), horizon=2, quantiles=[0.05, 0.5, 0.95])
+    >>> result.to_frame().shape
+    (12, 5)
+    """
     levels = checked_levels(quantiles)
     require_count("seed", seed, 0)
     observations = as_observations(data, population)
     require_horizon(horizon, observations)
     graph = aligned(neighbours, observations)
-    fit = fit_transmission(history_of(observations, graph), horizon, seed)
+    published = None if revisions is None else read_revisions(revisions, observations)
+    if clean := continue_clean(observations, horizon, seed):
+        fit, notes = clean[0], clean_notes(clean[1])
+    else:
+        history = history_of(observations, graph, published)
+        fit = fit_transmission(history, horizon)
+        notes = transmission_notes(observations, history, fit)
     return Forecast(
         observations=observations,
         times=observations.step.following(observations.outbreaks[-1].times, horizon),
-        quantiles=levels,
-        method="transmission",
-        notes=fit.notes,
+        quantiles=tuple(levels.tolist()),
+        method="reconstruction" if clean else "transmission",
+        notes=notes,
         _fit=fit,
         _seed=seed,
     )
@@ -43,28 +90,10 @@ def forecast(
 
 def require_horizon(horizon: int, observations: Observations) -> None:
     """Refuse a horizon that is no whole number, or whose quantiles would not fit in memory."""
-    room = MAX_GRID_CELLS // (len(LEVELS) * len(observations.nodes))
-    require_count("horizon", horizon, most=min(MAX_HORIZON, room))
+    room = MAX_GRID_CELLS // (_NUMBERS_A_CELL * len(observations.nodes))
+    require_count("horizon", horizon, most=min(MAX_HORIZON, max(room, 1)))
 
 
 def aligned(neighbours: Any, observations: Observations) -> Sparse | None:
     """Return the user's map in the order of the nodes."""
-    if neighbours is None:
-        return None
-    from epiweave.data._networks import align_graph
-
-    return align_graph(neighbours, observations)
-
-
-def checked_levels(quantiles: Iterable[float] | None) -> tuple[float, ...]:
-    """Return the quantile levels in increasing order."""
-    if quantiles is None:
-        return QUANTILES
-    try:
-        levels = sorted({float(level) for level in quantiles})
-    except (TypeError, ValueError) as error:
-        raise InputError(f"quantiles must be a list of numbers; got {quantiles!r}.") from error
-    if not levels or not all(0 < level < 1 for level in levels):
-        got = listing(levels) or "none"
-        raise InputError(f"quantiles must lie strictly between 0 and 1; got {got}.")
-    return tuple(levels)
+    return None if neighbours is None else align_graph(neighbours, observations)

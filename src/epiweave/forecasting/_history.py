@@ -1,16 +1,29 @@
 """Take the labels off observations."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from epiweave._errors import InputError
 from epiweave._types import Sparse
 from epiweave.data._observations import Observations, capacity
+from epiweave.data._timeline import Step
+from epiweave.forecasting._calendar import WEEK
+from epiweave.forecasting._completeness import completion_factors
 from epiweave.forecasting._fit import History
 
+if TYPE_CHECKING:
+    from epiweave.data._revisions import Revisions
+
 MIN_SAMPLES = 4
+RATE_UNITS = ("fraction", "percent", "per100k")
 
 
-def history_of(observations: Observations, neighbours: Sparse | None) -> History:
+def history_of(
+    observations: Observations,
+    neighbours: Sparse | None = None,
+    revisions: "Revisions | None" = None,
+) -> History:
     """Return the last outbreak as the forecaster takes it."""
     values = np.array(observations.outbreaks[-1].values, dtype=float)
     found = int(np.isfinite(values).any(axis=1).sum())
@@ -19,12 +32,20 @@ def history_of(observations: Observations, neighbours: Sparse | None) -> History
             f"{observations.source}: a forecast needs at least {MIN_SAMPLES} samples in time; "
             f"found {found}. Give a longer series."
         )
+    counts = observations.unit not in RATE_UNITS
+    whole = counts and not np.any(values % 1 > 0)
+    factors = None if revisions is None else completion_factors(revisions, observations)
+    if factors is not None:
+        values[-len(factors) :] *= factors
     step = observations.step
     return History(
         values=values,
         capacity=capacity(observations),
-        whole=observations.unit in ("count", "unknown") and not np.any(values % 1 > 0),
+        sizes=observations.population if counts else None,
+        whole=whole,
         season=observations.season_length or step.per_year,
-        cycle=None if step.unit == "step" else 7 if (step.size, step.unit) == (1, "day") else 1,
+        cycle=None if step.unit == "step" else WEEK if step == Step(1, "day") else 1,
+        may_be_late=observations.kind != "prevalence",
+        completed=factors is not None,
         neighbours=neighbours,
     )

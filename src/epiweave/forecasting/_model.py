@@ -1,32 +1,165 @@
-"""The network model with time-varying transmission, in its simplest form: no links yet."""
+"""The network model with time-varying transmission, put together from its parts."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri
 
-from epiweave.forecasting._distribution import LEVELS, Distribution
+from epiweave._types import Bools, Floats, Ints, Sparse
+from epiweave.forecasting._distribution import Distribution
 from epiweave.forecasting._fit import Fit, History
+from epiweave.forecasting._growth import Growth, forecast_growth
+from epiweave.forecasting._links import Links, find_links, given_links
+from epiweave.forecasting._prepare import Table, prepare
+from epiweave.forecasting._series import lagged
+from epiweave.forecasting._sharing import explain, fit_sharing, gather_sources
+from epiweave.forecasting._spread import OwnSpread, common_spread, quantile_table
+
+_MOST_SAMPLES = 4000  # older ones have next to no weight
+_MOST_CELLS = 1_000_000  # that the sharing is fitted on
+_LEAST_WINDOW = 30  # samples
+_HORIZON_RATIO = 1.4  # between the horizons that are fitted; the rest are interpolated
+_LARGEST_SPREAD = 2.5  # of a log error
+_UNREPORTED_SPREAD = 1.5
+_LEAST_CONSTANT = 6  # equal reports in a row that make a node constant
 
 
-def fit_transmission(history: History, horizon: int, seed: int, *, links: bool = True) -> Fit:
-    """Carry each node forward by the damped growth of the total."""
-    values = pd.DataFrame(history.values).ffill().bfill().fillna(0).to_numpy().clip(0)
-    offset = 1.0 if history.whole else values.mean() / 100 + 1e-300
-    growth = np.diff(np.log(values.sum(axis=1) + offset))
-    ahead = growth[-1] * 0.6 ** np.arange(1, horizon + 1)
-    spread = np.diff(np.log(values + offset), axis=0).std(axis=0)
-    errors = np.multiply.outer(ndtri(LEVELS), np.outer(np.arange(1, horizon + 1) ** 0.5, spread))
-    table = (values[-1] + offset) * np.exp(ahead.cumsum()[:, None] + errors) - offset
-    half = np.full(table.shape[1:], 0.5)
-    nodes = values.shape[1]
-    return Fit(
-        distribution=Distribution(table.clip(0, history.capacity), half, half, history.whole),
-        unchanged=values[-1],
-        weights=sparse.csr_array((nodes, nodes)),
-        link_weight=0.0,
-        transmission=np.exp(np.r_[np.nan, growth, ahead]),
-        own_share=np.ones(nodes),
-        links_known=np.zeros(nodes, dtype=bool),
-        notes=("Every region follows the damped growth of the total.",),
+@dataclass(frozen=True, eq=False)
+class _Outlook:
+    """Step ahead x node, from step 0, in counts without the weekday pattern."""
+
+    medians: Floats
+    common: Floats  # variance of the log error that all nodes share
+    own: Floats  # variance of each node's own log error
+    dispersion: Floats  # variance of a count over its mean
+
+
+def fit_transmission(history: History, horizon: int, *, links: bool = True) -> Fit:
+    """Forecast the total, share it among the nodes, and add the errors of both."""
+    reported = np.flatnonzero(np.isfinite(history.values).any(axis=1))
+    stop = reported[-1] + 1
+    start = reported[reported >= stop - _MOST_SAMPLES][0]
+    values, silent = history.values[start:stop], len(history.values) - stop
+    ahead = np.arange(1, horizon + 1) + silent
+    horizons = _fitted_horizons(ahead[-1])
+
+    table = prepare(values, history)
+    constant, absent = _constant(values), np.isnan(values).all(axis=0)
+    held = np.where(constant, table.counts[-1], 0.0)
+    # A constant node follows no epidemic, so it must not damp the growth of the others.
+    table = replace(table, counts=table.counts * ~constant, seen=table.seen & ~constant)
+    informative = (table.counts * table.seen).any(axis=0)
+    growth = forecast_growth(table, history, horizons)
+
+    window = _recent(table)
+    sizes = np.ones(len(held)) if history.sizes is None else history.sizes
+    room = None if history.capacity is None else history.capacity / table.unit
+    candidates = _candidate_links(window, history.neighbours, informative) if links else []
+    sources = gather_sources(window, sizes / sizes.sum(), room, candidates)
+    own_spread, shares, variances = OwnSpread(table.pace), [], []
+    for steps, sharing in zip(horizons, fit_sharing(window, sources, horizons), strict=True):
+        if steps == 1:
+            own_share, linked_share, weights = explain(sources, sharing)
+        shares.append(sharing.shares)
+        variances.append(own_spread.fit(sharing, steps))
+
+    dispersion, own = np.moveaxis(_interpolate(np.array(variances), horizons), 1, 0)
+    common = _interpolate(common_spread(growth, horizons, table.pace), horizons)[:, None] ** 2
+    medians = _interpolate(np.array(shares), horizons) * growth.totals[:, None]
+    per_size = growth.totals[:, None] / (sizes[~absent & ~constant].sum() or np.inf)
+    outlook = _Outlook(
+        medians=np.select([constant, absent], [held, per_size * sizes], medians),
+        common=common * ~constant,
+        own=np.select([constant, absent], [0.0, _UNREPORTED_SPREAD**2], _aged(own, table.seen)),
+        dispersion=np.where(constant, np.minimum(dispersion, 1.0), dispersion),
     )
+    scale = table.unit * table.weekdays[(len(values) - 1 + ahead) % table.pace]
+    present = np.where(constant | absent, outlook.medians[0], _present(table, growth, shares[0]))
+    return Fit(
+        distribution=_distribution(outlook, ahead, scale, history),
+        unchanged=present * scale[-1],
+        weights=_as_rates(weights, history.capacity),
+        link_weight=float(linked_share @ shares[0]),
+        transmission=np.r_[np.full(start, np.nan), _transmission(table, growth, ahead[-1])],
+        own_share=np.where(constant, 1.0, own_share),
+        links_known=informative & (informative.sum() > 1),
+        season=growth.season,
+        weekdays=table.pace > 1 and len(values) >= 2 * table.pace,
+        strays=np.argwhere(table.strays) + np.array([start, 0]),
+    )
+
+
+def _fitted_horizons(last: int) -> Ints:
+    """Return 1, 2, 3, 4, 5, 7, 10, 14, ... up to `last` or just past it, and at least two."""
+    horizons = [1, 2]
+    while horizons[-1] < last:
+        horizons.append(max(horizons[-1] + 1, int(horizons[-1] * _HORIZON_RATIO + 0.25)))
+    return np.array(horizons)
+
+
+def _interpolate(values: Floats, horizons: Ints) -> Floats:
+    """Spread values at the fitted horizons over all steps from 0, which repeats step 1."""
+    steps = np.arange(horizons[-1] + 1)
+    hats = np.array([np.interp(steps, horizons, unit) for unit in np.eye(len(horizons))])
+    return np.tensordot(hats.T, values, axes=1)
+
+
+def _constant(values: Floats) -> Bools:
+    """Find nodes stuck at one value. Zero is not among them: an outbreak may yet arrive."""
+    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    stuck: Bools = (low == high) & (low > 0) & (np.isfinite(values).sum(axis=0) >= _LEAST_CONSTANT)
+    return stuck
+
+
+def _recent(table: Table) -> Table:
+    rows = max(_MOST_CELLS // table.counts.shape[1], _LEAST_WINDOW)
+    return replace(table, counts=table.counts[-rows:], seen=table.seen[-rows:])
+
+
+def _candidate_links(table: Table, neighbours: Sparse | None, informative: Bools) -> list[Links]:
+    if informative.sum() < 2:
+        return []
+    found = find_links(table.counts, table.seen)
+    return [found] if neighbours is None else [found, given_links(neighbours, informative)]
+
+
+def _aged(own: Floats, seen: Bools) -> Floats:
+    """Add to the variance of a node that fell silent the steps that it has not been seen for."""
+    age = seen[::-1].argmax(axis=0)
+    aged: Floats = own + age * np.maximum(own[1], own[2] / 2)
+    return aged
+
+
+def _present(table: Table, growth: Growth, next_shares: Floats) -> Floats:
+    """Return the level now: the last report of weekly data, else the smoothed one."""
+    return table.counts[-1] if table.pace == 1 else growth.totals[0] * next_shares
+
+
+def _distribution(outlook: _Outlook, ahead: Ints, scale: Floats, history: History) -> Distribution:
+    spread = np.minimum(np.sqrt(outlook.common + outlook.own), _LARGEST_SPREAD)
+    table = scale * quantile_table(outlook.medians[ahead], spread[ahead], outlook.dispersion[ahead])
+    if history.capacity is not None:
+        table = np.minimum(table, np.floor(history.capacity) if history.whole else history.capacity)
+    own = outlook.own + outlook.dispersion / (outlook.medians + 0.5)
+    # The variance, traced back to no step at all, is noise that the next report does not share.
+    fresh = np.clip(2 * own[1] - own[2], 0, own[1])
+    carried = (own[ahead - 1] - fresh) / np.sqrt(own[ahead - 1] * own[ahead])
+    common = (outlook.common / (outlook.common + own))[ahead]
+    return Distribution(table, common, carried.clip(0, 1), history.whole)
+
+
+def _as_rates(weights: Sparse, capacity: Floats | None) -> Sparse:
+    """Turn cases per case into the rates between infected fractions that `reconstruct` gives."""
+    if capacity is not None:
+        weights = weights * capacity / capacity[:, None]
+    rates = sparse.csr_array(weights)
+    rates.eliminate_zeros()
+    return rates
+
+
+def _transmission(table: Table, growth: Growth, steps: int) -> Floats:
+    """Return each total over the one before, for the past and `steps` ahead."""
+    total = table.counts.sum(axis=1) + 1
+    past = np.where(table.seen.any(axis=1), total / lagged(total, 1), np.nan)
+    coming = growth.totals[: steps + 1] + 1
+    return np.r_[np.nan, past[1:], coming[1:] / coming[:-1]]

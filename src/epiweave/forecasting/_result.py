@@ -11,14 +11,14 @@ from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
 from epiweave.data._observations import Observations
-from epiweave.forecasting._distribution import QUANTILES
 from epiweave.forecasting._fit import Fit
+from epiweave.forecasting._history import RATE_UNITS
 from epiweave.forecasting._hubverse import hubverse_table
+from epiweave.inference._quantiles import DEFAULT_LEVELS, quantile_frame
 
 Method = Literal["transmission", "reconstruction"]
 
 _PATHS_FOR_TOTALS = 2000
-_RATES = ("fraction", "percent", "per100k")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,7 +65,11 @@ class Forecast:
 
     @property
     def transmission(self) -> pd.Series:
-        """The factor common to all nodes at each past and forecast time. Above 1 is growth."""
+        """The factor common to all nodes at each past and forecast time.
+
+        It is the total over the total one step before, so above 1 is growth. A reconstructed
+        model has constant rates, and a factor of 1 throughout.
+        """
         times = self.observations.outbreaks[-1].times.append(self.times).rename("time")
         return pd.Series(self._fit.transmission, times, name="transmission")
 
@@ -114,13 +118,13 @@ class Forecast:
         DataFrame with the columns time, horizon, quantile and value
         """
         weights = np.ones(len(self.nodes)) if nodes is None else self._chosen(nodes)
-        if self.observations.unit in _RATES:
+        if self.observations.unit in RATE_UNITS:
             if self.observations.population is not None:
                 weights *= self.observations.population
             weights /= weights.sum()
         levels = np.array(self.quantiles)
-        values = self._weighted_sum(weights, levels)[..., None]
-        return self._long(values, levels, ("total",)).drop(columns="node")
+        values = self._weighted_sum(weights, levels).T[:, None]
+        return quantile_frame(values, ["total"], self.times, levels).drop(columns="node")
 
     def to_hubverse(self, target: str = "wk inc flu hosp", *, total: str = "US") -> pd.DataFrame:
         """Return a FluSight submission: the hub's 23 levels, as whole numbers.
@@ -135,7 +139,7 @@ class Forecast:
         totals = tuple(self.observations.outbreaks[-1].totals)
         if not totals and total not in map(str, self.nodes):
             totals = (total,)
-        frame = self._with_totals(np.array(QUANTILES), totals)
+        frame = self._with_totals(np.array(DEFAULT_LEVELS), totals)
         return hubverse_table(frame, self.observations, target)
 
     def _with_totals(self, levels: Floats, totals: tuple[Hashable, ...]) -> pd.DataFrame:
@@ -143,7 +147,7 @@ class Forecast:
         if totals:
             summed = self._weighted_sum(np.ones(len(self.nodes)), levels)
             values = np.dstack([values, *[summed] * len(totals)])
-        return self._long(values, levels, self.nodes + totals)
+        return quantile_frame(np.moveaxis(values, 0, -1), self.nodes + totals, self.times, levels)
 
     def _weighted_sum(self, weights: Floats, levels: Floats) -> Floats:
         """Return level x horizon quantiles."""
@@ -160,18 +164,6 @@ class Forecast:
             cause = f"Unknown node {listing(unknown)}" if unknown else "No node is given"
             raise InputError(f"{cause}. Choose from {listing(self.nodes)}.")
         return np.array([node in wanted for node in self.nodes], dtype=float)
-
-    def _long(self, values: Floats, levels: Floats, nodes: tuple[Hashable, ...]) -> pd.DataFrame:
-        node, ahead, level = np.indices(values.T.shape).reshape(3, -1)
-        return pd.DataFrame(
-            {
-                "node": _index(nodes)[node],
-                "time": self.times[ahead],
-                "horizon": ahead + 1,
-                "quantile": levels[level],
-                "value": values.T.ravel(),
-            }
-        )
 
     def __repr__(self) -> str:
         first, last = self.times[[0, -1]].astype(str)

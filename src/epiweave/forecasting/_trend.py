@@ -1,0 +1,65 @@
+"""The level and growth rate of a noisy log series, from a bank of damped-trend smoothers."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from epiweave._types import Floats
+from epiweave.forecasting._series import ahead, recency
+
+_LEVEL_GAINS = (0.3, 0.6, 1.0)
+_SLOPE_GAINS = (0.1, 0.25, 0.5, 0.8)
+_DAMPINGS = (0.6, 0.8, 0.9)
+_HALF_LIFE = 50  # periods, of the errors that rank the smoothers
+_SHARPNESS = 0.3  # for each effective sample: how strongly the best smoothers are preferred
+_MOST_SHARPNESS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A weighted mean of smoothers. Every value at a time uses the series up to that time."""
+
+    level: Floats  # time
+    slopes: Floats  # time x smoother, already weighted
+    dampings: Floats  # smoother
+
+    @property
+    def slope(self) -> Floats:
+        """The growth rate per step at each time."""
+        total: Floats = self.slopes.sum(axis=1)
+        return total
+
+    def extrapolate(self, steps: int) -> Floats:
+        """Return the level expected `steps` after each time."""
+        return self.level + self.slopes @ _reach(self.dampings, steps)
+
+
+def fit_trend(series: Floats, importance: Floats, pace: int) -> Trend:
+    """Run every smoother, and weight each by its errors up to four periods ahead."""
+    gain, slope_gain, damping = np.array(list(product(_LEVEL_GAINS, _SLOPE_GAINS, _DAMPINGS))).T
+    damping = damping ** (pace**-0.5)
+    levels, slopes = np.zeros((2, len(series), len(gain)))
+    levels[0] = series[0]
+    for k in range(1, len(series)):
+        drift = damping * slopes[k - 1]
+        correction = gain * (series[k] - levels[k - 1] - drift)
+        levels[k] = levels[k - 1] + drift + correction
+        # The slope starts unknown, so the first samples move it further.
+        slopes[k] = drift + np.maximum(slope_gain, 2 / (3 * k)) * correction
+
+    weights = importance * recency(len(series), _HALF_LIFE * pace)
+    losses = []
+    for steps in {1, 2, 3, 4} if pace == 1 else {1, pace // 2, pace, 2 * pace}:
+        errors = levels + slopes * _reach(damping, steps) - ahead(series, steps)[:, None]
+        losses.append(np.log(weights @ np.nan_to_num(np.abs(errors)) + 1e-12))
+    loss = np.mean(losses, axis=0)
+    sharpness = min(_SHARPNESS * weights.sum() ** 2 / (weights @ weights), _MOST_SHARPNESS)
+    trust = np.exp(-sharpness * (loss - loss.min()))
+    trust /= trust.sum()
+    return Trend(levels @ trust, slopes * trust, damping)
+
+
+def _reach(damping: Floats, steps: int) -> Floats:
+    """Return the sum of damping ** k for k from 1 to `steps`."""
+    return damping * (1 - damping**steps) / (1 - damping)
