@@ -2,8 +2,9 @@
 
 import mmap
 import tokenize
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,20 @@ from epiweave.data import _hints
 from epiweave.data._grid import BadTime, explain, lay_out, require_size
 from epiweave.data._observations import Observations, Origin, Outbreak
 from epiweave.data._options import Notes, Options
+from epiweave.data._spelling import Content, content_of
 from epiweave.data._timeline import Step, parse_step
 
 _BLOCK_CELLS = 2**22  # of a memory map, resident at one time
 _NAMES_EXAMINED = 12
 _TABLE_WORDS = _hints.TIME | _hints.VALUE | _hints.OUTBREAK
+
+
+class Extremes(NamedTuple):
+    """The range of each node, NaN where it has no value, and whether no value is missing."""
+
+    low: Floats
+    high: Floats
+    complete: bool
 
 
 def map_npy(path: Path) -> np.ndarray:
@@ -74,19 +84,21 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
     )
 
 
-def extremes(values: Floats) -> tuple[Floats, Floats]:
-    """Return the least and the greatest value of each node: NaN where it has none."""
-    if not isinstance(values, np.memmap):
-        return np.fmin.reduce(values), np.fmax.reduce(values)
+def extremes(values: Floats) -> Extremes:
+    """Return the least and the greatest value of each node, in two passes where none is NaN."""
     low, high = np.full((2, values.shape[1]), np.nan)
+    complete = True
     for rows, columns in blocks(values):
         block = np.asarray(values[rows, columns])
-        low[columns] = np.fmin(low[columns], np.fmin.reduce(block))
+        least = block.min(axis=0)
+        if np.isnan(least).any():
+            complete, least = False, np.fmin.reduce(block)
+        low[columns] = np.fmin(low[columns], least)
         high[columns] = np.fmax(high[columns], np.fmax.reduce(block))
-    return low, high
+    return Extremes(low, high, complete)
 
 
-def blocks(values: Floats) -> Any:
+def blocks(values: Floats) -> Iterator[tuple[slice, slice]]:
     """Yield slices that cover an array, and let go of a memory map's pages after each."""
     by_column = values.flags.f_contiguous
     along, across = values.shape[::-1] if by_column else values.shape
@@ -104,7 +116,7 @@ def _as_floats(source: Any) -> Floats:
     try:
         values = source.toarray() if sparse.issparse(source) else source
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         values = values if isinstance(values, np.memmap) else np.asarray(values)
         if values.ndim and values.dtype.kind in "OUS":
             values = values.astype(float)
@@ -138,8 +150,6 @@ def _is_clean(frame: pd.DataFrame) -> bool:
         return False  # perhaps dates such as 20240106
     if columns.dtype.kind in "iuf":
         return True
-    from epiweave.data._spelling import Content, content_of
-
     names = [str(name) for name in columns[:_NAMES_EXAMINED]]
     return not any(
         _hints.means(name, _TABLE_WORDS) or content_of(name) == Content.DATE for name in names

@@ -1,8 +1,10 @@
 """Stage 2: cells as codes into one vocabulary, so that each distinct text is examined once."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,13 +12,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from epiweave._types import Ints
+from epiweave import _limits
+from epiweave._types import Bools, Ints
+from epiweave.data._options import require_within
 from epiweave.data._spelling import content_of
 
 Codes: TypeAlias = NDArray[np.int32]  # positions in a vocabulary; 0 is the empty cell
 Texts: TypeAlias = Any  # an Arrow array of large strings
 
 _PADDING = " \t\r\n\x00\x1a\xa0\u200b\u202f\u3000\ufeff"
+_COMMENT = re.compile(r"[#%]+($|[ a-z])|```")
+_ROWS_AT_ONCE = 100_000
 _NINES = bytes.maketrans(b"012345678", b"999999999")
 
 
@@ -43,6 +49,47 @@ class Cells:
     widths: Ints
     format: str  # for the user
     separator: str | None = None  # None where numbers were stored as numbers
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each row starts among the codes."""
+        return np.cumsum(self.widths) - self.widths
+
+    def row(self, row: int) -> Codes:
+        """Return a row without its empty end."""
+        return np.trim_zeros(self.codes[self.starts[row] :][: self.widths[row]], "b")
+
+    def texts(self, row: int) -> list[str]:
+        """Spell a row."""
+        return self.vocabulary.spell(self.row(row))
+
+    def count(self, flags: Bools) -> Ints:
+        """Count the flagged cells of each row."""
+        counts = np.zeros(len(self.widths), np.intp)
+        used = self.widths > 0
+        if used.any():
+            counts[used] = np.add.reduceat(flags, self.starts[used], dtype=np.int32)
+        return counts
+
+    def comments(self, rows: Ints) -> Bools:
+        """Flag the rows that start like a comment."""
+        marked = np.array([bool(_COMMENT.match(shape)) for shape in self.vocabulary.shapes])
+        return np.asarray(marked[self.vocabulary.shape_of[self.codes[self.starts[rows]]]])
+
+    def rectangle(self, rows: Ints, width: int) -> Codes:
+        """Cut or pad rows to one width."""
+        size = len(rows) * width
+        require_within("cells", size, _limits.MAX_GRID_CELLS, "Keep fewer rows or columns.")
+        starts, widths = self.starts[rows], self.widths[rows]
+        if (widths == width).all() and starts[-1] - starts[0] == size - width:
+            return self.codes[starts[0] :][:size].reshape(-1, width)
+        codes = np.zeros((len(rows), width), np.int32)
+        inside = np.arange(width) < widths[:, None]
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            places = starts[part, None] + np.arange(width)
+            codes[part] = self.codes.take(places, mode="clip") * inside[part]
+        return codes
 
 
 def from_batches(batches: Iterable[Sequence[Sequence[str]]]) -> tuple[Vocabulary, Codes, Ints]:

@@ -11,6 +11,7 @@ from epiweave.data import _hints
 from epiweave.data._grid import BadTime, regularity
 from epiweave.data._options import Notes, Options
 from epiweave.data._spelling import Written, full_year, written_date
+from epiweave.data._timeline import parse_step
 
 YEARS = range(1850, 2101)  # in which a bare number may be a year
 
@@ -70,7 +71,9 @@ def resolve(
 
 def _number(text: str) -> float | None:
     found = re.fullmatch(r"(?:[^\W\d]+ ?)?(-?[0-9]+(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?)", text)
-    return float(found[1].replace(",", ".")) if found else None  # also "t12" and "Day 3"
+    if not found or (found[1] != text and written_date(text)):
+        return None
+    return float(found[1].replace(",", "."))  # also of "t12" and "Day 3"
 
 
 def _formatted(texts: list[str], pattern: str) -> np.ndarray:
@@ -91,12 +94,13 @@ def _unpacked(numbers: np.ndarray) -> list[Written | None] | None:
     if not np.isfinite(numbers).all() or (numbers % 1).any():
         return None
     whole = [int(number) for number in numbers]
-    if _mostly_within(numbers, YEARS.start * 10**4, YEARS.stop * 10**4):
-        if _mostly_within(numbers % 10**4, 101, 1232) and _mostly_within(numbers % 100, 1, 32):
-            return [Written("ymd", (k // 10**4, k // 100 % 100, k % 100)) for k in whole]
-    elif _mostly_within(numbers, YEARS.start * 100, YEARS.stop * 100):
-        if np.mean((numbers % 100 >= 1) & (numbers % 100 <= 53)) > 0.9:
-            return [Written("week or month", divmod(k, 100)) for k in whole]
+    tail = numbers % 100
+    eight_digits = _mostly_within(numbers, YEARS.start * 10**4, YEARS.stop * 10**4)
+    if eight_digits and _mostly_within(numbers % 10**4, 101, 1232) and _mostly_within(tail, 1, 32):
+        return [Written("ymd", (k // 10**4, k // 100 % 100, k % 100)) for k in whole]
+    six_digits = _mostly_within(numbers, YEARS.start * 100, YEARS.stop * 100)
+    if six_digits and np.mean((tail >= 1) & (tail <= 53)) > 0.9:
+        return [Written("week or month", divmod(k, 100)) for k in whole]
     return None
 
 
@@ -111,7 +115,7 @@ def _from_numbers(numbers: np.ndarray, name: str, options: Options, notes: Notes
     for scale in (1, 1000):
         if _mostly_within(numbers / scale, *_UNIX_SECONDS):
             notes.append("Read the times as Unix timestamps, in UTC.")
-            return (numbers // scale).astype("datetime64[s]")
+            return np.asarray(numbers // scale).astype("datetime64[s]")
     falls = np.flatnonzero(np.diff(numbers) < 0)
     if len(falls) == 1 and numbers[falls[0]] in (52, 53) and numbers[falls[0] + 1] == 1:
         raise BadTime(int(falls[0]) + 1, "starts a new year of weeks. Give --time YEAR,WEEK.")
@@ -133,7 +137,7 @@ def _readings(
             return {"year, month, day": _in_order(_ORDERS["year first"])}
         return {label: _in_order(order) for label, order in _ORDERS.items()}
     if usual == "week or month":
-        usual = _week_or_month(dates, name, options)
+        usual = _week_or_month(dates, name, options, example)
     if usual == "month":
         return {"months": lambda found: date(found.numbers[0], found.numbers[1], 1)}
     if options.weeks:
@@ -145,16 +149,18 @@ def _readings(
     return {f"{system.upper()} weeks": _week_end(system) for system in systems}
 
 
-def _week_or_month(dates: list[Written], name: str, options: Options) -> str:
+def _week_or_month(dates: list[Written], name: str, options: Options, example: str) -> str:
     if options.weeks or _hints.mentions(name, _hints.WEEK):
         return "week"
     if _hints.mentions(name, _hints.MONTH):
         return "month"
-    beyond = sum(found.numbers[1] > 12 for found in dates)
-    if beyond == 1 and len({found.numbers[0] for found in dates}) > 1 and len(dates) > 13:
-        return "month"  # with one mistake
-    weekly = options.step is not None and "w" in options.step.lower()
-    return "week" if beyond or weekly else "month"
+    if options.step:
+        return "month" if parse_step(options.step).unit == "month" else "week"
+    if any(found.numbers[1] > 12 for found in dates):
+        return "week"
+    if len({found.numbers[0] for found in dates}) > 1 or re.fullmatch(r"\d+[-/]\d+", example):
+        return "month"
+    raise InputError(f"Times such as {example!r} may be weeks or months. Tell which with --step.")
 
 
 def _in_order(order: tuple[int, int, int]) -> _Reading:
@@ -171,7 +177,7 @@ def _week_end(system: str) -> _Reading:
     from epiweeks import Week
 
     name = "cdc" if system == "mmwr" else "iso"
-    return lambda found: Week(found.numbers[0], found.numbers[1], name).enddate()  # type: ignore[arg-type]
+    return lambda found: Week(found.numbers[0], found.numbers[1], name).enddate()
 
 
 def _apply(reading: _Reading, dates: list[Written]) -> np.ndarray:

@@ -28,7 +28,7 @@ _REGIONS_SHOWN = 6
 def describe(observations: Observations) -> list[tuple[str, str]]:
     """Return (heading, text) facts on the source, its columns, the grid, gaps and repairs."""
     origin, runs = observations.origin, observations.outbreaks
-    low, high = node_ranges(observations)
+    low, high, complete = node_ranges(observations)
     kind = f"{observations.kind}, " if observations.kind else ""
     facts = {
         "Source": observations.source,
@@ -44,7 +44,7 @@ def describe(observations: Observations) -> list[tuple[str, str]]:
         "Values": f"{kind}{_UNITS[observations.unit]}, "
         f"from {np.nanmin(low):,.6g} to {np.nanmax(high):,.8g}",
         "Population": _population(observations),
-        "Gaps": _gaps(observations),
+        "Gaps": "none" if complete else _gaps(observations),
         "Constant": listing(observations.nodes[k] for k in np.flatnonzero(low == high)),
     }
     stated = [(heading, text) for heading, text in facts.items() if text]
@@ -100,14 +100,13 @@ def _population(observations: Observations) -> str:
 
 
 def _gaps(observations: Observations) -> str:
-    missing, cells, empty = 0, 0, []
+    missing, cells = 0, 0
+    empty: list[str] = []
     for run in observations.outbreaks:
         absent = np.zeros(len(run.times), int)
         for rows, columns in blocks(run.values):
             absent[rows] += np.isnan(run.values[rows, columns]).sum(axis=1)
         missing, cells = missing + int(absent.sum()), cells + run.values.size
         empty += map(show_time, run.times[absent == len(observations.nodes)])
-    if not missing:
-        return "none"
     text = f"{missing:,} of {cells:,} values are missing"
     return text + (f"; there are none for {listing(empty, 4)}" if empty else "")

@@ -129,4 +129,5 @@ def _oddness(text: str) -> int:
     letters = [char for char in text.lower() if not char.isascii() and char not in _PUNCTUATION]
     foreign = min(sum(char not in alphabet for char in letters) for alphabet in _ALPHABETS)
     inside = re.findall(r"(?<=[a-z])[^\x00-\x7f](?=[a-z])", text)
-    return foreign + sum(not char.islower() and char not in "’–\xa0" for char in inside)
+    # The Icelandic thorn starts words; inside one, it is a Turkish letter misread.
+    return foreign + sum(c == "þ" or not (c.islower() or c in "’–\xa0") for c in inside)

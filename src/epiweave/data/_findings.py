@@ -19,10 +19,11 @@ _WEEKDAY_RATIO = 1.3
 _LEAST_WEEKS = 4
 
 
-def add_findings(observations: Observations, notes: Notes) -> None:
+def add_findings(observations: Observations, complete: bool, notes: Notes) -> None:
     """Note gaps, backlogs and weekday patterns, and warn of values that look cumulative."""
     dated = isinstance(observations.outbreaks[0].times, pd.DatetimeIndex)
-    _note_gaps(observations, notes)
+    if not complete:
+        _note_gaps(observations, notes)
     if observations.unit == "fraction":
         return
     # Runs of a model rise all the time too. They have no dates, and a population if they count.
@@ -38,19 +39,18 @@ def add_findings(observations: Observations, notes: Notes) -> None:
 
 
 def _note_gaps(observations: Observations, notes: Notes) -> None:
-    flags = {"start late": False, "end early": False, "have no value at all": True}
+    late, early, seen = np.zeros((3, len(observations.nodes)), bool)
     missing = 0
     for run in observations.outbreaks:
         absent = np.isnan(run.values)
         missing += int(absent.sum())
-        empty = absent.all(axis=0)
-        flags["start late"] |= absent[0] & ~empty
-        flags["end early"] |= absent[-1] & ~empty
-        flags["have no value at all"] &= empty
-    if missing:
-        notes.append(f"Missing, and not taken as zero: {counted(missing, 'value')}.")
-    for what, flagged in flags.items():
-        if np.any(flagged):
+        has_values = ~absent.all(axis=0)
+        late |= absent[0] & has_values
+        early |= absent[-1] & has_values
+        seen |= has_values
+    notes.append(f"Missing, and not taken as zero: {counted(missing, 'value')}.")
+    for what, flagged in {"start late": late, "end early": early, "have no value": ~seen}.items():
+        if flagged.any():
             regions = listing(observations.nodes[k] for k in np.flatnonzero(flagged))
             notes.append(f"Regions that {what}: {regions}.")
 

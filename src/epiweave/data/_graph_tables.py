@@ -93,18 +93,17 @@ def _called(table: Table, hint: frozenset[str]) -> list[int]:
 
 
 def _with_header(table: Table) -> Table:
-    """Find the header of a list that has only names, where content cannot tell it."""
+    """Find the header of a list that has only labels. Its names do not recur as labels."""
     if any(table.header) or len(table.rows) < 2:
         return table
-    first = table.vocabulary.spell(table.codes[0])
+    first, below = table.vocabulary.spell(table.codes[0]), table.codes[1:, :2]
+    if np.isin(table.codes[0, :2], below).any() or Content.NUMBER in table.contents[0]:
+        return table
     known = _hints.SOURCE | _hints.TARGET | _hints.PLACE | _hints.NEIGHBOUR
-    recurs = np.isin(table.codes[0, :2], table.codes[1:]).any()
-    # Ends that never recur are a header where they say so, or where all other labels do recur.
-    counts = np.unique(table.codes[1:, :2], return_counts=True)[1]
-    named = all(_hints.mentions(name, known) for name in first[:2]) or any(
-        _hints.means(name, _hints.SOURCE) for name in first
-    )
-    if recurs or not (named or np.mean(counts > 1) > 0.5):
+    named = all(_hints.mentions(name, known) for name in first[:2])
+    numbered = (table.contents[1:, :2] == Content.NUMBER).all()
+    others_recur = np.mean(np.unique(below, return_counts=True)[1] > 1) > 0.5
+    if not (named or numbered or others_recur):
         return table
     return replace(table.keep(np.arange(len(table.rows)) > 0), header=first)
 

@@ -59,20 +59,20 @@ def lay_out(times: np.ndarray, step: Step | None, notes: Notes) -> Axis:
     """Put dates or numbers, in any order and with repeats, on a regular axis."""
     if times.dtype.kind != "M":
         ticks = _whole_steps(times, notes)
-        first, stride, places = _fit(ticks, None, 0, 0)
+        first, stride, places = _fit(ticks, None)
         return Axis(step or Step(stride), first, stride, places)
+    given = step.size * (7 if step.unit == "week" else 1) if step else None
     seconds = times.astype("datetime64[s]").astype(np.int64)
     if step.unit == "hour" if step else _is_hourly(seconds):
-        first, stride, places = _fit((seconds + _HOUR // 2) // _HOUR, step and step.size, 0, 0)
+        first, stride, places = _fit((seconds + _HOUR // 2) // _HOUR, given)
         return Axis(Step(stride, "hour"), first, stride, places)
     days = _days(seconds)
     if step.unit == "month" if step else _is_monthly(days):
         dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
         months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-        first, stride, places = _fit(months, step and step.size, 0, 0)
+        first, stride, places = _fit(months, given)
         day = LAST_DAY if dates.is_month_end.all() else _commonest(dates.day.to_numpy())
         return Axis(Step(stride, "month"), first, stride, places, day)
-    given = step and step.size * (7 if step.unit == "week" else 1)
     first, stride, places = _fit(days, given, _HOLIDAY_SHIFT, _FAR_DAYS)
     if len(moved := np.unique(days[first + stride * places != days])):
         notes.append(
@@ -114,7 +114,7 @@ def _commonest(numbers: np.ndarray) -> int:
 def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
     if not (usable := np.abs(times) < 2**53).all():
         raise BadTime(int(usable.argmin()), "is not a time. Correct it.")
-    if times.dtype.kind in "iu" or not (times % 1).any():
+    if np.array_equal(times, np.rint(times)):
         return times.astype(np.intp)
     gaps = np.diff(np.unique(times))
     gap = np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.25)]) if len(gaps) else 1.0
@@ -156,7 +156,7 @@ def _is_monthly(days: Ints) -> bool:
     return bool(same_day or month_ends or (gaps % _commonest(gaps)).any())
 
 
-def _fit(ticks: Ints, stride: int | None, slack: int, far: int) -> tuple[int, int, Ints]:
+def _fit(ticks: Ints, stride: int | None, slack: int = 0, far: int = 0) -> tuple[int, int, Ints]:
     """Return the first tick, the stride, and the place of each tick."""
     distinct = np.unique(ticks)
     if len(distinct) == 1:
@@ -187,13 +187,12 @@ def _refuse_stray(ticks: Ints, distinct: Ints, stride: int, far: int) -> None:
     few, many = sorted((distinct[cut:], distinct[:cut]), key=len)
     widest, span = int(gaps.max()), int(many[-1] - many[0])
     lone = len(few) == 1 and (widest > span or 0 < far <= widest)
-    if widest > _FAR_STEPS * stride and (lone or widest > _FAR_STEPS * (span + stride)):
-        if widest >= far or lone:
-            raise BadTime(
-                int(np.argmax(ticks == few[0])),
-                f"lies {widest // stride:,} steps from the other times. Correct it if it is "
-                "mistyped, or remove it.",
-            )
+    if widest > _FAR_STEPS * (stride if lone else span + stride) and (lone or widest >= far):
+        raise BadTime(
+            int(np.argmax(ticks == few[0])),
+            f"lies {widest // stride:,} steps from the other times. Correct it if it is "
+            "mistyped, or remove it.",
+        )
 
 
 def explain(error: BadTime, row: int, time: object) -> InputError:

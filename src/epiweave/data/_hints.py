@@ -21,7 +21,9 @@ DATE = _set("date datum data fecha dato дата 日期 日付 날짜")
 STEP = _set("time t step timestep period sample tick zeit temps tiempo tempo tijd czas время 时间")
 TIME = YEAR | MONTH | WEEK | DAY | DATE | STEP
 MMWR = _set("mmwr epiweek epi cdc")
-PUBLICATION = _set("asof as issue version published publication release vintage updated update")
+PUBLICATION = _set(
+    "asof as issue version published publication release vintage updated update created modified"
+)
 
 CODE = _set("id uid code codice codigo cod kod fips iso geoid ags nuts key abbreviation abbr")
 PLACE = _set(
@@ -50,6 +52,7 @@ POPULATION = _set(
     "einwohnerzahl bevolkerung bevoelkerung popolazione poblacion populacao habitants habitantes "
     "abitanti inwoners население 人口"
 )
+DESCRIPTION = POPULATION | _set("lat latitude lon long lng longitude")
 
 SOURCE = _set("source from src origin")
 TARGET = _set("target to dst destination")

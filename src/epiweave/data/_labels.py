@@ -40,6 +40,15 @@ def nodes_found(places: Ints) -> int:
     return len(np.unique(places[places >= 0]))
 
 
+def unmatched(
+    labels: Sequence[Hashable], places: Ints, observations: Observations
+) -> tuple[list[Hashable], list[Hashable]]:
+    """Return the labels that `locate` found no node for, and the nodes that no label stands for."""
+    found = set(places.tolist())
+    extra = [label for label, place in zip(labels, places, strict=True) if place < 0]
+    return extra, [node for k, node in enumerate(observations.nodes) if k not in found]
+
+
 def _matched(labels: Sequence[Hashable], nodes: Sequence[Hashable]) -> Ints:
     places = np.full(len(labels), -1)
     spellings: tuple[Callable[[Hashable], Hashable], ...] = (lambda label: label, str, _loosely)
@@ -50,7 +59,7 @@ def _matched(labels: Sequence[Hashable], nodes: Sequence[Hashable]) -> Ints:
         keys = [spell(nodes[k]) for k in left]
         counts = Counter(keys)
         known = {key: k for key, k in zip(keys, left, strict=True) if counts[key] == 1}
-        unplaced = np.flatnonzero(places < 0)
+        unplaced = np.flatnonzero(places < 0).tolist()
         places[unplaced] = [known.get(spell(labels[k]), -1) for k in unplaced]
     return places
 

@@ -18,7 +18,7 @@ from epiweave._errors import EpiweaveWarning, InputError, listing
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.data._arrays import map_npy
 from epiweave.data._bytes import is_npy, load
-from epiweave.data._labels import locate
+from epiweave.data._labels import locate, unmatched
 from epiweave.data._observations import Observations
 from epiweave.data._options import Notes, Options, reading, require_within
 from epiweave.model._graphs import as_matrix, is_networkx
@@ -77,10 +77,7 @@ def _name(source: Any) -> str:
 def _check_match(graph: _Graph, places: Ints, observations: Observations, *, strict: bool) -> None:
     """More nodes than were observed are fine. Labels that seem misspelt are not."""
     labels = graph.labels or ()
-    unknown = [labels[k] for k in np.flatnonzero(places < 0)]
-    absent = [
-        observations.nodes[k] for k in np.setdiff1d(np.arange(len(observations.nodes)), places)
-    ]
+    unknown, absent = unmatched(labels, places, observations)
     if unknown and (strict or len(unknown) == len(labels)):
         raise InputError(
             f"These are not among the regions: {listing(unknown)}. "
@@ -170,7 +167,7 @@ def _from_file(path: Path, directed: bool) -> _Graph:
         return _from_graphml(content)
     if re.fullmatch(rb"(?i)\W*source\W+target[\w,; \t\"]*\s*", content[:4096]):
         return _from_pairs([], directed)  # a reconstruction that found no links
-    return _from_table(parse_table(content, format, Options(), Notes()), directed)
+    return _from_table(parse_table(content, format, Options(), Notes(), links=True), directed)
 
 
 def _from_graphml(content: bytes) -> _Graph:

@@ -1,6 +1,7 @@
 """Populations, aligned with the nodes by label."""
 
 import os
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,9 @@ from epiweave.data._spelling import Content
 
 if TYPE_CHECKING:
     from epiweave.data._table import Table
+
+# Shares, densities and coordinates have decimals. A missing cell does not tell.
+_WHOLE = re.compile(r"\D*|\d+([.,]0+)?|[1-9]\d*(\D\d{3})+|[\d.]+[eE]\+?\d+")
 
 
 def with_population(
@@ -119,7 +123,9 @@ def _are_numbered(nodes: Sequence[Hashable]) -> bool:
 
 def find_key(table: "Table", observations: Observations) -> tuple[int, Ints]:
     """Return the column that holds most of the nodes, and the node of each row or -1."""
-    places = {k: locate(table.labels(k), observations) for k in range(len(table.header))}
+    amounts = _hints.VALUE | _hints.POPULATION  # a count of 1 is not the region 01
+    columns = [k for k, name in enumerate(table.header) if not _hints.means(name, amounts)]
+    places = {k: locate(table.labels(k), observations) for k in columns or [0]}
 
     def merit(column: int) -> tuple[int, bool, bool, bool]:
         name = table.header[column]
@@ -140,25 +146,18 @@ def find_key(table: "Table", observations: Observations) -> tuple[int, Ints]:
 
 
 def _size_column(table: "Table", key: int) -> int:
-    def counts_people(column: int) -> bool:
-        """Shares, densities and coordinates have decimals, and codes say that they are."""
-        vocabulary = table.vocabulary
-        shapes = {vocabulary.shapes[k] for k in vocabulary.shape_of[table.factor(column)[1]]}
-        decimals = (shape.replace(",", ".").partition(".")[2].split(".")[-1] for shape in shapes)
-        shares = all(label.startswith(("0.", "0,")) for label in table.labels(column))
-        return not shares and all(len(digits) in (0, 3) for digits in decimals)
-
+    """Narrow the columns of numbers down by each sign in turn, as long as one is left."""
     numeric = [k for k in table.holding(Content.NUMBER) if k != key]
+    names = {k: table.header[k] for k in numeric}
     labelling = _hints.CODE | _hints.PLACE | _hints.YEAR
-    tests = (
-        lambda k: _hints.mentions(table.header[k], _hints.POPULATION),
-        lambda k: _hints.means(table.header[k], _hints.POPULATION),
-        lambda k: not _hints.mentions(table.header[k], labelling),
-        lambda k: not _hints.is_unnamed(table.header[k]),
-    )
-    numeric = [k for k in numeric if counts_people(k) or tests[1](k)] or numeric
-    for test in tests:
-        numeric = [k for k in numeric if test(k)] or numeric
+    for likely in (
+        [k for k in numeric if _hints.means(names[k], _hints.POPULATION)],
+        [k for k in numeric if all(map(_WHOLE.fullmatch, table.labels(k)))],
+        [k for k in numeric if _hints.mentions(names[k], _hints.POPULATION)],
+        [k for k in numeric if not _hints.mentions(names[k], labelling)],
+        [k for k in numeric if not _hints.is_unnamed(names[k])],
+    ):
+        numeric = [k for k in numeric if k in likely] or numeric
     if len(numeric) != 1:
         raise InputError(
             f"Columns that could be the population: {table.titles(numeric) or 'none'}. "

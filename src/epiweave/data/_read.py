@@ -9,11 +9,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError, listing
+from epiweave._errors import InputError
 from epiweave.data._arrays import from_array, from_clean_frame, map_npy
 from epiweave.data._bytes import is_npy
+from epiweave.data._combine import combined
 from epiweave.data._findings import add_findings
-from epiweave.data._labels import locate
 from epiweave.data._observations import Observations
 from epiweave.data._options import Notes, Options, reading
 from epiweave.data._population import with_population
@@ -131,16 +131,15 @@ def read(
         sheet=sheet,
     )
     sources = _as_list(source)
-    observations = _combined([_gridded(one, options) for one in sources])
+    parts = [_gridded(one, options) for one in sources]
+    observations = combined(parts)
     notes = Notes(observations.notes)
     raw = not any(isinstance(one, Observations) for one in sources)
-    labelled = raw and bool(observations.origin.layout)
-    with reading(observations.source):
-        observations, high = repair(observations, kind == "cumulative", notes)
+    labelled = raw and all(part.origin.layout for part in parts)  # arrays have no layout
     if labelled:
-        nodes, observations = observations.nodes, set_totals_aside(observations, notes)
-        if len(observations.nodes) < len(nodes):
-            high = np.delete(high, nodes.index(next(iter(observations.outbreaks[0].totals))))
+        observations = set_totals_aside(observations, notes)
+    with reading(observations.source):
+        observations, ranges = repair(observations, kind == "cumulative", notes)
     if population is not None:
         observations = with_population(observations, population, population_column, notes)
     observations = replace(
@@ -149,9 +148,9 @@ def read(
         season_length=season_length or observations.season_length or observations.step.per_year,
     )
     with reading(observations.source):
-        observations = with_unit(observations, high, options)
+        observations = with_unit(observations, ranges.high, options)
     if labelled:
-        add_findings(observations, notes)
+        add_findings(observations, ranges.complete, notes)
     return replace(observations, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -208,64 +207,3 @@ def _from_table(source: Any, options: Options, notes: Notes) -> Observations:
     from epiweave.data._sources import open_table
 
     return pivot(open_table(source, options, notes), options, notes)
-
-
-def _combined(parts: list[Observations]) -> Observations:
-    """Join outbreaks on the nodes of the first, and number them from 1."""
-    first = parts[0]
-    if len(parts) == 1:
-        return first
-    runs = []
-    for number, part in enumerate(parts, 1):
-        with reading(f"outbreak {number}" if part.source == "data" else part.source):
-            order = _column_order(part, first)
-            _require_alike(part, first, order)
-        runs += [
-            replace(run, values=run.values[:, order]) if order is not None else run
-            for run in part.outbreaks
-        ]
-    sources = list(dict.fromkeys(part.source for part in parts))
-    return Observations(
-        outbreaks=tuple(replace(run, label=number) for number, run in enumerate(runs, 1)),
-        nodes=first.nodes,
-        step=first.step,
-        names={label: name for part in reversed(parts) for label, name in part.names.items()},
-        population=first.population,
-        unit=first.unit,
-        kind=first.kind,
-        season_length=first.season_length,
-        source=sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
-        notes=tuple(
-            note if len(sources) == 1 else f"{part.source}: {note}"
-            for part in parts
-            for note in part.notes
-        ),
-        origin=replace(
-            first.origin, layout=first.origin.layout * all(p.origin.layout for p in parts)
-        ),
-    )
-
-
-def _column_order(part: Observations, first: Observations) -> np.ndarray | None:
-    if part.nodes == first.nodes:
-        return None
-    places = locate(part.nodes, first)
-    extra = [part.nodes[k] for k in np.flatnonzero(places < 0)]
-    lacking = [first.nodes[k] for k in np.setdiff1d(np.arange(len(first.nodes)), places)]
-    if extra or lacking or len(places) != len(first.nodes):
-        raise InputError(
-            f"Its {len(part.nodes)} regions are not the {len(first.nodes)} of the first outbreak. "
-            f"Only here: {listing(extra) or 'none'}. Only there: {listing(lacking) or 'none'}."
-        )
-    return None if (np.diff(places) > 0).all() else np.argsort(places)
-
-
-def _require_alike(part: Observations, first: Observations, order: np.ndarray | None) -> None:
-    if part.step != first.step:
-        raise InputError(f"Its step is {part.step}, but the first outbreak's is {first.step}.")
-    if "unknown" not in (part.unit, first.unit) and part.unit != first.unit:
-        raise InputError(f"Its unit is {part.unit}, but the first outbreak's is {first.unit}.")
-    if part.population is not None and first.population is not None:
-        people = part.population if order is None else part.population[order]
-        if not np.array_equal(people, first.population):
-            raise InputError("Its population differs from the first outbreak's.")

@@ -8,6 +8,7 @@ import numpy as np
 from epiweave._errors import InputError, listing
 from epiweave.data import _hints
 from epiweave.data._dates import is_serial, looks_packed
+from epiweave.data._framing import NO_ROWS
 from epiweave.data._options import Notes, Options
 from epiweave.data._spelling import Content, content_of
 from epiweave.data._table import MOST_LISTED, Table
@@ -49,8 +50,7 @@ def dated_columns(table: Table, options: Options) -> list[int]:
         return []
     others = [table.header[k] for k in set(range(len(table.header))) - set(numbered)]
     placed = options.node is not None or any(_hints.mentions(n, _PLACE_OR_CODE) for n in others)
-    labelled = bool(table.holding(Content.TEXT))
-    dated = labelled and (looks_packed(numbers) or is_serial(numbers))
+    dated = looks_packed(numbers) or (is_serial(numbers) and bool(table.holding(Content.TEXT)))
     return numbered if placed or dated else []
 
 
@@ -200,7 +200,8 @@ def _wide(
     values = [k for k in free if Content.EMPTY < table.holds[k] <= Content.NUMBER]
     ignored = sorted(set(free) - set(values))
     if not values:
-        raise InputError("No column holds numbers. Check the file, or set --separator.")
+        no_numbers = "No column holds numbers. Check the file, or set --separator."
+        raise InputError(NO_ROWS if len(table.rows) == 1 else no_numbers)
     if not time:
         _refuse_without_time(table, [k for k in ignored if table.distinct(k) > 1], Options())
     if ignored:
@@ -293,6 +294,7 @@ def _value(
         # Coordinates, codes and populations describe a region: they do not change with time.
         regions = table.distinct(*node)
         changing = [k for k in numeric if k in evident or table.distinct(*node, k) > regions]
+        changing = [k for k in changing if not _hints.means(table.header[k], _hints.DESCRIPTION)]
         numeric = changing or numeric
     if not numeric:
         raise InputError("No column holds values. Check the file, or name it with --value.")

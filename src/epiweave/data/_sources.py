@@ -30,12 +30,15 @@ def open_table(source: Any, options: Options, notes: Notes) -> Table:
     return parse_table(*load(Path(source)), options, notes)
 
 
-def parse_table(content: bytes, format: Format, options: Options, notes: Notes) -> Table:
-    """Return the table in the unpacked content of a file."""
+def parse_table(
+    content: bytes, format: Format, options: Options, notes: Notes, *, links: bool = False
+) -> Table:
+    """Return the table in the unpacked content of a file. `links` says that it is a graph."""
     if format == "text":
-        return find_table(split_text(content, options, notes), notes)
+        return find_table(split_text(content, options, notes), notes, pairs_are_labels=links)
     if format == "spreadsheet":
-        return find_table(split_workbook(content, options.sheet, notes), notes)
+        cells = split_workbook(content, options.sheet, notes)
+        return find_table(cells, notes, pairs_are_labels=links)
     if format == "parquet":
         return _from_frame(_parquet(content), "Parquet", source_kept=False)
     raise InputError("Expected a table here, not a NumPy file. Unpack it if it is compressed.")
@@ -81,8 +84,7 @@ def _from_frame(frame: pd.DataFrame, format: str, *, source_kept: bool) -> Table
     header = tidy(_as_texts(pd.Series(frame.columns))).to_pylist()
     cells = codes.reshape(len(header), -1).T
     rows = np.arange(1, len(frame) + 1)
-    table = Table(header, cells, vocabulary, rows, format, None, frame if source_kept else None)
-    return table
+    return Table(header, cells, vocabulary, rows, format, None, frame if source_kept else None)
 
 
 def _index_is_data(index: pd.Index) -> bool:

@@ -144,7 +144,8 @@ def prevailing(contents: NDArray[np.int8]) -> NDArray[np.int8]:
     order = np.array([Content.DATE, Content.NUMBER, Content.TEXT], np.int8)
     columns = np.ascontiguousarray(contents.T)
     counts = np.array([np.count_nonzero(columns == content, axis=1) for content in order])
-    return np.where(counts.any(axis=0), order[counts.argmax(axis=0)], columns.max(axis=1))
+    most = np.where(counts.any(axis=0), order[counts.argmax(axis=0)], columns.max(axis=1))
+    return np.asarray(most)
 
 
 def _renumbered(keys: Ints) -> Ints:

@@ -52,7 +52,7 @@ def find_time(table: Table, options: Options) -> list[int]:
     numeric = [k for k in table.holding(Content.NUMBER) if k not in taken]
     named = [k for k in numeric if _is_named(table, k)]
     parts = _calendar_parts(table, numeric, named)
-    packed = [k for k in dict.fromkeys(named + numeric[:1]) if _is_packed(table, k)][:1]
+    packed = [k for k in dict.fromkeys(named + numeric[:_LEADING]) if _is_packed(table, k)][:1]
     # A constant date says when the file was made; the finest of the others is the time.
     found = [columns for columns in (dated, packed, parts) if columns]
     best = max(found, key=lambda columns: table.distinct(*columns), default=[])
@@ -117,7 +117,7 @@ def _merit(table: Table, column: int) -> tuple[bool, int, bool, bool, str]:
     name = table.header[column]
     return (
         not _hints.mentions(name, _hints.PUBLICATION) and table.distinct(column) > 1,
-        table.distinct(column),
+        len({re.split(r"[T ]\d\d?:", text)[0] for text in table.labels(column)}),
         "".join(_hints.words(name)) in _hints.DATE | _hints.STEP,
         _hints.mentions(name, frozenset({"end", "ending"})),
         name.casefold(),

@@ -12,6 +12,7 @@ from epiweave.data._options import Notes
 _PROBE_ROWS = 16
 _LEAST_SAMPLES = 3
 _MANY_PARTS = 5
+_LEAST_SHARE = 0.2  # of all values; a total has half, or less above subtotals
 # How far a total may lie from the sum of its parts, as a share of it. Published totals hold cases
 # of unknown region; in a simulation, only a sum that is exact is no coincidence.
 _NAMED, _OF_MANY, _OF_FEW, _EXACT = 0.2, 0.05, 0.01, 1e-9
@@ -22,9 +23,9 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
     if len(observations.nodes) < 3:
         return observations
     probe = np.vstack([_probe(run.values) for run in observations.outbreaks])
-    sizes = np.nansum(probe, axis=0)
+    sizes = np.nan_to_num(probe, posinf=0, neginf=0).clip(0).sum(axis=0)
     largest = int(sizes.argmax())
-    if sizes[largest] < 0.2 * sizes.sum():
+    if sizes[largest] < _LEAST_SHARE * sizes.sum() or 0 < np.nanmax(probe, initial=0) < 1:
         return observations  # the usual case, at the cost of a few rows
     values = np.vstack([run.values for run in observations.outbreaks])
     label = observations.nodes[largest]
@@ -59,7 +60,8 @@ def _probe(values: Floats) -> Floats:
 
 def _times_counted(values: Floats, column: int, named: bool, dated: bool) -> int:
     """Return how often the other columns add up to this one: 0 if it is not their total."""
-    values = values[values[:, column] > 0]
+    values = values[(values[:, column] > 0) & ~np.isinf(values).any(axis=1)]
+    values = np.where(values < 0, np.nan, values)  # codes and corrections
     total, parts = values[:, column], np.delete(values, column, axis=1)
     complete = ~np.isnan(parts).any(axis=1)
     if complete.sum() >= _LEAST_SAMPLES:

@@ -9,7 +9,7 @@ import numpy as np
 from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Floats
 from epiweave.data import _hints
-from epiweave.data._arrays import extremes
+from epiweave.data._arrays import Extremes, extremes
 from epiweave.data._grid import require_size
 from epiweave.data._observations import Observations, Outbreak, Unit, capacity
 from epiweave.data._options import Notes, Options, counted
@@ -32,26 +32,26 @@ def first_cell(observations: Observations, flags: Callable[[Floats], Bools]) -> 
     return count, first
 
 
-def node_ranges(observations: Observations) -> tuple[Floats, Floats]:
-    """Return the least and the greatest value of each node, over all outbreaks."""
-    lows, highs = zip(*(extremes(run.values) for run in observations.outbreaks), strict=True)
-    return np.fmin.reduce(lows), np.fmax.reduce(highs)
+def node_ranges(observations: Observations) -> Extremes:
+    """Return the range of each node over all outbreaks."""
+    lows, highs, complete = zip(*(extremes(r.values) for r in observations.outbreaks), strict=True)
+    return Extremes(np.fmin.reduce(lows), np.fmax.reduce(highs), all(complete))
 
 
 def repair(
     observations: Observations, cumulative: bool, notes: Notes
-) -> tuple[Observations, Floats]:
-    """Undo codes, running sums and corrections. Return also each node's greatest value."""
-    low, high = node_ranges(observations)
-    if np.isinf(low).any() or np.isinf(high).any():
+) -> tuple[Observations, Extremes]:
+    """Undo codes, running sums and corrections. The ranges come along, to save a pass."""
+    ranges = node_ranges(observations)
+    if np.isinf(ranges.low).any() or np.isinf(ranges.high).any():
         cell = first_cell(observations, np.isinf)[1]
         raise InputError(f"A value is infinite: {cell}. Use NaN for an unknown value.")
-    if not cumulative and not (low < 0).any():
-        return observations, high
+    if not cumulative and not (ranges.low < 0).any():
+        return observations, ranges
     observations = _blanked(
         observations,
         lambda values: np.isin(values, _SUPPRESSION_CODES),
-        "Took {count} with a code for suppression as missing, first {first}.",
+        "Took {count} as missing for a code of suppression, first {first}.",
         notes,
     )
     if cumulative:
@@ -60,11 +60,11 @@ def repair(
     observations = _blanked(
         observations,
         lambda values: values < 0,
-        "Took {count} with a negative change as missing, first {first}: a correction of earlier "
+        "Took {count} below zero as missing, first {first}: there a correction of earlier "
         "reports hides the true value.",
         notes,
     )
-    return observations, node_ranges(observations)[1]
+    return observations, node_ranges(observations)
 
 
 def _news(run: Outbreak) -> Outbreak:
@@ -83,7 +83,7 @@ def _blanked(
 
     count, first = first_cell(observations, flags)
     if count:
-        notes.append(note.format(count=counted(count, "cell"), first=first))
+        notes.append(note.format(count=counted(count, "value"), first=first))
     runs = (
         replace(run, values=blank(run.values), totals={k: blank(v) for k, v in run.totals.items()})
         for run in observations.outbreaks
