@@ -1,6 +1,7 @@
 """The options that say how to read a file, and the command that shows their effect."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -23,9 +24,10 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "time": (str, "COLUMN", "Column of the time, or YEAR,WEEK for two columns."),
     "node": (str, "COLUMN", "Column of the region."),
     "outbreak": (str, "COLUMN", "Column that tells outbreaks apart."),
-    "where": (list[str], "COLUMN=VALUE", "Keep only these rows. May be repeated."),
+    "where": (list[str], "COLUMN=VALUE", "Keep these rows, or drop them with !=. Repeatable."),
     "kind": (str, "KIND", "incidence, prevalence or cumulative."),
     "unit": (str, "UNIT", "count, fraction, percent or per100k."),
+    "omits_zeros": (bool, "", "An absent row means zero, not missing."),
     "step": (str, "STEP", "Time between rows, such as day, week or '2 weeks'."),
     "season_length": (float, "SAMPLES", "Samples in a year, for data without dates."),
     "date_format": (str, "FORMAT", "Such as %d/%m/%Y."),
@@ -58,7 +60,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [_FILES, *(parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own)]
     for name, (kind, metavar, text) in _OPTIONS.items():
         flag = "--" + name.replace("_", "-")
-        option = Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+        option = Option(
+            flag, metavar=metavar or None, help=text, rich_help_panel="Reading the file"
+        )
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         parameters.append(
             Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -75,17 +79,19 @@ def _read(files: list[Path], options: dict[str, Any]) -> "Observations":
             options["population"] = float(population)
         except ValueError:
             options["population"] = Path(population)
-    with progress("Reading"):
-        return ew.read(files if len(files) > 1 else files[0], **options)
+    given = {name: value for name, value in options.items() if value is not None}
+    with progress("Reading"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ew.EpiweaveWarning)  # each is also among the notes
+        return ew.read(files if len(files) > 1 else files[0], **given)
 
 
-def _filters(conditions: list[str]) -> dict[str, str]:
-    filters: dict[str, str] = {}
+def _filters(conditions: list[str]) -> dict[str, list[str]]:
+    filters: dict[str, list[str]] = {}
     for condition in conditions:
         column, equals, value = condition.partition("=")
-        if not equals or column in filters:
-            raise ew.InputError(f"--where takes COLUMN=VALUE, once a column; got {condition!r}.")
-        filters[column] = value
+        if not equals:
+            raise ew.InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; got {condition!r}.")
+        filters.setdefault(column, []).append(value)
     return filters
 
 

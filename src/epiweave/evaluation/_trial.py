@@ -7,22 +7,15 @@ from typing import Literal
 import numpy as np
 
 from epiweave import model
-from epiweave._types import Floats
+from epiweave._types import Floats, Sparse
 from epiweave.data._observations import Observations
-from epiweave.data._simulate import Simulation, simulate
+from epiweave.data._simulate import Simulation
 from epiweave.evaluation._measures import link_error, prediction_error, rate_error
 from epiweave.inference._estimate import Method
 from epiweave.inference._reconstruct import reconstruct
 from epiweave.inference._result import Reconstruction
 
-
-@dataclass(frozen=True)
-class PaperGraph:
-    """A random graph of the paper. `density` is the mean degree, or m for Barabási-Albert."""
-
-    family: Literal["watts-strogatz", "barabasi-albert"]
-    density: int
-    nodes: int = 100
+Family = Literal["watts-strogatz", "barabasi-albert"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +29,10 @@ class Trial:
     seconds: float
 
 
-def simulate_paper_setting(graph: PaperGraph, seed: int, outbreaks: int = 1) -> Simulation:
-    """Simulate 7,000 samples an outbreak, at 1.1 times the threshold."""
-    generate = model.watts_strogatz if graph.family == "watts-strogatz" else model.barabasi_albert
-    return simulate(generate(graph.nodes, graph.density, seed=seed), outbreaks=outbreaks, seed=seed)
+def random_graph(family: Family, density: int, nodes: int = 100, seed: int = 0) -> Sparse:
+    """Return a graph of the paper. `density` is the mean degree, or m for Barabási-Albert."""
+    generate = model.watts_strogatz if family == "watts-strogatz" else model.barabasi_albert
+    return generate(nodes, density, seed=seed)
 
 
 def run_trial(run: Simulation, method: Method, seen: int | None = None) -> Trial:

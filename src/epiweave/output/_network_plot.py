@@ -1,11 +1,14 @@
 """A network, with uncertain links drawn as uncertain."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.transforms import Bbox
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -14,8 +17,10 @@ from epiweave.output._figures import BLUE, GREY, INK, ORANGE
 
 _MOST_NODES = 150
 _MOST_LINKS = 1200
-_MOST_LABELS = 30
+_MOST_LABELS = 60
 _LABEL_LENGTH = 18
+_LETTER_WIDTH, _LETTER_HEIGHT = 0.016, 0.04  # as shares of the axes
+_LEAST_ROW_LENGTH = 5
 _STRONGEST_PER_NODE = 2
 
 # For each class of link: its least value, its legend, its colour and its line.
@@ -66,9 +71,9 @@ def _draw(ax: Axes, links: Sparse, names: Sequence[str], settled: Bools, classes
     if not sure.all():
         ax.plot(*places[~sure].T, "o", markersize=4, color=INK, mfc="white", label="undecided")
     if len(shown) <= _MOST_LABELS:
-        for node, (x, y) in zip(shown, places, strict=True):
-            name = names[node][:_LABEL_LENGTH]
-            ax.text(x, y + 0.04, name, size=8, ha="center", parse_math=False)
+        _label(
+            ax, places, [names[node] for node in shown], np.bincount(ends.ravel(), None, len(shown))
+        )
     if len(shown) < len(names):
         ax.set_title(f"{len(shown)} of {len(names):,} nodes, around the best linked", size=9)
     elif len(ends) < links.nnz:
@@ -95,11 +100,32 @@ def _neighbourhood(links: Sparse) -> Ints:
 
 
 def _layout(size: int, ends: Ints) -> Floats:
-    graph = nx.empty_graph(size)
-    graph.add_edges_from(ends.tolist())
-    # Separate parts are held a little farther apart than the longest path, not infinitely far.
-    hops = csgraph.shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
-    distances = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
-    places = nx.kamada_kawai_layout(graph, dist=distances)
-    return np.array([places[node] for node in range(size)], dtype=float)
+    """Place the linked nodes within [-1, 1], and the others in rows below."""
+    graph = nx.Graph(ends.tolist())
+    places = np.empty((size, 2))
+    alone = np.setdiff1d(np.arange(size), ends)
+    columns = max(_LEAST_ROW_LENGTH, math.ceil(2 * math.sqrt(len(alone))))
+    row, column = np.divmod(np.arange(len(alone)), columns)
+    places[alone] = np.column_stack([2 * column / (columns - 1) - 1, -1.2 - 0.15 * row])
+    if graph:
+        # Separate parts are held as far apart as the longest path, not infinitely far.
+        hops = csgraph.shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True)
+        hops[np.isinf(hops)] = max(2, hops[np.isfinite(hops)].max())
+        rows = (dict(zip(graph, row, strict=True)) for row in hops.tolist())
+        found = nx.kamada_kawai_layout(graph, dist=dict(zip(graph, rows, strict=True)))
+        places[list(found)] = list(found.values())
+    return places
+
+
+def _label(ax: Axes, places: Floats, names: Sequence[str], degree: Ints) -> None:
+    """Name the nodes, the best linked first, leaving out a name that would cover another."""
+    relative = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-9)
+    taken: list[Bbox] = []
+    for node in np.argsort(-degree, kind="stable"):
+        name = names[node][:_LABEL_LENGTH]
+        (x, y), width = relative[node], _LETTER_WIDTH * len(name)
+        box = Bbox.from_bounds(x - width / 2, y, width, _LETTER_HEIGHT)
+        if not box.count_overlaps(taken):
+            taken.append(box)
+            look: dict[str, Any] = {"size": 7.5, "ha": "center", "parse_math": False}
+            ax.annotate(name, tuple(places[node]), (0, 4), textcoords="offset points", **look)

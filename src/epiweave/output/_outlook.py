@@ -17,8 +17,8 @@ BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 LOW, LOWER_QUARTILE, MEDIAN, UPPER_QUARTILE, HIGH = range(5)
 _LIKELY = 0.75  # the probability from which a region is said to rise or fall
 
-_LEAST_HISTORY = 30
-_HISTORY_PER_STEP_AHEAD = 4
+_LEAST_HISTORY = 12  # any longer, and the last peak dwarfs the forecast
+_HISTORY_PER_STEP_AHEAD = 3
 _NOTICEABLE_CHANGE = 0.02
 _PREDICTED_CELLS = 400_000
 

@@ -74,10 +74,10 @@ def singular_values(fit: Reconstruction, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     values, floor = fit._estimate.singular_values, fit._estimate.noise_floor
     values = values[values > 0]
+    ax.set(xlabel="index", ylabel="singular value", yscale="log")
     ax.plot(np.arange(len(values)) + 1, values, "o", color=BLUE, markersize=3, label="data")
     if floor > 0:
-        ax.axhline(floor, color=ORANGE, linestyle="dashed", label="noise floor")
-    ax.set(xlabel="index", ylabel="singular value", yscale="log")
+        ax.plot([0, len(values) + 1], [floor, floor], "--", color=ORANGE, label="noise floor")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False)
     return ax
@@ -162,7 +162,8 @@ def draw_traces(ax: Axes, outlook: Outlook, truth: Floats | None = None) -> Axes
 
 def draw_steady_state(ax: Axes, fit: Reconstruction, steady: Floats) -> Axes:
     """Draw the latest state against a steady state that is already computed."""
-    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8, label="settled")
+    diagonal = [0, max(steady.max(), fit._estimate.state.max())]
+    ax.plot(diagonal, diagonal, color=GREY, linewidth=0.8, label="at the steady state")
     ax.plot(
         steady, fit._estimate.state, "o", color=BLUE, markersize=3, rasterized=len(steady) > 999
     )

@@ -1,6 +1,6 @@
 """Each result in plain words for people, and as summary.json for programs."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,14 @@ import pandas as pd
 from epiweave import model
 from epiweave.data._observations import Observations
 from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
-from epiweave.evaluation._trial import Trial
 from epiweave.forecasting._result import Forecast
 from epiweave.inference._result import Reconstruction, link_count
 from epiweave.model._equilibrium import next_generation, spectral_radius
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
 from epiweave.output._text import Table, counted, number, time_labels, when
+
+if TYPE_CHECKING:
+    from epiweave.evaluation._trial import Trial
 
 Facts = list[tuple[str, str]]
 
@@ -76,7 +78,7 @@ def fit_facts(fit: Reconstruction) -> Facts:
 def _rate(value: Any, interval: Any) -> str:
     if np.ndim(value):
         return f"{number(value.min())} to {number(value.max())} by node"
-    if interval is None:
+    if interval is None or f"{interval[0]:.4g}" == f"{interval[1]:.4g}":
         return f"{value:.6g}"
     return f"{value:.4g} (90% interval {interval[0]:.4g} to {interval[1]:.4g})"
 
@@ -173,17 +175,17 @@ def score_table(caption: str, scores: pd.DataFrame, keys: list[str]) -> Table:
     return Table(caption, header, rows, text_columns=len(keys))
 
 
-def demo_facts(trial: Trial) -> Facts:
+def demo_facts(trial: "Trial") -> Facts:
     """Say that the outbreak is simulated, and how the fit compares with its truth."""
     errors = trial.errors
     data = (
         f"Simulated, not real: one noiseless outbreak on a hidden network. The fit saw the first "
-        f"{len(trial.seen.outbreaks[-1].times):,} samples, and took {trial.seconds:.2f} s."
+        f"{len(trial.seen.outbreaks[-1].times):,} samples."
     )
     comparison = (
         f"{errors['link_error']:.1%} of the links are wrong. The relative error is "
-        f"{errors['beta_error']:.0e} for the infection rate, {errors['delta_error']:.0e} for the "
-        f"curing rate and {errors['prediction_error']:.0e} for the next {len(trial.future):,} "
+        f"{errors['beta_error']:.1g} for the infection rate, {errors['delta_error']:.1g} for the "
+        f"curing rate and {errors['prediction_error']:.1g} for the next {len(trial.future):,} "
         "samples."
     )
     return [("Data", data), ("Against the truth", comparison)]

@@ -1,0 +1,73 @@
+import json
+from dataclasses import fields
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_equal
+from pandas.testing import assert_frame_equal
+from scipy import sparse
+
+import epiweave as ew
+from epiweave.inference import _storage
+
+
+@pytest.fixture(scope="module")
+def clean_fit():
+    return ew.reconstruct(ew.simulate(nx.grid_2d_graph(2, 3), samples=500))
+
+
+@pytest.fixture(scope="module")
+def noisy_fit():
+    graph = nx.path_graph(["01", "NA", "1e3", "Åland"])
+    counts = ew.simulate(graph, noise="both", model="sir").to_frame()
+    counts.index = pd.date_range("2020-01-31", periods=60, freq="ME")
+    return ew.reconstruct(counts, 10_000, model="sir", directed=True, delta_per_node=True)
+
+
+def every_field(fit):
+    parts = (fit._estimate, fit._context)
+    values = {field.name: getattr(part, field.name) for part in parts for field in fields(part)}
+    return {name: x.toarray() if sparse.issparse(x) else x for name, x in values.items()}
+
+
+@pytest.mark.parametrize("name", ["clean_fit", "noisy_fit"])
+def test_a_saved_model_opens_whole(name, request, tmp_path):
+    fit = request.getfixturevalue(name)
+    fit.save(tmp_path / "model")
+    opened = ew.load(tmp_path / "model")
+    assert_equal(every_field(opened), every_field(fit))
+    assert_frame_equal(opened.predict_quantiles(3), fit.predict_quantiles(3), check_dtype=False)
+
+
+def test_damage_is_reported_or_harmless(clean_fit, tmp_path):
+    path = tmp_path / "model.npz"
+    clean_fit.save(path)
+    whole, rng, refused = path.read_bytes(), np.random.default_rng(0), []
+    for place in rng.integers(len(whole), size=150):
+        flipped = bytearray(whole)
+        flipped[place] ^= int(rng.integers(1, 256))
+        for damaged in (whole[:place], flipped):
+            path.write_bytes(damaged)
+            try:
+                assert_equal(every_field(ew.load(path)), every_field(clean_fit))
+            except ew.InputError as error:
+                refused.append(str(error))
+    assert len(refused) > 200
+    assert all("model.npz: damaged" in message for message in refused)
+
+
+def test_a_newer_format_asks_for_an_upgrade(clean_fit, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_storage, "FORMAT_VERSION", _storage.FORMAT_VERSION + 1)
+        clean_fit.save(tmp_path / "model.npz")
+    with pytest.raises(ew.InputError, match="newer epiweave"):
+        ew.load(tmp_path / "model.npz")
+
+
+def test_a_pickle_inside_is_refused(tmp_path):
+    header = json.dumps({"format": "epiweave", "version": 1, "arrays": ["state"]}).encode()
+    np.savez(tmp_path / "m.npz", header=np.frombuffer(header, "u1"), state=np.array([{}]))
+    with pytest.raises(ew.InputError, match="allow_pickle"):
+        ew.load(tmp_path / "m.npz")

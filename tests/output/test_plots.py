@@ -1,0 +1,60 @@
+import networkx as nx
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import epiweave as ew
+from epiweave.output._network_plot import draw_probable_links
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture(scope="module")
+def run():
+    return ew.simulate(nx.random_labeled_tree(12, seed=0), samples=1000)
+
+
+def line(ax, label):
+    return next(drawn for drawn in ax.lines if drawn.get_label() == label).get_ydata()
+
+
+def test_fan_shows_the_median_under_a_name_that_is_not_mathematics(ax, weekly_counts):
+    name = r"$\nonsense$"
+    forecast = ew.forecast(weekly_counts({"a": 0, name: 0.05}))
+    table = forecast.to_frame().query("node == @name and quantile == 0.5")
+    assert_allclose(line(ew.plots.fan(forecast, name, ax=ax), "median")[1:], table["value"])
+    ax.figure.draw_without_rendering()
+    assert ax.get_title(loc="left") == name
+    with pytest.raises(ew.InputError, match="no node 'b'"):
+        ew.plots.fan(forecast, "b", ax=ax)
+
+
+def test_fan_without_a_node_shows_the_total(ax, weekly_counts):
+    counts = weekly_counts({"a": 0, "b": 0.05})
+    assert_allclose(line(ew.plots.fan(ew.forecast(counts), ax=ax), "observed"), counts.sum(axis=1))
+
+
+def test_only_probable_links_are_solid(ax):
+    chance = sparse.csr_array(np.diag([0.99, 0.95, 0.6, 0.2, 0.01], k=1))
+    draw_probable_links(ax, chance, list("abcdef"), np.ones(6, bool))
+    drawn = [(len(c.get_segments()), c.get_linestyle()[0][1] is None) for c in ax.collections]
+    assert drawn == [(2, True), (1, False), (1, False)]
+
+
+def test_singular_values_are_those_of_the_data(ax, run):
+    ew.plots.singular_values(ew.reconstruct(run), ax=ax)
+    expected = np.linalg.svd(run.to_frame()[:-1], compute_uv=False)
+    assert_allclose(line(ax, "data")[:5], expected[:5], rtol=1e-6)
+    assert line(ax, "noise floor")[0] < 1e-10 * expected[0]
+
+
+def test_prediction_continues_the_data(ax, run):
+    fit = ew.reconstruct(run)
+    ew.plots.prediction(fit, run, steps=7, ax=ax)
+    ends = [drawn.get_ydata()[-1] for drawn in ax.lines if drawn.get_linestyle() == "--"]
+    assert max(ends) == fit.predict(7).iloc[-1].max()
