@@ -1,0 +1,1 @@
+"""The likelihood method: a network with link probabilities from noisy data."""

@@ -1,0 +1,194 @@
+"""Expectation propagation between the rows of the weight matrix and the prior on each link.
+
+Each row holds a normal stand-in, a site, for everything else that is known of its unknowns. A
+sweep solves the rows, tells each link what its one or two rows say, and renews the sites.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import expit
+
+from epiweave._types import Floats
+from epiweave.inference._noisy._candidates import Candidates
+from epiweave.inference._noisy._prior import LinkPrior, Message, Slab, weigh
+from epiweave.inference._noisy._rows import Row
+
+_DAMPING = 0.4  # the share of a site's change that a sweep takes
+_PINNED = 1e-7  # the variance of a known value, over that which the data alone leave
+_LOOSEST = 0.3  # the least precision of a site, in units of 1 / beta**2
+_LARGEST_STEP = 0.1  # of beta, in one sweep
+_FIRST_SPREAD = 0.7
+_SPREADS = (0.1, 2.0)  # the range of a learnt spread of the weights
+_JITTERS = (0.0, 1e-13, 1e-10, 1e-7, 1.0)  # relative; rounding can cost a row its definiteness
+
+
+class Beliefs:
+    """The approximate posterior of the links and the rates, improved sweep by sweep.
+
+    The unknowns of all rows stand in one vector: the entries of the weight matrix, then a
+    curing rate for each node.
+    """
+
+    def __init__(
+        self, candidates: Candidates, beta: float, delta: float, *, delta_per_node: bool
+    ) -> None:
+        self.candidates = candidates
+        self.beta, self.delta = beta, delta
+        self.spread = _FIRST_SPREAD  # of the weights around beta; 0 is the paper's model
+        self.damping = _DAMPING
+        self.prior = LinkPrior(candidates)
+        self.probability = expit(self.prior.odds)
+        self._inside_weight = delta / 2
+        self._delta_doubt = 2 * delta
+        self._delta_spread = delta / 2 if delta_per_node else 0.0
+        self._entries = entries = len(candidates.link)
+        self._slots = [
+            np.append(np.arange(*candidates.starts[node : node + 2]), entries + node)
+            for node in range(candidates.nodes)
+        ]
+        self.message = Message(*np.zeros((2, len(self.probability))))
+        self.slab = self._weigh(self.message)
+        mean, variance = self._link_moments()
+        rates = np.ones(candidates.nodes)
+        self.mean = np.append(mean[candidates.link], delta * rates)
+        self._site_mean = self.mean.copy()
+        self._site_variance = np.append(variance[candidates.link], self._delta_doubt**2 * rates)
+        self.delta_variance = self._delta_doubt**2 * rates
+        self.rate_information = np.diag([beta**-2, self._delta_doubt**-2])
+
+    def copy(self) -> "Beliefs":
+        return deepcopy(self, {id(self.candidates): self.candidates, id(self._slots): self._slots})
+
+    def split(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        """Return the entries of the weight matrix and the curing rates, within their ranges."""
+        return unknowns[: self._entries], np.clip(unknowns[self._entries :], 0, 1)
+
+    def sweep(self, rows: Sequence[Row]) -> float:
+        """Update everything once, and return the largest change of a link's probability."""
+        heard = self._listen(rows)
+        before = self.probability
+        self.message = self._by_link(heard)
+        self.slab = self._weigh(self.message)
+        self.probability = expit(self.prior.odds + self.slab.evidence)
+        self._renew_sites(heard)
+        self.prior.learn(self.probability)
+        self._learn_inside_weight()
+        return float(np.abs(self.probability - before).max(initial=0))
+
+    def learn_spread(self) -> None:
+        """Move the spread of the weights towards that of the links found."""
+        between = self.probability * ~self.candidates.inside
+        squares = (self.slab.mean / self.beta - 1) ** 2 + self.slab.variance / self.beta**2
+        expected = weigh(Message(*np.zeros((2, 1))), np.ones(1), self.spread)
+        unit = float((expected.mean[0] - 1) ** 2 + expected.variance[0])
+        ratio = (between @ squares / unit + 1) / (between.sum() + 1)
+        self.spread = float(np.clip(self.spread * ratio, *_SPREADS))
+
+    def covariance_root(self, node: int, row: Row) -> Floats:
+        """Return R such that R.T @ R is the covariance of a row's unknowns."""
+        diagonal = row.gram.diagonal() + 1 / self._site_variance[self._slots[node]]
+        for jitter in _JITTERS:
+            precision = row.gram.copy()
+            np.fill_diagonal(precision, diagonal * (1 + jitter))
+            factor, failed = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
+            if not failed:
+                break
+        root: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        return root
+
+    def _listen(self, rows: Sequence[Row]) -> Message:
+        """Solve the rows, step beta and delta, and return what the data say of each unknown."""
+        entries, site = self._entries, 1 / self._site_variance
+        moves = np.zeros((len(site), 2))  # how the sites move with beta and with delta
+        between = ~self.candidates.inside[self.candidates.link]
+        moves[:entries, 0] = self.mean[:entries] / self.beta * between
+        moves[entries:, 1] = 1
+        variance, solved = np.empty(len(site)), np.empty((len(site), 3))
+        for node, (row, slots) in enumerate(zip(rows, self._slots, strict=True)):
+            root = self.covariance_root(node, row)
+            pulls = -row.gram @ np.column_stack([self._site_mean[slots] - row.centre, moves[slots]])
+            pulls[:, 0] += row.score
+            solved[slots] = root.T @ (root @ pulls)
+            variance[slots] = np.einsum("ij,ij->j", root, root)
+        offset, relief = solved[:, 0], solved[:, 1:]  # from the sites, and its change as they move
+        precision = np.maximum(1 / variance - site, _PINNED**2 * site)
+
+        def heard_after(change: Floats) -> Message:
+            away = offset + relief @ change
+            mean = self._site_mean + moves @ change + away
+            return Message(precision, precision * mean + site * away)
+
+        vague = np.diag([self.beta**-2, self._delta_doubt**-2])
+        self.rate_information = vague - moves.T @ (site[:, None] * relief)
+        change = self._step_rates(heard_after(np.zeros(2)))
+        heard = heard_after(change)
+        self._site_mean += moves @ change
+        return heard
+
+    def _step_rates(self, heard: Message) -> Floats:
+        """Take a Newton step on the evidence for beta and delta, and return it."""
+        message = self._by_link(heard)
+        slab = self._weigh(message)
+        between = expit(self.prior.odds + slab.evidence) * ~self.candidates.inside
+        for_beta = message.shift * slab.mean - message.precision * (slab.mean**2 + slab.variance)
+        precision, shift = heard.precision[self._entries :], heard.shift[self._entries :]
+        width = self._site_variance[self._entries :]
+        for_delta = (shift - precision * self.delta) / (1 + precision * width)
+        gradient = [between @ for_beta / self.beta, for_delta.sum()]
+        information = self.rate_information.copy()
+        if self.spread:  # weights of any size also tell their scale by their scatter
+            information[0, 0] += 2 * between.sum() / self.beta**2
+        change: Floats = np.linalg.lstsq(information, gradient, rcond=0)[0]
+        change /= max(abs(change[0]) / (_LARGEST_STEP * self.beta), 1)
+        change[1] = np.clip(self.delta + change[1], 0, 1) - self.delta
+        self.beta += float(change[0])
+        self.delta += float(change[1])
+        return change
+
+    def _by_link(self, heard: Message) -> Message:
+        total = self.candidates.total
+        return Message(total(heard.precision[: self._entries]), total(heard.shift[: self._entries]))
+
+    def _weigh(self, message: Message) -> Slab:
+        centre = self.beta * self.candidates.strength
+        return weigh(
+            message, np.where(self.candidates.inside, self._inside_weight, centre), self.spread
+        )
+
+    def _link_moments(self) -> tuple[Floats, Floats]:
+        chance, slab = self.probability, self.slab
+        return chance * slab.mean, chance * (slab.variance + (1 - chance) * slab.mean**2)
+
+    def _delta_moments(self, heard: Message) -> tuple[Floats, Floats]:
+        precision, shift = heard.precision[self._entries :], heard.shift[self._entries :]
+        width = self._delta_spread**2
+        shrink = 1 / (1 + precision * width)
+        mean, variance = (self.delta + shift * width) * shrink, width * shrink
+        if width:
+            spread = np.sqrt(np.mean((mean - self.delta) ** 2 + variance))
+            self._delta_spread = float(np.clip(spread, self._delta_doubt / 100, 1))
+        return mean, variance
+
+    def _renew_sites(self, heard: Message) -> None:
+        """Choose the sites that give each unknown the mean and variance that its prior implies."""
+        link = self.candidates.link
+        link_mean, link_variance = self._link_moments()
+        delta_mean, self.delta_variance = self._delta_moments(heard)
+        self.mean = mean = np.append(link_mean[link], delta_mean)
+        variance = np.append(link_variance[link], self.delta_variance)
+        site = 1 / np.maximum(variance, _PINNED / heard.precision) - heard.precision
+        scale = np.append(np.maximum(self.slab.mean, self.beta)[link], np.ones(len(delta_mean)))
+        site = np.maximum(site, _LOOSEST / scale**2)
+        centre = mean + (heard.precision * mean - heard.shift) / site
+        self._site_variance += self.damping * (1 / site - self._site_variance)
+        self._site_mean += self.damping * (centre - self._site_mean)
+
+    def _learn_inside_weight(self) -> None:
+        inside = self.probability * self.candidates.inside
+        if inside.any():
+            expected = weigh(Message(*np.zeros((2, 1))), np.ones(1), self.spread).mean[0]
+            total = inside @ self.slab.mean / expected + self._delta_doubt / 4
+            self._inside_weight = float(total / (inside.sum() + 1))

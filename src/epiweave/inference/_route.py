@@ -1,0 +1,70 @@
+"""Which method solves a problem: the rule behind ``method="auto"``."""
+
+import time
+from dataclasses import replace
+
+from epiweave._errors import InputError
+from epiweave.inference._clean._precision import is_precise
+from epiweave.inference._clean._solve import solve_exact
+from epiweave.inference._clean._system import Reduction, reduce_outbreaks
+from epiweave.inference._estimate import Estimate, Method, Problem
+
+# Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
+_FINEST_FOR_LIKELIHOOD = 1e-8
+
+
+def solve(problem: Problem, method: Method) -> Estimate:
+    """Solve with the given method, or with the one that suits the data and the options."""
+    options = _options_beyond_the_paper(problem)
+    if method == "likelihood" or (method == "auto" and options):
+        return _by_likelihood(problem)
+    if options:
+        raise InputError(
+            f"Method {method!r} fits the undirected SIS model with one curing rate, so it cannot "
+            f"honour {' and '.join(options)}. Use method 'auto' or 'likelihood'."
+        )
+    if method == "paper":
+        from epiweave.inference._paper import solve_paper
+
+        return solve_paper(problem)
+    return solve_exact(problem) if method == "exact" else _by_precision(problem)
+
+
+def _options_beyond_the_paper(problem: Problem) -> list[str]:
+    asked = {
+        "the SIR model": problem.model == "sir",
+        "directed links": problem.directed,
+        "a curing rate for each node": problem.delta_per_node,
+    }
+    return [option for option, wanted in asked.items() if wanted]
+
+
+def _by_precision(problem: Problem) -> Estimate:
+    """Solve clean data as equations, and turn to the likelihood where rounding defeats that."""
+    started = time.monotonic()
+    reduction = _reduced(problem)
+    if reduction is None or not is_precise(reduction):
+        return _by_likelihood(problem)
+    exact = solve_exact(problem, reduction)
+    decided = exact.verdict == "exact" or exact.details.get("fits")
+    if decided or reduction.precision < _FINEST_FOR_LIKELIHOOD:
+        return exact
+    from epiweave.inference._noisy._size import is_quick
+
+    left = None if problem.time_budget is None else problem.time_budget + started - time.monotonic()
+    if not is_quick(problem) or (left is not None and left <= 0):
+        return exact
+    return _by_likelihood(replace(problem, time_budget=left))
+
+
+def _reduced(problem: Problem) -> Reduction | None:
+    try:
+        return reduce_outbreaks(problem.outbreaks, problem.people)
+    except InputError:  # no step is complete, which the likelihood can bear
+        return None
+
+
+def _by_likelihood(problem: Problem) -> Estimate:
+    from epiweave.inference._noisy._solve import solve_likelihood
+
+    return solve_likelihood(problem)
