@@ -81,7 +81,7 @@ def connected(scheduler: Scheduler) -> Iterator["Client | None"]:
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:
-    """Keep BLAS on one thread, for tasks that fill the cores and for products too small to share."""
+    """Keep BLAS on one thread, for tasks that fill the cores or products too small to share."""
     limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
     return limit
 

@@ -18,7 +18,7 @@ from epiweave.inference._clean._equations import completed, terms
 from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._solve import rates_of_network
 from epiweave.inference._clean._system import reduce_outbreaks
-from epiweave.inference._clean._verdict import conclude
+from epiweave.inference._clean._verdict import Answer, conclude
 from epiweave.inference._estimate import Estimate, Problem
 
 _MOST_NODES = 1000  # the matrix has rank x N² entries
@@ -52,15 +52,10 @@ def solve_paper(problem: Problem) -> Estimate:
     found = link_estimates(problem.outbreaks, ledger.present, ledger.absent, deadline)
     links = _as_matrix(found.estimates >= found.threshold, size)
     ledger.offer(links)
-    return conclude(
-        ledger,
-        problem.outbreaks,
-        method="paper",
-        links=links,
-        rates=(found.beta, found.delta),
-        timed_out=not ledger.finished and time.monotonic() > deadline,
-        details={"admm_steps": found.steps, "admm_converged": int(found.converged)},
-    )
+    answer = Answer(links, rates=(found.beta, found.delta))
+    details = {"admm_steps": found.steps, "admm_converged": int(found.converged)}
+    timed_out = not ledger.finished and time.monotonic() > deadline
+    return conclude(ledger, answer, problem.outbreaks, "paper", details, timed_out)
 
 
 def link_estimates(

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from epiweave._types import Bools, Sparse
-from epiweave.inference._clean._rates import Fit, Regression
+from epiweave._types import Bools, Ints, Sparse
+from epiweave.inference._clean._rates import Fit, Regression, judged
 from epiweave.inference._clean._system import Reduction
 from epiweave.inference._clean._uniqueness import decided
 
 _SURE = 100.0  # standard deviations between beta and zero, before any link is believed
+_FIRM = 30  # rates from this many settled nodes need no refit while the search lasts
 
 
 class Ledger:
@@ -29,6 +30,7 @@ class Ledger:
         self.settled: Bools = np.zeros(size, dtype=bool)
         self.known = empty  # the links with a settled end
         self.fit: Fit | None = None  # the rates, once a node is settled
+        self._fitted_on = 0
         self.open_nodes = np.arange(size)
         self.system = reduction.system  # this and the next three are for the open nodes only
         self.present = empty if present is None else undirected(present)
@@ -48,23 +50,30 @@ class Ledger:
         """Verify 0/1 rows for the open nodes, and return how many nodes that settles."""
         before = len(self.open_nodes)
         links = self.constrained(links)
+        while fit := self._fit(links):
+            passed = decided(self.system, links, fit, anchored=self.fit is not None)
+            if passed.any():
+                links = self._settle(passed, links, fit)
+            elif fit.fitting.all() and not (links != links.T).nnz:
+                self.fitting = links
+            # Settling a node can end the doubts about a neighbour that fits.
+            if not passed.any() or not fit.fitting[~passed].any():
+                break
+        if not len(self.open_nodes):
+            self.fitting = links
+        return before - len(self.open_nodes)
+
+    def _fit(self, links: Sparse) -> Fit | None:
+        """Return the rates and the open nodes' residuals, unless the rates make no sense."""
+        if self.fit and self._fitted_on >= _FIRM:
+            return judged(self.system, links, self.fit)
         regression = Regression(self.reduction.system, self.whole(links), self.delta)
         fit = regression.consensus(self.settled)
         if not (fit.beta > _SURE * fit.beta_error and fit.delta > -_SURE * fit.delta_error):
-            return 0
-        complete = fit.fitting.all() and not (links != links.T).nnz
-        while len(self.open_nodes):
-            passed = decided(self.system, links, fit, fit.fitting[self.open_nodes])
-            if not passed.any():
-                break
-            links = self._settle(passed, links, fit)
-            if not complete:
-                fit = Regression(self.reduction.system, self.whole(links), fit.delta).consensus(
-                    self.settled
-                )
-        if complete or not len(self.open_nodes):
-            self.fitting = links
-        return before - len(self.open_nodes)
+            return None
+        if not fit.fitting[self.settled].all():
+            return None
+        return replace(fit, residuals=fit.residuals[self.open_nodes])
 
     def constrained(self, links: Sparse) -> Sparse:
         """Make 0/1 links among the open nodes agree with what the user knows."""
@@ -82,7 +91,7 @@ class Ledger:
 
     def among_open(self, matrix: Sparse) -> Sparse:
         """Return the part of a matrix over all nodes that is between open nodes."""
-        return matrix[self.open_nodes][:, self.open_nodes]
+        return _among(matrix, self.open_nodes)
 
     def whole(self, links: Sparse) -> Sparse:
         """Join links among the open nodes with the settled links."""
@@ -94,7 +103,8 @@ class Ledger:
         rows.data *= np.repeat(passed, np.diff(rows.indptr))
         self.known = self.whole(undirected(rows))
         self.settled[self.open_nodes[passed]] = True
-        self.fit = fit
+        if self._fitted_on < _FIRM:
+            self.fit, self._fitted_on = fit, int(self.settled.sum())
         rest = np.flatnonzero(~passed)
         self.open_nodes = self.open_nodes[rest]
         if not len(rest):
@@ -102,12 +112,16 @@ class Ledger:
             return self.present
         whole = self.reduction.system
         part = whole.columns(self.open_nodes)
-        explained = fit.beta * (self.known[self.open_nodes] @ whole.states.T).T
+        explained = fit.beta * whole.inflow(self.known[self.open_nodes])
         self.system = replace(part, change=part.change - explained).orthogonal()
-        self.present, self.absent = self.present[rest][:, rest], self.absent[rest][:, rest]
-        return links[rest][:, rest]
+        self.present, self.absent = _among(self.present, rest), _among(self.absent, rest)
+        return _among(links, rest)
 
 
 def undirected(matrix: Sparse) -> Sparse:
     """Return the 0/1 links that a non-negative matrix has in either direction."""
     return sparse.csr_array((matrix + matrix.T) > 0, dtype=float)
+
+
+def _among(matrix: Sparse, nodes: Ints) -> Sparse:
+    return matrix[nodes][:, nodes] if matrix.nnz else sparse.csr_array((len(nodes),) * 2)

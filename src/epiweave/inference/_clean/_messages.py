@@ -7,63 +7,101 @@ belongs to the equations of two nodes, and they exchange what they learn of it.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from epiweave._types import Floats, Sparse
 from epiweave.inference._clean._system import System
 
 MOST_EQUATIONS = 64
-_STEPS_A_ROUND = 3
-_DAMPING = 0.5
+_STEPS_A_ROUND = 4
+_SITE_PACE = 0.5
 _WIDEST_SITE = 1.0
 _NARROWEST = 1e-7  # variance of a link that seems certain
 _JITTER = 1e-9  # keeps the covariances invertible
 _STRONGEST_MESSAGE = 30.0  # log odds
 _KNOWN = 1e3  # log odds of what the user knows
+_LOOSE_FIT, _MOST_SURPRISE = 0.01, 10.0  # in links, and in variances
+_LOOSE_TOTAL = 0.1  # relative
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How far one step may move the messages and the prior, as shares, and beta, as a factor."""
+
+    messages: float
+    prior: float
+    beta: float
+    rounds: int  # after which the run is given up
+
+
+BOLD = Pace(1.0, 1.0, 2.0, 8)  # quick on precise data, from any beta
+CAREFUL = Pace(0.3, 0.1, 1.04, 20)  # with few equations, similar columns overshoot together
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Link probabilities, and the beta that goes with them."""
+
+    probability: Floats  # node x node
+    beta: float
+    consistent: bool  # the expected links satisfy the equations, as they do at a fixed point
+
+    @property
+    def unclear(self) -> float:
+        """The expected number of wrong pairs over the expected number of links."""
+        wrong = np.minimum(self.probability, 1 - self.probability).sum()
+        return float((wrong + 1e-9) / (self.probability.sum() + 1e-9))
 
 
 def propagate(
-    system: System, delta: float, beta: float, present: Sparse, absent: Sparse, *, learn: bool
-) -> Iterator[tuple[Floats, float]]:
-    """Yield ever better link probabilities, with beta, which is adjusted if `learn` is set."""
-    size, rank = system.size, min(len(system.states), MOST_EQUATIONS)
+    system: System, delta: float, beta: float, degrees: Floats, known: Sparse, pace: Pace
+) -> Iterator[Belief]:
+    """Yield ever better beliefs, from a guess of `beta` and of the `degrees`.
+
+    `known` is 1 for a link that is present and -1 for one that is absent.
+    """
+    rank = min(len(system.states), MOST_EQUATIONS)
     reduced = system.orthonormal(rank)
     basis, target = reduced.states, reduced.pressure(delta).T
     noise = (system.noise[:, None] / system.strengths[:rank]) ** 2
-    quadratic = _Quadratic(basis)
-    bias = _KNOWN * (present - absent).toarray()
+    quadratic, diagonal = _Quadratic(basis), np.arange(rank)
+    bias = _KNOWN * known.toarray()
     np.fill_diagonal(bias, -_KNOWN)
-    diagonal = np.arange(rank)
+    site_pace = _SITE_PACE * (bias == 0)
 
-    # Row i sees link (i, j) through a Gaussian stand-in for all that is known of it elsewhere.
-    density = np.clip(np.linalg.norm(target[:, 0]) / (beta * size), 1 / size**2, 0.5)
-    probability = expit(bias + np.log(density / (1 - density)))
+    prior, odds = _prior_odds(degrees), np.zeros_like(bias)
+    probability = _logistic(bias + prior)
+    # Row i sees link (i, j) through a site: a Gaussian in place of all that is known elsewhere.
     mean, variance = probability.copy(), probability * (1 - probability)
     while True:
         for _ in range(_STEPS_A_ROUND):
             covariance = quadratic.weighted_sums(variance)
             covariance[:, diagonal, diagonal] += noise / beta**2 + _JITTER
-            inverse = np.linalg.inv(covariance)
-            expected = mean @ basis.T
-            if learn:
-                informative = target.size - (inverse[:, diagonal, diagonal] * noise).sum() / beta**2
-                beta = _likeliest_beta(inverse, target, expected, informative) or beta
-            pull = np.einsum("nkl,nl->nk", inverse, target / beta - expected) @ basis
+            inverse, expected = np.linalg.inv(covariance), mean @ basis.T
+            likeliest = _likeliest_beta(inverse, target, expected, noise / beta**2) or beta
+            beta = min(max(likeliest, beta / pace.beta), beta * pace.beta)
+
+            # What the row's equations alone say of each link: a precision, and a shift.
+            pull = _apply(inverse, target / beta - expected) @ basis
             leverage = quadratic.forms(inverse)
             remainder = np.maximum(1 - variance * leverage, 1e-6)
             precision, shift = leverage / remainder, (pull + leverage * mean) / remainder
-            odds = np.clip(shift - precision / 2, -_STRONGEST_MESSAGE, _STRONGEST_MESSAGE)
-            probability = expit(bias + _prior_odds(probability) + odds + odds.T)
+            message = np.clip(shift - precision / 2, -_STRONGEST_MESSAGE, _STRONGEST_MESSAGE)
+            odds += pace.messages * (message - odds)
+            prior += pace.prior * (_prior_odds(probability.sum(axis=1)) - prior)
+            probability = _logistic(bias + prior + (odds + odds.T))
 
             spread = np.maximum(probability * (1 - probability), _NARROWEST)
             width = 1 / np.maximum(1 / spread - precision, 1 / _WIDEST_SITE)
-            centre = probability + width * (probability * precision - shift)
-            free = bias == 0
-            variance += (1 - _DAMPING) * free * (width - variance)
-            mean += (1 - _DAMPING) * free * (centre - mean)
-        yield probability, beta
+            variance += site_pace * (width - variance)
+            mean += site_pace * (probability + width * (probability * precision - shift) - mean)
+        gap = target / beta - probability @ basis.T
+        surprise = (gap**2 / (noise / beta**2 + _LOOSE_FIT**2)).mean()
+        # A beta that has run away makes all targets small, so the total is checked as well.
+        total = np.linalg.norm(gap[:, 0]) <= _LOOSE_TOTAL * np.linalg.norm(target[:, 0]) / beta
+        yield Belief(probability, beta, bool(surprise <= _MOST_SURPRISE and total))
 
 
 class _Quadratic:
@@ -87,18 +125,28 @@ class _Quadratic:
         return forms
 
 
-def _likeliest_beta(inverse: Floats, target: Floats, expected: Floats, count: float) -> float:
-    """Maximise the Gaussian likelihood of ``target / beta``, which is quadratic in 1 / beta."""
-    weighted = np.einsum("nkl,nl->nk", inverse, target)
+def _logistic(odds: Floats) -> Floats:
+    probability: Floats = 0.5 + 0.5 * np.tanh(odds / 2)  # several times faster than expit
+    return probability
+
+
+def _apply(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _likeliest_beta(inverse: Floats, target: Floats, expected: Floats, noise: Floats) -> float:
+    """Maximise the Gaussian likelihood of ``target / beta``, or return 0 if it has no maximum."""
+    informative = target.size - float(np.einsum("nkk,nk->", inverse, noise))
+    weighted = _apply(inverse, target)
     square, cross = float((weighted * target).sum()), float((weighted * expected).sum())
-    root = cross + np.sqrt(max(cross**2 + 4 * square * count, 0))
-    return 2 * square / float(root) if min(root, square) > 0 else 0.0
+    root = cross + float(np.sqrt(max(cross**2 + 4 * square * informative, 0)))
+    return min(2 * square / root, 1.0) if min(root, square) > 0 else 0.0
 
 
-def _prior_odds(probability: Floats) -> Floats:
-    """Return log odds under which each node keeps its expected degree."""
-    size = len(probability)
-    degrees = probability.sum(axis=1) + 0.5
+def _prior_odds(degrees: Floats) -> Floats:
+    """Return log odds under which each node has about its expected degree."""
+    size = len(degrees)
+    degrees = np.minimum(degrees, size - 1) + 0.5
     own = np.log(degrees / (size - degrees))
     odds: Floats = own[:, None] + own - np.log(degrees.mean() / (size - degrees.mean()))
     return odds

@@ -105,15 +105,21 @@ def _positive_part(state: Singles, barred: Cells) -> Sparse:
     return sparse.csr_array((values, cells % len(state), pointers), shape=state.shape)
 
 
-def rounded(weights: Sparse) -> tuple[Sparse, float]:
-    """Return the weights nearer to the typical link than to zero, and the share still unclear."""
+def typical_link(weights: Sparse) -> float:
+    """Return the mean of the weights that are nearer to that mean than to zero."""
     values = weights.data
     if not values.any():
-        return sparse.csr_array(weights.shape), 1.0
+        return 0.0
     typical = values @ values / values.sum()
     for _ in range(3):
         typical = values[values > typical / 2].mean()
-    links = weights.copy()
-    links.data = (values > typical / 2).astype(float)
+    return float(typical)
+
+
+def rounded(weights: Sparse) -> tuple[Sparse, float]:
+    """Return the weights rounded to 0/1 links, and the rounding error for each link."""
+    links = weights / (typical_link(weights) or 1)
+    shares, links.data = links.data, (links.data > 0.5).astype(float)
+    error = float(np.abs(shares - links.data).sum())
     links.eliminate_zeros()
-    return links, float(np.abs(values / typical - (values > typical / 2)).sum() / links.nnz)
+    return links, error / links.nnz if links.nnz else 1.0

@@ -1,6 +1,6 @@
 """The two rates of a candidate network, and which nodes' equations it then satisfies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,11 +27,17 @@ class Fit:
         return self.residuals <= TOLERANCE
 
 
+def judged(system: System, links: Sparse, rates: Fit) -> Fit:
+    """Return `rates` with the residuals that they leave on other equations."""
+    gap = system.pressure(rates.delta) - rates.beta * system.inflow(links)
+    return replace(rates, residuals=_rms(gap) / system.noise)
+
+
 class Regression:
     """The equations ``change == beta * inflow + delta * curing`` of one network, in noise units."""
 
     def __init__(self, system: System, links: Sparse, usual_delta: float) -> None:
-        self._inflow = (links @ system.states.T).T / system.noise
+        self._inflow = system.inflow(links) / system.noise
         self._curing = system.curing / system.noise
         self._change = system.change / system.noise
         self._usual_delta = usual_delta  # stands in where the equations leave delta open

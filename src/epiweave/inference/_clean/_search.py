@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from epiweave._parallel import Scheduler
 from epiweave._progress import progress
-from epiweave._types import Sparse
+from epiweave._types import Floats, Sparse
 from epiweave.inference._clean import _blocks, _lattice, _messages, _pursuit
 from epiweave.inference._clean._ledger import Ledger
 
@@ -19,9 +20,10 @@ _EQUATIONS_FOR_BLOCKS = 64
 _WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
 _FIRST_PICKS = 16
 _CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
-_PURSUIT_ROUNDS, _MESSAGE_ROUNDS = 150, 25
+_PURSUIT_ROUNDS = 150
+_AT_REST = 0.01  # the largest change of a probability in a round
 _MESSAGE_WORK = 3e9  # open nodes squared times equations squared, up to which messages are passed
-_BETA_FACTORS = (1, 0.6, 0.36, 1.6, 0.2)  # starts for the messages, times the guessed beta
+_BETA_FACTORS = (0.5, 1, 0.35, 0.7, 1.5, 0.22)  # starts for the messages, times the guessed beta
 _LATTICE_TRIES = 6  # rows tried while beta is unknown
 
 Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
@@ -33,10 +35,9 @@ class Search:
     def __init__(self, ledger: Ledger, deadline: float, scheduler: Scheduler) -> None:
         self.ledger = ledger
         self.timed_out = False
-        self.stages: list[str] = []  # those that settled a node
-        # The latest real-valued weights, and the least wrong probabilities, over all nodes.
-        self.weights: Sparse = ledger.known
-        self.probability: Sparse | None = None
+        self.stages: dict[str, None] = {}  # those that settled a node, in order
+        self.weights: Sparse = ledger.known  # the latest of the pursuits, over all nodes
+        self.belief: _messages.Belief | None = None  # the sharpest, over the open nodes
         self._deadline = deadline
         self._scheduler = scheduler
 
@@ -64,8 +65,8 @@ class Search:
             self.timed_out = not ledger.finished and time.monotonic() > self._deadline
             if ledger.finished or self.timed_out:
                 break
-        if left < before and name not in self.stages:
-            self.stages.append(name)
+        if left < before:
+            self.stages[name], self.belief = None, None
         return left < before
 
     def _beta(self) -> float:
@@ -125,20 +126,42 @@ class Search:
         return (system.size * max(rank, 24)) ** 2 <= _MESSAGE_WORK
 
     def _message_passing(self) -> Iterator[None]:
+        """Try several starts for beta, unless it is known: messages from a bad one go astray."""
         ledger = self.ledger
         if not self._messages_are_affordable():
             return
-        learn = ledger.fit is None
-        for factor in _BETA_FACTORS if learn else (1,):
-            start = factor * self._beta()
-            rounds = _messages.propagate(
-                ledger.system, ledger.delta, start, ledger.present, ledger.absent, learn=learn
+        guess, size = self._beta(), ledger.system.size
+        strengths = ledger.among_open(self.weights).sum(axis=1)
+        if ledger.fit:
+            runs = [(guess, replace(pace, beta=1)) for pace in (_messages.BOLD, _messages.CAREFUL)]
+        else:
+            runs = [(max(guess, 2 * strengths.mean() / size), _messages.BOLD)]  # at most half full
+            runs += [(factor * guess, _messages.CAREFUL) for factor in _BETA_FACTORS]
+            runs = [run for run in runs if run[0] * size > strengths.mean()]
+        before = len(ledger.open_nodes)
+        for beta, pace in runs:
+            yield from self._follow(beta, strengths / beta, pace)
+            if len(ledger.open_nodes) < before:
+                return
+
+    def _follow(self, beta: float, degrees: Floats, pace: _messages.Pace) -> Iterator[None]:
+        """Pass messages until they settle a node, come to rest, or run out of rounds."""
+        ledger, before = self.ledger, np.zeros(1)
+        known = ledger.present - ledger.absent
+        beliefs = _messages.propagate(ledger.system, ledger.delta, beta, degrees, known, pace)
+        for belief in islice(beliefs, pace.rounds):
+            likely = belief.probability > 0.5
+            settled = belief.unclear < _CLEAR and ledger.offer(
+                sparse.csr_array(likely, dtype=float)
             )
-            for probability, _ in islice(rounds, _MESSAGE_ROUNDS):
-                settled = ledger.offer(sparse.csr_array(probability > 0.5, dtype=float))
-                yield
-                if settled:
-                    return
+            yield
+            if settled:
+                return
+            if np.abs(belief.probability - before).max() < _AT_REST:
+                break
+            before = belief.probability
+        if belief.consistent and (not self.belief or belief.unclear < self.belief.unclear):
+            self.belief = belief
 
     def _lattice(self) -> Iterator[None]:
         ledger, beta = self.ledger, self._beta()

@@ -9,16 +9,17 @@ from scipy import sparse
 from epiweave._parallel import connected
 from epiweave._types import Sparse
 from epiweave.inference._clean._ledger import Ledger, undirected
-from epiweave.inference._clean._pursuit import rounded
+from epiweave.inference._clean._pursuit import typical_link
 from epiweave.inference._clean._rates import Regression
 from epiweave.inference._clean._search import Search
 from epiweave.inference._clean._system import Reduction, reduce_outbreaks
-from epiweave.inference._clean._verdict import conclude
+from epiweave.inference._clean._verdict import Answer, conclude
 from epiweave.inference._estimate import Estimate, Problem
 
 _DEFAULT_BUDGET = 60.0  # seconds, up to the size below; then it grows like the work
 _DEFAULT_BUDGET_NODES = 10_000
-_SUREST = 0.99  # the probability of a link that is not verified
+_UNVERIFIED = 0.99  # the most probability given to a link that the data may not decide
+_NEGLIGIBLE = 1e-3  # a probability
 
 
 def solve_exact(problem: Problem, reduction: Reduction | None = None) -> Estimate:
@@ -34,35 +35,36 @@ def solve_exact(problem: Problem, reduction: Reduction | None = None) -> Estimat
             ledger, started + (problem.time_budget or _DEFAULT_BUDGET * growth), scheduler
         )
         search.run()
-    details = {"solvers": ", ".join(search.stages) or "none"}
-    if ledger.fitting is not None:
+    if ledger.fitting is None:
+        answer = _best_guess(search, problem.link_threshold)
+    else:
         links = ledger.whole(ledger.fitting)
-        return conclude(ledger, problem.outbreaks, method="exact", links=links, details=details)
+        answer = Answer(links, probability=ledger.whole(_UNVERIFIED * ledger.fitting))
+    details = {"solvers": ", ".join(search.stages) or "none"}
+    return conclude(ledger, answer, problem.outbreaks, "exact", details, search.timed_out)
 
+
+def _best_guess(search: Search, threshold: float) -> Answer:
+    """Complete the settled links with real-valued weights that reproduce the data."""
     from epiweave.inference._clean._refit import refit
 
-    weights = ledger.among_open(search.weights)
-    weights = refit(ledger.system, ledger.delta, weights)
-    chosen = rounded(weights)[0]
-    beta = (
-        ledger.fit.beta
-        if ledger.fit
-        else float(weights.multiply(chosen).sum() / max(chosen.nnz, 1))
-    )
-    probability = weights / (beta or 1)
-    probability.data = np.minimum(probability.data, _SUREST)
-    probability.setdiag(0)
-    links = ledger.constrained(undirected(probability >= problem.link_threshold))
-    return conclude(
-        ledger,
-        problem.outbreaks,
-        method="exact",
-        links=ledger.whole(links),
+    ledger, belief, delta = search.ledger, search.belief, search.ledger.delta
+    if belief:
+        beta = belief.beta
+        probability = sparse.csr_array(belief.probability * (belief.probability > _NEGLIGIBLE))
+        weights = refit(ledger.system, delta, beta * probability)
+    else:
+        weights = refit(ledger.system, delta, ledger.among_open(search.weights))
+        beta = ledger.fit.beta if ledger.fit else typical_link(weights)
+        probability = sparse.triu(weights, 1, format="csr") / (beta or 1)
+        probability = probability + probability.T
+    probability.data = np.minimum(probability.data, _UNVERIFIED)
+    probability = probability.maximum(ledger.present)
+    return Answer(
+        links=ledger.whole(undirected(probability >= threshold)),
         weights=beta * ledger.known + ledger.spread(weights),
         probability=ledger.whole(probability),
-        rates=(beta, ledger.delta),
-        timed_out=search.timed_out,
-        details=details,
+        rates=(beta, delta),
     )
 
 
@@ -76,7 +78,7 @@ def rates_of_network(
     if fit.fitting.all():
         ledger.offer(network)
     rates = max(fit.beta, 0.0), max(fit.delta, 0.0)
-    estimate = conclude(ledger, problem.outbreaks, method=method, links=network, rates=rates)
+    estimate = conclude(ledger, Answer(network, rates=rates), problem.outbreaks, method)
     if not fit.fitting.all():
         reason = (
             "The given network does not reproduce the data to their precision, so the rates are "

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from epiweave._errors import InputError
 from epiweave._progress import progress
-from epiweave._types import Floats, Ints
+from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference._clean._equations import Averages, average, completed
 from epiweave.inference._clean._rounding import Rounding, detect_rounding
 
@@ -19,6 +19,7 @@ _MOST_WINDOWS = 1024
 _CROWDED = 0.6  # a rank above this share of the windows asks for more windows
 _FAINTEST = 1e-100  # levels are held above this, so that their squares do not underflow
 _NOISE_RANGE = 1e-12  # no node's equations count as more precise than this times the noisiest's
+_PACE_ERROR = 0.25  # relative; how well the pace of an outbreak tells delta
 EXPLAINED = 5.0  # a misfit up to this is what rounding and arithmetic leave
 
 
@@ -48,6 +49,11 @@ class System:
     def pressure(self, delta: float) -> Floats:
         """Return what ``states @ weights`` must equal."""
         return self.change - delta * self.curing
+
+    def inflow(self, links: Sparse) -> Floats:
+        """Return ``states @ links.T``: what the nodes receive over their rows of links."""
+        inflow: Floats = (links @ self.states.T).T
+        return inflow
 
     def rank_above(self, delta: float, ratio: float) -> int:
         """Count the equations whose signal is at least `ratio` times their noise."""
@@ -96,7 +102,7 @@ class Reduction:
     @property
     def usual_delta(self) -> float:
         """Delta, drawn towards the pace of the outbreak as far as the data leave it open."""
-        trust = 1 / (1 + (self.delta_error / self.rate) ** 2)
+        trust = 1 / (1 + (self.delta_error / (_PACE_ERROR * self.rate)) ** 2)
         return float(np.clip(trust * self.delta + (1 - trust) * self.rate, 0, 1))
 
 

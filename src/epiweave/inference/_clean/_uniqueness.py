@@ -17,29 +17,34 @@ _MOST_PAIRS = 600_000  # past this many pairs of columns, only single links are 
 _MOST_MATCHES = 32  # near misses for each exchange; a node with more stays in doubt
 
 
-def decided(system: System, links: Sparse, fit: Fit, fitting: Bools) -> Bools:
-    """Mark the nodes of `system` that fit, and that no other choice of links would fit.
+def decided(system: System, links: Sparse, fit: Fit, *, anchored: bool) -> Bools:
+    """Mark the nodes that fit, and that no other choice of links would fit.
 
-    `fit` holds the rates, and tells how many nodes of the whole network agree on them.
+    `anchored` tells that nodes settled earlier fix the rates. Until then, twice the links at half
+    the beta may fit as well, so one node must show that its links have no substitutes at all.
     """
-    if system.size == 1 or fit.beta <= 0:
-        return fitting & (system.size == 1)
-    # Two choices that both fit are no further apart than this, in units of `states`.
-    reach = 2 * TOLERANCE * np.sqrt(len(system.states)) * system.noise / fit.beta
+    if system.size == 1:
+        return fit.fitting & anchored
+    # The true links fit too, so they are no further away than this, in units of `states`.
+    reach = (TOLERANCE + np.minimum(fit.residuals, TOLERANCE)) * system.noise / fit.beta
+    reach *= np.sqrt(len(system.states))
     agreeing = max(int(fit.fitting.sum()), 1)
-    if len(system.states) == system.size and agreeing > 1:
-        solved: Bools = fitting & (system.strengths[-1] > reach)
-    else:
-        solved = np.zeros(system.size, dtype=bool)
+    solved = np.zeros(system.size, dtype=bool)
+    if len(system.states) == system.size and (anchored or agreeing > 1):
+        solved = fit.fitting & (system.strengths[-1] > reach)
     degrees = np.diff(links.indptr)
-    # The two rates were fitted too, at the cost of an equation each.
-    needed = _MARGIN_BITS + np.log2(system.size) + 2 * _MOST_BITS_AN_EQUATION / agreeing
+    # Two rates that are fitted along with the links cost an equation each.
+    rate_bits = 0 if anchored else 2 * _MOST_BITS_AN_EQUATION / agreeing
     surplus = verified_bits(system, fit.beta, degrees) - description_bits(system.size, degrees)
-    likely = fitting & ~solved & (surplus >= needed)
+    likely = fit.fitting & ~solved & (surplus >= _MARGIN_BITS + np.log2(system.size) + rate_bits)
+    anchors = solved.copy()
     if likely.any():
-        likely &= ~_may_miss_a_link(system, fit, reach)
-        likely &= ~_may_exchange_links(system, links, reach, np.flatnonzero(likely))
-    return solved | likely
+        likely &= ~_has_blind_spot(system, links, fit, reach)
+        tied, exchangeable = _ties(system, links, reach, np.flatnonzero(likely))
+        likely &= ~exchangeable
+        anchors |= likely & ~tied
+    passed: Bools = (solved | likely) & (anchored or bool(degrees[anchors].any()))
+    return passed
 
 
 def verified_bits(system: System, beta: float, degrees: Floats | Ints) -> Floats:
@@ -58,63 +63,93 @@ def description_bits(size: int, degrees: Floats | Ints) -> Floats:
     return bits / float(np.log(2))
 
 
-def _may_miss_a_link(system: System, fit: Fit, reach: Floats) -> Bools:
+def _has_blind_spot(system: System, links: Sparse, fit: Fit, reach: Floats) -> Bools:
     """Mark the nodes that cannot feel some other node, unless it plainly does not feel them."""
     lengths = np.linalg.norm(system.states, axis=0)
     inflow = np.linalg.norm(system.pressure(fit.delta), axis=0) / fit.beta + reach
     order = np.argsort(lengths)
     faint = np.searchsorted(lengths[order], reach, side="right")
     largest_inflow = np.concatenate([[-np.inf], np.maximum.accumulate(inflow[order])])
-    doubtful: Bools = largest_inflow[faint] >= lengths / 2
-    return doubtful
+    blind: Bools = largest_inflow[faint] >= lengths / 2
+    owner = _spread(np.diff(links.indptr))[0]
+    blind[owner[lengths[links.indices] <= reach[owner]]] = True
+    return blind
 
 
-def _may_exchange_links(system: System, links: Sparse, reach: Floats, nodes: Ints) -> Bools:
-    """Mark those of `nodes` for which one or two other links could replace one or two of theirs.
+def _ties(system: System, links: Sparse, reach: Floats, nodes: Ints) -> tuple[Bools, Bools]:
+    """Find where one or two columns add up to the same as one or two links of one of `nodes`.
 
     Twins and starts made of round numbers cause such ties, which counting bits cannot see.
+    Returns the nodes with a tie, and those that could take the exchange as they lack its columns.
     """
-    size, degrees = system.size, np.diff(links.indptr)[nodes]
+    size = system.size
     columns = np.pad(system.states, ((0, 0), (0, 1)))  # the zero column makes a single a pair
-    visible = np.flatnonzero(np.linalg.norm(system.states, axis=0) > reach)
-    _, new_a, new_b = _singles_and_pairs(visible, np.array([len(visible)]), size)
-    owner, old_a, old_b = _singles_and_pairs(links[nodes].indices, degrees, size)
-    owner = nodes[owner]
-
+    owner, old = _own_pairs(links, nodes)
     # Sums that are near in all equations are near along any one direction.
-    direction = np.sqrt(np.arange(1.0, len(columns) + 1)) * (np.arange(len(columns)) < 3)
-    key = direction @ columns / np.linalg.norm(direction)
-    new_keys, old_keys = key[new_a] + key[new_b], key[old_a] + key[old_b]
-    order = np.argsort(new_keys)
-    new_keys = new_keys[order]
-    low = np.searchsorted(new_keys, old_keys - reach[owner])
-    counts = np.searchsorted(new_keys, old_keys + reach[owner], side="right") - low
-    doubtful: Bools = np.bincount(owner, counts - _MOST_MATCHES, size) > 0
-    counts[doubtful[owner]] = 0
+    direction = np.sqrt(np.arange(1.0, min(len(columns), 3) + 1))
+    key = direction @ columns[:3] / np.linalg.norm(direction)
+    visible = np.flatnonzero(np.linalg.norm(system.states, axis=0) > reach)
+    sums = _PairSums(key, visible)
+    low, counts = sums.near(key[old].sum(axis=0), reach[owner])
+    crowded: Bools = np.bincount(owner, counts - _MOST_MATCHES, size) > 0
+    itself = np.isin(old, np.append(visible, size)).all(axis=0)
+    counts[crowded[owner] | (counts == itself)] = 0
 
-    old, offset = _spread(counts)
-    new = order[low[old] + offset]
-    ties = np.stack([owner[old], old_a[old], old_b[old], new_a[new], new_b[new]])
-    ties = ties[:, (ties[1] != ties[3]) | (ties[2] != ties[4])]
+    query, offset = _spread(counts)
+    ties = np.vstack([owner[query], old[:, query], sums.pairs(low[query] + offset)])
+    ties = ties[:, (np.sort(ties[1:3], axis=0) != ties[3:]).any(axis=0)]
     slack = reach[ties[0]] ** 2
     for row in columns:
         slack -= (row[ties[1]] + row[ties[2]] - row[ties[3]] - row[ties[4]]) ** 2
         ties, slack = ties[:, slack >= 0], slack[slack >= 0]
+        if not len(slack):
+            return crowded, crowded
     node, added = ties[0], ties[3:]
-    held = np.repeat(np.arange(size), np.diff(links.indptr)) * (size + 1) + links.indices
+    held = _spread(np.diff(links.indptr))[0] * (size + 1) + links.indices
     possible = ((added != node) & ~np.isin(node * (size + 1) + added, held)).all(axis=0)
-    doubtful[node[possible]] = True
-    return doubtful
+    everyone = np.arange(size)
+    return crowded | np.isin(everyone, node), crowded | np.isin(everyone, node[possible])
 
 
-def _singles_and_pairs(members: Ints, counts: Ints, nothing: int) -> tuple[Ints, Ints, Ints]:
-    """List (group, a, b) within consecutive groups of `members`; b is `nothing` for a single."""
-    group, place = _spread(counts)
-    later = counts[group] - 1 - place
-    if later.sum() > _MOST_PAIRS:
+class _PairSums:
+    """The sums of one or two of some keys, in order. The last key is zero and stands for none."""
+
+    def __init__(self, key: Floats, members: Ints) -> None:
+        none = len(key) - 1
+        self._first = members
+        self._second = np.append(members if none**2 / 2 <= _MOST_PAIRS else members[:0], none)
+        self._wanted = self._first[:, None] < self._second
+        self._sums = np.add.outer(key[self._first], key[self._second])[self._wanted]
+
+    def near(self, values: Floats, reach: Floats) -> tuple[Ints, Ints]:
+        """Return the rank of the first sum within reach of each value, and how many there are."""
+        ordered, order = np.sort(self._sums), np.argsort(values)  # ordered searches are faster
+        low, high = np.empty((2, len(values)), dtype=np.intp)
+        low[order] = np.searchsorted(ordered, (values - reach)[order])
+        high[order] = np.searchsorted(ordered, (values + reach)[order], side="right")
+        return low, high - low
+
+    def pairs(self, ranks: Ints) -> Ints:
+        """Return the two members of the sums with these ranks, the lower first."""
+        if not len(ranks):
+            return np.empty((2, 0), dtype=np.intp)
+        cells = np.flatnonzero(self._wanted)[np.argsort(self._sums)[ranks]]
+        first, second = np.divmod(cells, len(self._second))
+        return np.stack([self._first[first], self._second[second]])
+
+
+def _own_pairs(links: Sparse, nodes: Ints) -> tuple[Ints, Ints]:
+    """List each link of `nodes` alone, and with each later link of its node where they are few."""
+    size = links.shape[0]
+    degrees = np.diff(links.indptr)[nodes]
+    group, place = _spread(degrees)
+    members = links.indices[links.indptr[nodes][group] + place]
+    later = degrees[group] - 1 - place
+    if max(later.sum(), size**2 / 2) > _MOST_PAIRS:
         later[:] = 0
     first, offset = _spread(later + 1)
-    return group[first], members[first], np.where(offset, members[first + offset], nothing)
+    second = np.where(offset, members[first + offset], size)
+    return nodes[group[first]], np.stack([members[first], second])
 
 
 def _spread(counts: Ints) -> tuple[Ints, Ints]:

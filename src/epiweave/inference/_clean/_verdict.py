@@ -1,6 +1,7 @@
 """The verdict on a network, its reason, and the estimate that carries them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -18,52 +19,60 @@ _Z90 = 1.645
 _MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
 
 
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a method found. The fields left out follow from the links."""
+
+    links: Sparse
+    weights: Sparse | None = None
+    probability: Sparse | None = None
+    rates: tuple[float, float] | None = None  # beta and delta
+
+
 def conclude(
     ledger: Ledger,
+    answer: Answer,
     outbreaks: Sequence[Floats],
-    *,
     method: str,
-    links: Sparse,
-    weights: Sparse | None = None,
-    probability: Sparse | None = None,
-    rates: tuple[float, float] | None = None,
-    timed_out: bool = False,
     details: Mapping[str, float | int | str] | None = None,
+    timed_out: bool = False,
 ) -> Estimate:
-    """Check `links` against all equations once more, and say how far the data decide them.
-
-    `rates` are beta and delta where they are not the least-squares ones of `links`, and `weights`
-    are given where they are not beta times `links`.
-    """
-    reduction = ledger.reduction
+    """Check the answer against all equations once more, and say how far the data decide it."""
+    reduction, links = ledger.reduction, answer.links
     system = reduction.system
-    regression = Regression(system, links, ledger.delta)
-    fit = regression.consensus(ledger.settled)
+    fit = Regression(system, links, ledger.delta).consensus(ledger.settled)
     seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
     settled = ledger.settled & fit.fitting & seen.all()
-    beta, delta = rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
+    beta, delta = answer.rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
+    # Rates that were not fitted here, such as the paper's, are off by as much as they differ.
+    beta_error = fit.beta_error + abs(beta - fit.beta)
+    delta_error = fit.delta_error + abs(delta - fit.delta)
     verdict, reason = _judge(ledger, links, fit, settled, seen)
+    rough = beta_error > _RATE_PRECISION * beta or delta_error > _RATE_PRECISION * max(beta, delta)
+    if verdict == "exact" and rough:
+        verdict = "estimated"
+        reason = "The data decide the links, but the rates are rough. More digits would help."
     if timed_out:
         verdict = "estimated"
         reason = (
             f"The time budget ran out with {settled.sum()} of {system.size} nodes settled. "
             "A larger time budget, or further outbreaks, would help."
         )
-    weights = sparse.csr_array(links * beta) if weights is None else weights
-    measured = fit.fitting.all() and np.isfinite([fit.beta_error, fit.delta_error]).all()
+    weights = sparse.csr_array(links * beta) if answer.weights is None else answer.weights
+    measured = fit.fitting.all() and np.isfinite(beta_error + delta_error)
     return Estimate(
         method=method,
         verdict=verdict,
         reason=reason,
         adjacency=links.sign(),
         weights=weights,
-        link_probability=links.sign() if probability is None else probability,
+        link_probability=links.sign() if answer.probability is None else answer.probability,
         beta=beta,
         delta=delta,
         settled=settled,
         state=_last_state(outbreaks[-1], weights, delta),
-        beta_interval=_interval(beta, fit.beta_error) if measured else None,
-        delta_interval=_interval(delta, fit.delta_error) if measured else None,
+        beta_interval=_interval(beta, beta_error) if measured else None,
+        delta_interval=_interval(delta, delta_error) if measured else None,
         singular_values=system.strengths / np.median(system.noise),
         noise_floor=float(np.sqrt(system.size) / reduction.rate),
         details={
@@ -71,6 +80,7 @@ def conclude(
             "misfit_over_rounding": reduction.misfit,
             "equations_per_node": len(system.states),
             "settled_nodes": int(settled.sum()),
+            "fits": int(fit.fitting.all()),
             **(details or {}),
         },
     )
@@ -87,23 +97,21 @@ def _judge(
             "unknown. Give their values, or leave them out."
         )
     if settled.all():
-        if max(fit.beta_error, fit.delta_error) <= _RATE_PRECISION * max(fit.beta, fit.delta):
-            return "exact", (
-                f"The network reproduces the data to their precision of about {digits} digits, "
-                "and at every node the evidence rules out any other links."
-            )
-        return "estimated", f"The data decide the links, but the rates only roughly. {_MORE_DATA}"
+        return "exact", (
+            f"The network reproduces the data to their precision of about {digits} digits, "
+            "and at every node the evidence rules out any other links."
+        )
     count = f"{settled.sum()} of {size} nodes are settled."
     if cause := _blind_spot(ledger):
         return "unidentifiable", f"{cause} {count} {_MORE_DATA}"
     if not is_precise(reduction) and reduction.misfit > TOLERANCE:
         return "estimated", (
-            "The data do not follow the undirected discrete-time model to within their rounding: "
-            f"they are noisy, or come from another process. {count} The likelihood method suits "
+            "The data do not follow the undirected discrete-time model closely: they are noisy, "
+            f"coarsely rounded, or from another process. {count} The likelihood method suits "
             "such data."
         )
     remedy = _MORE_DATA if digits >= 12 else "More digits, or further outbreaks, would help."
-    if _too_few_bits(ledger, links, fit):
+    if _too_few_bits(ledger, links, fit.beta):
         return "unidentifiable", (
             f"At about {digits} digits the data hold {len(reduction.system.states)} independent "
             f"equation(s) a node, too few to choose its links. {count} {remedy}"
@@ -128,7 +136,7 @@ def _blind_spot(ledger: Ledger) -> str | None:
     blur = system.noise[ledger.open_nodes] / ledger.reduction.rate
     unreached = np.linalg.norm(columns, axis=0) <= blur
     if unreached.sum() > 1:
-        return f"The outbreak never reaches {unreached.sum()} nodes, so their links do not show."
+        return f"No infection shows at {unreached.sum()} nodes, so their links do not either."
     if np.linalg.norm(system.change) <= TOLERANCE * np.linalg.norm(system.noise):
         return "The data show a steady state alone, which many networks and rates share."
     order = np.argsort(columns[0])
@@ -138,14 +146,14 @@ def _blind_spot(ledger: Ledger) -> str | None:
     return None
 
 
-def _too_few_bits(ledger: Ledger, links: Sparse, fit: Fit) -> bool:
+def _too_few_bits(ledger: Ledger, links: Sparse, beta: float) -> bool:
     """Tell whether the open nodes' equations say less than it takes to list their links."""
     system = ledger.system
-    if not len(ledger.open_nodes) or fit.beta <= 0:
+    if not len(ledger.open_nodes) or beta <= 0:
         return bool(len(ledger.open_nodes))
     degrees = np.maximum(np.diff(ledger.among_open(links).indptr), 1)
     needed = description_bits(system.size, degrees).sum() / 2  # a link is in two rows
-    return len(system.states) < 3 or bool(verified_bits(system, fit.beta, degrees).sum() < needed)
+    return len(system.states) < 3 or bool(verified_bits(system, beta, degrees).sum() < needed)
 
 
 def _observed(outbreaks: Sequence[Floats]) -> Bools:
