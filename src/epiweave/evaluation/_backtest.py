@@ -79,7 +79,7 @@ def backtest(
     require_horizon(horizon, observations)
     published = None if revisions is None else read_revisions(revisions, observations)
     days = None if published is None else published.days
-    chosen = choose_origins(origins, observations.outbreaks[-1].times, days)
+    chosen = choose_origins(origins, observations.outbreaks[-1], days)
     plan = _Plan(observations, published, aligned(neighbours, observations), horizon, seed)
     scored = run_tasks(
         _score_origin, plan, list(chosen), description="Backtesting", scheduler=scheduler

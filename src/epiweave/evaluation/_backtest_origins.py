@@ -15,12 +15,17 @@ from epiweave.forecasting._history import MIN_SAMPLES
 _WARM_UP = 1 / 3  # of the series: by default, no forecast is made from less
 
 
-def choose_origins(origins: int | Iterable[Any], times: pd.Index, days: pd.Index | None) -> Any:
-    """Return the origins among the sample `times`, or among the `days` of publication."""
-    possible = times[MIN_SAMPLES - 1 : -1] if days is None else days[days < times[-1]]
+def choose_origins(origins: int | Iterable[Any], run: Outbreak, days: pd.Index | None) -> pd.Index:
+    """Return the origins among the times of `run`, or among the `days` of publication."""
+    times, samples = run.times, np.isfinite(run.values).any(axis=1).cumsum()
+    if days is None:
+        possible = times[(samples >= MIN_SAMPLES) & (samples < samples[-1])]
+    else:
+        days = days.tz_localize(times.tz)
+        possible = days[days < times[-1]]
     if possible.empty:
         raise InputError(
-            f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {len(times)}. "
+            f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {samples[-1]}. "
             "Give a longer series."
             if days is None
             else "Every revision was published after the last sample, so nothing can be scored. "
@@ -29,7 +34,7 @@ def choose_origins(origins: int | Iterable[Any], times: pd.Index, days: pd.Index
     if isinstance(origins, Integral | float):
         require_count("origins", origins)
         if days is None:
-            possible = possible[possible >= times[int(len(times) * _WARM_UP)]]
+            possible = possible[possible >= min(times[int(len(times) * _WARM_UP)], possible[-1])]
         places = np.linspace(len(possible) - 1, 0, min(int(origins), len(possible)))
         return possible[np.unique(places.round().astype(int))].rename("origin")
     asked = _as_times(origins, times)

@@ -9,15 +9,14 @@ from epiweave.forecasting._series import recency, smooth
 WEEK = 7
 DAYS_A_YEAR = 365.25
 _WEEKS_A_YEAR = DAYS_A_YEAR / WEEK
-_CALENDARS = np.array([12.0, 26.0, _WEEKS_A_YEAR, DAYS_A_YEAR])
 LEAST_YEARS = 1.1  # of history, before a season is used
 
 _WEEKDAY_HALF_LIFE = 42  # days: reporting habits drift
-_WEEKDAY_FALSE_ALARM = 1e-4
+_WEEKDAY_FALSE_ALARM = 1e-3
 _STEADY_COUNT = 20  # from here on a count says more about a ratio than about chance
 _SHORTEST_SEASON = 8
-_LEAST_SEASONAL_FIT = 0.25  # share of the variance
-_SNAP = 0.15  # how far from a calendar's length a period may be, and be taken for it
+_LEAST_SEASONAL_FIT = 0.15  # share of the variance
+_SNAP = 0.15  # how far from 52 weeks a period may be, and be taken for a year
 _WAVE = 0.25  # of the range of the log total: the least rise or fall that makes a wave
 
 _HOLIDAY_STIFFNESS = 60.0
@@ -77,8 +76,8 @@ def _weekday_effects(counts: Floats, prior: Floats) -> Floats:
 def find_season(level: Floats) -> float | None:
     """Return the samples in a season of a log total without dates, if it shows one.
 
-    A length near that of a calendar (monthly, fortnightly, weekly, daily) counts from little
-    more than one year on. Any other has to repeat three times.
+    Most surveillance is weekly, so a length near 52 counts from little more than one year on.
+    Any other has to repeat three times.
     """
     samples = len(level)
     if samples < 3 * _SHORTEST_SEASON or _turns(level) < 2:
@@ -88,13 +87,14 @@ def find_season(level: Floats) -> float | None:
     frequencies = np.fft.rfftfreq(16 * samples)[1:]
     fit = 2 * np.abs(np.fft.rfft(wave, 16 * samples)[1:]) ** 2 / (samples * (wave @ wave) + 1e-12)
     periods = 1 / frequencies
-    nearest = _CALENDARS[np.abs(np.log(periods[:, None] / _CALENDARS)).argmin(axis=1)]
-    calendar = (np.abs(np.log(periods / nearest)) < _SNAP) & (samples > LEAST_YEARS * nearest)
-    possible = calendar | ((periods >= _SHORTEST_SEASON) & (periods <= samples / 3))
+    yearly = np.abs(np.log(periods / _WEEKS_A_YEAR)) < _SNAP
+    possible = (yearly & (samples > LEAST_YEARS * _WEEKS_A_YEAR)) | (
+        (periods >= _SHORTEST_SEASON) & (periods <= samples / 3)
+    )
     best = int((fit * possible).argmax())
     if fit[best] * possible[best] < _LEAST_SEASONAL_FIT:
         return None
-    return float(nearest[best] if calendar[best] else periods[best])
+    return _WEEKS_A_YEAR if yearly[best] else float(periods[best])
 
 
 def _turns(level: Floats) -> int:

@@ -21,7 +21,7 @@ from epiweave.forecasting._trend import Trend, fit_trend
 _OFFSET_COUNT, _OFFSET_SHARE = 3.0, 0.01  # added to the total, so that its log ignores a trickle
 _IMPORTANCE = 0.25  # samples count with this power of their total
 _HALF_LIFE = 200
-_HELD_OUT = 6  # on each side of an origin, when its error is measured
+_HELD_OUT = 4  # on each side of an origin, when its error is measured
 _SEASON_WIDTH = 2
 _WAVE_LENGTH = 20
 _DEPLETION_HALF_LIVES = (8, 25)
@@ -34,6 +34,7 @@ _VARIANTS = (
     "momentum constant height depletion usual_growth usual_recent usual_gap",
     "momentum constant height rising rise year",
     "momentum constant log_height immunity usual_gap year year_slope acceleration breadth",
+    "momentum height year usual_growth",
 )
 _PENALTY = 2.0  # periods of evidence that a standardised predictor has no effect
 _STRICTER = {"momentum": 1.5, "constant": 3.0, "half_year": 3.0}
@@ -53,7 +54,7 @@ class Growth:
 def forecast_growth(table: Table, history: History, horizons: Ints) -> Growth:
     """Fit each of the increasing `horizons` directly, and interpolate between them."""
     total = table.counts.sum(axis=1)
-    samples, length = len(total), len(total) + horizons[-1]
+    samples, length = len(total), len(total) + horizons[-1] + 1
     offset = _OFFSET_COUNT + _OFFSET_SHARE * total.mean()
     level = np.log(total + offset)
     season = _season(level, history, table.pace)
@@ -79,7 +80,7 @@ def forecast_growth(table: Table, history: History, horizons: Ints) -> Growth:
         errors.append(miss - correction)
 
     path = np.interp(np.arange(horizons[-1] + 1), [0, *horizons], fitted)
-    totals = np.exp(path + holidays[samples - 1 :]) - offset
+    totals = np.exp(path + holidays[samples - 1 : -1]) - offset
     floor = _LEAST_FALL * (total[-3 * table.pace :].mean() + 1)
     return Growth(np.maximum(totals, floor), np.stack(errors, axis=1), importance, offset, season)
 

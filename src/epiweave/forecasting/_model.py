@@ -21,6 +21,7 @@ _LEAST_WINDOW = 30  # samples
 _HORIZON_RATIO = 1.4  # between the horizons that are fitted; the rest are interpolated
 _LARGEST_SPREAD = 2.5  # of a log error
 _UNREPORTED_SPREAD = 1.5
+_STRAY_SPREAD = 0.5
 _LEAST_CONSTANT = 6  # equal reports in a row that make a node constant
 
 
@@ -70,7 +71,7 @@ def fit_transmission(history: History, horizon: int, *, links: bool = True) -> F
     outlook = _Outlook(
         medians=np.select([constant, absent], [held, per_size * sizes], medians),
         common=common * ~constant,
-        own=np.select([constant, absent], [0.0, _UNREPORTED_SPREAD**2], _aged(own, table.seen)),
+        own=np.select([constant, absent], [0.0, _UNREPORTED_SPREAD**2], _aged(own, table)),
         dispersion=np.where(constant, np.minimum(dispersion, 1.0), dispersion),
     )
     scale = table.unit * table.weekdays[(len(values) - 1 + ahead) % table.pace]
@@ -123,10 +124,10 @@ def _candidate_links(table: Table, neighbours: Sparse | None, informative: Bools
     return [found] if neighbours is None else [found, given_links(neighbours, informative)]
 
 
-def _aged(own: Floats, seen: Bools) -> Floats:
-    """Add to the variance of a node that fell silent the steps that it has not been seen for."""
-    age = seen[::-1].argmax(axis=0)
-    aged: Floats = own + age * np.maximum(own[1], own[2] / 2)
+def _aged(own: Floats, table: Table) -> Floats:
+    """Add the steps since a node was last seen, and the chance that a stray last value is real."""
+    age = table.seen[::-1].argmax(axis=0)
+    aged: Floats = own + age * np.maximum(own[1], own[2] / 2) + table.strays[-1] * _STRAY_SPREAD**2
     return aged
 
 
@@ -144,8 +145,20 @@ def _distribution(outlook: _Outlook, ahead: Ints, scale: Floats, history: Histor
     # The variance, traced back to no step at all, is noise that the next report does not share.
     fresh = np.clip(2 * own[1] - own[2], 0, own[1])
     carried = (own[ahead - 1] - fresh) / np.sqrt(own[ahead - 1] * own[ahead])
-    common = (outlook.common / (outlook.common + own))[ahead]
-    return Distribution(table, common, carried.clip(0, 1), history.whole)
+    return Distribution(
+        table, _common_share(outlook, own)[ahead], carried.clip(0, 1), history.whole
+    )
+
+
+def _common_share(outlook: _Outlook, own: Floats) -> Floats:
+    """Return the correlation at which the sum of the nodes has the error measured on the total.
+
+    That error already holds what is left of the nodes' own errors when they are summed.
+    """
+    squares = (outlook.medians / (outlook.medians.sum(axis=1, keepdims=True) + 1e-12)) ** 2
+    left = (squares * own).sum(axis=1) / (1 - squares.sum(axis=1) + 1e-9)
+    share: Floats = np.maximum(outlook.common - left[:, None], 0) / (outlook.common + own)
+    return share
 
 
 def _as_rates(weights: Sparse, capacity: Floats | None) -> Sparse:

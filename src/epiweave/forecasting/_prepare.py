@@ -94,19 +94,24 @@ def _carry(reports: Floats) -> Floats:
 def _expectations(counts: Floats) -> tuple[Floats, Floats]:
     """Return what each cell should hold given the rows before, and its usual log deviation."""
     logs = np.log(counts + _PSEUDO_COUNT)
-    steps = change(logs, 1)
-    # The median ignores one node's backlog; the clip, a backlog that all nodes report together.
-    common = _weighted_median(steps, np.sqrt(lagged(counts, 1) + 1))
-    recent = lagged(common, 1)
-    usual = _MAD * np.median(np.abs(common - recent)[1:]) + _LEAST_DEVIATION
-    jump = np.abs(common - recent) > np.maximum(_STRAY_SCORE * usual, np.log(_STRAY_RATIO))
-    drift = np.cumsum(common)[:, None]
-    relative = logs - drift
+    # A median over the nodes ignores one node's backlog.
+    drift = _weighted_median(change(logs, 1), np.sqrt(lagged(counts, 1) + 1)).cumsum()
+    relative = logs - drift[:, None]
     before = np.median([lagged(relative, k) for k in (1, 2, 3)], axis=0)
-    trend = np.where(jump, np.median([lagged(common, k) for k in (1, 2, 3)], axis=0) - common, 0.0)
-    expected = np.maximum(np.exp(before + drift + trend[:, None]) - _PSEUDO_COUNT, 0.0)
+    expected = np.maximum(np.exp(before + _without_jumps(drift)[:, None]) - _PSEUDO_COUNT, 0.0)
     own = _MAD * np.median(np.abs(relative - before)[1:], axis=0)
     return expected, np.sqrt(own**2 + _LEAST_DEVIATION**2 + 2 / (expected + _PSEUDO_COUNT))
+
+
+def _without_jumps(drift: Floats) -> Floats:
+    """Put the recent trend in the place of a jump that all nodes make together."""
+    rate = np.median([change(drift, k + 1, k) for k in range(1, 6)], axis=0)
+    trend = np.median([lagged(drift, k) + k * rate for k in (1, 2, 3)], axis=0)
+    bend = np.abs(change(drift, 1) - change(drift, 2, 1))
+    # At a sharp peak the trend is far off too, but the turn takes several steps.
+    jump = np.min([np.abs(drift - trend), np.abs(change(drift, 1)), bend], axis=0)
+    usual = _MAD * np.median(bend[1:])
+    return np.where(jump > max(_STRAY_SCORE * usual, np.log(_STRAY_RATIO)), trend, drift)
 
 
 def _weighted_median(values: Floats, weights: Floats) -> Floats:

@@ -12,7 +12,7 @@ _LEVEL_GAINS = (0.3, 0.6, 1.0)
 _SLOPE_GAINS = (0.1, 0.25, 0.5, 0.8)
 _DAMPINGS = (0.6, 0.8, 0.9)
 _HALF_LIFE = 50  # periods, of the errors that rank the smoothers
-_SHARPNESS = 0.3  # for each effective sample: how strongly the best smoothers are preferred
+_SHARPNESS = 1.0  # for each effective sample: how strongly the best smoothers are preferred
 _MOST_SHARPNESS = 30.0
 
 
@@ -43,10 +43,11 @@ def fit_trend(series: Floats, importance: Floats, pace: int) -> Trend:
     levels[0] = series[0]
     for k in range(1, len(series)):
         drift = damping * slopes[k - 1]
-        correction = gain * (series[k] - levels[k - 1] - drift)
-        levels[k] = levels[k - 1] + drift + correction
-        # The slope starts unknown, so the first samples move it further.
-        slopes[k] = drift + np.maximum(slope_gain, 2 / (3 * k)) * correction
+        surprise = series[k] - levels[k - 1] - drift
+        # The gains start as those of a least-squares line through all the samples so far.
+        line = 2 / ((k + 1) * (k + 2))
+        levels[k] = levels[k - 1] + drift + np.maximum(gain, (2 * k + 1) * line) * surprise
+        slopes[k] = drift + np.maximum(gain * slope_gain, 3 * line) * surprise
 
     weights = importance * recency(len(series), _HALF_LIFE * pace)
     losses = []

@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiweave as ew
+
+
+@pytest.fixture
+def counts(weekly_counts):
+    return weekly_counts({"a": 0.02, "b": 0.01, "c": -0.01}, weeks=80).astype(float)
+
+
+def medians(result):
+    return result.to_frame()[["model", "origin", "node", "horizon", "median"]]
+
+
+def test_changing_the_future_changes_no_forecast(counts):
+    origin = counts.index[70]
+    changed = counts.copy()
+    changed.iloc[71:] = changed.iloc[71:] * 5 + 0.5  # not even whole numbers any more
+    before, after = (ew.backtest(data, origins=[origin]) for data in (counts, changed))
+    pd.testing.assert_frame_equal(medians(before), medians(after))
+    assert (after.to_frame()["wis"] > before.to_frame()["wis"]).all()
+    changed.iloc[70] += 100
+    assert (medians(ew.backtest(changed, origins=[origin])) != medians(before))["median"].all()
+
+
+def test_the_scores_are_those_of_the_plain_forecast(counts):
+    tasks = ew.backtest(counts, origins=[counts.index[60]]).to_frame().query("model == 'epiweave'")
+    frame = ew.forecast(counts.iloc[:61]).to_frame()
+    miss = counts.stack()[zip(frame["time"], frame["node"], strict=True)].array - frame["value"]
+    loss = miss * (frame["quantile"] - (miss < 0))
+    expected = 2 * loss.groupby([frame["horizon"], frame["node"]]).mean()
+    np.testing.assert_allclose(tasks["wis"], expected)
+
+
+def test_later_revisions_change_no_forecast(counts):
+    long = counts.rename_axis(columns="location").stack().rename("value").reset_index()
+    published = long.assign(as_of=long["date"], value=long["value"] - 20)
+    origin = counts.index[70]
+    corrected = long.assign(as_of=origin + pd.Timedelta(days=1)).query("date <= as_of")
+    results = [
+        ew.backtest(counts, origins=[origin], revisions=revisions)
+        for revisions in (published, pd.concat([published, corrected]))
+    ]
+    pd.testing.assert_frame_equal(*map(medians, results))
+    walk = results[0].to_frame().query("model == 'random walk' and horizon == 1")
+    np.testing.assert_array_equal(walk["median"], counts.iloc[70] - 20)
+    np.testing.assert_array_equal(walk["observed"], counts.iloc[71])
+
+
+def test_only_tasks_with_a_truth_are_scored(counts):
+    counts.iloc[-1, 0] = np.nan
+    summary = ew.backtest(counts, origins=[counts.index[-3]]).summary("horizon")
+    assert summary["tasks"].tolist() == [3, 3, 3, 2, 2, 2]
+
+
+@pytest.mark.parametrize("by", ["horizon", "node", "origin"])
+def test_summaries_are_means_and_ratios_of_the_tasks(counts, by):
+    result = ew.backtest(counts, origins=3)
+    means = result.to_frame().pivot_table("wis", by, "model")
+    ours = result.summary(by).query("model == 'epiweave'")
+    np.testing.assert_allclose(ours["wis"], means["epiweave"])
+    np.testing.assert_allclose(ours["relative_wis"], means["epiweave"] / means["random walk"])
+
+
+def test_origins_are_spread_over_the_last_two_thirds(counts):
+    assert ew.backtest(counts.to_numpy(), origins=3).origins.tolist() == [26, 52, 78]
+
+
+def test_origins_before_the_first_reports_are_passed_over(counts):
+    observations = ew.read(counts.to_numpy().copy())
+    observations.outbreaks[0].values.flags.writeable = True
+    observations.outbreaks[0].values[1:50] = np.nan
+    assert ew.backtest(observations, origins=2).origins.tolist() == [52, 78]
+
+
+def test_links_help_where_regions_are_linked():
+    rng = np.random.default_rng(0)
+    waves = np.zeros((120, 10))
+    for k in range(1, 120):
+        waves[k] = 0.85 * waves[k - 1] + rng.normal(0, 0.25, 10)
+    summary = ew.backtest(rng.poisson(4 * np.exp(waves.repeat(3, axis=1))), 1, origins=12).summary()
+    linked, unlinked, walk = summary["wis"]
+    assert linked < 0.99 * unlinked < walk
+
+
+@pytest.mark.parametrize(
+    ("origins", "message"),
+    [
+        (0, "origins must be a whole number"),
+        ([], "no origins"),
+        (["2024-01-06"], "choose from 2024-01-27 to 2025-07-05"),
+        (["soon"], "origins must be a number of origins, or times"),
+    ],
+)
+def test_bad_origins_are_named(counts, origins, message):
+    with pytest.raises(ew.InputError, match=message):
+        ew.backtest(counts, origins=origins)
+
+
+def test_too_few_samples(counts):
+    with pytest.raises(ew.InputError, match="at least 5 samples in time; found 4"):
+        ew.backtest(counts.iloc[:4])
+
+
+def test_real_influenza_beats_the_random_walk_as_published(public_data):
+    folder = public_data / "us-flu"
+    result = ew.backtest(folder / "admissions.csv", revisions=folder / "revisions.csv", origins=10)
+    ours = result.summary().iloc[0]
+    assert ours["relative_log_wis"] < 0.8
+    assert 0.8 < ours["coverage_90"] < 0.97

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiweave as ew
+
+
+@pytest.fixture
+def waves(table):
+    """Twelve regions that follow one random walk."""
+    walk = np.random.default_rng(0).normal(0, 0.1, (120, 1)).cumsum(axis=0)
+    return table(500 * np.exp(walk) * np.ones(12))
+
+
+def test_the_frame_continues_the_dates_with_exact_levels(waves):
+    frame = ew.forecast(waves, horizon=2).to_frame()
+    assert list(frame) == ["node", "time", "horizon", "quantile", "value"]
+    assert list(frame["time"].unique() - waves.index[-1]) == list(pd.to_timedelta([7, 14], "D"))
+    assert [repr(level) for level in frame["quantile"][:5]] == "0.01 0.025 0.05 0.1 0.15".split()
+
+
+def test_paths_have_the_quantiles_of_the_frame(waves, at):
+    result = ew.forecast(waves)
+    paths = result.sample_paths(4000)
+    for level in (0.1, 0.5, 0.9):
+        np.testing.assert_allclose(np.quantile(paths, level, axis=0), at(result, level), rtol=0.04)
+    chance = (paths[:, -1] > waves.iloc[-1].to_numpy()).mean(axis=0)
+    np.testing.assert_allclose(result.rising, chance, atol=0.03)
+    assert np.corrcoef(paths[:, 2, 0], paths[:, 3, 0])[0, 1] > 0.7
+    np.testing.assert_array_equal(paths, result.sample_paths(4000))
+    assert (paths != result.sample_paths(4000, seed=1)).any()
+
+
+def width(frame):
+    values = frame[frame["horizon"] == 1].set_index("quantile")["value"]
+    return values[0.95] - values[0.05]
+
+
+def test_independent_errors_cancel_in_a_total(table):
+    total = ew.forecast(table(np.full((200, 25), 100))).total()
+    assert width(total) == pytest.approx(2 * 1.645 * np.sqrt(2500), rel=0.3)
+
+
+def test_common_errors_do_not(waves):
+    total = ew.forecast(waves).total()
+    assert width(total) == pytest.approx(2 * 1.645 * 0.1 * waves.iloc[-1].sum(), rel=0.3)
+
+
+def test_the_total_of_some_regions(waves, at):
+    result = ew.forecast(waves)
+    median = result.total(["r1", "r5"]).query("quantile == 0.5")["value"]
+    np.testing.assert_allclose(median, at(result)[["r1", "r5"]].sum(axis=1), rtol=0.02)
+    with pytest.raises(ew.InputError, match="Unknown node 'r99'"):
+        result.total(["r1", "r99"])
+
+
+def test_the_total_of_rates_is_their_mean_by_population(table):
+    rates = table(np.tile([1000, 4000], (40, 1))) / 10
+    observations = ew.read(rates, unit="per100k", population={"r0": 3e6, "r1": 1e6})
+    median = ew.forecast(observations).total().query("quantile == 0.5")["value"]
+    np.testing.assert_allclose(median, (3 * 100 + 400) / 4, rtol=0.03)
+
+
+def test_a_total_in_the_data_is_forecast_as_the_sum(waves):
+    result = ew.forecast(waves.assign(country=waves.sum(axis=1)))
+    assert "country" not in result.nodes
+    country = result.to_frame().query("node == 'country'")["value"]
+    np.testing.assert_array_equal(country, ew.forecast(waves).total()["value"])
+
+
+def test_a_flusight_submission(public_data):
+    folder = public_data / "us-flu"
+    hub = ew.forecast(folder / "admissions.csv", population=folder / "locations.csv").to_hubverse()
+    people = pd.read_csv(folder / "locations.csv", dtype={"location": str}, index_col="location")
+    assert ",".join(hub) == (
+        "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value"
+    )
+    assert len(hub) == 53 * 4 * 23
+    assert set(hub["location"]) == set(people.index)
+    assert set(hub["reference_date"]) == {"2025-07-12"}
+    ends = hub.groupby("horizon")["target_end_date"].first()
+    assert ends.to_dict() == {0: "2025-07-12", 1: "2025-07-19", 2: "2025-07-26", 3: "2025-08-02"}
+    assert hub["value"].dtype == np.int64
+    assert hub["value"].between(0, hub["location"].map(people["population"]) - 1).all()
+    assert hub.groupby(["location", "horizon"])["value"].is_monotonic_increasing.all()
+
+
+def test_a_submission_gets_a_total_and_the_hubs_levels(waves):
+    hub = ew.forecast(waves, quantiles=[0.5]).to_hubverse("wk inc covid hosp")
+    assert len(hub.query("location == 'US' and target == 'wk inc covid hosp'")) == 4 * 23
+
+
+def test_what_the_hub_would_refuse_is_refused(waves):
+    for data, horizon, message in [
+        (waves.to_numpy(), 4, "weekly data with dates"),
+        (waves.shift(1, freq="D"), 4, "dated by Sunday"),
+        (waves, 5, "at most 4 weeks"),
+        (ew.read(waves, unit="per100k"), 4, "holds counts"),
+    ]:
+        with pytest.raises(ew.InputError, match=message):
+            ew.forecast(data, horizon).to_hubverse()
