@@ -42,7 +42,7 @@ def run_tasks(
     results = []
     with connected(scheduler) as client, progress(description, len(items)) as advance:
         if client is None:
-            finished = _on_threads(function, shared, items)
+            finished = on_threads(lambda item: function(shared, item), items)
         else:
             finished = _on_cluster(function, shared, items, client)
         with closing(finished):
@@ -80,6 +80,18 @@ def connected(scheduler: Scheduler) -> Iterator["Client | None"]:
         yield client
 
 
+def on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> "Generator[Result]":
+    """Yield ``function(item)`` for each item, computed on one thread a core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(cores)
+    with single_threaded_blas():
+        try:
+            yield from pool.map(function, items)
+        finally:
+            # After Ctrl-C or an error, nothing new starts and nothing is waited for.
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
 def single_threaded_blas() -> AbstractContextManager[object]:
     """Keep BLAS on one thread, for tasks that fill the cores or products too small to share."""
     limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
@@ -91,19 +103,6 @@ def _libraries() -> Any:
     import scipy.linalg  # noqa: F401  SciPy brings its own BLAS, which must be loaded to be found.
 
     return ThreadpoolController()  # the search for libraries takes milliseconds, hence the cache
-
-
-def _on_threads(
-    function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
-) -> "Generator[Result]":
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
-    with single_threaded_blas():
-        try:
-            yield from pool.map(lambda item: function(shared, item), items)
-        finally:
-            # After Ctrl-C or an error, nothing new starts and nothing is waited for.
-            pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _on_cluster(

@@ -16,17 +16,17 @@ from epiweave._progress import progress
 from epiweave._types import Floats, Sparse
 from epiweave.inference._clean._equations import completed, terms
 from epiweave.inference._clean._ledger import Ledger
+from epiweave.inference._clean._reduce import reduce_outbreaks
 from epiweave.inference._clean._solve import rates_of_network
-from epiweave.inference._clean._system import reduce_outbreaks
 from epiweave.inference._clean._verdict import Answer, conclude
 from epiweave.inference._estimate import Estimate, Problem
 
 _MOST_NODES = 1000  # the matrix has rank x N² entries
 _NEIGHBOURING_THRESHOLDS = 100
-# The iteration limit of Boyd's ADMM code, and Matlab's defaults for lsqr.
+# The iteration limit and relative tolerance of Boyd's ADMM code, and Matlab's defaults for lsqr.
 _ADMM_STEPS = 1000
 _LSQR_STEPS, _LSQR_TOLERANCE = 20, 1e-6
-_ADMM_TOLERANCE = 1e-3
+_ADMM_TOLERANCE = 1e-2
 _RELAXATION = 1.6
 
 

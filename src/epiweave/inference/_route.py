@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from epiweave._errors import InputError
 from epiweave.inference._clean._precision import is_precise
+from epiweave.inference._clean._reduce import Reduction, reduce_outbreaks
 from epiweave.inference._clean._solve import solve_exact
-from epiweave.inference._clean._system import Reduction, reduce_outbreaks
 from epiweave.inference._estimate import Estimate, Method, Problem
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.

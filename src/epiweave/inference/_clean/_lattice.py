@@ -22,7 +22,7 @@ _REFINEMENTS = 3  # each removes some 40 bits from a target of up to 70
 def within_reach(system: System, beta: float) -> bool:
     """Tell whether the equations are precise enough for LLL to single out a row."""
     bits = np.log2(np.maximum(beta * system.strengths / _usual_noise(system), 1)).sum()
-    return system.size <= _MOST_COLUMNS and bits / system.size >= 1 + _LLL_LOSS * system.size
+    return system.size <= _MOST_COLUMNS and bits / system.size >= 1.2 + _LLL_LOSS * system.size
 
 
 def nearest_rows(system: System, delta: float, beta: float) -> Sparse:
@@ -46,16 +46,21 @@ def nearest_rows(system: System, delta: float, beta: float) -> Sparse:
     return sparse.csr_array(rows, dtype=float)
 
 
-def row_without_beta(system: System, delta: float, beta: float, node: int) -> Sparse:
+def single_row(system: System, node: int, beta: float, delta: float, delta_error: float) -> Sparse:
     """Return a matrix with one row: the columns whose sum is most nearly parallel to the node's.
 
     `beta` is only a guess, which sets the scale of the noise.
     """
     size, pressure = system.size, system.pressure(delta)[:, node]
-    # Eliminating one equation by the others is exact where a projection would lose digits.
+    terms = np.column_stack([system.states * beta, system.curing[:, node] * delta_error])
+    # Eliminating the largest equation keeps digits that a projection would lose.
     pivot = int(np.abs(pressure).argmax())
-    across = system.states - np.outer(pressure / (pressure[pivot] or 1), system.states[pivot])
-    scaled = _UNIT / 2 * beta / system.noise[node] * np.delete(across, pivot, axis=0)
+    terms -= np.outer(pressure / (pressure[pivot] or 1), terms[pivot])
+    terms = np.delete(terms, pivot, axis=0) / system.noise[node]
+    across, drift = terms[:, :-1], terms[:, -1]
+    # The error of delta is one more noise, along `drift`.
+    width = np.sqrt(1 + drift @ drift)
+    scaled = _UNIT / 2 * (across - np.outer(drift, drift @ across) / (width * (1 + width)))
     generators = np.zeros((size + 1, size + len(scaled) + 1))
     generators[:size, :size], generators[:size, size:-1] = _UNIT * np.eye(size), scaled.T
     generators[size, :size], generators[size, -1] = _UNIT / 8, _UNIT / 16  # centres the row

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from epiweave._types import Bools, Ints, Sparse
 from epiweave.inference._clean._rates import Fit, Regression, judged
-from epiweave.inference._clean._system import Reduction
+from epiweave.inference._clean._reduce import Reduction
 from epiweave.inference._clean._uniqueness import decided
 
 _SURE = 100.0  # standard deviations between beta and zero, before any link is believed

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg.blas import sgemm
 
+from epiweave._parallel import on_threads
 from epiweave._types import Ints, Sparse
 from epiweave.inference._clean._system import System
 
@@ -17,7 +17,8 @@ _SIGNAL_TO_NOISE = 3.0  # weaker equations do harm as hard constraints
 _SHRINKAGE = 0.05  # of the guessed beta
 _RELAXATION = 1.6
 _STEPS_A_ROUND = 4
-_TILE_CELLS = 2**16  # a tile and its temporary stay in the second-level cache
+_TILE_CELLS = 2**16  # a tile and its two temporaries stay in the second-level cache
+_CELLS_A_THREAD = 2**19
 
 
 def guess_beta(system: System, delta: float) -> float:
@@ -47,19 +48,26 @@ def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterato
     height = max(_TILE_CELLS // size, 32)
     tiles = [slice(start, start + height) for start in range(0, size, height)]
     bars = [_within(barred, tile) for tile in tiles]
+    shares = np.array_split(np.arange(len(tiles)), -(-(size**2) // _CELLS_A_THREAD))
 
     state = np.full((size, size), -_SHRINKAGE, dtype=np.float32)
-    image = np.tile(_SHRINKAGE * basis.sum(axis=1), (size, 1))
-    # The update is the product of these two: H + Hᵀ, and the shrinkage as one more rank.
-    left, right = np.ones((2, size, 2 * rank + 1), dtype=np.float32)
-    left[:, :rank], right[:, rank:-1], right[:, -1] = basis.T, basis.T, -_SHRINKAGE
+    image = np.tile(_SHRINKAGE * basis.sum(axis=1), (size, 1))  # the reflection, times Q
+    # The correction is the product of these two: H + Hᵀ, and the shrinkage as one more rank.
+    left = np.ones((size, 2 * rank + 1), dtype=np.float32)
+    right = np.full((2 * rank + 1, size), -_RELAXATION * _SHRINKAGE, dtype=np.float32)
+    left[:, :rank], right[rank:-1] = basis.T, _RELAXATION * basis
+
+    def advance(share: Ints) -> None:
+        for k in share:
+            tile = tiles[k]
+            image[tile] = _step(state[tile], left[tile] @ right, bars[k]) @ basis.T
+
     while True:
         for _ in range(_STEPS_A_ROUND):
             gap = target - image.T
             gap -= 0.5 * (gap @ basis.T) @ basis
-            left[:, rank:-1] = right[:, :rank] = gap.T
-            for tile, bar in zip(tiles, bars, strict=True):
-                image[tile] = _advance(state[tile], left[tile], right, bar) @ basis.T
+            left[:, rank:-1], right[:rank] = gap.T, _RELAXATION * gap
+            list((on_threads if len(shares) > 1 else map)(advance, shares))
         yield _positive_part(state, barred) * beta
 
 
@@ -81,19 +89,16 @@ def _within(entries: Cells, tile: slice) -> Cells:
     return rows[inside] - tile.start, columns[inside]
 
 
-def _advance(state: Singles, left: Singles, right: Singles, bar: Cells) -> Singles:
+def _step(state: Singles, correction: Singles, bar: Cells) -> Singles:
     """Take one relaxed step on some rows in place, and return their reflection for the next."""
-    reflection = _reflect(state, bar, np.empty_like(state))
-    reflection *= _RELAXATION / (2 - _RELAXATION)
-    state += reflection
-    sgemm(_RELAXATION, right.T, left.T, 1 - _RELAXATION / 2, state.T, trans_a=1, overwrite_c=1)
-    return _reflect(state, bar, reflection)
-
-
-def _reflect(state: Singles, bar: Cells, out: Singles) -> Singles:
-    np.abs(state, out=out)
-    out[bar] = -state[bar]
-    return out
+    dual = np.minimum(state, 0)
+    dual[bar] = state[bar]
+    dual *= _RELAXATION
+    state -= dual
+    state += correction
+    reflection = np.abs(state, out=dual)
+    reflection[bar] = -state[bar]
+    return reflection
 
 
 def _positive_part(state: Singles, barred: Cells) -> Sparse:

@@ -13,6 +13,7 @@ from epiweave._progress import progress
 from epiweave._types import Floats, Sparse
 from epiweave.inference._clean import _blocks, _lattice, _messages, _pursuit
 from epiweave.inference._clean._ledger import Ledger
+from epiweave.inference._clean._messages import BOLD, CAREFUL
 
 _DENSE_UP_TO = 4000  # open nodes; above, no node x node array is made
 _BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equations of their own
@@ -23,8 +24,8 @@ _CLEAR = 0.25  # the share of unclear weight below which a rounding is worth ver
 _PURSUIT_ROUNDS = 150
 _AT_REST = 0.01  # the largest change of a probability in a round
 _MESSAGE_WORK = 3e9  # open nodes squared times equations squared, up to which messages are passed
-_BETA_FACTORS = (0.5, 1, 0.35, 0.7, 1.5, 0.22)  # starts for the messages, times the guessed beta
-_LATTICE_TRIES = 6  # rows tried while beta is unknown
+_BETA_FACTORS = (1.25, 1.7, 1.45, 0.95, 2.4)  # starts for the messages, times the guessed beta
+_LATTICE_TRIES = 10  # rows that get a reduction of their own
 
 Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
 
@@ -130,14 +131,15 @@ class Search:
         ledger = self.ledger
         if not self._messages_are_affordable():
             return
-        guess, size = self._beta(), ledger.system.size
-        strengths = ledger.among_open(self.weights).sum(axis=1)
+        weights = ledger.among_open(self.weights)
+        strengths = weights.sum(axis=1)
         if ledger.fit:
-            runs = [(guess, replace(pace, beta=1)) for pace in (_messages.BOLD, _messages.CAREFUL)]
+            runs = [(ledger.fit.beta, replace(pace, beta=1)) for pace in (BOLD, CAREFUL)]
         else:
-            runs = [(max(guess, 2 * strengths.mean() / size), _messages.BOLD)]  # at most half full
-            runs += [(factor * guess, _messages.CAREFUL) for factor in _BETA_FACTORS]
-            runs = [run for run in runs if run[0] * size > strengths.mean()]
+            # A stalled pursuit spreads the weight of a link thinly, and so understates beta.
+            half_full = 2 * strengths.mean() / ledger.system.size
+            guess = max(_pursuit.typical_link(weights), half_full) or self._beta()
+            runs = [(guess, BOLD)] + [(factor * guess, CAREFUL) for factor in _BETA_FACTORS]
         before = len(ledger.open_nodes)
         for beta, pace in runs:
             yield from self._follow(beta, strengths / beta, pace)
@@ -164,17 +166,20 @@ class Search:
             self.belief = belief
 
     def _lattice(self) -> Iterator[None]:
-        ledger, beta = self.ledger, self._beta()
-        if not _lattice.within_reach(ledger.system, beta):
+        if not _lattice.within_reach(self.ledger.system, self._beta()):
             return
-        if ledger.fit is None:
-            for node in _blocks.sparsest_first(ledger.system, ledger.delta)[:_LATTICE_TRIES]:
-                settled = ledger.offer(
-                    _lattice.row_without_beta(ledger.system, ledger.delta, beta, node)
-                )
-                yield
-                if settled:
-                    return
-        else:
-            ledger.offer(_lattice.nearest_rows(ledger.system, ledger.delta, beta))
+        for rows in self._lattice_rows():
+            settled = self.ledger.offer(rows)
             yield
+            if settled:
+                return
+
+    def _lattice_rows(self) -> Iterator[Sparse]:
+        """Propose all rows from one reduction if beta is known, then the easiest one by one."""
+        ledger, beta = self.ledger, self._beta()
+        system, delta = ledger.system, ledger.delta
+        if ledger.fit:
+            yield _lattice.nearest_rows(system, delta, beta)
+        delta_error = ledger.fit.delta_error if ledger.fit else ledger.reduction.delta_error
+        for node in _blocks.sparsest_first(system, delta)[:_LATTICE_TRIES]:
+            yield _lattice.single_row(system, node, beta, delta, min(delta_error, 1))

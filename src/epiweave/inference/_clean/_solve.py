@@ -6,42 +6,52 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from epiweave._parallel import connected
+from epiweave._parallel import connected, single_threaded_blas
 from epiweave._types import Sparse
 from epiweave.inference._clean._ledger import Ledger, undirected
 from epiweave.inference._clean._pursuit import typical_link
 from epiweave.inference._clean._rates import Regression
+from epiweave.inference._clean._reduce import Reduction, reduce_outbreaks
 from epiweave.inference._clean._search import Search
-from epiweave.inference._clean._system import Reduction, reduce_outbreaks
 from epiweave.inference._clean._verdict import Answer, conclude
 from epiweave.inference._estimate import Estimate, Problem
 
 _DEFAULT_BUDGET = 60.0  # seconds, up to the size below; then it grows like the work
 _DEFAULT_BUDGET_NODES = 10_000
 _UNVERIFIED = 0.99  # the most probability given to a link that the data may not decide
+_TIED = 0.5  # that of a link in one of several networks that fit
 _NEGLIGIBLE = 1e-3  # a probability
 
 
 def solve_exact(problem: Problem, reduction: Reduction | None = None) -> Estimate:
     """Reconstruct an undirected network with equal links, and say whether the data decide it."""
+    # The products are thin, so BLAS's own threads cost more than they save. Tasks fill the cores.
+    with connected(problem.scheduler) as client, single_threaded_blas():
+        return _solve(replace(problem, scheduler=client), reduction)
+
+
+def _solve(problem: Problem, reduction: Reduction | None) -> Estimate:
     started = time.monotonic()
     reduction = reduction or reduce_outbreaks(problem.outbreaks, problem.people)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "exact")
     ledger = Ledger(reduction, problem.present, problem.absent)
     growth = max(reduction.system.size / _DEFAULT_BUDGET_NODES, 1) ** 2
-    with connected(problem.scheduler) as scheduler:
-        search = Search(
-            ledger, started + (problem.time_budget or _DEFAULT_BUDGET * growth), scheduler
-        )
-        search.run()
+    deadline = started + (problem.time_budget or _DEFAULT_BUDGET * growth)
+    search = Search(ledger, deadline, problem.scheduler)
+    search.run()
+    details = {"solvers": ", ".join(search.stages) or "none"}
     if ledger.fitting is None:
         answer = _best_guess(search, problem.link_threshold)
-    else:
-        links = ledger.whole(ledger.fitting)
-        answer = Answer(links, probability=ledger.whole(_UNVERIFIED * ledger.fitting))
-    details = {"solvers": ", ".join(search.stages) or "none"}
-    return conclude(ledger, answer, problem.outbreaks, "exact", details, search.timed_out)
+        return conclude(ledger, answer, problem.outbreaks, "exact", details, search.timed_out)
+    answer = Answer(ledger.whole(ledger.fitting))
+    estimate = conclude(ledger, answer, problem.outbreaks, "exact", details)
+    if not len(ledger.open_nodes):
+        return estimate
+    trust = _TIED if estimate.verdict == "unidentifiable" else _UNVERIFIED
+    probability = ledger.whole((trust * ledger.fitting).maximum(ledger.present))
+    links = undirected(probability >= problem.link_threshold)
+    return replace(estimate, adjacency=links, link_probability=probability)
 
 
 def _best_guess(search: Search, threshold: float) -> Answer:

@@ -10,8 +10,9 @@ from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.inference._clean._rates import TOLERANCE, Fit
 from epiweave.inference._clean._system import System
 
-# A start made of round numbers says far less than its precision suggests.
-_MOST_BITS_AN_EQUATION = 12.0
+# The bits that one equation can count for. From a start made of round numbers, the first few
+# say far less than their precision suggests.
+_FIRST_EQUATIONS, _MOST_BITS_AT_FIRST, _MOST_BITS = 3, 12.0, 20.0
 _MARGIN_BITS = 20.0  # a wrong network passes by chance less than once in a million
 _MOST_PAIRS = 600_000  # past this many pairs of columns, only single links are exchanged
 _MOST_MATCHES = 32  # near misses for each exchange; a node with more stays in doubt
@@ -34,7 +35,7 @@ def decided(system: System, links: Sparse, fit: Fit, *, anchored: bool) -> Bools
         solved = fit.fitting & (system.strengths[-1] > reach)
     degrees = np.diff(links.indptr)
     # Two rates that are fitted along with the links cost an equation each.
-    rate_bits = 0 if anchored else 2 * _MOST_BITS_AN_EQUATION / agreeing
+    rate_bits = 0 if anchored else 2 * _MOST_BITS_AT_FIRST / agreeing
     surplus = verified_bits(system, fit.beta, degrees) - description_bits(system.size, degrees)
     likely = fit.fitting & ~solved & (surplus >= _MARGIN_BITS + np.log2(system.size) + rate_bits)
     anchors = solved.copy()
@@ -51,9 +52,10 @@ def verified_bits(system: System, beta: float, degrees: Floats | Ints) -> Floats
     """Return, for each node, -log2 of the chance that random links of its degree would fit."""
     density = np.clip(degrees, 0.5, system.size / 2) / system.size
     spread = beta * np.sqrt(density * (1 - density)) / (TOLERANCE * system.noise)
-    ratios = np.clip(system.strengths[:, None] * spread, 1, 2**_MOST_BITS_AN_EQUATION)
-    bits: Floats = np.log2(ratios).sum(axis=0)
-    return bits
+    bits = np.clip(np.log2(system.strengths)[:, None] + np.log2(spread), 0, _MOST_BITS)
+    bits[:_FIRST_EQUATIONS] = np.minimum(bits[:_FIRST_EQUATIONS], _MOST_BITS_AT_FIRST)
+    total: Floats = bits.sum(axis=0)
+    return total
 
 
 def description_bits(size: int, degrees: Floats | Ints) -> Floats:

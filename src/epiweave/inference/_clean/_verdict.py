@@ -142,7 +142,7 @@ def _blind_spot(ledger: Ledger) -> str | None:
     order = np.argsort(columns[0])
     same = np.linalg.norm(np.diff(columns[:, order]), axis=0) <= blur[order][1:]
     if twins := np.count_nonzero(np.append(same, False) | np.append(False, same)):
-        return f"{twins} nodes move exactly like another, so their links can be exchanged."
+        return f"{twins} nodes move just like another, so their links can be exchanged."
     return None
 
 
