@@ -171,6 +171,8 @@ def test_spreadsheets(read, refused, table, cases, same):
 def test_a_spreadsheet_keeps_text_and_numbers_apart(read, columns):
     content = workbook(Cases=[["t", "01", 2], [0, 1.234, 5], [1, 2.345, 6]])
     assert columns(read(content)) == {"01": [1.234, 2.345], "2": [5, 6]}
+    typed_in = workbook(Cases=[["t", "A"], [0, "1.234"], [1, 980], [2, "2.500"], [3, 12]])
+    assert columns(read(typed_in)) == {"A": [1234, 980, 2500, 12]}
 
 
 def test_parquet(read, table, cases, same):
@@ -234,3 +236,17 @@ def test_a_stray_cell_in_the_far_corner_of_a_sheet(refused):
     content = io.BytesIO()
     book.save(content)
     assert "cells in a sheet is past the limit" in refused(content.getvalue())
+
+
+@pytest.mark.parametrize("odd", ["", "\n", "\n# remark", '\n2024-02-10,"Sankt\nGallen",4'])
+@pytest.mark.parametrize("separator", [",", ", "])
+def test_the_parser_for_large_files_agrees_with_the_other(read, long, monkeypatch, odd, separator):
+    lines = long.to_csv(index=False).replace("Bern", '"Bern, BE"').splitlines()
+    lines[9] += odd
+    text = "\n".join(["Influenza", *lines, "Source: FOPH"]).replace(',"', separator + '"')
+    expected = read(text)
+    monkeypatch.setattr("epiweave.data._delimited._END_BYTES", 60)
+    found = read(text)
+    assert "Bern, BE" in found.nodes
+    assert found.notes == expected.notes
+    pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())

@@ -208,3 +208,52 @@ def test_a_row_without_a_region_is_an_error(read, refused, cases, long, same):
     text = long.to_csv(index=False) + "2024-01-13,,31"
     assert "Row 20 has no region" in refused(text)
     same(read(text, where={"region!": ""}), cases)
+
+
+def test_spellings_of_one_region_merge_unless_they_share_a_time(read, cases, long, same):
+    long.loc[0, "region"], long.loc[7, "region"] = "BERN", "Geneve."
+    observations = read(long.to_csv(index=False))
+    same(observations, cases)
+    assert "'BERN', 'Geneve.'" in observations.notes[0]
+    assert read("t,node,n / 0,01,1 / 0,1,2 / 1,01,3 / 1,1,5").nodes == ("01", "1")
+
+
+def test_a_first_row_without_values_is_still_a_time(read, columns):
+    assert columns(read("NA NA / 3 1 / 4 1")) == {"0": [None, 3, 4], "1": [None, 1, 1]}
+    assert columns(read("a,b / NA,NA / 3,1 / 4,1")) == {"a": [None, 3, 4], "b": [None, 1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("A,B / 1,7 / 2,3 / 3,9 / 4,1", {"A": [1, 2, 3, 4], "B": [7, 3, 9, 1]}),
+        ("päivä,B / 1,7 / 2,3 / 3,9 / 4,1", {"B": [7, 3, 9, 1]}),
+        ("1,7 / 2,3 / 3,9 / 4,1", {"0": [1, 2, 3, 4], "1": [7, 3, 9, 1]}),
+        ("1,2,3 / 2,4,7", {"0": [1, 2], "1": [2, 4], "2": [3, 7]}),
+        (
+            "year,A,B / 2001,1,5 / 2002,2,3 / 2003,3,9 / 2004,4,1",
+            {"A": [1, 2, 3, 4], "B": [5, 3, 9, 1]},
+        ),
+        ("r,s,t / 1,7,3 / 2,3,0", {"r": [1, 2], "s": [7, 3], "t": [3, 0]}),
+        ("t,region,n / 0,A,1 / 1,B,3 / 2,A,4", {"A": [1, None, 4], "B": [None, 3, None]}),
+        ("t,Gkz,Neu / 0,101,1 / 0,103,3 / 1,101,3 / 1,103,1", {"101": [1, 3], "103": [3, 1]}),
+        ("t,A,population / 0,1,90 / 1,3,90", {"A": [1, 3]}),
+    ],
+)
+def test_values_that_could_pass_for_times_or_labels(read, columns, text, expected):
+    assert columns(read(text)) == expected
+
+
+def test_the_age_groups_of_one_region_are_strata(read, refused):
+    text = "t,region,age,n / 0,A,0-4,1 / 0,A,5-9,3 / 1,A,0-4,3 / 1,A,5-9,4"
+    assert "told apart by 'age'" in refused(text)
+    assert read(text, node="age").nodes == ("0-4", "5-9")
+
+
+def test_a_region_full_of_damage_is_not_dropped(refused):
+    assert "column 'B': 'few'" in refused("t,A,B / 0,1,few / 1,2,some / 2,2,3")
+
+
+def test_a_total_that_does_not_add_up_is_pointed_out(read, cases):
+    with pytest.warns(UserWarning, match="'Total' is not the sum"):
+        assert len(read(cases.assign(Total=2 * cases.sum(axis=1)).to_csv()).nodes) == 4

@@ -29,6 +29,8 @@ def observed(read):
         '"Köln" "01" "NA" / "Köln" 0 0 1 / "01" 0 0 1 / "NA" 1 1 0',
         "NA,Köln,01 / 0,1,1 / 1,0,0 / 1,0,0",
         "0 1 0 / 1 0 1 / 0 1 0",
+        "KÖLN,na,01,region / 0,1,0,Köln / 1,0,1,NA / 0,1,0,01",
+        "source,target / 01,NA / na,Köln / Köln,NA",
     ],
 )
 def test_graph_files_are_aligned_by_label(save, observed, text):
@@ -95,6 +97,9 @@ def test_a_misspelt_label_is_pointed_out(save, observed):
         (",01,NA / 01,0,1 / NA,1,0 / Köln,0,1", "rows but no columns for 'Köln'"),
         ("0,1,1,1 / 1,0,0,0 / 1,0,0,0 / 1,0,0,0", "Expected a 3 x 3 matrix"),
         ("0,1,1,1,0 / 1,0,0,0,1", "neither a square matrix nor a list"),
+        ("source,target,weight / 01,NA, / NA,Köln,1 / Köln,01,1", "Row 2 needs a weight"),
+        ("source,target,weight / 01,NA,1 / NA,Köln,1 / Köln,Bonn,", "Row 4 needs a weight"),
+        ("source,target,weight / Bonn,NA,ca. 2 / NA,Köln,1 / Köln,01,1", "'ca. 2' is not a number"),
         ("<graphml><graph><node", "GraphML is damaged"),
     ],
 )

@@ -121,6 +121,9 @@ def test_a_date_off_the_step_is_an_error(refused):
         ("yearweek", [202052, 202053, 202101]),
         ("Meldewoche", ["KW 52/2020", "KW 53/2020", "KW 1/2021"]),
         ("Jahr;KW", ["2020;52", "2020;53", "2021;1"]),
+        ("year;week", ["2020;W52", "2020;W53", "2021;W01"]),
+        ("week", ["2020.52", "2020.53", "2021.01"]),
+        ("x", ["21.12. - 27.12.2020", "28.12.2020 - 3.1.2021", "4.1. - 10.1.2021"]),
         ("week;year", ["52;2020", "53;2020", "1;2021"]),
     ],
 )
@@ -199,3 +202,14 @@ def test_data_without_dates_may_be_given_a_step_or_a_season(read, refused):
     assert list(weekly.step.following(weekly.outbreaks[0].times, 2)) == [4, 5]
     assert read(series([1, 2, 3], "t"), season_length=52).season_length == 52
     assert "Unknown --step" in refused(series([1, 2], "t"), step="fortnight")
+
+
+def test_weeks_and_months_without_known_names(read, refused):
+    weeks = ["2021;51", "2021;52", "2022;1", "2022;2"]
+    assert days(read(series(weeks, "év;hét")))[0] == "2021-12-26"
+    assert days(read(series(["2024;Jan", "2024;Feb"], "year;month"))) == [
+        "2024-01-01",
+        "2024-02-01",
+    ]
+    assert "weeks or months" in refused(series(["2024;1", "2024;2"], "év;hét"), time="év,hét")
+    assert "'Jan 24' is not a date" in refused(series(["Jan 24", "Jan 25"]))

@@ -114,3 +114,9 @@ def test_describe_tells_how_the_file_was_understood(read, cases, long):
     assert facts["Regions"] == "3: 'Bern', 'Genève', 'Zürich'"
     assert facts["Totals"] == "'CH'"
     assert facts["Gaps"] == "3 of 18 values are missing; there are none for '2024-01-20'"
+
+
+def test_a_growing_count_that_falls_once_is_not_cumulative(read):
+    counts = np.round(300 * 1.1 ** np.arange(45))
+    counts[3] = counts[2] - 5
+    assert read(daily(counts)).notes == ()

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -22,6 +22,7 @@ Texts: TypeAlias = Any  # an Arrow array of large strings
 
 _PADDING = " \t\r\n\x00\x1a\xa0\u200b\u202f\u3000\ufeff"
 _COMMENT = re.compile(r"[#%]+($|[ a-z])|```")
+_FULL_WIDTH_NUMBER = re.compile("[\uff0c-\uff19]+")
 _ROWS_AT_ONCE = 100_000
 _NINES = bytes.maketrans(b"012345678", b"999999999")
 
@@ -48,7 +49,7 @@ class Cells:
     codes: Codes  # row after row
     widths: Ints
     format: str  # for the user
-    separator: str | None = None  # None where numbers were stored as numbers
+    separator: str  # "" in a spreadsheet
 
     @cached_property
     def starts(self) -> Ints:
@@ -92,11 +93,41 @@ class Cells:
         return codes
 
 
-def from_batches(batches: Iterable[Sequence[Sequence[str]]]) -> tuple[Vocabulary, Codes, Ints]:
-    """Encode batches of rows. Only one batch at a time lives as Python objects."""
-    arrays = [pa.array(batch, pa.list_(pa.large_string())) for batch in batches]
-    widths = np.concatenate([np.zeros(0, np.intp), *(np.diff(rows.offsets) for rows in arrays)])
-    return *encode([rows.values for rows in arrays]), widths
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a source: texts, and which of them each cell holds, if not each in turn."""
+
+    texts: list[Texts]
+    widths: Ints
+    cells: Codes | None = None
+
+
+def from_lists(batch: Sequence[Sequence[str]]) -> Rows:
+    """Pack rows of Python strings."""
+    rows = pa.array(batch, pa.list_(pa.large_string()))
+    return Rows([rows.values], np.diff(rows.offsets))
+
+
+def from_columns(columns: list[Texts]) -> Rows:
+    """Pack equally long columns. Each has few distinct texts, as a rule, and is quick to hash."""
+    cells = np.empty((len(columns[0]), len(columns)), np.int32)
+    texts, start = [], 0
+    for k, column in enumerate(columns):
+        distinct, codes = _distinct(column.chunks)
+        cells[:, k] = codes + start
+        texts.append(distinct)
+        start += len(distinct)
+    return Rows(texts, np.full(len(cells), len(columns)), cells.ravel())
+
+
+def join(parts: list[Rows]) -> tuple[Vocabulary, Codes, Ints]:
+    """Return the vocabulary of all the rows, the code of each cell, and the width of each row."""
+    vocabulary, codes = encode([texts for part in parts for texts in part.texts])
+    ends = np.cumsum([sum(map(len, part.texts)) for part in parts], dtype=np.intp)
+    pieces = zip(parts, np.split(codes, ends), strict=False)
+    cells = [own if part.cells is None else own[part.cells] for part, own in pieces]
+    widths = [np.zeros(0, np.intp), *(part.widths for part in parts)]
+    return vocabulary, np.concatenate([codes[:0], *cells]), np.concatenate(widths)
 
 
 def encode(chunks: list[Texts]) -> tuple[Vocabulary, Codes]:
@@ -121,11 +152,14 @@ def tidy(texts: Texts) -> Texts:
     odd = pc.or_(odd, pc.invert(pc.string_is_ascii(texts)))
     if not pc.any(odd).as_py():
         return texts
-    mended = [_unguarded(unicodedata.normalize("NFC", t)) for t in texts.filter(odd).to_pylist()]
+    mended = [_mended(text) for text in texts.filter(odd).to_pylist()]
     return pc.replace_with_mask(texts, odd, pa.array(mended, texts.type))
 
 
-def _unguarded(text: str) -> str:
+def _mended(text: str) -> str:
+    text = unicodedata.normalize("NFC", text)
+    if _FULL_WIDTH_NUMBER.fullmatch(text):
+        return unicodedata.normalize("NFKC", text)
     if text.startswith(("'=", "'+", "'-", "'@", "'\t", "'\r")):
         return text[1:]
     quoted = text.startswith('="') and text.endswith('"') and text[2:-1].isdigit()

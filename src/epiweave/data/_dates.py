@@ -20,6 +20,7 @@ _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1
 _SERIALS = (29_221, 60_000)  # spreadsheets' numbers of the days from 1980 to 2064
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _UNIX_SECONDS = (6e8, 4e9)
+_DOTTED = re.compile(r"\d{4}\.\d\d|\d\d?\.\d{4}")
 _CLEARLY_MORE_REGULAR = 1.5
 
 
@@ -27,7 +28,8 @@ def read_times(texts: list[str], name: str, options: Options, notes: Notes) -> n
     """Return a date for each text, or a number where the times are only numbered."""
     if options.date_format:
         return _formatted(texts, options.date_format)
-    numbers = [_number(text) for text in texts]
+    dotted = _hints.mentions(name, _hints.WEEK | _hints.MONTH)  # where 2020.05 is no number
+    numbers = [None if dotted and _DOTTED.fullmatch(text) else _number(text) for text in texts]
     if sum(number is not None for number in numbers) * 2 > len(texts):
         if None in numbers:
             raise BadTime(numbers.index(None), "is not a time. Correct it, or remove the row.")
@@ -70,10 +72,11 @@ def resolve(
 
 
 def _number(text: str) -> float | None:
-    found = re.fullmatch(r"(?:[^\W\d]+ ?)?(-?[0-9]+(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?)", text)
-    if not found or (found[1] != text and written_date(text)):
+    """Read a number, also in "t12" or "Day 3"."""
+    found = re.fullmatch(r"([^\W\d_]*)[ _]?(-?[0-9]+(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?)", text)
+    if not found or not (len(found[1]) <= 1 or _hints.means(found[1], _hints.TIME)):
         return None
-    return float(found[1].replace(",", "."))  # also of "t12" and "Day 3"
+    return float(found[2].replace(",", "."))
 
 
 def _formatted(texts: list[str], pattern: str) -> np.ndarray:

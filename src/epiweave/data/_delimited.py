@@ -7,8 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+import pyarrow as pa
+
 from epiweave._errors import InputError
-from epiweave.data._cells import Cells, from_batches
+from epiweave.data._cells import Cells, Rows, from_columns, from_lists, join
 from epiweave.data._encoding import to_utf8
 from epiweave.data._options import Notes, Options
 from epiweave.data._spelling import Content, content_of
@@ -24,6 +26,8 @@ _UNSPLIT = re.compile(r'[\t;|"]|,(?! \D)|\d +\d')
 _SAMPLE_LINES = 120
 _SAMPLE_CHARACTERS = 2000  # of each line
 _SAMPLE_CELLS = 12  # of each line
+_END_BYTES = 2**16
+_MOST_EVEN_COLUMNS = 500
 _BATCH_CELLS = 2000  # small enough for the garbage collector to stay idle
 
 
@@ -34,13 +38,49 @@ def split_text(content: bytes, options: Options, notes: Notes) -> Cells:
         if re.match(start, content[:_SAMPLE_CHARACTERS]):
             raise InputError(f"This is {name}, not a table. Fetch or save the data as CSV.")
     separator = _given(options.separator) if options.separator else _detected(content)
-    try:
-        cells = from_batches(_batches(_rows(_lines(content), separator, strict=True)))
-    except csv.Error:
-        # A stray quote must not swallow the rows below it.
-        cells = from_batches(_batches(_line_by_line(_lines(content), separator)))
+    cells = join(_split_evenly(content, separator) or _split(content, separator))
     name = next((name for name, mark in _SEPARATORS.items() if mark == separator), repr(separator))
     return Cells(*cells, f"{name}-separated text, {encoding}", separator)
+
+
+def _split(content: bytes, separator: str) -> list[Rows]:
+    try:
+        return _packed(_rows(_lines(content), separator, strict=True))
+    except csv.Error:  # a stray quote must not swallow the rows below it
+        return _packed(_line_by_line(_lines(content), separator))
+
+
+def _split_evenly(content: bytes, separator: str) -> list[Rows] | None:
+    """Split a large file as `_split` would, but sooner, if all its inner lines are alike.
+
+    Arrow's parser takes even rows only, so the two ends, with titles and remarks, are left out.
+    """
+    start = content.find(b"\n", _END_BYTES) + 1
+    end = content.rfind(b"\n", 0, -_END_BYTES) + 1
+    if not 0 < start < end or separator == " " or not separator.isascii():
+        return None
+    if f'{separator} "'.encode() in content:
+        return None
+    from pyarrow import csv as arrow
+
+    try:
+        head, tail = (
+            _packed(_rows(_lines(part), separator, strict=True))
+            for part in (content[:start], content[end:])
+        )
+        names = [str(k) for k in range(head[-1].widths[-1])]
+        if not 0 < len(names) <= _MOST_EVEN_COLUMNS:
+            return None
+        table = arrow.read_csv(
+            pa.BufferReader(pa.py_buffer(content)[start:end]),
+            arrow.ReadOptions(column_names=names, use_threads=False),
+            arrow.ParseOptions(delimiter=separator),
+            arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except (csv.Error, pa.ArrowInvalid):
+        return None
+    a_row_a_line = table.num_rows == content.count(b"\n", start, end)
+    return [*head, from_columns(table.columns), *tail] if a_row_a_line else None
 
 
 def _lines(content: bytes) -> Iterator[str]:
@@ -59,11 +99,13 @@ def _line_by_line(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
             raise InputError(f"Row {number} cannot be split ({error}). Set --separator.") from error
 
 
-def _batches(rows: Iterator[list[str]]) -> Iterator[list[list[str]]]:
-    size = 1
+def _packed(rows: Iterator[list[str]]) -> list[Rows]:
+    """Pack rows in batches, so that few cells at a time live as Python objects."""
+    parts, size = [], 1
     while batch := list(islice(rows, size)):
-        yield batch
+        parts.append(from_lists(batch))
         size = 1 + _BATCH_CELLS // max(len(batch[-1]), 4)
+    return parts
 
 
 def _given(separator: str) -> str:

@@ -114,14 +114,21 @@ def _fits(content: bytes, encoding: str) -> bool:
 def _code_page(words: list[bytes]) -> str:
     sample = b" ".join(words)
     # A few place names are too little for statistics on Latin text; an alphabet does better.
-    if len(re.findall(rb"[\x80-\xff]{3}", sample)) * 4 < len(words):
-        pages = [page for page in _LATIN_PAGES if _fits(sample, page)]
-        return min(pages, key=lambda page: _oddness(sample.decode(page)))
+    latin = min(_fitting(sample, _LATIN_PAGES), key=lambda page: _oddness(sample.decode(page)))
+    sparse = len(re.findall(rb"[\x80-\xff]{3}", sample)) * 4 < len(words)
+    if sparse and _oddness(sample.decode(latin)) <= len(words) / 2:
+        return latin
     from charset_normalizer import from_bytes
 
-    pages = [page for page in _OTHER_PAGES + _LATIN_PAGES if _fits(sample, page)]
-    best = from_bytes(sample, cp_isolation=pages).best()
-    return best.encoding if best else pages[0]
+    pages = _fitting(sample, _OTHER_PAGES)
+    # Any byte decodes to a half-width kana in cp932, but hardly any real name has one.
+    pages = [page for page in pages if not re.search("[\uff61-\uff9f]", sample.decode(page))]
+    best = from_bytes(sample, cp_isolation=[*pages, latin]).best()
+    return best.encoding if best else latin
+
+
+def _fitting(content: bytes, encodings: list[str]) -> list[str]:
+    return [encoding for encoding in encodings if _fits(content, encoding)]
 
 
 def _oddness(text: str) -> int:

@@ -12,6 +12,7 @@ from epiweave.data._values import first_cell
 
 _LEAST_RISES = 6  # samples, to suspect a running sum
 _FALLS_ALLOWED = 0.03  # corrections, as a share of the changes
+_STEADY_GROWTH = 1.05  # a step
 _BACKLOG_RATIO = 4  # to the largest value nearby
 _BACKLOG_LEAST = 30
 _NEARBY = 7  # samples: a week, so that a weekly batch is no backlog
@@ -60,6 +61,10 @@ def _looks_cumulative(observations: Observations, dated: bool) -> bool:
         changes = np.diff(run.values, axis=0)
         rises, falls = changes > 0, changes < 0
         if rises.any(axis=1).sum() < _LEAST_RISES or falls.sum() > _FALLS_ALLOWED * rises.sum():
+            return False
+        # Steady growth hides the falls of a noisy count; a sum that is corrected has levelled off.
+        recent = np.nansum(run.values[-_LEAST_RISES:], axis=1)
+        if falls.any() and recent[-1] > recent[0] * _STEADY_GROWTH ** (len(recent) - 1):
             return False
         if not dated and np.nansum(run.values % 1):
             return False

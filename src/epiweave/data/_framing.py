@@ -15,15 +15,15 @@ from epiweave.data._table import Table
 NO_ROWS = "There are no rows of data below the header. Fetch or save the file again."
 
 
-def find_table(cells: Cells, notes: Notes, *, pairs_are_labels: bool = False) -> Table:
-    """Return the table in some cells. With `pairs_are_labels`, two columns are no numbers."""
+def find_table(cells: Cells, notes: Notes, *, links: bool = False) -> Table:
+    """Return the table in some cells. In a list of `links`, a row needs no number."""
     rows = np.flatnonzero(cells.count(cells.codes != 0))
     if not len(rows):
         raise InputError("The file is empty. Fetch or save it again.")
-    head = Head(cells, rows, pairs_are_labels=pairs_are_labels)
+    head = Head(cells, rows, pairs_are_labels=links)
     top, start = head.boundary()
     body = rows[start:]
-    remarks = _remarks(cells, body, head.has_data)
+    remarks = _remarks(cells, body, head, links)
     skipped = [*np.delete(rows[:start], [] if top is None else [top]), *body[remarks]]
     body = body[~remarks]
     if not len(body):
@@ -35,6 +35,8 @@ def find_table(cells: Cells, notes: Notes, *, pairs_are_labels: bool = False) ->
     table = Table(header, codes, cells.vocabulary, body + 1, cells.format, cells.separator)
     if top is not None:
         table = _without_repeats(table, cells.row(rows[top]), notes)
+        if all(name.isdigit() for name in header):
+            notes.append(f"Took row {rows[top] + 1} as the header, though it holds only numbers.")
     if skipped:
         example = " ".join(cells.texts(skipped[0])).strip()[:60]
         notes.append(
@@ -44,20 +46,22 @@ def find_table(cells: Cells, notes: Notes, *, pairs_are_labels: bool = False) ->
     return _without_empty_columns(table)
 
 
-def _remarks(cells: Cells, body: Ints, has_data: bool) -> Bools:
+def _remarks(cells: Cells, body: Ints, head: Head, links: bool) -> Bools:
     """Flag comments, lone texts, and the prose below the last row of data."""
-    uneven = cells.widths[body] != np.median(cells.widths[body])
-    if not has_data:
-        return np.asarray(cells.comments(body) & uneven)
+    uneven = cells.widths[body] != np.median(cells.widths[body]) if len(body) else body > 0
+    remarks = cells.comments(body) & uneven
     contents = cells.vocabulary.contents[cells.codes]
     texts = cells.count(contents == Content.TEXT)[body]
     data = cells.count(is_data(contents))[body]
-    dates = cells.count(contents == Content.DATE)[body]
-    prose = (texts > 0) & ((data == 0) | (uneven & (dates == 0) & (texts > 2 * data)))
-    at_the_end = np.logical_and.accumulate(prose[::-1])[::-1]
     filled = cells.count(contents != Content.EMPTY)[body]
-    lone = prose & (filled == 1) & (filled.max() > 1)
-    return np.asarray(at_the_end | lone | (cells.comments(body) & (uneven | (data == 0))))
+    short = filled < head.width
+    remarks |= cells.comments(body) & short & (data == 0)
+    if links:  # a lone label followed by a separator is a link that lacks an end
+        return np.asarray(remarks | ((texts > 0) & (filled == 1) & uneven))
+    dateless = cells.count(contents == Content.DATE)[body] == 0
+    prose = dateless & (texts > 2 * data) & (uneven | (short & (data == 0)))
+    at_the_end = np.logical_and.accumulate(prose[::-1])[::-1]
+    return np.asarray(remarks | at_the_end | (prose & (filled == 1)))
 
 
 def _aligned(names: list[str], cells: Cells, body: Ints, width: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,11 @@ from epiweave.data._labels import natural_order
 from epiweave.data._numbers import read_numbers
 from epiweave.data._options import Notes
 from epiweave.data._sources import originals
-from epiweave.data._spelling import Content
+from epiweave.data._spelling import Content, folded
 from epiweave.data._table import Table
 
 _WIDEST_LIST = 3  # columns of a list of links without a header
+_CHOSEN = frozenset({"chosen"})
 _REFUSALS = ("0", "0.0", "false", "no")
 
 
@@ -29,11 +31,14 @@ def as_square(table: Table) -> tuple[list[Hashable] | None, Floats] | None:
         header = table.vocabulary.spell(table.codes[0])
         return as_square(replace(table.keep(np.arange(rows) > 0), header=header))
     if any(table.header):
-        named = set(table.header[1:])
-        key = max(range(min(width, 3)), key=lambda k: len(named.intersection(table.labels(k))))
-        labels = table.texts(key)
-        if len(named.intersection(labels)) * 2 > rows and width > 2:
-            return _labelled(table, key, labels)
+        named = set(map(folded, table.header)) - {""}
+        shared = {
+            k: len(named.intersection(map(folded, table.labels(k))))
+            for k in (*range(min(width, _WIDEST_LIST)), width - 1)
+        }
+        key = max(shared, key=shared.__getitem__)
+        if shared[key] * 2 > rows and width > 2:
+            return _labelled(table, key)
     if rows != width or len(table.holding(Content.NUMBER)) < width:
         return None
     entries = _entries(table, list(range(width)))
@@ -49,20 +54,19 @@ def _labels_itself(table: Table) -> bool:
     return distinct and table.contents[0, 0] != Content.NUMBER
 
 
-def _labelled(table: Table, key: int, labels: list[str]) -> tuple[list[Hashable], Floats]:
-    place = {name: k for k, name in enumerate(table.header) if k != key}
-    rows = [not _hints.means(label, _hints.TOTAL) or label in place for label in labels]
-    table, labels = (
-        table.keep(np.array(rows)),
-        [x for x, kept in zip(labels, rows, strict=True) if kept],
-    )
-    if lacking := [label for label in labels if label not in place]:
+def _labelled(table: Table, key: int) -> tuple[list[Hashable], Floats]:
+    names = {k: name for k, name in enumerate(table.header) if k != key}
+    spell = str if set(table.labels(key)) <= set(names.values()) else folded
+    columns = {spell(name): k for k, name in names.items()}
+    sums = [_hints.means(x, _hints.TOTAL) or not x for x in table.texts(key)]
+    table = table.keep(~np.array(sums))
+    labels = table.texts(key)
+    if lacking := [label for label in labels if spell(label) not in columns]:
         raise InputError(f"The matrix has rows but no columns for {listing(lacking)}. Add them.")
-    if len(set(labels)) < len(labels) or sum(
-        n in place and n in set(labels) for n in table.header[key + 1 :]
-    ) > len(labels):
+    wanted = set(map(spell, labels))
+    if not len(labels) == len(wanted) == sum(spell(name) in wanted for name in names.values()):
         raise InputError("A label of the matrix occurs twice. Keep one row and one column a node.")
-    return list(labels), _entries(table, [place[label] for label in labels])
+    return list(labels), _entries(table, [columns[spell(label)] for label in labels])
 
 
 def _entries(table: Table, columns: list[int]) -> Floats:
@@ -73,6 +77,10 @@ def as_links(table: Table) -> tuple[list[Hashable], Ints, Floats]:
     """Return the labels, the (source, target) of each link among them, and the weights."""
     table = _with_header(table)
     ends = _ends(table)
+    # Units and sums stand in rows without ends.
+    total = [_hints.means(text, _hints.TOTAL) for text in table.labels(ends[0])]
+    summed = np.array(total)[table.factor(ends[0])[0]] & (table.codes[:, ends[1]] == 0)
+    table = table.keep(table.codes[:, ends].any(axis=1) & ~summed)
     if not (filled := table.codes[:, ends].all(axis=1)).all():
         lone = table.rows[~filled][0]
         raise InputError(f"Row {lone} lacks one end of its link. Fill it in, or remove the row.")
@@ -83,7 +91,7 @@ def as_links(table: Table) -> tuple[list[Hashable], Ints, Floats]:
     labels = [objects.get(texts[k], texts[k]) for k in order]
     pairs = np.argsort(order)[numbers].reshape(-1, 2)
     kept = np.ones(len(pairs), bool)
-    for column in _called(table, frozenset({"chosen"})):
+    for column in _called(table, _CHOSEN):
         kept &= np.array([text.lower() not in _REFUSALS for text in table.texts(column)])
     return labels, pairs[kept], _weights(table, ends)[kept]
 
@@ -112,32 +120,32 @@ def _ends(table: Table) -> list[int]:
     named = _called(table, _hints.SOURCE)[:1] + _called(table, _hints.TARGET)[:1]
     if len(named) == 2:
         return named
-    columns = [
-        k
-        for k, name in enumerate(table.header)
-        if k or not any(table.header) or not _hints.is_unnamed(name)
-    ]
-    columns = [k for k in columns if k not in _called(table, _hints.WEIGHT)]
-    if len(columns) < 2 or (len(columns) > _WIDEST_LIST + 1 and not table.holding(Content.TEXT)):
-        raise InputError(
-            f"A table of {len(table.rows)} rows and {len(table.header)} columns is neither a "
-            "square matrix nor a list of links. Give columns named source and target."
-        )
+    columns = [k for k in _data_columns(table) if k not in _called(table, _hints.WEIGHT)]
+    texts = [k for k in columns if table.holds[k] == Content.TEXT]
     # The two ends draw on the same labels; a code and the name beside it do not.
-    for first in columns[:_WIDEST_LIST]:
-        labels = set(table.labels(first))
-        for second in columns[columns.index(first) + 1 :][:_WIDEST_LIST]:
-            if labels.intersection(table.labels(second)):
-                return [first, second] if table.holding(Content.TEXT) else columns[:2]
-    return columns[:2]
+    for pair in combinations(texts[: _WIDEST_LIST + 1], 2):
+        if set(table.labels(pair[0])).intersection(table.labels(pair[1])):
+            return list(pair)
+    if 2 <= len(columns) <= _WIDEST_LIST or (len(texts) == 2 and len(table.rows) > 1):
+        return texts if len(texts) == 2 else columns[:2]
+    if len(columns) == _WIDEST_LIST + 1 and not texts:  # KONECT adds a weight and a time
+        return columns[:2]
+    raise InputError(
+        f"A table of {len(table.rows)} rows and {len(table.header)} columns is neither a "
+        "square matrix nor a list of links. Give columns named source and target."
+    )
+
+
+def _data_columns(table: Table) -> list[int]:
+    numbered = any(table.header) and _hints.is_unnamed(table.header[0])
+    return list(range(int(numbered), len(table.header)))
 
 
 def _weights(table: Table, ends: list[int]) -> Floats:
-    others = [k for k in table.holding(Content.NUMBER) if k not in ends]
+    others = [k for k in _data_columns(table) if k not in ends]
     columns = _called(table, _hints.WEIGHT)
-    if not columns and len(table.header) == _WIDEST_LIST:
-        unnamed = any(table.header) and _hints.is_unnamed(table.header[0])
-        columns = [k for k in others if k or not unnamed]
+    if not columns and len(others) == 1 and others[0] in table.holding(Content.NUMBER):
+        columns = [k for k in others if k not in _called(table, _CHOSEN)]
     if not columns:
         return np.ones(len(table.rows))
     weights = read_numbers(table, columns[:1], None, Notes()).values[:, 0]

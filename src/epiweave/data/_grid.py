@@ -112,7 +112,7 @@ def _commonest(numbers: np.ndarray) -> int:
 
 
 def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
-    if not (usable := np.abs(times) < 2**53).all():
+    if not (usable := np.abs(times.astype(float)) < 2**53).all():
         raise BadTime(int(usable.argmin()), "is not a time. Correct it.")
     if np.array_equal(times, np.rint(times)):
         return times.astype(np.intp)

@@ -17,6 +17,7 @@ _LEAST_HEAD_ROWS = 20
 _HEADER_ROWS = 4  # group names, names, units and tags
 _MOST_CLASHES = 0.2  # of the cells in a column of numbers or dates
 _SAMPLE_CELLS = 200
+_LONG_COUNT = 6  # 1, 2, 3 may be cases; 1 to 6 are names
 _LEAST_CODE = 1000
 _CODES_EXCEED_COUNTS = 5  # times, for a row of numbers to be taken as names
 _WHOLE = re.compile("[0-9]{1,15}")
@@ -56,6 +57,7 @@ class Head:
         self.has_data = bool(pure.any()) and not (pairs_are_labels and self.width == 2)
         self._agree = pure & (contents == self._holds)
         self._clash = pure & (contents >= Content.NUMBER) & ~self._agree
+        self._unknown = (contents[:, pure] == Content.MISSING).all(axis=1)
 
     def boundary(self) -> tuple[int | None, int]:
         """Return the header, if there is one, and the first row of data, among the rows."""
@@ -68,8 +70,7 @@ class Head:
         above = [row for row in range(max(start - _HEADER_ROWS, 0), start) if self._may_name(row)]
         if above:
             top = max(above, key=self._merit)
-            # Below the header, a row with data is data, however damaged.
-            below = (row for row in range(top + 1, start) if self._agree[row].any())
+            below = (row for row in range(top + 1, start) if not self._is_units(row))
             return top, next(below, start)
         return (start, start + 1) if self._numbers_are_names(start) else (None, start)
 
@@ -82,8 +83,21 @@ class Head:
         if len(dates):
             fits = self._agree[:, dates].any(axis=1)
         else:
-            fits = self._agree.any(axis=1) & ~self._clash.any(axis=1)
+            fits = (self._agree.any(axis=1) | self._unknown) & ~self._clash.any(axis=1)
         return np.asarray(fits & ~self._comments)
+
+    def _is_units(self, row: int) -> bool:
+        """Tell a second row of words from a row of data, however empty or damaged."""
+        if self._comments[row]:
+            return True
+        return bool(
+            self._clash[row].any() and not (self._agree[row].any() or self._has_digits(row))
+        )
+
+    def _has_digits(self, row: int) -> bool:
+        """Tell "about 5" from a name or a unit, where a number or a date belongs."""
+        words = self._cells.vocabulary.spell(self._codes[row, self._clash[row]][:1])
+        return any(re.search(r"^(?![(\[]|per ).*\d", word) for word in words)
 
     def _may_name(self, row: int) -> bool:
         if self._comments[row]:  # NumPy writes its header as a comment
@@ -98,7 +112,7 @@ class Head:
         units = sum(bool(re.fullmatch(r"[(\[].*[)\]]", name)) for name in names)
         agreeing = int(self._agree[row].sum())
         # A row of data with one damaged cell is as full as the header above it.
-        damaged = agreeing > 0 and row > 0 and self._may_name(row - 1)
+        damaged = (agreeing > 0 or self._has_digits(row)) and row > 0 and self._may_name(row - 1)
         damaged = damaged and len(set(self._texts(row - 1))) >= len(names)
         return not self._comments[row], not damaged, len(names) - units, -agreeing, row
 
@@ -117,7 +131,9 @@ class Head:
             return False
         if len(numeric) < self.width:
             others = (text for text in texts if not _WHOLE.fullmatch(text))
-            placed = any(_hints.means(text, _hints.PLACE | _hints.CODE) for text in others)
+            placed = any(
+                _hints.means(text, _hints.PLACE | _hints.CODE | {"name"}) for text in others
+            )
             return placed or _are_days([int(texts[k]) for k in numeric])
         return _unlike(texts, self._cells.vocabulary.spell(below.ravel()[:_SAMPLE_CELLS]))
 
@@ -154,7 +170,8 @@ def _unlike(names: list[str], cells: list[str]) -> bool:
     fractions = sum(bool(re.fullmatch(r"0[.,]\d+|[\d.]+[eE]-\d+", cell)) for cell in cells)
     if fractions > len(cells) / 2:
         return True
-    counting = numbers[0] in (0, 1) and set(np.diff(numbers)) == {1}
+    first = 0 if len(names) < _LONG_COUNT else min(numbers[0], 1)
+    counting = numbers == list(range(first, first + len(names)))
     goes_on = set(np.diff(whole[: len(names)])) == {1}
     large = min(numbers) > max(_CODES_EXCEED_COUNTS * max(whole, default=0), _LEAST_CODE)
     return len(names) > 2 and ((counting and not goes_on) or (large and bool(whole)))

@@ -32,6 +32,10 @@ PLACE = _set(
     "landkreis regione provincia comune departement pays estado municipio gemeente регион 地区"
 )
 OUTBREAK = _set("outbreak run replicate replication realization realisation simulation ausbruch")
+STRATUM = _set(
+    "age agegroup altersgruppe sex gender geschlecht target metric indicator measure variable "
+    "pathogen disease strain variant subtype"
+)
 
 VALUE = _set(
     "value values cases case count counts newcases casecount metricvalue obsvalue observation "
@@ -47,6 +51,7 @@ TOTAL = _set(
     "total totals grandtotal sum all overall national nationwide world global gesamt insgesamt "
     "summe totale totaal totalt ensemble всего итого 合计 合計 합계"
 )
+NATION = _set("us usa uk nation country deutschland germany italia italy france england")
 POPULATION = _set(
     "population pop popdata popestimate people persons inhabitants residents einwohner "
     "einwohnerzahl bevolkerung bevoelkerung popolazione poblacion populacao habitants habitantes "

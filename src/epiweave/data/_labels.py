@@ -51,7 +51,7 @@ def unmatched(
 
 def _matched(labels: Sequence[Hashable], nodes: Sequence[Hashable]) -> Ints:
     places = np.full(len(labels), -1)
-    spellings: tuple[Callable[[Hashable], Hashable], ...] = (lambda label: label, str, _loosely)
+    spellings: tuple[Callable[[Hashable], Hashable], ...] = (lambda label: label, str, loosely)
     for spell in spellings:
         left = np.setdiff1d(np.arange(len(nodes)), places).tolist()
         if not left:
@@ -64,7 +64,12 @@ def _matched(labels: Sequence[Hashable], nodes: Sequence[Hashable]) -> Ints:
     return places
 
 
-def _loosely(label: Hashable) -> str:
-    text = " ".join(folded(str(label)).split())
+def loosely(label: Hashable) -> str:
+    """Spell a label without case, accents, leading zeros or a final stop.
+
+    >>> loosely("St.  Léon."), loosely("007")
+    ('st. leon', '7')
+    """
+    text = " ".join(folded(str(label)).replace("_", " ").split()).removesuffix(".")
     number = re.fullmatch(r"0*([0-9]+)(\.0)?", text)
     return number[1] if number else text

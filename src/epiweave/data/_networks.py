@@ -18,7 +18,7 @@ from epiweave._errors import EpiweaveWarning, InputError, listing
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.data._arrays import map_npy
 from epiweave.data._bytes import is_npy, load
-from epiweave.data._labels import locate, unmatched
+from epiweave.data._labels import locate, loosely, unmatched
 from epiweave.data._observations import Observations
 from epiweave.data._options import Notes, Options, reading, require_within
 from epiweave.model._graphs import as_matrix, is_networkx
@@ -63,10 +63,15 @@ def align_graph(source: Any, observations: Observations, *, directed: bool = Fal
                 )
             return graph.matrix
         places = locate(graph.labels, observations)
+        if not graph.lists_every_node:  # a list may spell one node in several ways
+            known = {loosely(x): k for x, k in zip(graph.labels, places, strict=True) if k >= 0}
+            others = [known.get(loosely(label), -1) for label in graph.labels]
+            places = np.where(places < 0, np.array(others, np.intp), places)
         _check_match(graph, places, observations, strict=isinstance(source, list | tuple | set))
     links = graph.matrix.tocoo()
     rows, columns = places[links.row], places[links.col]
-    kept = (rows >= 0) & (columns >= 0)
+    kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+    kept = kept[np.unique(rows[kept] * size + columns[kept], return_index=True)[1]]
     return sparse.csr_array((links.data[kept], (rows[kept], columns[kept])), (size, size))
 
 

@@ -101,10 +101,10 @@ def _settle(
     # Whole numbers below a thousand and a mark in every larger one: the mark groups digits.
     grouped = len(plain) >= 2 and plain.max() < sizes[marked].min()
     place = block.locate(codes[marked])
-    if whole or grouped or (sign == "," and separator in (",", None)):
+    if whole or grouped or (sign == "," and separator == ","):
         notes.append(f"{place} was read with {sign!r} between thousands; --decimal overrules.")
         return _OTHER_MARK[sign]
-    if sign == "." and separator != ";":
+    if sign == "." and separator not in (";", ""):
         if separator != ",":
             notes.append(f"{place} was read with a decimal point; --decimal overrules.")
         return "."

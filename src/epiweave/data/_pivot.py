@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError
+from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Floats, Ints
 from epiweave.data._dates import read_times
 from epiweave.data._grid import Axis, BadTime, require_size
-from epiweave.data._labels import natural_order
+from epiweave.data._labels import loosely, natural_order
 from epiweave.data._numbers import read_numbers
 from epiweave.data._observations import Observations, Origin, Outbreak
 from epiweave.data._options import Notes, Options, counted
@@ -36,6 +36,8 @@ def pivot(table: Table, options: Options, notes: Notes) -> Observations:
     table, roles = _assign(table.where(options.where or {}), options, notes)
     times = _times(table, roles, options, notes)
     nodes = _nodes(table, roles)
+    if roles.layout == "long":
+        nodes = _one_spelling(nodes, table.groups(*roles.outbreak, *roles.time), notes)
     runs = _row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
     numbers = read_numbers(table, roles.values, options.decimal, notes)
 
@@ -68,11 +70,9 @@ def pivot(table: Table, options: Options, notes: Notes) -> Observations:
 def _assign(table: Table, options: Options, notes: Notes) -> tuple[Table, Roles]:
     if dated := dated_columns(table, options):
         return table, roles_by_row(table, dated, options)
-    time = find_time(table, options)
+    time = find_time(table, options, notes)
     if time:
         table = without_sums(table, time[0], notes)
-        if options.time is None and not table.header[time[0]] and not any(table.header):
-            notes.append(f"There is no header. Took {table.titles(time)} as the time.")
     elif table.frame is None:
         unnamed = "" if any(table.header) else ", and no header: regions are numbered from 0"
         notes.append(f"There is no column of times{unnamed}. Each row was taken as one step.")
@@ -124,6 +124,26 @@ def _row_labels(table: Table, columns: list[int], what: str, ordered: bool = Tru
     index, distinct = pd.factorize(np.array(texts, object)[order])
     objects = originals(table, columns[0]) if len(columns) == 1 else {}
     return _Labels([objects.get(text, text) for text in distinct], index[np.argsort(order)][groups])
+
+
+def _one_spelling(nodes: _Labels, times: Ints, notes: Notes) -> _Labels:
+    """Merge labels such as "Bern" and "BERN", unless some time has a row for both."""
+    spellings: dict[str, list[int]] = {}
+    for k, label in enumerate(nodes.labels):
+        spellings.setdefault(loosely(label), []).append(k)
+    target = np.arange(len(nodes.labels))
+    alike = [group for group in spellings.values() if len(group) > 1]
+    if not alike:
+        return nodes
+    rows = pd.Series(times).groupby(nodes.index).indices
+    for group in alike:
+        own = np.concatenate([np.unique(times[rows[k]]) for k in group])
+        if len(np.unique(own)) == len(own):
+            target[group] = max(group, key=lambda k: len(rows[k]))
+    kept, index = np.unique(target, return_inverse=True)
+    if merged := [label for k, label in enumerate(nodes.labels) if target[k] != k]:
+        notes.append(f"Took {listing(merged)} as other spellings of regions, and merged them.")
+    return _Labels([nodes.labels[k] for k in kept], index[nodes.index])
 
 
 def _names(table: Table, roles: Roles, nodes: _Labels) -> dict[Hashable, str]:

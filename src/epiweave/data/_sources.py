@@ -35,10 +35,10 @@ def parse_table(
 ) -> Table:
     """Return the table in the unpacked content of a file. `links` says that it is a graph."""
     if format == "text":
-        return find_table(split_text(content, options, notes), notes, pairs_are_labels=links)
+        return find_table(split_text(content, options, notes), notes, links=links)
     if format == "spreadsheet":
         cells = split_workbook(content, options.sheet, notes)
-        return find_table(cells, notes, pairs_are_labels=links)
+        return find_table(cells, notes, links=links)
     if format == "parquet":
         return _from_frame(_parquet(content), "Parquet", source_kept=False)
     raise InputError("Expected a table here, not a NumPy file. Unpack it if it is compressed.")

@@ -122,6 +122,9 @@ def written_date(text: str) -> Written | None:
     """
     if len(text) > _LONGEST_DATE:
         return None
+    period = re.split(" (?:[-–]|to|bis) ", text)
+    if len(period) == 2 and re.search(r"\d", period[0]):  # a period is dated by its end
+        return written_date(period[1])
     text, seconds = _without_clock(folded(text))
     digits = re.findall("[0-9]+", text)
     words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLERS.fullmatch(word)]

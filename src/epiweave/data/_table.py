@@ -26,7 +26,7 @@ class Table:
     vocabulary: Vocabulary
     rows: Ints  # the number of each row in its source, for messages
     format: str
-    separator: str | None = None  # None where numbers were stored as numbers
+    separator: str | None = None  # "" in a spreadsheet, None where columns have types
     frame: Any = field(default=None, repr=False)  # the DataFrame that it was made from
 
     @cached_property
@@ -41,6 +41,10 @@ class Table:
 
     @cached_property
     def _factors(self) -> dict[int, tuple[Ints, Codes]]:
+        return {}
+
+    @cached_property
+    def _counts(self) -> dict[frozenset[int], int]:
         return {}
 
     def factor(self, column: int) -> tuple[Ints, Codes]:
@@ -64,7 +68,13 @@ class Table:
 
     def distinct(self, *columns: int) -> int:
         """Count the distinct combinations of cells in some columns."""
-        return int(self.groups(*columns).max()) + 1
+        key = frozenset(columns)
+        if key not in self._counts:
+            known = (count for some, count in self._counts.items() if some <= key)
+            if len(key) > 2 and len(self.rows) in known:  # some of them tell every row apart
+                return len(self.rows)
+            self._counts[key] = int(self.groups(*columns).max()) + 1
+        return self._counts[key]
 
     def groups(self, *columns: int) -> Ints:
         """Number the distinct combinations of cells in some columns, from 0."""

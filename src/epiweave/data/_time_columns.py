@@ -11,13 +11,14 @@ from epiweave.data import _hints
 from epiweave.data._dates import YEARS, is_serial, looks_packed, read_times, resolve
 from epiweave.data._grid import Axis, BadTime, explain, lay_out
 from epiweave.data._options import Notes, Options, counted
-from epiweave.data._spelling import Content, Written
+from epiweave.data._spelling import Content, Written, written_date
 from epiweave.data._table import Table
 from epiweave.data._timeline import Step
 
 _LEADING = 6  # columns in which an unnamed time is sought
 _MOST_TIMES = 100_000  # examined in one column
 _LEAST_RUN = 4  # of consecutive numbers, to be taken as times
+_LONG_RUN = 20  # where nothing else speaks for it
 _DENSE = 0.8
 
 
@@ -41,7 +42,7 @@ class Times:
             raise explain(error, self.rows[position], self.texts[position]) from None
 
 
-def find_time(table: Table, options: Options) -> list[int]:
+def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
     """Return the column of times, or those of year and week, or none."""
     if options.time is not None:
         return table.find_all(options.time, "--time")
@@ -60,7 +61,12 @@ def find_time(table: Table, options: Options) -> list[int]:
         return best
     if named:
         return [max(named, key=table.distinct)]
-    return best or _spelled(table, options, taken) or _counter(table, numeric)
+    if other := best or _spelled(table, options, taken):
+        return other
+    counter = _counter(table, numeric)
+    if counter and not (any(table.header) and _hints.is_unnamed(table.header[counter[0]])):
+        notes.append(f"Took {table.titles(counter)} as the time, since it counts; see --time.")
+    return counter
 
 
 def read_time(table: Table, columns: list[int], options: Options, notes: Notes) -> Times:
@@ -131,14 +137,16 @@ def _is_season(table: Table, column: int) -> bool:
 
 def _is_named(table: Table, column: int) -> bool:
     name = table.header[column]
-    return _hints.means(name, _hints.TIME) and (len(name) > 1 or not name.isascii() or column < 3)
+    if len(name) == 1 and name.isascii() and column:  # "t" may be a node after "r" and "s"
+        return name in "tT" and column < 3 and _is_run(table, column)
+    return _hints.means(name, _hints.TIME)
 
 
 def _integers(table: Table, column: int) -> np.ndarray:
     """Return the distinct numbers of a column, in order, if they are all whole."""
     codes = table.factor(column)[1]
-    codes = codes[table.vocabulary.contents[codes] == Content.NUMBER][:_MOST_TIMES]
-    texts = table.vocabulary.spell(codes)
+    codes = codes[table.vocabulary.contents[codes] == Content.NUMBER]
+    texts = table.vocabulary.spell(codes if len(codes) <= _MOST_TIMES else [])
     if not all(re.fullmatch(r"-?[0-9]{1,15}(\.0*(e\+00)?)?|[0-9.]{20}e\+0\d", t) for t in texts):
         return np.zeros(0)
     numbers = np.unique([float(text) for text in texts])
@@ -163,25 +171,33 @@ def _calendar_parts(table: Table, numeric: list[int], named: list[int]) -> list[
         return len(numbers) > 0 and low <= np.median(numbers) <= high
 
     def called(hint: frozenset[str], high: int) -> list[int]:
-        return [k for k in named if _hints.mentions(table.header[k], hint) and within(k, 1, high)]
+        numbers = [k for k in named if within(k, 1, high)]
+        words = [k for k in table.holding(Content.TEXT) if _is_named(table, k)]
+        return [k for k in numbers + words if _hints.mentions(table.header[k], hint)]
 
     leading = [k for k in numeric[:_LEADING] if _is_run(table, k) and any(table.header)]
     years = [k for k in dict.fromkeys(named + leading) if within(k, YEARS.start, YEARS.stop)]
     if not years:
         return []
     weeks, months, days = called(_hints.WEEK, 53), called(_hints.MONTH, 12), called(_hints.DAY, 31)
-    if months and days:
+    if months and days and days[0] in numeric:
         return [years[0], months[0], days[0]]
     if parts := weeks or months:
         return [min(years, key=lambda year: abs(year - parts[0] + 0.5)), parts[0]]
-    # Without names to go by: a year beside small numbers that mostly count up.
-    for part in (years[0] + 1, years[0] - 1):
-        numbers = _integers(table, part) if part in numeric else np.zeros(0)
-        if len(numbers) >= _LEAST_RUN and numbers[0] >= 1 and numbers[-1] <= 53:
-            placed = _hints.mentions(table.header[part], _hints.PLACE | _hints.CODE | _hints.VALUE)
-            if np.count_nonzero(np.diff(numbers) > 1) <= 1 and not placed:
-                return [years[0], part]
-    return []
+    beside = [k for k in (years[0] + 1, years[0] - 1) if k in numeric]
+    return next(([years[0], k] for k in beside if _divides_years(table, years[0], k)), [])
+
+
+def _divides_years(table: Table, year: int, part: int) -> bool:
+    """Tell weeks or months without a name: they count up to the end of a year, and start anew."""
+    numbers = _integers(table, part)
+    if _hints.mentions(table.header[part], _hints.PLACE | _hints.CODE | _hints.VALUE):
+        return False
+    if len(numbers) < _LEAST_RUN or numbers[0] < 1 or (np.diff(numbers) > 1).sum() > 1:
+        return False
+    if table.distinct(year) == 1:
+        return bool(numbers[-1] <= 53) and _is_named(table, year)
+    return numbers[-1] in (12, 52, 53) and table.distinct(year, part) >= 2 * table.distinct(year)
 
 
 def _is_run(table: Table, column: int) -> bool:
@@ -197,8 +213,8 @@ def _joined(cells: list[list[str]]) -> list[Written | None]:
     for parts in zip(*cells, strict=True):
         found = [re.fullmatch(r"[^\W\d]* ?([0-9]{1,4})(\.0*)?", part) for part in parts]
         numbers = tuple(int(match[1]) for match in found if match)
-        if len(numbers) < len(parts):
-            dates.append(None)
+        if len(numbers) < len(parts):  # perhaps the month has a name
+            dates.append(written_date(" ".join(parts)))
         elif len(numbers) == 3:
             dates.append(Written("ymd", numbers))
         else:
@@ -234,8 +250,15 @@ def _counter(table: Table, numeric: list[int]) -> list[int]:
         return []
     if any(table.header) and _hints.is_unnamed(table.header[0]):
         return [0]
-    # A first column that counts the rows is the time, unless its neighbour rises evenly too.
-    numbers, beside = _integers(table, 0), _integers(table, 1)
-    even = len(beside) == rows and len(set(np.diff(beside))) == 1
-    counts = 0 in runs and len(numbers) == rows >= _LEAST_RUN and not even
-    return [0] if counts and not table.header[0].isdigit() else []
+    return [0] if 0 in runs and table.frame is None and _counts_rows(table) else []
+
+
+def _counts_rows(table: Table) -> bool:
+    """Tell a first column of times from a region whose cases happen to be 1, 2, 3, 4."""
+    rows, beside = len(table.rows), _integers(table, 1)
+    if table.distinct(0) < rows or (len(beside) == rows and len(set(np.diff(beside))) == 1):
+        return False
+    if not any(table.header):
+        return rows >= (_LONG_RUN if len(beside) else _LEAST_RUN)
+    first, second = (re.sub(r"\d+|^\w$", "#", name) for name in table.header[:2])
+    return rows >= _LEAST_RUN and first != second  # "A" and "B", or "n1" and "n2", are siblings

@@ -29,16 +29,18 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
         return observations  # the usual case, at the cost of a few rows
     values = np.vstack([run.values for run in observations.outbreaks])
     label = observations.nodes[largest]
-    named = any(
-        _hints.means(str(name), _hints.TOTAL) for name in (label, observations.names.get(label, ""))
-    )
+    names = (str(label), observations.names.get(label, ""))
+    named = any(_hints.means(name, _hints.TOTAL) for name in names)
+    national = any(_hints.means(name, _hints.NATION) for name in names)
     dated = observations.outbreaks[0].times.dtype.kind == "M"
-    times = _times_counted(values, largest, named, dated)
+    times = _times_counted(values, largest, named, named or national, dated)
     if times > 1:
         notes.warn(
             f"The other regions add up to {times} times {label!r}, so some seem to be sums of "
             "others. Keep one level of regions with --where."
         )
+    if named and not times:
+        notes.warn(f"{label!r} is not the sum of the other regions, so it was kept as one of them.")
     if times != 1:
         return observations
     notes.append(f"{label!r} is the sum of the other regions: a total, kept out of the network.")
@@ -58,7 +60,7 @@ def _probe(values: Floats) -> Floats:
     return values[:: max(len(values) // _PROBE_ROWS, 1)]
 
 
-def _times_counted(values: Floats, column: int, named: bool, dated: bool) -> int:
+def _times_counted(values: Floats, column: int, named: bool, likely: bool, dated: bool) -> int:
     """Return how often the other columns add up to this one: 0 if it is not their total."""
     values = values[(values[:, column] > 0) & ~np.isinf(values).any(axis=1)]
     values = np.where(values < 0, np.nan, values)  # codes and corrections
@@ -70,7 +72,7 @@ def _times_counted(values: Floats, column: int, named: bool, dated: bool) -> int
     active = int(parts.any(axis=0).sum())
     if active < 2 or (not named and (len(total) < _LEAST_SAMPLES or total.max() <= 1)):
         return 0
-    if active == 2 and not named and np.ptp(parts / total[:, None], axis=0).max() < _OF_FEW:
+    if active == 2 and not likely and np.ptp(parts / total[:, None], axis=0).max() < _OF_FEW:
         return 0  # three series of one shape, sized 1, 2 and 3
     tolerance = _EXACT if not dated else _OF_MANY if active >= _MANY_PARTS else _OF_FEW
     sums = parts.sum(axis=1)

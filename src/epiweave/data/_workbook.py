@@ -7,7 +7,7 @@ from typing import Any
 
 from epiweave import _limits
 from epiweave._errors import InputError, listing
-from epiweave.data._cells import Cells, from_batches
+from epiweave.data._cells import Cells, from_lists, join
 from epiweave.data._options import Notes, require_within
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
@@ -27,8 +27,8 @@ def split_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Cel
     name = _with_data(sheets)
     if len(sheets) > 1:
         notes.append(f"Read sheet {name!r}, which holds the data; --sheet chooses another.")
-    rows = ([[_text(cell) for cell in row]] for row in sheets[name])
-    return Cells(*from_batches(rows), f"spreadsheet, sheet {name!r}")
+    rows = from_lists([[_text(cell) for cell in row] for row in sheets[name]])
+    return Cells(*join([rows]), f"spreadsheet, sheet {name!r}", "")
 
 
 def _sheets(content: bytes, wanted: str | int | None) -> dict[str, list[list[Any]]]:
@@ -77,4 +77,8 @@ def _with_data(sheets: dict[str, list[list[Any]]]) -> str:
 
 
 def _text(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(cell).removesuffix(".0")
+    # A cell of text that says 1.234 may mean 1234. A stored number must not look like it.
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text
