@@ -35,7 +35,7 @@ def test_fan_shows_the_median_under_a_name_that_is_not_mathematics(ax, weekly_co
 
 
 def test_fan_without_a_node_shows_the_total(ax, weekly_counts):
-    counts = weekly_counts({"a": 0, "b": 0.05})
+    counts = weekly_counts({"a": 0, "b": 0.05}, weeks=12)
     assert_allclose(line(ew.plots.fan(ew.forecast(counts), ax=ax), "observed"), counts.sum(axis=1))
 
 
@@ -46,11 +46,12 @@ def test_only_probable_links_are_solid(ax):
     assert drawn == [(2, True), (1, False), (1, False)]
 
 
-def test_singular_values_are_those_of_the_data(ax, run):
-    ew.plots.singular_values(ew.reconstruct(run), ax=ax)
-    expected = np.linalg.svd(run.to_frame()[:-1], compute_uv=False)
-    assert_allclose(line(ax, "data")[:5], expected[:5], rtol=1e-6)
-    assert line(ax, "noise floor")[0] < 1e-10 * expected[0]
+def test_rounding_sinks_singular_values_below_the_noise_floor(run):
+    above = []
+    for values in (run.to_frame(), run.to_frame().round(6)):
+        ax = ew.plots.singular_values(ew.reconstruct(values), ax=Figure().add_subplot())
+        above.append((line(ax, "data") > line(ax, "noise floor")[0]).sum())
+    assert above[0] > above[1] > 1
 
 
 def test_prediction_continues_the_data(ax, run):

@@ -45,7 +45,7 @@ def reconstruct(
     method : {"auto", "paper", "exact", "likelihood"}
         "auto" takes "exact" on clean trajectories and "likelihood" on noisy ones.
     network : graph, matrix, list of pairs or path, optional
-        The known network. Only the rates are estimated.
+        The known network. Only the rates are estimated; `beta` is that of an average link.
     present, absent : graph, matrix, list of pairs or path, optional
         Links known to exist, and known not to.
     model : {"sis", "sir"}
@@ -149,6 +149,8 @@ def _known_links(
         return links if directed else links.maximum(links.T)
 
     whole, there, missing = aligned(network), aligned(present), aligned(absent)
+    if whole is not None and whole.nnz:
+        whole = whole.sign() if np.ptp(whole.data) == 0 else whole / whole.data.mean()
     if there is not None and missing is not None:
         nodes = observations.nodes
         clashes = zip(*there.multiply(missing).nonzero(), strict=True)

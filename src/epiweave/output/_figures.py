@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
 INK, GREY = "#222222", "#8a8a8a"
+
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.9, 0.2, 0.55, 0.3  # inches around each panel
 
 # Text stays text, so that the browser finds fonts for any script; the salt makes ids repeatable.
 _SVG_SETTINGS: "dict[RcKeyType, Any]" = {"svg.fonttype": "none", "svg.hashsalt": "epiweave"}
@@ -42,14 +45,22 @@ def label_time_axis(ax: Axes, times: pd.Index) -> None:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     else:
         ax.set_xlabel("step")
+        ax.locator_params("x", integer=True, nbins=6)
 
 
 def new_figure(
     columns: int = 1, rows: int = 1, *, width: float = 4.8, height: float = 3.4
 ) -> tuple[Figure, list[Axes]]:
     """Return panels that need no display and leave pyplot alone. Sizes are inches a panel."""
-    figure = Figure((width * columns, height * rows), layout="constrained")
-    return figure, [axes_or_new(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
+    figure = Figure((width * columns, height * rows))
+    panels = []
+    for row, column in product(reversed(range(rows)), range(columns)):
+        # Fixed margins, since a layout engine would more than double the time of drawing.
+        left, bottom = (column + _LEFT / width) / columns, (row + _BOTTOM / height) / rows
+        across = (1 - (_LEFT + _RIGHT) / width) / columns
+        up = (1 - (_BOTTOM + _TOP) / height) / rows
+        panels.append(axes_or_new(figure.add_axes((left, bottom, across, up))))
+    return figure, panels
 
 
 def save_png(figure: Figure, path: Path) -> None:
@@ -61,6 +72,8 @@ def data_url(draw: Callable[..., object], height: float = 3.4) -> str:
     """Return what `draw(ax=...)` plots as an SVG image for a page, narrow enough for a phone."""
     figure, (ax,) = new_figure(height=height)
     draw(ax=ax)
+    if not ax.axison:
+        ax.set_position((0.06, 0.08, 0.88, 0.85))  # no ticks to leave room for
     image = io.BytesIO()
     with mpl.rc_context(_SVG_SETTINGS):
         _save(figure, image, format="svg", metadata={"Date": None, "Creator": None})

@@ -48,6 +48,7 @@ def write_forecast(
     facts = _summaries.forecast_facts(regions, total)
     if past:
         facts += _summaries.backtest_facts(past)
+        facts.append(("Caution", "So few origins give a rough guide. Run epiweave backtest."))
     elif forecast.method == "reconstruction":
         facts.append(("Trust", " ".join(forecast.notes)))
     else:
