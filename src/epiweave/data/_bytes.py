@@ -70,7 +70,9 @@ def _content(path: Path) -> bytes:
     try:
         size = path.stat().st_size
         # A pipe has no size until it has been read.
-        content = _first_bytes(path, (size or limit) + 1) if size <= limit else b""
+        content = (
+            _first_bytes(path, size if path.is_file() else limit + 1) if size <= limit else b""
+        )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot open it: {cause}. Give the path of a readable file.") from error

@@ -112,7 +112,7 @@ def _commonest(numbers: np.ndarray) -> int:
 
 
 def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
-    if not (usable := np.abs(times.astype(float)) < 2**53).all():
+    if not (usable := np.abs(times) < 2**53).all():
         raise BadTime(int(usable.argmin()), "is not a time. Correct it.")
     if np.array_equal(times, np.rint(times)):
         return times.astype(np.intp)
@@ -132,7 +132,7 @@ def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
 
 def _is_hourly(seconds: Ints) -> bool:
     """Tell several samples a day from a daily report whose hour drifts."""
-    gaps = np.diff(np.unique(seconds))
+    gaps: Ints = np.diff(np.unique(seconds))
     if not len(gaps) or (gaps % _HOUR).any() or (usual := _commonest(gaps)) > _DAY / 2:
         return False
     return bool(len(gaps) * usual >= 0.75 * gaps.sum())

@@ -129,7 +129,7 @@ class Head:
         numeric = [k for k, text in enumerate(texts) if _WHOLE.fullmatch(text)]
         if len(numeric) < 2 or len(numeric) < self._agree[row].sum():
             return False
-        if len(numeric) < self.width:
+        if len(numeric) < len(texts) or len(texts) != self.width:
             others = (text for text in texts if not _WHOLE.fullmatch(text))
             placed = any(
                 _hints.means(text, _hints.PLACE | _hints.CODE | {"name"}) for text in others

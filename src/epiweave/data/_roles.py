@@ -84,7 +84,7 @@ def roles_by_time(table: Table, time: list[int], options: Options, notes: Notes)
     reserved = numeric if len(numeric) == 1 and not value else evident
     labels = sorted(set(free) - set(reserved))
     placed = [k for k in labels if is_placed(table, k)]
-    placed = [k for k in placed if k not in numeric or table.distinct(k) == 1]
+    placed = [k for k in placed if not is_numeric(table, k) or table.distinct(k) == 1]
     splitting = splitting_columns(table, key, labels) if time else []
     one_column = value or evident or (placed and len(numeric) == 1)
     if not (splitting or one_column or options.node is not None or _has_measures(table, options)):

@@ -154,7 +154,9 @@ def prevailing(contents: NDArray[np.int8]) -> NDArray[np.int8]:
     order = np.array([Content.DATE, Content.NUMBER, Content.TEXT], np.int8)
     columns = np.ascontiguousarray(contents.T)
     counts = np.array([np.count_nonzero(columns == content, axis=1) for content in order])
-    most = np.where(counts.any(axis=0), order[counts.argmax(axis=0)], columns.max(axis=1))
+    most = np.where(
+        counts.any(axis=0), order[counts.argmax(axis=0)], columns.max(axis=1, initial=0)
+    )
     return np.asarray(most)
 
 

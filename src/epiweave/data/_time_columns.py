@@ -111,6 +111,8 @@ def without_sums(table: Table, column: int, notes: Notes) -> Table:
         if not (at_the_end or summed or Content.NUMBER not in table.contents[row]):
             break  # it is reported as a bad time
         kept[row] = False
+    if not kept.any():
+        raise InputError(f"No row has both a time in {table.title(column)!r} and a value.")
     if not kept.all():
         notes.append(
             f"Skipped {counted(int((~kept).sum()), 'row')} without a time, such as a sum, "

@@ -8,6 +8,7 @@ from epiweave._types import Floats
 from epiweave.data import _hints
 from epiweave.data._observations import Observations
 from epiweave.data._options import Notes
+from epiweave.data._values import LARGEST
 
 _PROBE_ROWS = 16
 _LEAST_SAMPLES = 3
@@ -23,7 +24,7 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
     if len(observations.nodes) < 3:
         return observations
     probe = np.vstack([_probe(run.values) for run in observations.outbreaks])
-    sizes = np.nan_to_num(probe, posinf=0, neginf=0).clip(0).sum(axis=0)
+    sizes = np.nansum(probe.clip(0, LARGEST), axis=0)
     largest = int(sizes.argmax())
     if sizes[largest] < _LEAST_SHARE * sizes.sum() or 0 < np.nanmax(probe, initial=0) < 1:
         return observations  # the usual case, at the cost of a few rows
@@ -62,7 +63,7 @@ def _probe(values: Floats) -> Floats:
 
 def _times_counted(values: Floats, column: int, named: bool, likely: bool, dated: bool) -> int:
     """Return how often the other columns add up to this one: 0 if it is not their total."""
-    values = values[(values[:, column] > 0) & ~np.isinf(values).any(axis=1)]
+    values = values[(values[:, column] > 0) & ~(values > LARGEST).any(axis=1)]
     values = np.where(values < 0, np.nan, values)  # codes and corrections
     total, parts = values[:, column], np.delete(values, column, axis=1)
     complete = ~np.isnan(parts).any(axis=1)

@@ -15,6 +15,8 @@ from epiweave.data._observations import Observations, Outbreak, Unit, capacity
 from epiweave.data._options import Notes, Options, counted
 from epiweave.data._timeline import show_time
 
+LARGEST = 1e18  # beyond any population, and safe to square
+
 _SUPPRESSION_CODES = (-99, -999, -9999, -99999, -999999)
 _ROUNDING = 1e-9  # by which a computed value may pass its bound
 
@@ -43,9 +45,9 @@ def repair(
 ) -> tuple[Observations, Extremes]:
     """Undo codes, running sums and corrections. The ranges come along, to save a pass."""
     ranges = node_ranges(observations)
-    if np.isinf(ranges.low).any() or np.isinf(ranges.high).any():
-        cell = first_cell(observations, np.isinf)[1]
-        raise InputError(f"A value is infinite: {cell}. Use NaN for an unknown value.")
+    if (ranges.high > LARGEST).any() or (ranges.low < -LARGEST).any():
+        cell = first_cell(observations, lambda values: np.abs(values) > LARGEST)[1]
+        raise InputError(f"A value is too large: {cell}. Leave it empty, or NaN, if it is unknown.")
     if not cumulative and not (ranges.low < 0).any():
         return observations, ranges
     observations = _blanked(
