@@ -43,8 +43,8 @@ def experiments(full: bool) -> dict[str, dict[str, Study]]:
     many = range(100 if full else 10)  # for what needs no reconstruction
     degrees = (4, 8, 12, 16, 20, 30, 40) if full else (4, 8, 12, 20, 30)
     links = range(1, 11) if full else (1, 3, 6, 10)
-    lengths = (25, 50, 100, 250, 500, 1000, *((1500, 2000, 3000, 5000) if full else (3000,)))
-    sizes = (50, 100, 150, 200, 300, 400) if full else (40, 60, 90, 135)
+    lengths = (10, 25, 50, 100, 250, 1000, *((150, 500, 2000, 3000, 5000) if full else ()))
+    sizes = (50, 100, 150, 200, 300, 400) if full else (60, 90, 135)
     sparse_graphs, dense_graphs = [(BA, 1), (WS, 8)], [(WS, 40), (BA, 20)]
     timed_graphs = [(WS, 8), (WS, 10), (WS, 12), (BA, 1), (BA, 2), (BA, 3)]
 
@@ -59,7 +59,7 @@ def experiments(full: bool) -> dict[str, dict[str, Study]]:
         "watts-strogatz": trials([(WS, degree) for degree in degrees], fifty),
         "barabasi-albert": trials([(BA, m) for m in links], fifty),
         "outbreaks": trials(dense_graphs, hundred if full else range(1), outbreaks=range(1, 5)),
-        "prediction": trials(sparse_graphs, hundred, seen=lengths),
+        "prediction": trials(sparse_graphs, hundred, seen=sorted(lengths)),
         "time": trials(timed_graphs, fifty if full else range(1), nodes=sizes),
     }
     tables = {name: {name: study} for name, study in alone.items()}

@@ -95,14 +95,20 @@ class Reconstruction:
         return self._estimate.settled
 
     def predict(self, steps: int) -> pd.DataFrame:
-        """Continue the last outbreak from its last sample. Returns steps x node."""
+        """Continue the last outbreak from its last sample. Returns steps x node.
+
+        A likelihood fit counts each link by its probability, whether or not it was chosen.
+        """
         times = self._times(steps, copies=1)
         estimate = self._estimate
-        states = iterate(
-            self.weights, self.delta, estimate.state, steps + 1, removed=estimate.removed, clip=True
-        )
+        if estimate.posterior:
+            from epiweave.inference._noisy._predict import expected_path
+
+            states = expected_path(estimate, steps)
+        else:
+            states = iterate(self.weights, self.delta, estimate.state, steps + 1, clip=True)[1:]
         columns = pd.Index(self.nodes, name="node", tupleize_cols=False)
-        return pd.DataFrame(states[1:] * self._context.capacity, times, columns)
+        return pd.DataFrame(states * self._context.capacity, times, columns)
 
     def predict_quantiles(
         self, steps: int, quantiles: ArrayLike | None = None, *, seed: int = 0
@@ -182,6 +188,15 @@ def link_table(
     for name, matrix in columns.items():
         table[name] = matrix[target, source] if len(table) else np.empty(0, matrix.dtype)
     return table
+
+
+def expected_weights(fit: Reconstruction) -> Sparse:
+    """Return the weights that `predict` runs on, each link counted by its probability."""
+    if not fit._estimate.posterior:
+        return fit.weights
+    from epiweave.inference._noisy._predict import _mean_weights
+
+    return _mean_weights(fit._estimate.posterior)
 
 
 def link_count(fit: Reconstruction) -> int:

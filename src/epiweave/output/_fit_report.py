@@ -10,7 +10,7 @@ import numpy as np
 from epiweave import model
 from epiweave._types import Floats
 from epiweave.data._observations import Observations
-from epiweave.inference._result import Reconstruction
+from epiweave.inference._result import Reconstruction, expected_weights
 from epiweave.output import _plots
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._outlook import Outlook
@@ -65,7 +65,11 @@ def _network_section(fit: Reconstruction) -> Section:
     names = dict(zip(fit.nodes, fit_names(fit), strict=True))
     links = fit.links()
     rows = [
-        [names[link.source], names[link.target], number(link.weight), f"{link.probability:.0%}"]
+        [
+            *(names[link.source], names[link.target]),
+            number(link.weight) if link.weight else "not chosen",
+            f"{link.probability:.0%}",
+        ]
         for link in links.head(LISTED_LINKS).itertuples()
     ]
     ends = ["from", "to"] if fit._estimate.directed else ["between", "and"]
@@ -89,6 +93,9 @@ def _network_section(fit: Reconstruction) -> Section:
 
 
 def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:
+    title = "Threshold and steady state"
+    if fit.verdict == "unidentifiable":
+        return Section(title=title, paragraphs=["Unknown: they depend on the undecided links."])
     reproduction, curing = summary["reproduction_number"], float(np.mean(fit.delta))
     facts, pictures = [], []
     if np.isfinite(summary["epidemic_threshold"]) and curing > 0:
@@ -106,20 +113,14 @@ def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:
     if fit._estimate.removed is not None:
         facts.append(("Steady state", "No one infected: an SIR outbreak ends."))
     elif reproduction > 1:
-        steady = model.steady_state(fit.weights, 1, fit.delta)
+        steady = model.steady_state(expected_weights(fit), 1, fit.delta)
         low, mean, high = (number(100 * x) for x in (steady.min(), steady.mean(), steady.max()))
         facts.append(("Steady state", f"{mean}% infected on average, from {low}% to {high}%."))
         url = data_url(lambda ax: _plots.draw_steady_state(ax, fit, steady))
         pictures.append(Picture(url, "A dot for each node. Those below the line have yet to rise."))
     elif reproduction <= 1:
         facts.append(("Steady state", "No one infected."))
-    caveat = "The data do not decide the network, so these figures describe one model of many."
-    return Section(
-        title="Threshold and steady state",
-        paragraphs=[caveat] if fit.verdict == "unidentifiable" else [],
-        facts=facts,
-        pictures=pictures,
-    )
+    return Section(title=title, facts=facts, pictures=pictures)
 
 
 def _evidence_section(fit: Reconstruction) -> Section:

@@ -46,7 +46,7 @@ def _singular_values(table: pd.DataFrame) -> Drawn:
     values = table.groupby("index")["singular_value"].mean()
     figure, (ax,) = new_figure()
     ax.semilogy(values, "o-", color=BLUE, markersize=4)
-    ax.set(xlabel="index", ylabel="mean singular value")
+    ax.set(xlabel="index", ylabel="mean singular value", xticks=values.index[::2])
     factor = np.exp(-np.polyfit(values.index, np.log(values), 1)[0])
     return figure, f"each singular value is about {factor:.1f} times the next."
 

@@ -43,6 +43,6 @@ def _run(study: Study, folder: Path) -> pd.DataFrame:
             if not file.exists():
                 with staged(folder) as scratch:
                     write_csv(study.rows(case), scratch / file.name)
-            tables.append(pd.read_csv(file, float_precision="round_trip"))
+            tables.append(pd.read_csv(file))
             advance(1)
     return pd.concat(tables, ignore_index=True)

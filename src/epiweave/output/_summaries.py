@@ -9,7 +9,7 @@ from epiweave import model
 from epiweave.data._observations import Observations
 from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.forecasting._result import Forecast
-from epiweave.inference._result import Reconstruction, link_count
+from epiweave.inference._result import Reconstruction, expected_weights, link_count
 from epiweave.model._equilibrium import next_generation, spectral_radius
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
 from epiweave.output._text import Table, counted, number, time_labels, when
@@ -42,8 +42,11 @@ def input_summary(observations: Observations) -> dict[str, Any]:
 def fit_summary(fit: Reconstruction) -> dict[str, Any]:
     """Give the verdict, the rates and what follows from them."""
     curing = np.broadcast_to(fit.delta, len(fit.nodes))
-    cures = bool((curing > 0).all())
-    reproduction = spectral_radius(next_generation(fit.weights, curing)) if cures else np.nan
+    decided = fit.verdict != "unidentifiable"
+    threshold = model.epidemic_threshold(fit.adjacency) if decided else np.nan
+    reproduction = np.nan
+    if decided and (curing > 0).all():
+        reproduction = spectral_radius(next_generation(expected_weights(fit), curing))
     return {
         "method": fit.method,
         "verdict": fit.verdict,
@@ -54,7 +57,7 @@ def fit_summary(fit: Reconstruction) -> dict[str, Any]:
         "delta": fit.delta,
         "beta_interval": fit.beta_interval,
         "delta_interval": fit.delta_interval,
-        "epidemic_threshold": model.epidemic_threshold(fit.adjacency),
+        "epidemic_threshold": threshold,
         "reproduction_number": reproduction,
         "unsettled_nodes": [fit.nodes[i] for i in np.flatnonzero(~fit.settled)],
         "details": fit._estimate.details,
@@ -66,7 +69,7 @@ def fit_facts(fit: Reconstruction) -> Facts:
     size = len(fit.nodes)
     network = f"{counted(link_count(fit), 'link')} among {counted(size, 'node')}"
     if not fit.settled.all():
-        network += f"; the data decide the links of {fit.settled.sum():,} of the nodes"
+        network += f", undecided for {(~fit.settled).sum():,} of them"
     beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
     return [
         ("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"),
@@ -90,7 +93,7 @@ def fit_outlook_facts(outlook: Outlook) -> Facts:
         return []
     now, later = outlook.latest[seen].mean(), outlook.bands[MEDIAN, -1, seen].mean()
     text = (
-        f"If the rates hold, the mean level of a region goes from {number(now)} to "
+        f"In the fitted model, the mean level of a region goes from {number(now)} to "
         f"{number(later)} by {when(outlook.times)}."
     )
     return [("Expected", text), *trend_facts(outlook)]
