@@ -116,3 +116,19 @@ def test_lists_and_other_arrays(columns):
 def test_unusable_data(data):
     with pytest.raises(ew.InputError):
         ew.read(data)
+
+
+@pytest.mark.parametrize(
+    ("odd", "unit", "missing"),
+    [
+        (1.0, "fraction", 0),
+        (-0.0, "fraction", 0),
+        (np.nan, "fraction", 1),
+        (-1e-9, "fraction", 1),
+        (1.0000001, "unknown", 0),
+    ],
+)
+def test_one_odd_value_among_fractions_is_noticed(values, odd, unit, missing):
+    values[5, 1] = odd
+    observations = ew.read(values)
+    assert (observations.unit, np.isnan(observations.outbreaks[0].values).sum()) == (unit, missing)

@@ -120,3 +120,12 @@ def test_a_growing_count_that_falls_once_is_not_cumulative(read):
     counts = np.round(300 * 1.1 ** np.arange(45))
     counts[3] = counts[2] - 5
     assert read(daily(counts)).notes == ()
+
+
+def test_among_rates_the_total_is_the_weighted_mean(read):
+    text = "t,A,B,Land / 0,10,50,40 / 1,30,10,15 / 2,8,4,5"
+    people = {"A": 1000, "B": 3000, "Land": 4000}
+    observations = read(text, population=people, unit="per100k")
+    assert observations.population.tolist() == [1000, 3000]
+    assert observations.outbreaks[0].totals["Land"].tolist() == [40, 15, 5]
+    assert len(read(text.replace(",40", ",4"), population=people, unit="per100k").nodes) == 3

@@ -84,6 +84,14 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
     )
 
 
+def are_fractions(values: Floats) -> bool:
+    """Tell in one pass whether all values are doubles within [0, 1]."""
+    # As unsigned integers, doubles keep their order from 0 up, and negatives and NaN lie above.
+    one = np.float64(1).view(np.uint64)
+    parts = (values[rows, columns] for rows, columns in blocks(values))
+    return values.dtype == np.float64 and all(part.view(np.uint64).max() <= one for part in parts)
+
+
 def extremes(values: Floats) -> Extremes:
     """Return the least and the greatest value of each node, in two passes where none is NaN."""
     low, high = np.full((2, values.shape[1]), np.nan)
@@ -106,9 +114,14 @@ def blocks(values: Floats) -> Iterator[tuple[slice, slice]]:
     for start in range(0, along, size):
         part = slice(start, start + size)
         yield (slice(None), part) if by_column else (part, slice(None))
-        read_only = isinstance(values, np.memmap) and values.mode == "r"
-        if read_only and isinstance(values.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-            values.base.madvise(mmap.MADV_DONTNEED)
+        release_pages(values)
+
+
+def release_pages(values: Floats) -> None:
+    """Let go of the pages of a read-only memory map. They are read again when needed."""
+    read_only = isinstance(values, np.memmap) and values.mode == "r"
+    if read_only and isinstance(values.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        values.base.madvise(mmap.MADV_DONTNEED)
 
 
 def _as_floats(source: Any) -> Floats:

@@ -132,7 +132,7 @@ def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
 
 def _is_hourly(seconds: Ints) -> bool:
     """Tell several samples a day from a daily report whose hour drifts."""
-    gaps: Ints = np.diff(np.unique(seconds))
+    gaps = np.diff(np.unique(seconds)).astype(np.intp)
     if not len(gaps) or (gaps % _HOUR).any() or (usual := _commonest(gaps)) > _DAY / 2:
         return False
     return bool(len(gaps) * usual >= 0.75 * gaps.sum())

@@ -24,7 +24,7 @@ class Outbreak:
 
     values: Floats  # time x node; may be memory-mapped
     times: pd.Index
-    totals: Mapping[Hashable, Floats] = field(default_factory=dict)  # sums over all the nodes
+    totals: Mapping[Hashable, Floats] = field(default_factory=dict)  # over all the nodes
     label: Hashable = 0
 
 

@@ -18,7 +18,7 @@ from epiweave.data._observations import Observations
 from epiweave.data._options import Notes, Options, reading
 from epiweave.data._population import with_population
 from epiweave.data._timeline import parse_step
-from epiweave.data._totals import set_totals_aside
+from epiweave.data._totals import set_mean_aside, set_totals_aside
 from epiweave.data._values import repair, with_unit
 
 _KINDS: dict[str | None, Literal["incidence", "prevalence"]] = {
@@ -139,7 +139,8 @@ def read(
     if labelled:
         observations = set_totals_aside(observations, notes)
     with reading(observations.source):
-        observations, ranges = repair(observations, kind == "cumulative", notes)
+        per_node = population is not None or observations.population is not None
+        observations, ranges = repair(observations, kind == "cumulative", notes, per_node=per_node)
     if population is not None:
         observations = with_population(observations, population, population_column, notes)
     observations = replace(
@@ -150,6 +151,7 @@ def read(
     with reading(observations.source):
         observations = with_unit(observations, ranges.high, options)
     if labelled:
+        observations = set_mean_aside(observations, notes)
         add_findings(observations, ranges.complete, notes)
     return replace(observations, notes=tuple(dict.fromkeys(notes)))
 

@@ -53,8 +53,9 @@ class Revisions:
             grid.flat[np.setdiff1d(np.arange(grid.size), slots)] = 0
         rows = slice(slots[0] // width, slots[-1] // width + 1)
         values = np.ascontiguousarray(grid[rows, :nodes])
+        sums = values.sum(axis=1) if like.unit in ("count", "unknown") else np.nan
         totals = {
-            label: np.where(np.isnan(total), values.sum(axis=1), total)
+            label: np.where(np.isnan(total), sums, total)
             for label, total in zip(labels, grid[rows, nodes:].T, strict=True)
         }
         known = replace(like, outbreaks=(Outbreak(values, self._times[rows], totals),), notes=())

@@ -24,9 +24,11 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
     if len(observations.nodes) < 3:
         return observations
     probe = np.vstack([_probe(run.values) for run in observations.outbreaks])
+    if 0 < np.nanmax(probe, initial=0) < 1:
+        return observations  # fractions do not add up
     sizes = np.nansum(probe.clip(0, LARGEST), axis=0)
     largest = int(sizes.argmax())
-    if sizes[largest] < _LEAST_SHARE * sizes.sum() or 0 < np.nanmax(probe, initial=0) < 1:
+    if sizes[largest] < _LEAST_SHARE * sizes.sum():
         return observations  # the usual case, at the cost of a few rows
     values = np.vstack([run.values for run in observations.outbreaks])
     label = observations.nodes[largest]
@@ -44,17 +46,39 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
         notes.warn(f"{label!r} is not the sum of the other regions, so it was kept as one of them.")
     if times != 1:
         return observations
-    notes.append(f"{label!r} is the sum of the other regions: a total, kept out of the network.")
+    return _as_total(observations, largest, "sum", notes)
+
+
+def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
+    """Among rates, move a node that has everyone's population and mean rate out of the network."""
+    people = observations.population
+    if people is None or observations.unit == "count" or len(people) < 3:
+        return observations
+    largest = int(people.argmax())
+    others = np.delete(people, largest)
+    if abs(others.sum() / people[largest] - 1) > _OF_MANY:
+        return observations
+    values = np.vstack([run.values for run in observations.outbreaks])
+    errors = np.abs(np.delete(values, largest, 1) @ others / others.sum() - values[:, largest])
+    known = ~np.isnan(errors)
+    if not errors[known].sum() < _OF_MANY * values[known, largest].sum():
+        return observations
+    return _as_total(replace(observations, population=others), largest, "mean", notes)
+
+
+def _as_total(observations: Observations, column: int, how: str, notes: Notes) -> Observations:
+    nodes = list(observations.nodes)
+    label = nodes.pop(column)
+    notes.append(f"{label!r} is the {how} of the other regions: a total, kept out of the network.")
     runs = (
         replace(
             run,
-            values=np.delete(run.values, largest, 1),
-            totals={label: run.values[:, largest].copy()},
+            values=np.delete(run.values, column, 1),
+            totals={**run.totals, label: run.values[:, column].copy()},
         )
         for run in observations.outbreaks
     )
-    nodes = observations.nodes[:largest] + observations.nodes[largest + 1 :]
-    return replace(observations, outbreaks=tuple(runs), nodes=nodes)
+    return replace(observations, outbreaks=tuple(runs), nodes=tuple(nodes))
 
 
 def _probe(values: Floats) -> Floats:

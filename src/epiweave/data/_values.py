@@ -9,7 +9,7 @@ import numpy as np
 from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Floats
 from epiweave.data import _hints
-from epiweave.data._arrays import Extremes, extremes
+from epiweave.data._arrays import Extremes, are_fractions, extremes
 from epiweave.data._grid import require_size
 from epiweave.data._observations import Observations, Outbreak, Unit, capacity
 from epiweave.data._options import Notes, Options, counted
@@ -41,9 +41,17 @@ def node_ranges(observations: Observations) -> Extremes:
 
 
 def repair(
-    observations: Observations, cumulative: bool, notes: Notes
+    observations: Observations, cumulative: bool, notes: Notes, *, per_node: bool = True
 ) -> tuple[Observations, Extremes]:
-    """Undo codes, running sums and corrections. The ranges come along, to save a pass."""
+    """Undo codes, running sums and corrections. The ranges come along, to save a pass.
+
+    Without `per_node`, fractions are only bounded by 0 and 1, which is several times quicker.
+    """
+    if not (per_node or cumulative) and all(
+        are_fractions(r.values) for r in observations.outbreaks
+    ):
+        size = len(observations.nodes)
+        return observations, Extremes(np.zeros(size), np.ones(size), complete=True)
     ranges = node_ranges(observations)
     if (ranges.high > LARGEST).any() or (ranges.low < -LARGEST).any():
         cell = first_cell(observations, lambda values: np.abs(values) > LARGEST)[1]
