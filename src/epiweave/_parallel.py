@@ -82,6 +82,9 @@ def connected(scheduler: Scheduler) -> Iterator["Client | None"]:
 
 def on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> "Generator[Result]":
     """Yield ``function(item)`` for each item, computed on one thread a core."""
+    if len(items) == 1:
+        yield function(items[0])
+        return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(cores)
     with single_threaded_blas():

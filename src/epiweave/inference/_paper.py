@@ -12,8 +12,9 @@ from scipy import optimize, sparse
 from scipy.sparse.linalg import lsqr
 
 from epiweave._errors import InputError
+from epiweave._parallel import single_threaded_blas
 from epiweave._progress import progress
-from epiweave._types import Floats, Sparse
+from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._clean._equations import completed, terms
 from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._reduce import reduce_outbreaks
@@ -71,26 +72,27 @@ def link_estimates(
             f"The paper's method takes 2 to {_MOST_NODES:,} nodes; got {size:,}. "
             'Use method="exact".'
         )
-    systems = [reduced_system(outbreak) for outbreak in outbreaks]
-    matrix = sparse.vstack([system[0] for system in systems], format="csr")
-    target = np.concatenate([system[1] for system in systems])
+    matrix, target = stacked_system(outbreaks)
     there, missing = (_as_vector(links, size) for links in (present, absent))
-    solution, steps, converged = basis_pursuit(matrix, target, np.append(missing, 0) > 0, deadline)
-    estimates = np.where(there > 0, solution[:-1].max() or 1.0, solution[:-1])
+    solution, steps, converged = basis_pursuit(matrix, target, np.append(missing, False), deadline)
+    estimates = np.where(there, solution[:-1].max() or 1.0, solution[:-1])
+    return LinkEstimates(estimates, *best_threshold(matrix, target, estimates), steps, converged)
 
+
+def best_threshold(matrix: Sparse, target: Floats, estimates: Floats) -> tuple[float, float, float]:
+    """Return the candidate threshold whose links fit best, with their beta and delta."""
     curing = matrix[:, [-1]].toarray().ravel()
     fits = []
     for threshold in candidate_thresholds(estimates):
         inflow = matrix @ np.append(estimates >= threshold, 0.0)
-        rates, error = _non_negative_fit(np.column_stack([inflow, curing]), target)
-        fits.append((error, float(threshold), *rates.tolist()))
-    _, threshold, beta, delta = min(fits)
-    return LinkEstimates(estimates, threshold, beta, delta, steps, converged)
+        (beta, delta), error = _non_negative_fit(np.column_stack([inflow, curing]), target)
+        fits.append((error, float(threshold), float(beta), float(delta)))
+    return min(fits)[1:]
 
 
 def numerical_rank(states: Floats) -> tuple[int, Floats]:
     """Return the rank of a time x node matrix as Matlab counts it, and all singular values."""
-    values = np.linalg.svd(states, compute_uv=False)
+    values = np.asarray(np.linalg.svd(states, compute_uv=False), dtype=float)
     return _count_above_rounding(values, states.shape), values
 
 
@@ -108,8 +110,14 @@ def reduced_system(outbreak: Floats) -> tuple[Sparse, Floats]:
     return _assemble(right[:rank], inverse @ change, inverse @ curing)
 
 
+def stacked_system(outbreaks: Sequence[Floats]) -> tuple[Sparse, Floats]:
+    """Return the reduced systems of several outbreaks, one below the other."""
+    matrices, targets = zip(*map(reduced_system, outbreaks), strict=True)
+    return sparse.vstack(matrices, format="csr"), np.concatenate(targets)
+
+
 def basis_pursuit(
-    matrix: Sparse, target: Floats, barred: Floats, deadline: float = np.inf
+    matrix: Sparse, target: Floats, barred: Bools, deadline: float = np.inf
 ) -> tuple[Floats, int, bool]:
     """Minimise the sum of x ≥ 0 with ``matrix @ x == target``, by ADMM with LSQR.
 
@@ -129,7 +137,8 @@ def basis_pursuit(
     z = project(np.zeros(len(lengths)))
     dual = np.zeros(len(z))
     shrinkage = 0.1 * np.abs(z[:-1]).max() / lengths  # 1 / rho, on the scale of the links
-    with progress("Basis pursuit") as advance:
+    # LSQR's products are sparse, and BLAS's threads would only slow its dot products down.
+    with single_threaded_blas(), progress("Basis pursuit") as advance:
         for step in range(1, _ADMM_STEPS + 1):
             x, previous = project(z - dual), z
             relaxed = _RELAXATION * x + (1 - _RELAXATION) * z + dual
@@ -198,12 +207,12 @@ def _assemble(states: Floats, change: Floats, curing: Floats) -> tuple[Sparse, F
     return sparse.hstack([inflow, own], format="csr"), change.T.ravel()
 
 
-def _as_vector(links: Sparse | None, size: int) -> Floats:
-    dense: Floats = np.zeros((size, size)) if links is None else links.toarray()
+def _as_vector(links: Sparse | None, size: int) -> Bools:
+    dense: Bools = np.zeros((size, size), bool) if links is None else links.toarray() > 0
     return dense[np.triu_indices(size, 1)]
 
 
-def _as_matrix(chosen: Floats, size: int) -> Sparse:
+def _as_matrix(chosen: Bools, size: int) -> Sparse:
     dense = np.zeros((size, size))
     dense[np.triu_indices(size, 1)] = chosen
     return sparse.csr_array(dense + dense.T)

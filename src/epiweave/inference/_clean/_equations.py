@@ -1,12 +1,16 @@
 """The linear equations V W = B - delta C of one outbreak, and their averages over time."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from epiweave._parallel import on_threads
 from epiweave._types import Bools, Floats, Ints
 
 _TILE_CELLS = 2**15  # a tile and its two temporaries stay in the second-level cache
+_TILE_HEIGHTS = (8, 256)
+_CELLS_A_THREAD, _MOST_PARTS = 2**21, 8
 _SPLINE_DEGREE = 7
 # With fewer complete steps than this share, gaps are interpolated and not left out.
 _ENOUGH_COMPLETE = 0.5
@@ -14,11 +18,9 @@ _ENOUGH_COMPLETE = 0.5
 
 def terms(now: Floats, following: Floats) -> tuple[Floats, Floats]:
     """Return b and c of the paper, in which a step reads ``weights @ now == b - delta * c``."""
-    scale = 1 / (now - 1)
-    change = now - following
-    change *= scale
-    scale *= now
-    return change, scale
+    change, divisor = now - following, now - 1
+    change /= divisor
+    return change, np.divide(now, divisor, out=divisor)
 
 
 def usable_steps(outbreak: Floats) -> Bools:
@@ -67,30 +69,62 @@ class Averages:
 def average(outbreak: Floats, usable: Bools, windows: int) -> Averages:
     """Average the usable steps in one pass. Windows widen with time, as the dynamics slow down."""
     knots = _knots(len(usable), windows)
-    steps = np.arange(len(usable))
-    left = np.searchsorted(knots, steps, side="right") - 1
-    rising = (steps - knots[left]) / np.diff(knots)[left]
+    widths = np.diff(knots)
+    left = np.repeat(np.arange(len(widths)), widths)  # a step is under this window and the next
+    rising = (np.arange(len(usable)) - knots[left]) / widths[left]
     shares = np.stack([1 - rising, rising]) * usable
     mass = np.bincount(left, shares[0], len(knots)) + np.bincount(left + 1, shares[1], len(knots))
     kept = mass > 0
-    shares /= np.where(kept, mass, 1)[np.stack([left, left + 1])]
+    mass[~kept] = 1
+    shares /= np.repeat([mass[:-1], mass[1:]], widths, axis=1)
 
+    def part(steps: slice) -> Floats:
+        samples = outbreak[steps.start : steps.stop + 1]
+        return _sums(samples, usable[steps], shares[:, steps], left[steps] - left[steps.start])
+
+    count = min(-(-outbreak.size // _CELLS_A_THREAD), _MOST_PARTS, len(usable))
+    cuts = np.linspace(0, len(usable), count + 1).astype(int).tolist()
+    parts = [slice(start, stop) for start, stop in pairwise(cuts)]
     sums = np.zeros((3, len(knots), outbreak.shape[1]))
-    height = max(_TILE_CELLS // outbreak.shape[1], 4)
-    starts = np.union1d(knots[:-1], steps[::height])
-    complete = usable.all()
-    for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(usable)], strict=True):
-        tile = np.asarray(outbreak[start : stop + 1], dtype=float)
-        now, following, share = tile[:-1], tile[1:], shares[:, start:stop]
-        if not complete:
-            good = usable[start:stop]
-            now, following, share = now[good], following[good], share[:, good]
-        for total, term in zip(sums, (now, *terms(now, following)), strict=True):
-            total[left[start] : left[start] + 2] += share @ term
+    for steps, total in zip(parts, on_threads(part, parts), strict=True):
+        first = left[steps.start]
+        with np.errstate(invalid="ignore"):
+            sums[:, first : first + total.shape[1]] += total
 
-    overlap, jitter = _covariances(shares, left, len(knots))
-    states, change, curing = sums[:, kept]
+    overlap, jitter = _covariances(shares, left)
+    states, change, curing = (total[kept] for total in sums)
     return Averages(states, change, curing, overlap[kept][:, kept], jitter[kept][:, kept])
+
+
+def _sums(samples: Floats, usable: Bools, shares: Floats, left: Ints) -> Floats:
+    """Return V, B and C summed under the windows, a tile at a time."""
+    sums = np.zeros((3, left[-1] + 2, samples.shape[1]))
+    height = int(np.clip(_TILE_CELLS // samples.shape[1], *_TILE_HEIGHTS))
+    complete = usable.all()
+    for start in range(0, len(usable), height):
+        steps, first = slice(start, start + height), left[start]
+        tile = np.asarray(samples[start : start + height + 1], dtype=float)
+        now, following = tile[:-1], tile[1:]
+        mix = _window_matrix(shares[:, steps], left[steps] - first)
+        if not complete:
+            now, following, mix = (
+                now[usable[steps]],
+                following[usable[steps]],
+                mix[:, usable[steps]],
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):  # the caller checks the sums
+            for total, term in zip(sums, (now, *terms(now, following)), strict=True):
+                total[first : first + len(mix)] += mix @ term
+    return sums
+
+
+def _window_matrix(shares: Floats, left: Ints) -> Floats:
+    """Return the shares of consecutive steps as a window x step matrix."""
+    if not left[-1]:
+        return shares
+    matrix, steps = np.zeros((left[-1] + 2, len(left))), np.arange(len(left))
+    matrix[left, steps], matrix[left + 1, steps] = shares
+    return matrix
 
 
 def _knots(steps: int, windows: int) -> Ints:
@@ -102,15 +136,20 @@ def _knots(steps: int, windows: int) -> Ints:
     return knots
 
 
-def _covariances(shares: Floats, left: Ints, size: int) -> tuple[Floats, Floats]:
+def _covariances(shares: Floats, left: Ints) -> tuple[Floats, Floats]:
     """Return T Tᵀ and D Dᵀ, where T holds the windows and D their differences in time."""
 
-    def products(lag: int) -> Floats:
-        early, late = slice(0, len(left) - lag), slice(lag, None)
-        sides = np.arange(2)[:, None]
-        cells = (left[early] + sides)[:, None] * size + left[late] + sides
-        values = shares[:, None, early] * shares[:, late]
-        return np.bincount(cells.ravel(), values.ravel(), size**2).reshape(size, size)
+    following = np.append(shares[:, 1:], [[0], [0]], axis=1)
+    # A step under a new pair of windows is at the peak of the first, with no share in the second.
+    starts = np.flatnonzero(np.diff(left, prepend=-1))
+    following[:, starts[1:] - 1] = following[::-1, starts[1:] - 1]
 
-    overlap, lagged = products(0), products(1)
+    def products(first: Floats, second: Floats) -> Floats:
+        """Return the tridiagonal sums of products of two sequences of shares."""
+        sums = np.add.reduceat(first[:, None] * second, starts, axis=2)
+        own = np.append(sums[0, 0], 0) + np.append(0, sums[1, 1])
+        band: Floats = np.diag(own) + np.diag(sums[0, 1], 1) + np.diag(sums[1, 0], -1)
+        return band
+
+    overlap, lagged = products(shares, shares), products(shares, following)
     return overlap, 2 * overlap - lagged - lagged.T

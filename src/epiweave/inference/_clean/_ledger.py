@@ -120,7 +120,9 @@ class Ledger:
 
 def undirected(matrix: Sparse) -> Sparse:
     """Return the 0/1 links that a non-negative matrix has in either direction."""
-    return sparse.csr_array((matrix + matrix.T) > 0, dtype=float)
+    links: Sparse = matrix + matrix.T  # a sum drops its zeros
+    links.data = np.ones(links.nnz)
+    return links
 
 
 def _among(matrix: Sparse, nodes: Ints) -> Sparse:

@@ -79,7 +79,7 @@ def propagate(
         for _ in range(_STEPS_A_ROUND):
             covariance = quadratic.weighted_sums(variance)
             covariance[:, diagonal, diagonal] += noise / beta**2 + _JITTER
-            inverse, expected = np.linalg.inv(covariance), mean @ basis.T
+            inverse, expected = np.asarray(np.linalg.inv(covariance), float), mean @ basis.T
             likeliest = _likeliest_beta(inverse, target, expected, noise / beta**2) or beta
             beta = min(max(likeliest, beta / pace.beta), beta * pace.beta)
 

@@ -16,7 +16,8 @@ Cells = tuple[Ints, Ints]
 _SIGNAL_TO_NOISE = 3.0  # weaker equations do harm as hard constraints
 _SHRINKAGE = 0.05  # of the guessed beta
 _RELAXATION = 1.6
-_STEPS_A_ROUND = 4
+# A rounding is checked after each round. On a small network that costs as much as many steps.
+_SMALL, _STEPS_IF_SMALL, _STEPS_IF_LARGE = 400, 12, 6
 _TILE_CELLS = 2**16  # a tile and its two temporaries stay in the second-level cache
 _CELLS_A_THREAD = 2**19
 
@@ -31,7 +32,7 @@ def guess_beta(system: System, delta: float) -> float:
     stretch = np.linalg.norm(system.pressure(delta)[:rank], axis=1) / system.strengths[:rank]
     if not stretch.any():
         return 0.0
-    guess = np.quantile(stretch, 0.25) ** 2 / stretch.max()
+    guess = np.sort(stretch)[rank // 4] ** 2 / stretch.max()
     return float(max(guess, stretch.max() / system.size))
 
 
@@ -44,7 +45,8 @@ def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterato
     basis, target = _constraints(system, delta, beta)
     target += _SHRINKAGE * basis.sum(axis=1, keepdims=True)
     size, rank = system.size, len(basis)
-    barred = sparse.csr_array(absent + sparse.eye_array(size)).nonzero()
+    rows, columns = (np.append(ends, np.arange(size)) for ends in absent.nonzero())
+    barred = rows, columns
     height = max(_TILE_CELLS // size, 32)
     tiles = [slice(start, start + height) for start in range(0, size, height)]
     bars = [_within(barred, tile) for tile in tiles]
@@ -63,11 +65,11 @@ def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterato
             image[tile] = _step(state[tile], left[tile] @ right, bars[k]) @ basis.T
 
     while True:
-        for _ in range(_STEPS_A_ROUND):
+        for _ in range(_STEPS_IF_SMALL if size < _SMALL else _STEPS_IF_LARGE):
             gap = target - image.T
             gap -= 0.5 * (gap @ basis.T) @ basis
             left[:, rank:-1], right[:rank] = gap.T, _RELAXATION * gap
-            list((on_threads if len(shares) > 1 else map)(advance, shares))
+            list(on_threads(advance, shares))
         yield _positive_part(state, barred) * beta
 
 

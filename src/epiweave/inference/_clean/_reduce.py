@@ -94,10 +94,11 @@ def _parts(outbreaks: Sequence[Floats], people: Floats | None) -> list[_Part]:
 
 
 def _combined(parts: list[_Part]) -> Reduction:
-    system = _stacked([part.system for part in parts])
     rate = max(part.rate for part in parts)
-    system, surplus = _split(system, rate)
-    outside = [surplus, *(part.balance for part in parts)]
+    system, outside = parts[0].system, [part.balance for part in parts]
+    if len(parts) > 1:
+        system, surplus = _split(_stacked([part.system for part in parts]), rate)
+        outside.append(surplus)
     delta, error, misfit = _curing_rate(system, outside)
     system = replace(system, noise=system.noise * max(misfit, 1))
     if misfit > EXPLAINED:
@@ -109,12 +110,15 @@ def _combined(parts: list[_Part]) -> Reduction:
 
 def _reduce(outbreak: Floats, people: Floats | None) -> _Part | None:
     rounding = detect_rounding(outbreak, people)
-    values, usable = completed(outbreak)
-    if not usable.any():
-        return None
-    windows = _WINDOWS
-    while True:
+    values, usable, windows = outbreak, np.ones(len(outbreak) - 1, dtype=bool), _WINDOWS
+    # Looking for unusable steps first would be one more pass over data that rarely have any.
+    averages = average(values, usable, windows)
+    if not np.isfinite(averages.change).all():
+        values, usable = completed(outbreak)
+        if not usable.any():
+            return None
         averages = average(values, usable, windows)
+    while True:
         rate = _fastest_rate(averages)
         system, balance = _split(_whitened(averages, rounding, rate), rate)
         if (
@@ -124,6 +128,7 @@ def _reduce(outbreak: Floats, people: Floats | None) -> _Part | None:
         ):
             break
         windows *= 4
+        averages = average(values, usable, windows)
     typical = np.full(system.size, max(float(averages.states.mean(axis=1).max()), _FAINTEST))
     precision = float(np.median(rounding.deviation(typical)) / typical[0])
     return _Part(system, balance, rate, max(precision, _EPS), values is not outbreak)
@@ -163,8 +168,6 @@ def _whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
 
 
 def _stacked(systems: list[System]) -> System:
-    if len(systems) == 1:
-        return systems[0]
     return System(
         np.vstack([system.states for system in systems]),
         np.vstack([system.change for system in systems]),

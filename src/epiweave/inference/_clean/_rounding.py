@@ -7,6 +7,7 @@ import numpy as np
 from epiweave._types import Floats
 
 _INSPECTED = 256  # values, spread over the outbreak
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and fall in step with no row length
 _MOST_DIGITS = 14  # with more, any double is near a decimal
 _PARSING_ERROR = 4 * np.finfo(float).eps  # relative; fast CSV parsers miss the last bit or two
 # Fewer distinct values than this are a round starting state rather than a sign of rounding.
@@ -33,7 +34,7 @@ def detect_rounding(outbreak: Floats, people: Floats | None = None) -> Rounding:
     >>> detect_rounding(thirds), detect_rounding(thirds.round(6)).absolute
     (Rounding(absolute=0.0, relative=0.0), 1e-06)
     """
-    picks = np.random.default_rng(0).integers(outbreak.size, size=_INSPECTED)
+    picks = (np.arange(1, _INSPECTED + 1) * _GOLDEN % 1 * outbreak.size).astype(np.intp)
     times, nodes = np.unravel_index(picks, outbreak.shape)
     values = np.asarray(outbreak[times, nodes], dtype=float)
     telling = (values > 1e-250) & (values < 1)

@@ -21,7 +21,7 @@ _EQUATIONS_FOR_BLOCKS = 64
 _WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
 _FIRST_PICKS = 16
 _CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
-_PURSUIT_ROUNDS = 150
+_PURSUIT_ROUNDS = 100
 _AT_REST = 0.01  # the largest change of a probability in a round
 _MESSAGE_WORK = 3e9  # open nodes squared times equations squared, up to which messages are passed
 _BETA_FACTORS = (1.25, 1.7, 1.45, 0.95, 2.4)  # starts for the messages, times the guessed beta
@@ -43,6 +43,8 @@ class Search:
         self._scheduler = scheduler
 
     def run(self) -> None:
+        if not self._beta():  # no node is seen to infect another
+            return
         stages: dict[str, Stage] = {
             "row blocks": self._row_blocks,
             "pursuit": self._pursuit,
@@ -57,7 +59,7 @@ class Search:
     def _attempt(self, name: str, stage: Stage, advance: Callable[[int], None]) -> bool:
         """Run a stage, and tell whether it settled a node."""
         ledger = self.ledger
-        if ledger.finished or self.timed_out or not self._beta():
+        if ledger.finished or self.timed_out:
             return False
         before = left = len(ledger.open_nodes)
         for _ in stage():
@@ -109,7 +111,7 @@ class Search:
         if ledger.system.size > _DENSE_UP_TO:
             return
         rounds = _pursuit.pursue(ledger.system, ledger.delta, self._beta(), ledger.absent)
-        patience = 3 if self._messages_are_affordable() else 10
+        patience = 2 if self._messages_are_affordable() else 8
         history: list[float] = []
         for weights in islice(rounds, _PURSUIT_ROUNDS):
             self.weights = ledger.spread(weights)

@@ -86,16 +86,20 @@ def _ties(system: System, links: Sparse, reach: Floats, nodes: Ints) -> tuple[Bo
     """
     size = system.size
     columns = np.pad(system.states, ((0, 0), (0, 1)))  # the zero column makes a single a pair
-    owner, old = _own_pairs(links, nodes)
     # Sums that are near in all equations are near along any one direction.
     direction = np.sqrt(np.arange(1.0, min(len(columns), 3) + 1))
     key = direction @ columns[:3] / np.linalg.norm(direction)
-    visible = np.flatnonzero(np.linalg.norm(system.states, axis=0) > reach)
-    sums = _PairSums(key, visible)
+    visible = np.linalg.norm(system.states, axis=0) > reach
+    sums = _PairSums(key, np.flatnonzero(visible))
+    if visible.all() and sums.least_gap() > reach.max():
+        return np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+    owner, old = _own_pairs(links, nodes)
     low, counts = sums.near(key[old].sum(axis=0), reach[owner])
     crowded: Bools = np.bincount(owner, counts - _MOST_MATCHES, size) > 0
-    itself = np.isin(old, np.append(visible, size)).all(axis=0)
+    itself = np.append(visible, True)[old].all(axis=0)  # a pair of visible columns finds itself
     counts[crowded[owner] | (counts == itself)] = 0
+    if not counts.any():
+        return crowded, crowded
 
     query, offset = _spread(counts)
     ties = np.vstack([owner[query], old[:, query], sums.pairs(low[query] + offset)])
@@ -122,10 +126,14 @@ class _PairSums:
         self._second = np.append(members if none**2 / 2 <= _MOST_PAIRS else members[:0], none)
         self._wanted = self._first[:, None] < self._second
         self._sums = np.add.outer(key[self._first], key[self._second])[self._wanted]
+        self._ordered = np.sort(self._sums)
+
+    def least_gap(self) -> float:
+        return float(np.diff(self._ordered).min(initial=np.inf))
 
     def near(self, values: Floats, reach: Floats) -> tuple[Ints, Ints]:
         """Return the rank of the first sum within reach of each value, and how many there are."""
-        ordered, order = np.sort(self._sums), np.argsort(values)  # ordered searches are faster
+        ordered, order = self._ordered, np.argsort(values)  # ordered searches are faster
         low, high = np.empty((2, len(values)), dtype=np.intp)
         low[order] = np.searchsorted(ordered, (values - reach)[order])
         high[order] = np.searchsorted(ordered, (values + reach)[order], side="right")

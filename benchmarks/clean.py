@@ -1,0 +1,209 @@
+"""Reconstruction from clean trajectories, in the paper's setting.
+
+python benchmarks/clean.py [accuracy] [dense] [prediction] [rounded] [solvers]
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+from _common import PUBLIC_DATA, isolated, print_table, timed
+from scipy import optimize, sparse
+
+import epiweave as ew
+from epiweave.data._networks import read_graph
+from epiweave.evaluation._measures import link_error, prediction_error, rate_error
+from epiweave.inference._paper import best_threshold, stacked_system
+
+SEEDS = range(20)
+LP_SECONDS = 30
+
+
+def outbreak(name, nodes, seed, samples=None):
+    """Simulate on "WS degree", "BA m" or "contact"."""
+    family, _, parameter = name.partition(" ")
+    if family == "contact":
+        graph = read_graph(PUBLIC_DATA / "contact-network" / "infectious-edges.csv")[1]
+    else:
+        generate = ew.model.watts_strogatz if family == "WS" else ew.model.barabasi_albert
+        graph = generate(nodes, int(parameter), seed=seed)
+    truth = ew.simulate(graph, samples=samples, seed=seed)
+    return truth, truth.outbreaks[0].values
+
+
+def recovery(name, nodes, seeds, samples=None):
+    runs = []
+    for seed in seeds:
+        truth, values = outbreak(name, nodes, seed, samples)
+        fit, seconds = timed(ew.reconstruct, values)
+        rates = max(rate_error(truth.beta, fit.beta), rate_error(truth.delta, fit.delta))
+        wrong = link_error(truth.adjacency, fit.adjacency)
+        runs.append((fit.verdict == "exact" and not wrong, wrong, rates, seconds))
+    exact, wrong, rates, seconds = np.array(runs).T
+    return {
+        "graph": name,
+        "nodes": values.shape[1],
+        "samples": len(values),
+        "exact and right": f"{exact.sum():.0f} of {len(runs)}",
+        "worst ε_A": wrong.max(),
+        "worst rate error": rates.max(),
+        "median s": np.median(seconds),
+        "slowest s": seconds.max(),
+    }
+
+
+def print_recoveries(cases):
+    measured = (isolated(recovery, *case) for case in cases)
+    print_table([row | {"peak GiB": peak} for row, peak in measured])
+
+
+def accuracy():
+    names = ["WS 8", "WS 12", "WS 20", "BA 1", "BA 3", "BA 6"]
+    print_recoveries((name, 100, SEEDS) for name in names)
+
+
+def dense():
+    cases = [("WS 40", 100, SEEDS), ("BA 20", 100, SEEDS), ("WS 40", 100, range(5), 500)]
+    if PUBLIC_DATA.is_dir():
+        cases.append(("contact", 410, range(5)))
+    print_recoveries(cases)
+
+
+def prediction_row(name, samples, digits="all", write=np.asarray, seeds=SEEDS):
+    runs = []
+    for seed in seeds:
+        truth, values = outbreak(name, 100, seed)
+        fit, seconds = timed(ew.reconstruct, write(values[:samples]), method="exact")
+        future = values[samples:]
+        error = prediction_error(future, fit.predict(len(future)).to_numpy())
+        wrong = link_error(truth.adjacency, fit.adjacency)
+        said = fit.verdict == "exact"
+        runs.append((said, said and wrong > 0, wrong, error, seconds))
+    said, falsely, wrong, error, seconds = np.array(runs).T
+    return {
+        "graph": name,
+        "samples": samples,
+        "digits": digits,
+        "said exact": f"{said.sum():.0f} of {len(runs)}",
+        "falsely": int(falsely.sum()),
+        "median ε_A": np.median(wrong),
+        "median ε_v": np.median(error),
+        "worst ε_v": error.max(),
+        "median s": np.median(seconds),
+    }
+
+
+def prediction():
+    print_table([prediction_row("WS 8", 250), prediction_row("BA 1", 100)])
+
+
+def rounded():
+    roundings = {
+        "6 significant": np.vectorize(lambda value: float(f"{value:.6g}")),
+        "6 decimals": lambda values: values.round(6),
+    }
+    print_table(
+        [
+            prediction_row(name, samples, digits, write, range(5))
+            for name in ("WS 8", "BA 3")
+            for digits, write in roundings.items()
+            for samples in (5000, 1500, 250)
+        ]
+    )
+
+
+def linear_program(matrix, target):
+    """HiGHS, with a slack on each equation, since rounding makes the equalities infeasible."""
+    # The curing column grows as the singular values shrink, and so does an equation's error.
+    slack = 1e-7 + 1e-10 * np.abs(matrix[:, [-1]].toarray().ravel())
+    size = matrix.shape[1]
+    result = optimize.linprog(
+        np.append(np.ones(size), np.zeros(len(slack))),
+        A_eq=sparse.hstack([matrix, sparse.eye_array(len(slack))]),
+        b_eq=target,
+        bounds=[(0, None)] * size + list(zip(-slack, slack, strict=True)),
+        method="highs-ipm",
+        options={"time_limit": LP_SECONDS},
+    )
+    return result.x[: size - 1] if result.success else None
+
+
+def lasso(matrix, target):
+    """scikit-learn's coordinate descent, with delta's column scaled to the length of the others."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import Lasso
+
+    scale = np.ones(matrix.shape[1])
+    scale[-1] = 1 / np.linalg.norm(matrix[:, [-1]].data)
+    design = sparse.csc_array(matrix @ sparse.diags_array(scale))
+    design.indices, design.indptr = design.indices.astype("i4"), design.indptr.astype("i4")
+    model = Lasso(1e-2 / len(target), fit_intercept=False, positive=True, tol=1e-20, max_iter=1000)
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    return model.fit(design, target).coef_[:-1]
+
+
+def general_solver(solve, values):
+    """Run the paper's algorithm with another solver in place of its ADMM."""
+    matrix, target = stacked_system([values])
+    unit = np.abs(values[1] - values[0]).mean() / values[0].mean() / 4  # links are then near 1
+    estimates = solve(matrix, target / unit)
+    if estimates is None:
+        return None
+    links = np.zeros((values.shape[1],) * 2)
+    links[np.triu_indices(len(links), 1)] = (
+        estimates >= best_threshold(matrix, target, estimates)[0]
+    )
+    return sparse.csr_array(links + links.T)
+
+
+SOLVERS = {
+    "epiweave": lambda values: ew.reconstruct(values).adjacency,
+    "paper": lambda values: ew.reconstruct(values, method="paper").adjacency,
+    "HiGHS": lambda values: general_solver(linear_program, values),
+    "lasso": lambda values: general_solver(lasso, values),
+}
+
+
+def solver_runs(solver, nodes):
+    ew.reconstruct(outbreak("WS 4", 20, 0)[1], method="paper")  # imports are not the solver's time
+    runs = []
+    for seed in range(3):
+        truth, values = outbreak("WS 8", nodes, seed)
+        times, started = [], time.perf_counter()
+        while time.perf_counter() - started < 0.5:  # a short call is repeated
+            links, seconds = timed(SOLVERS[solver], values)
+            times.append(seconds)
+        runs.append(
+            (np.median(times), np.nan if links is None else link_error(truth.adjacency, links))
+        )
+        if links is None:
+            break
+    return np.array(runs).T
+
+
+def solvers():
+    rows = []
+    for nodes in (100, 200):
+        measured = {solver: isolated(solver_runs, solver, nodes) for solver in SOLVERS}
+        ours = np.median(measured["epiweave"][0][0])
+        for solver, ((seconds, wrong), peak) in measured.items():
+            rows.append(
+                {
+                    "nodes": nodes,
+                    "solver": solver,
+                    "median s": np.median(seconds),
+                    "times epiweave": np.median(seconds) / ours,
+                    "peak GiB": peak,
+                    "worst ε_A": "no answer" if np.isnan(wrong).any() else wrong.max(),
+                }
+            )
+    print_table(rows)
+
+
+PARTS = {part.__name__: part for part in (accuracy, dense, prediction, rounded, solvers)}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        print(f"### {part}\n")
+        PARTS[part]()
