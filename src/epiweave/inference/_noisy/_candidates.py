@@ -45,7 +45,7 @@ class Candidates:
         return matrix.toarray() if len(entries) >= _DENSE_FROM * self.nodes**2 else matrix
 
 
-def list_candidates(problem: Problem, keep: Bools) -> Candidates:
+def list_candidates(problem: Problem, keep: Bools, *, with_inside: bool) -> Candidates:
     """List the links among the kept nodes that the user's knowledge leaves possible."""
     nodes = int(keep.sum())
     if problem.network is not None:
@@ -58,7 +58,7 @@ def list_candidates(problem: Problem, keep: Bools) -> Candidates:
         if problem.absent is not None:
             allowed[problem.absent[keep][:, keep].nonzero()] = 0
         allowed[certain.nonzero()] = 1
-        if not problem.directed:
+        if not with_inside:
             np.fill_diagonal(allowed, 0)
         possible = sparse.csr_array(allowed)
     possible = sparse.csr_array(possible.sorted_indices())

@@ -4,7 +4,7 @@ Its prediction errors give the likelihood. Its states depend on the past alone, 
 they are free of the noise that biases a regression on the raw data.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,9 @@ SOURCES = 5
 
 _OUTLIER = 4.0  # standard deviations; a larger error is a jump of the state, and weighs less
 _ROUNDING = 1 / 12  # the variance of rounding to a whole quantum
-_SMALLEST_VARIANCE = 1e-40
+_FINEST = 1e-8  # of a level; the normal equations cannot use more digits
+_SMALLEST_VARIANCE = 1e-30
+_SLACK = 0.2  # of the measurement's variance, added to the state's in each step of a guide
 _FLOOR = 0.5  # quanta added to a level, so that a predicted zero is not a certain one
 _IDLE = 1e-4
 _PERSISTENCE = 3.0  # a neighbour's error lasts for some steps, so it counts more than once
@@ -37,7 +39,8 @@ class Noise:
         amounts = self.amounts
         binomial = (level * (1 - level) + _FLOOR * quantum) * person
         learnt = amounts[SURVEY] * binomial + amounts[PROPORTIONAL] * level**2 + amounts[CONSTANT]
-        variance: Floats = self.node_scale * learnt + (_ROUNDING * quantum**2 + _SMALLEST_VARIANCE)
+        least = _ROUNDING * quantum**2 + _SMALLEST_VARIANCE + (_FINEST * level) ** 2
+        variance: Floats = self.node_scale * learnt + least
         return variance
 
     def of_step(
@@ -67,6 +70,7 @@ class Dynamics:
     delta: Floats
     sir: bool
     gain: Rates = 1.0  # multiplies the weights
+    guide: "Track | None" = None  # gives the states that infect; by default the filter's own
 
 
 @dataclass(frozen=True)
@@ -74,17 +78,17 @@ class Track:
     """What the filter knew at each sample: time x [variant x] outbreak x node."""
 
     state: Floats  # after the sample is seen
+    spread: Floats  # the variance of the state
     error: Floats  # the sample less its prediction; 0 where there is none
     variance: Floats  # of that error under the model
     carried: Floats  # the share of an error in the prediction that reaches the next one
     scored: Bools  # time x outbreak x node: where there is an error
-    last_variance: Floats  # of the state, at the end of the last outbreak
 
     def variant(self, index: int) -> "Track":
         """Return one of several tracks that were filtered at once."""
-        arrays = (self.state, self.error, self.variance, self.carried)
-        state, error, variance, carried = (array[:, index] for array in arrays)
-        return Track(state, error, variance, carried, self.scored, self.last_variance[index])
+        arrays = (self.state, self.spread, self.error, self.variance, self.carried)
+        state, spread, error, variance, carried = (array[:, index] for array in arrays)
+        return Track(state, spread, error, variance, carried, self.scored)
 
     def precision(self) -> Floats:
         """Return the weight of each error: zero where missing, and reduced for outliers."""
@@ -92,7 +96,7 @@ class Track:
         return precision
 
 
-def run_filter(series: Series, dynamics: Dynamics, noise: Noise) -> Track:
+def run_filter(series: Series, dynamics: Dynamics, noise: Noise, slack: float = 0.0) -> Track:
     """Follow every outbreak from its first sample."""
     person, quantum, delta = series.person, series.quantum, dynamics.delta
     observed = np.isfinite(series.values)
@@ -100,23 +104,27 @@ def run_filter(series: Series, dynamics: Dynamics, noise: Noise) -> Track:
     shape = np.broadcast_shapes(
         values.shape[1:], delta.shape, np.shape(dynamics.gain), noise.amounts.shape[1:]
     )
-    states, errors, carried = (np.zeros((len(values), *shape)) for _ in range(3))
+    states, spreads, errors, carried = (np.zeros((len(values), *shape)) for _ in range(4))
     variances = np.ones_like(states)
     squares = dynamics.weights**2
     state, spread = _start(series, noise)
     state, spread = np.broadcast_to(state, shape), np.broadcast_to(spread, shape)
-    states[0], last_variance = state, spread
+    states[0], spreads[0] = state, spread
+    guide = dynamics.guide
+    sources, doubts = (states, spreads) if guide is None else (guide.state, guide.spread)
     removed: Rates = 0.0
     kept: Rates = 1.0
     for time in range(1, len(values)):
-        pressure = np.clip(dynamics.gain * _spread_over(dynamics.weights, state), 0, 1)
+        pressure = np.clip(dynamics.gain * _spread_over(dynamics.weights, sources[time - 1]), 0, 1)
         healthy = np.maximum(1 - state - removed, 0)
         removed = 1 - state - healthy if dynamics.sir else 0.0
         predicted = step(state, pressure, delta, removed)
         slope = 1 - delta - pressure
         spread = (
             slope**2 * spread
-            + _PERSISTENCE * (dynamics.gain * healthy) ** 2 * _spread_over(squares, spread)
+            + _PERSISTENCE
+            * (dynamics.gain * healthy) ** 2
+            * _spread_over(squares, doubts[time - 1])
             + noise.of_step(state, pressure, delta, removed, person, quantum)
         )
         if dynamics.sir:
@@ -125,14 +133,12 @@ def run_filter(series: Series, dynamics: Dynamics, noise: Noise) -> Track:
         errors[time] = error = observed[time] * (values[time] - predicted)
         variances[time] = variance = spread + measurement
         carried[time] = slope * kept
-        spread = spread + np.maximum((error / _OUTLIER) ** 2 - variance, 0)
+        spread = spread + np.maximum((error / _OUTLIER) ** 2 - variance, slack * measurement)
         kept = np.where(observed[time], measurement / (spread + measurement), 1.0)
         states[time] = state = np.clip(predicted + (1 - kept) * error, 0, 1)
-        spread = np.minimum(kept * spread, 1)
-        if time == series.lengths[-1] - 1:
-            last_variance = spread
+        spreads[time] = spread = np.minimum(kept * spread, 1)
     observed[0] = False
-    return Track(states, errors, variances, carried, observed, last_variance[..., -1, :])
+    return Track(states, spreads, errors, variances, carried, observed)
 
 
 def _start(series: Series, noise: Noise) -> tuple[Floats, Floats]:
@@ -154,3 +160,12 @@ def removed_before(state: Floats, delta: Rates) -> Floats:
     """Return the removed fractions of the SIR model at each sample, from none at the first."""
     removed: Floats = delta * (np.cumsum(state, axis=0) - state)
     return removed
+
+
+def guided(series: Series, dynamics: Dynamics, noise: Noise) -> Dynamics:
+    """Take the states that infect from a filter that keeps close to the data.
+
+    Left to itself, a filter that finds little process noise trusts its weights so far that an
+    error in one row spreads over all nodes, and the rows can no longer be fitted one by one.
+    """
+    return replace(dynamics, guide=run_filter(series, dynamics, noise, _SLACK))

@@ -1,21 +1,20 @@
 """The joint fit: rounds that filter the states, weigh the links and measure the noise."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.special import expit
 
 from epiweave._progress import progress
-from epiweave._types import Floats
-from epiweave.inference._estimate import Problem
+from epiweave._types import Bools, Floats
 from epiweave.inference._noisy._candidates import Candidates
-from epiweave.inference._noisy._filter import Dynamics, Noise, Track, run_filter
+from epiweave.inference._noisy._filter import Dynamics, Noise, Track, guided, run_filter
 from epiweave.inference._noisy._noise import first_guess, improve_noise, inflation, log_likelihood
 from epiweave.inference._noisy._prior import LinkPrior
 from epiweave.inference._noisy._propagation import Beliefs
-from epiweave.inference._noisy._rates import first_rates, step_rates
+from epiweave.inference._noisy._rates import first_rates
 from epiweave.inference._noisy._rows import Regressions, Row
 from epiweave.inference._noisy._series import Series
 
@@ -25,10 +24,23 @@ Ending = Literal["converged", "iteration limit", "time budget"]
 _SPREADS = (0.7, 0.5, 0.3)
 _MOST_ROUNDS = 20
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
+_EXCLUSION_EVERY = 3  # sweeps
+_CALM_FROM, _CALMING = 6, 0.8  # from this round on, each damps the sweeps by this much more
 _STILL = 0.005  # the change of any probability that ends a round's sweeps
-_SETTLED_LINKS = 0.03  # the change of the probabilities in a round, over their sum
+_SETTLED_LINKS = 0.05  # the change of the probabilities in a round, over their sum
 _SETTLED_FIT = 0.01  # the change of the log-likelihood in a round, for each sample of a node
-_SETBACK = 0.25  # likewise: a round that loses this much is undone
+_SETBACK = 0.005  # likewise: a round that loses this much is undone
+_LAGGING = 3.0
+_MOST_SETBACKS = 2  # after which the fit is as good as it gets
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which form of the model to fit. Whether links are directed lies with the candidates."""
+
+    sir: bool
+    weighted: bool
+    delta_per_node: bool
 
 
 @dataclass(frozen=True)
@@ -40,50 +52,66 @@ class Fit:
     dynamics: Dynamics
     noise: Noise
     track: Track
-    score: float  # the log-likelihood for each sample of a node
+    lagging: Bools  # nodes whose noise has just grown against the others'
+    score: float = -np.inf  # the log-likelihood for each sample of a node
     inflation: float = 1.0
+    ending: Ending = "iteration limit"
 
 
 def fit_network(
-    series: Series, candidates: Candidates, problem: Problem, deadline: float
-) -> tuple[Fit, list[Row], Ending]:
-    """Return the fit, the rows that its beliefs rest on, and why the rounds ended."""
-    fit = _first_fit(series, candidates, problem)
-    spreads = _SPREADS if problem.network is None else ()
-    weighted = problem.directed and problem.network is None
+    series: Series, candidates: Candidates, variant: Variant, deadline: float
+) -> tuple[Fit, list[Row]]:
+    """Return the fit, and the rows that its beliefs rest on."""
+    fit = _first_fit(series, candidates, variant)
     rows: list[Row] = []
+    setbacks = 0
     with progress("Fitting the network") as advance:
         for number in range(_MOST_ROUNDS):
-            beliefs = fit.beliefs.copy()
-            if not weighted:
-                beliefs.spread = spreads[number] if number < len(spreads) else 0.0
+            beliefs = _beliefs_for_round(fit, number, variant)
             rows.clear()  # they are the bulk of the memory
             regressions = Regressions(candidates, fit.weights, fit.dynamics, fit.track)
             rows += (regressions.row(i, beliefs.beta, fit.inflation) for i in range(series.nodes))
-            _propagate(beliefs, rows, weighted, deadline)
-            before, fit = fit, _follow(series, beliefs, fit)
+            _propagate(beliefs, rows, variant.weighted, deadline)
+            latest = _follow(series, beliefs, fit)
             advance(1)
-            if number > len(spreads) and fit.score < before.score - _SETBACK:
-                fit = before
+            comparable = number > len(_SPREADS) + 1
+            settled = comparable and _settled(fit, latest)
+            if comparable and latest.score < fit.score - _SETBACK:
+                setbacks += 1
                 fit.beliefs.damping /= 2
-            elif number > len(spreads) and _settled(before, fit):
-                return fit, rows, "converged"
+            else:
+                fit = latest
+            if settled or setbacks == _MOST_SETBACKS:
+                return replace(fit, ending="converged"), rows
             if time.monotonic() > deadline:
-                return fit, rows, "time budget"
-    return fit, rows, "iteration limit"
+                return replace(fit, ending="time budget"), rows
+    return fit, rows
 
 
-def _first_fit(series: Series, candidates: Candidates, problem: Problem) -> Fit:
+def _first_fit(series: Series, candidates: Candidates, variant: Variant) -> Fit:
     beta, delta = first_rates(series, candidates, expit(LinkPrior(candidates).odds))
-    beliefs = Beliefs(candidates, beta, delta, delta_per_node=problem.delta_per_node)
+    beliefs = Beliefs(candidates, beta, delta, delta_per_node=variant.delta_per_node)
     weights, curing = beliefs.split(beliefs.mean)
-    dynamics = Dynamics(candidates.operator(weights), curing, problem.model == "sir")
+    dynamics = Dynamics(candidates.operator(weights), curing, variant.sir)
     noise = first_guess(series)
-    return Fit(beliefs, weights, dynamics, noise, run_filter(series, dynamics, noise), -np.inf)
+    track = run_filter(series, dynamics, noise)
+    return Fit(beliefs, weights, dynamics, noise, track, np.zeros(series.nodes, dtype=bool))
+
+
+def _beliefs_for_round(fit: Fit, number: int, variant: Variant) -> Beliefs:
+    beliefs = fit.beliefs.copy()
+    if not variant.weighted:
+        beliefs.spread = _SPREADS[number] if number < len(_SPREADS) else 0.0
+    if number >= _CALM_FROM:
+        beliefs.damping *= _CALMING
+    beliefs.reopen(fit.lagging)
+    return beliefs
 
 
 def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: float) -> None:
     for sweeps in range(1, _MOST_SWEEPS + 1):
+        if beliefs.prior.learns and sweeps % _EXCLUSION_EVERY == 1:
+            beliefs.learn_exclusion(rows)
         change = beliefs.sweep(rows)
         if weighted:
             beliefs.learn_spread()
@@ -95,13 +123,13 @@ def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
     """Bring the rates, the noise and the states into line with new beliefs."""
     operator, sir = beliefs.candidates.operator, before.dynamics.sir
     weights, delta = beliefs.split(beliefs.mean)
-    gain, shift = step_rates(series, Dynamics(operator(weights), delta, sir), before.noise).change
-    weights = weights * (1 + gain)
-    dynamics = Dynamics(operator(weights), np.clip(delta + shift, 0, 1), sir)
+    dynamics = guided(series, Dynamics(operator(weights), delta, sir), before.noise)
     noise = improve_noise(series, dynamics, before.noise)
     track = run_filter(series, dynamics, noise)
     score = log_likelihood(track) / track.scored.sum()
-    return Fit(beliefs, weights, dynamics, noise, track, score, inflation(series, track))
+    growth = noise.node_scale / before.noise.node_scale
+    lagging = growth > _LAGGING * np.median(growth)
+    return Fit(beliefs, weights, dynamics, noise, track, lagging, score, inflation(series, track))
 
 
 def _settled(before: Fit, after: Fit) -> bool:

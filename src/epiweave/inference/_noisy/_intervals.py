@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiweave._types import Bools, Floats, Rates
-from epiweave.inference._estimate import Problem
 from epiweave.inference._noisy._fit import Fit
+from epiweave.inference._noisy._propagation import Beliefs
 from epiweave.inference._noisy._rates import step_rates
 from epiweave.inference._noisy._series import Series
 
 _NINETY = np.array([-1.6449, 1.6449])  # standard deviations
+_VAGUEST = 3.0  # the standard deviation of log beta where the data say nothing
+# The rows overstate what doubt about the links does to delta, as their sites are widened. This
+# share of their variance gave intervals of the right width in simulations.
+_ROW_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,25 +35,33 @@ class RateEstimates:
         return delta, np.clip(delta + np.multiply.outer(_NINETY, deviation), 0, 1)
 
 
-def estimate_rates(series: Series, fit: Fit, problem: Problem) -> RateEstimates:
+def estimate_rates(series: Series, fit: Fit, *, delta_per_node: bool) -> RateEstimates:
     """Combine the doubt about the rates on the mean network with the doubt about the network."""
     beliefs = fit.beliefs
     final = step_rates(series, fit.dynamics, fit.noise)
     covariance = final.covariance * fit.inflation
-    overall = np.abs(np.diag(np.linalg.pinv(beliefs.rate_information)))
-    between = beliefs.probability * ~beliefs.candidates.inside
-    believed = beliefs.split(beliefs.mean)[0].sum()
-    gain = (fit.weights.sum() / believed if believed else 1.0) * (1 + final.change[0])
-    beta = beliefs.beta * gain
-    if beliefs.spread and between.any():
-        beta = gain * between @ beliefs.slab.mean / between.sum()
-    relative = np.sqrt(max(overall[0] / beliefs.beta**2, covariance[0, 0]))
+    from_rows = np.abs(np.diag(np.linalg.pinv(beliefs.rate_information)))
+    beta, doubt = beliefs.beta, from_rows[0] / beliefs.beta**2
+    if beliefs.spread:
+        beta, doubt = _mean_weight(beliefs)
+    beta *= 1 + final.change[0]
+    beta_interval = beta * np.exp(_NINETY * min(np.sqrt(max(doubt, covariance[0, 0])), _VAGUEST))
+
     delta = np.clip(fit.dynamics.delta + final.change[1], 0, 1)
-    deviation = np.sqrt(max(overall[1], covariance[1, 1]) + beliefs.delta_variance)
-    return RateEstimates(
-        float(beta),
-        beta * np.exp(_NINETY * relative),
-        delta if problem.delta_per_node else float(delta.mean()),
-        deviation if problem.delta_per_node else float(deviation.mean()),
-        covariance,
-    )
+    variance = covariance[1, 1] + _ROW_SHARE * from_rows[1]
+    if delta_per_node:
+        deviations = np.sqrt(variance + beliefs.delta_variance)
+        return RateEstimates(float(beta), beta_interval, delta, deviations, covariance)
+    deviation = float(np.sqrt(variance + delta.var()))  # covers the nodes, should they differ
+    return RateEstimates(float(beta), beta_interval, float(delta.mean()), deviation, covariance)
+
+
+def _mean_weight(beliefs: Beliefs) -> tuple[float, float]:
+    """Return the mean weight of a link between nodes, and its variance over its square."""
+    chance, slab = beliefs.probability * ~beliefs.candidates.inside, beliefs.slab
+    total = float(chance @ slab.mean)
+    if not total:
+        return beliefs.beta, _VAGUEST**2
+    mean = total / chance.sum()
+    variance = chance @ (slab.variance + (1 - chance) * slab.mean**2)
+    return float(mean), float(variance / total**2)

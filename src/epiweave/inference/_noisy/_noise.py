@@ -17,6 +17,7 @@ from epiweave.inference._noisy._series import Series
 
 _NUDGE = 1e-3  # of the present variance, for finite differences
 _STEEPEST_FALL = 0.03  # the share of each amount that survives a step
+_LARGEST_RESCALE = 4.0  # of a node against the others, in one step
 _ENOUGH_CELLS = 50
 
 
@@ -60,8 +61,8 @@ def improve_noise(series: Series, dynamics: Dynamics, noise: Noise) -> Noise:
     least = _STEEPEST_FALL * noise.amounts
     target = misfit + design @ ((noise.amounts - least) / nudges * norms)
     amounts = least + nnls(design, target)[0] / norms * nudges
-    scale = _node_scales(noise.node_scale, squared, np.nonzero(cells)[-1])
-    return Noise(amounts, scale)
+    common, scale = _node_scales(noise.node_scale, squared, np.nonzero(cells)[-1])
+    return Noise(amounts * common, scale)
 
 
 def _comparable_amounts(series: Series, noise: Noise) -> Floats:
@@ -77,17 +78,19 @@ def _comparable_amounts(series: Series, noise: Noise) -> Floats:
     return float(noise.amounts @ sizes + rounding) / sizes
 
 
-def _node_scales(scale: Floats, squared: Floats, node: Ints) -> Floats:
-    """Rescale the nodes, shrunk to one scale by as much as chance explains their spread."""
+def _node_scales(scale: Floats, squared: Floats, node: Ints) -> tuple[float, Floats]:
+    """Return a common scale and each node's own, shrunk as far as chance explains their spread."""
     counts = np.bincount(node, minlength=len(scale))
     totals = np.bincount(node, squared, len(scale))
     average = squared.mean() + np.finfo(float).tiny
-    own = np.log(scale * (totals / average + 1) / (counts + 1))
+    ratio = (totals / average + 1) / (counts + 1)
+    own = np.log(scale * np.clip(ratio, 1 / _LARGEST_RESCALE, _LARGEST_RESCALE))
     chance = 2 / (counts + 1)
     centre = np.average(own, weights=1 / chance)
     between = max(np.average((own - centre) ** 2 - chance, weights=1 / chance), 0)
-    shrunk: Floats = np.exp((own - centre) * between / (between + chance))
-    return shrunk
+    shrunk = np.exp((own - centre) * between / (between + chance))
+    common = np.average(np.exp(own) / shrunk, weights=counts + 1)
+    return float(common), shrunk
 
 
 def log_likelihood(track: Track) -> float:
@@ -98,9 +101,10 @@ def log_likelihood(track: Track) -> float:
 
 def inflation(series: Series, track: Track) -> float:
     """Return how many errors in a row are worth one independent error: 1 where the model holds."""
-    errors = track.error * np.sqrt(track.precision()) * telling_cells(series, track)
+    cells = telling_cells(series, track)
+    errors = track.error * np.sqrt(track.precision()) * cells
     lags = min(int(np.sqrt(len(errors))), len(errors) - 1)
-    power = np.sum(errors**2) + np.finfo(float).tiny
+    power = max(np.sum(errors**2), cells.sum(), 1)  # errors within the allowance do no harm
     echoes = [np.vdot(errors[lag:], errors[:-lag]) / power for lag in range(1, lags + 1)]
     return max(1 + 2 * float(np.linspace(1, 0, lags + 1)[:-1] @ echoes), 1.0)
 

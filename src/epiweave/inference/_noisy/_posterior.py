@@ -7,6 +7,7 @@ from epiweave._types import Bools, Floats
 from epiweave.inference._noisy._filter import (
     ENVIRONMENT,
     PROCESS,
+    SOURCES,
     Dynamics,
     Noise,
     Track,
@@ -25,6 +26,7 @@ _NEGLIGIBLE = 1e-6  # of the largest weight
 _TRIAL_STEPS = 8
 _CLEAR_GAIN = 0.9  # the share of the error of standing still that the network must get under
 _NOISE_STEPS = 6
+_TRENDING = 2.0
 
 
 def summarise(
@@ -67,7 +69,11 @@ def standing_still(series: Series) -> dict[str, Floats]:
     for _ in range(_NOISE_STEPS):
         noise = improve_noise(series, dynamics, noise)
     track = run_filter(series, dynamics, noise)
-    return summary | _state_and_noise(series, track, noise, inflation(series, track))
+    widening = inflation(series, track)
+    if widening > _TRENDING:  # an average of past samples would lag behind the last
+        amounts = noise.amounts * np.isin(np.arange(SOURCES), [PROCESS, ENVIRONMENT])
+        track = run_filter(series, dynamics, Noise(amounts, noise.node_scale))
+    return summary | _state_and_noise(series, track, noise, widening)
 
 
 def blank(state: Floats) -> dict[str, Floats]:
@@ -76,7 +82,7 @@ def blank(state: Floats) -> dict[str, Floats]:
     zeros = ("state_variance", "delta", "removed", "node_scale", "quantum")
     return {name: np.zeros(nodes) for name in zeros} | {
         "state": state,
-        "noise": np.zeros(ENVIRONMENT + 1),
+        "noise": np.zeros(SOURCES),
         "weights": np.zeros(0),
         "ends": np.zeros((2, 0)),
         "basis": np.zeros((0, nodes)),
@@ -132,7 +138,7 @@ def _state_and_noise(
     amounts[[PROCESS, ENVIRONMENT]] *= widening  # errors that persist add up faster
     return {
         "state": track.state[series.lengths[-1] - 1, -1],
-        "state_variance": track.last_variance,
+        "state_variance": track.spread[series.lengths[-1] - 1, -1],
         "noise": amounts,
         "node_scale": noise.node_scale,
         "quantum": series.quantum,

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, expit, log_ndtr, logit
 
-from epiweave._types import Floats, Rates
+from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference._noisy._candidates import Candidates
 
 _USUAL_DEGREE = 4.0  # before the data speak
-_DENSEST = 0.8
+_DENSEST = 0.9
 _MEMORY = 0.15  # a prior that followed each sweep at once would feed on its own echo
-_FIRMNESS = np.array([0.3, 1.0, 0.06])  # precisions of the priors on the three effects
-_STRONGEST = np.array([1.5, 0.0])
+# For the density, the degrees and the shared neighbours: the precision of a prior on each
+# effect, and its range. Stronger effects would confirm themselves.
+_FIRMNESS = np.array([0.3, 1.0, 0.06])
+_WEAKEST, _STRONGEST = np.array([-np.inf, 0.0, 0.0]), np.array([np.inf, 2.0, 9.0])
+# The rows overstate how strongly links exclude each other. With this share of it, graphs drawn
+# without any tendency to close triangles show none.
+_EXCLUSION_SHARE = 0.4
+_EXCLUSION_MEMORY = 0.3
 
 
 @dataclass(frozen=True)
@@ -66,33 +72,55 @@ class LinkPrior:
     def __init__(self, candidates: Candidates) -> None:
         self._candidates = candidates
         self._free = ~candidates.certain & ~candidates.inside
-        density = min(_USUAL_DEGREE / candidates.nodes, 0.5)
-        self._expected = np.array([logit(density), 0.0, 0.0])
-        self._effects = self._expected.copy()
-        self.odds = np.where(candidates.certain, np.inf, np.where(self._free, logit(density), 0.0))
+        usual = logit(min(_USUAL_DEGREE / candidates.nodes, 0.5))
+        self._expected = np.array([usual, 0.0, 0.0])
+        self.effects = self._expected
+        self.odds = np.where(candidates.certain, np.inf, np.where(self._free, usual, 0.0))
         self._remembered = expit(self.odds)
+        self._exclusion = np.zeros(len(self.odds))
+
+    @property
+    def learns(self) -> bool:
+        return bool(self._free.any())
+
+    def graph(self) -> Floats | Sparse:
+        """Return the recent probabilities of the links between nodes, as a matrix."""
+        candidates = self._candidates
+        return candidates.operator((self._remembered * ~candidates.inside)[candidates.link])
+
+    def note_exclusion(self, covariance: Floats) -> None:
+        """Take in how each link covaries with the others that would make a triangle of it.
+
+        Doubt over which of two linked nodes is a neighbour would otherwise pass for a triangle.
+        """
+        self._exclusion += _EXCLUSION_MEMORY * (_EXCLUSION_SHARE * covariance - self._exclusion)
 
     def learn(self, probability: Floats) -> None:
         """Move towards the prior that suits the links' present probabilities."""
         self._remembered += _MEMORY * (probability - self._remembered)
-        found, free = self._remembered, self._free
         inside = self._candidates.inside & ~self._candidates.certain
-        self.odds[inside] = logit((found[inside].sum() + 1) / (inside.sum() + 2))
-        if not free.any():
+        self.odds[inside] = logit((self._remembered[inside].sum() + 1) / (inside.sum() + 2))
+        if not self.learns:
             return
-        features = self._features()[:, free]
-        features[1:] -= features[1:].mean(axis=1, keepdims=True)
-        chance = expit(self._effects @ features)
-        gradient = features @ (found[free] - chance) - _FIRMNESS * (self._effects - self._expected)
-        curvature = (features * chance * (1 - chance)) @ features.T + np.diag(_FIRMNESS)
-        self._effects += np.clip(np.linalg.solve(curvature, gradient), -1, 1)
-        self._effects[1:] = np.clip(self._effects[1:], 0, _STRONGEST)
-        self.odds[free] = np.minimum(self._effects @ features, logit(_DENSEST))
-
-    def _features(self) -> Floats:
-        candidates, found = self._candidates, self._remembered * ~self._candidates.inside
-        graph = candidates.operator(found[candidates.link])
-        target, source = candidates.ends
+        graph, found = self.graph(), self._remembered[self._free]
+        target, source = self._candidates.ends[:, self._free]
         degrees = (graph.sum(axis=1)[target] - found + 1) * (graph.sum(axis=0)[source] - found + 1)
-        overlap = (graph @ graph)[target, source] / np.sqrt(degrees)
-        return np.stack([np.ones(len(found)), np.log(degrees), overlap])
+        shared = (graph @ graph)[target, source]
+        features = np.stack([np.ones(len(found)), np.log(degrees), shared / np.sqrt(degrees)])
+        features[1:] -= features[1:].mean(axis=1, keepdims=True)
+        observed = features @ found
+        observed[2] += np.maximum(self._exclusion[self._free], -found * shared) @ degrees**-0.5
+        self._step(features, observed)
+        self.odds[self._free] = np.minimum(self.effects @ features, logit(_DENSEST))
+
+    def _step(self, features: Floats, observed: Floats) -> None:
+        """Take a Newton step of the regression, holding the effects that press on a bound."""
+        effects = self.effects
+        chance = expit(effects @ features)
+        gradient = observed - features @ chance - _FIRMNESS * (effects - self._expected)
+        curvature = (features * chance * (1 - chance)) @ features.T + np.diag(_FIRMNESS)
+        moving = np.where(gradient > 0, effects < _STRONGEST, effects > _WEAKEST)
+        change = np.zeros(len(effects))
+        change[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], gradient[moving])
+        change /= max(np.abs(change).max(), 1)
+        self.effects = np.clip(effects + change, _WEAKEST, _STRONGEST)

@@ -11,12 +11,16 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import expit
 
-from epiweave._types import Floats
+from epiweave._types import Bools, Floats
 from epiweave.inference._noisy._candidates import Candidates
 from epiweave.inference._noisy._prior import LinkPrior, Message, Slab, weigh
 from epiweave.inference._noisy._rows import Row
 
 _DAMPING = 0.4  # the share of a site's change that a sweep takes
+# Normal sites lack the tails of a link that is either there or not, which makes the rows too
+# sure of the remaining links. Widening the sites by this factor restores the calibration.
+_CAUTION = 1.5
+_FULL_PACE, _DECIDED = 0.9, 0.01  # the share taken, once the doubt over all links is this small
 _PINNED = 1e-7  # the variance of a known value, over that which the data alone leave
 _LOOSEST = 0.3  # the least precision of a site, in units of 1 / beta**2
 _LARGEST_STEP = 0.1  # of beta, in one sweep
@@ -41,6 +45,7 @@ class Beliefs:
         self.damping = _DAMPING
         self.prior = LinkPrior(candidates)
         self.probability = expit(self.prior.odds)
+        self._decided = False
         self._inside_weight = delta / 2
         self._delta_doubt = 2 * delta
         self._delta_spread = delta / 2 if delta_per_node else 0.0
@@ -73,10 +78,31 @@ class Beliefs:
         self.message = self._by_link(heard)
         self.slab = self._weigh(self.message)
         self.probability = expit(self.prior.odds + self.slab.evidence)
+        change = float(np.abs(self.probability - before).max(initial=0))
+        self._decided = max(change, self.probability @ (1 - self.probability)) < _DECIDED
         self._renew_sites(heard)
         self.prior.learn(self.probability)
         self._learn_inside_weight()
-        return float(np.abs(self.probability - before).max(initial=0))
+        return change
+
+    def reopen(self, nodes: Bools) -> None:
+        """Let some rows think again about their links, as a wrong choice can hold itself up."""
+        entries = np.repeat(nodes, np.diff(self.candidates.starts))
+        doubt = expit(self.prior.odds)[self.candidates.link] * self.beta**2
+        variance = self._site_variance[: self._entries]
+        np.maximum(variance, doubt, out=variance, where=entries)
+        self._decided &= not nodes.any()
+
+    def learn_exclusion(self, rows: Sequence[Row]) -> None:
+        """Tell the prior how each link covaries with the links to its own neighbours."""
+        candidates, graph = self.candidates, self.prior.graph()
+        covariance = np.empty(self._entries)
+        for node, row in enumerate(rows):
+            root = self.covariance_root(node, row)[:, :-1]
+            sources = candidates.source[candidates.row(node)]
+            linked = graph[sources][:, sources]
+            covariance[candidates.row(node)] = (linked * (root.T @ root)).sum(axis=0)
+        self.prior.note_exclusion(candidates.total(covariance) / self.beta**2)
 
     def learn_spread(self) -> None:
         """Move the spread of the weights towards that of the links found."""
@@ -85,7 +111,7 @@ class Beliefs:
         expected = weigh(Message(*np.zeros((2, 1))), np.ones(1), self.spread)
         unit = float((expected.mean[0] - 1) ** 2 + expected.variance[0])
         ratio = (between @ squares / unit + 1) / (between.sum() + 1)
-        self.spread = float(np.clip(self.spread * ratio, *_SPREADS))
+        self.spread = float(np.clip(self.spread * np.sqrt(ratio), *_SPREADS))
 
     def covariance_root(self, node: int, row: Row) -> Floats:
         """Return R such that R.T @ R is the covariance of a row's unknowns."""
@@ -103,8 +129,8 @@ class Beliefs:
         """Solve the rows, step beta and delta, and return what the data say of each unknown."""
         entries, site = self._entries, 1 / self._site_variance
         moves = np.zeros((len(site), 2))  # how the sites move with beta and with delta
-        between = ~self.candidates.inside[self.candidates.link]
-        moves[:entries, 0] = self.mean[:entries] / self.beta * between
+        between = ~self.candidates.inside
+        moves[:entries, 0] = (self._link_moments()[0] * between)[self.candidates.link] / self.beta
         moves[entries:, 1] = 1
         variance, solved = np.empty(len(site)), np.empty((len(site), 3))
         for node, (row, slots) in enumerate(zip(rows, self._slots, strict=True)):
@@ -123,30 +149,37 @@ class Beliefs:
 
         vague = np.diag([self.beta**-2, self._delta_doubt**-2])
         self.rate_information = vague - moves.T @ (site[:, None] * relief)
-        change = self._step_rates(heard_after(np.zeros(2)))
+        change = self._step_rates(moves.T @ (site * offset))
         heard = heard_after(change)
         self._site_mean += moves @ change
+        self.mean = self._site_mean + offset + relief @ change
         return heard
 
-    def _step_rates(self, heard: Message) -> Floats:
-        """Take a Newton step on the evidence for beta and delta, and return it."""
-        message = self._by_link(heard)
-        slab = self._weigh(message)
-        between = expit(self.prior.odds + slab.evidence) * ~self.candidates.inside
-        for_beta = message.shift * slab.mean - message.precision * (slab.mean**2 + slab.variance)
-        precision, shift = heard.precision[self._entries :], heard.shift[self._entries :]
-        width = self._site_variance[self._entries :]
-        for_delta = (shift - precision * self.delta) / (1 + precision * width)
-        gradient = [between @ for_beta / self.beta, for_delta.sum()]
+    def _step_rates(self, pull: Floats) -> Floats:
+        """Take a Newton step on the evidence for beta and delta, given the rows' pull on them."""
+        between = ~self.candidates.inside
+        # A larger beta also scales up the doubt about the weights, which costs fit.
+        gradient = pull - [
+            (self.message.precision * between) @ self._link_moments()[1] / self.beta,
+            0,
+        ]
         information = self.rate_information.copy()
         if self.spread:  # weights of any size also tell their scale by their scatter
-            information[0, 0] += 2 * between.sum() / self.beta**2
-        change: Floats = np.linalg.lstsq(information, gradient, rcond=0)[0]
-        change /= max(abs(change[0]) / (_LARGEST_STEP * self.beta), 1)
+            information[0, 0] += 2 * (self.probability @ between) / self.beta**2
+        # Beta's gradient rests on sites that lag, so it is damped like them; delta's is exact.
+        limit = _LARGEST_STEP * self.beta
+        change = np.zeros(2)
+        newton = np.linalg.lstsq(information, gradient, rcond=0)[0][0]
+        change[0] = np.clip(self._pace() * newton, -limit, limit)
+        change[1] = (gradient[1] - information[1, 0] * change[0]) / information[1, 1]
         change[1] = np.clip(self.delta + change[1], 0, 1) - self.delta
         self.beta += float(change[0])
         self.delta += float(change[1])
         return change
+
+    def _pace(self) -> float:
+        """Return the share of a change to take. Once every link is decided, nothing can swing."""
+        return max(self.damping, _FULL_PACE * self._decided)
 
     def _by_link(self, heard: Message) -> Message:
         total = self.candidates.total
@@ -177,14 +210,14 @@ class Beliefs:
         link = self.candidates.link
         link_mean, link_variance = self._link_moments()
         delta_mean, self.delta_variance = self._delta_moments(heard)
-        self.mean = mean = np.append(link_mean[link], delta_mean)
+        mean = np.append(link_mean[link], delta_mean)
         variance = np.append(link_variance[link], self.delta_variance)
         site = 1 / np.maximum(variance, _PINNED / heard.precision) - heard.precision
         scale = np.append(np.maximum(self.slab.mean, self.beta)[link], np.ones(len(delta_mean)))
-        site = np.maximum(site, _LOOSEST / scale**2)
+        site = np.maximum(site / _CAUTION, _LOOSEST / scale**2)
         centre = mean + (heard.precision * mean - heard.shift) / site
-        self._site_variance += self.damping * (1 / site - self._site_variance)
-        self._site_mean += self.damping * (centre - self._site_mean)
+        self._site_variance += self._pace() * (1 / site - self._site_variance)
+        self._site_mean += self._pace() * (centre - self._site_mean)
 
     def _learn_inside_weight(self) -> None:
         inside = self.probability * self.candidates.inside

@@ -40,9 +40,10 @@ class Regressions:
         state = track.state[:-1]
         exposure = removed_before(state, 1.0) if dynamics.sir else np.zeros_like(state)
         self._state = _by_node(state)
+        self._sources = _by_node((dynamics.guide or track).state[:-1])
         exposure = _by_node(exposure)
         self._healthy = np.maximum(1 - self._state - dynamics.delta[:, None] * exposure, 0)
-        self._curing = -self._state - exposure * (dynamics.weights @ self._state)
+        self._curing = -self._state - exposure * (dynamics.weights @ self._sources)
         carried = track.carried[1:].copy()
         carried[0] = 0  # nothing passes from one outbreak to the next
         self._carried = _by_node(carried)
@@ -54,7 +55,7 @@ class Regressions:
         entries = self._candidates.row(node)
         sources = self._candidates.source[entries]
         inputs = np.empty((len(sources) + 1, self._state.shape[1]))
-        np.multiply(self._state[sources], self._healthy[node], out=inputs[:-1])
+        np.multiply(self._sources[sources], self._healthy[node], out=inputs[:-1])
         inputs[-1] = self._curing[node]
         design = self._through_filter(node, inputs)
         gram, score = design.T @ design, self._error[node] @ design

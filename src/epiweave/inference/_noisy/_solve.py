@@ -11,13 +11,12 @@ from epiweave._parallel import single_threaded_blas
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference._noisy import _posterior
-from epiweave.inference._noisy._candidates import Candidates, list_candidates
-from epiweave.inference._noisy._fit import Ending, Fit, fit_network
-from epiweave.inference._noisy._intervals import estimate_rates
+from epiweave.inference._noisy._answer import Answer, choose_answer
+from epiweave.inference._noisy._candidates import Candidates
+from epiweave.inference._noisy._fit import Fit
 from epiweave.inference._noisy._noise import describe_noise
-from epiweave.inference._noisy._series import stack, varying_nodes
+from epiweave.inference._noisy._series import Series, stack, varying_nodes
 from epiweave.inference._noisy._size import require_room
-from epiweave.inference._noisy._verdict import Judgement, judge
 
 _LEAST_LISTED = 1e-3  # smaller probabilities are reported as zero
 _SETTLED_BELOW = 0.25  # the expected number of mistakes among a node's links
@@ -33,46 +32,41 @@ def solve_likelihood(problem: Problem) -> Estimate:
     """Fit the links, the rates and the noise to all outbreaks at once."""
     deadline = time.monotonic() + (problem.time_budget or np.inf)
     require_room(problem)
-    keep = varying_nodes(problem.outbreaks)
     if not any((np.isfinite(run).sum(axis=0) > 1).any() for run in problem.outbreaks):
         raise InputError("A fit needs 2 samples of some region in one outbreak; found fewer.")
+    keep = varying_nodes(problem.outbreaks)
     if not keep.any():
         return _nothing_changes(problem)
     series = stack(problem.outbreaks, problem.people, keep)
-    candidates = list_candidates(problem, keep)
     with single_threaded_blas():  # the matrices are too small to gain from threads
-        fit, rows, ending = fit_network(series, candidates, problem, deadline)
-        judgement = judge(series, fit)
-        rates = estimate_rates(series, fit, problem)
-        follows_network = judgement.trust == 1 or _posterior.predicts_well(series, fit)
-        if follows_network:
-            summary = _posterior.summarise(series, fit, rows, rates.covariance)
-        else:
-            summary = _posterior.standing_still(series)
-    posterior = _posterior.among_all(summary, keep, _last_levels(problem))
-    state, removed = posterior.pop("state"), posterior.pop("removed")
+        answer = choose_answer(series, problem, keep, deadline)
+    return _estimate(answer, series, problem, keep)
 
+
+def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> Estimate:
+    fit, judgement, rates = answer.fit, answer.judgement, answer.rates
+    candidates = fit.beliefs.candidates
     chance = fit.beliefs.probability * np.where(candidates.certain, 1, judgement.trust)
+    chance *= problem.directed | ~candidates.inside
     listed = chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     probability = _with_given(_among_all(candidates, listed, keep), problem)
     adjacency = sparse.csr_array(probability >= problem.link_threshold, dtype=float)
-    settled = np.zeros(len(keep), dtype=bool)
-    if judgement.verdict != "unidentifiable":
-        settled[keep] = (
-            candidates.matrix(np.minimum(chance, 1 - chance)[candidates.link]).sum(axis=1)
-            < _SETTLED_BELOW
-        )
+    mistakes = candidates.matrix(np.minimum(chance, 1 - chance)[candidates.link]).sum(axis=1)
+    settled = np.full(len(keep), problem.network is not None)
+    settled[keep] = (mistakes < _SETTLED_BELOW) & (judgement.verdict != "unidentifiable")
+    posterior = _posterior.among_all(answer.summary, keep, _last_levels(problem))
+    state, removed = posterior.pop("state"), posterior.pop("removed")
     delta, delta_interval = rates.for_all_nodes(keep)
     return Estimate(
         method="likelihood",
         verdict=judgement.verdict,
-        reason=_reason(judgement, ending, keep, problem, follows_network),
+        reason=_reason(answer, keep, problem),
         adjacency=adjacency,
         weights=_weights(adjacency, fit, rates.beta, keep, problem),
         link_probability=probability,
         beta=rates.beta,
         delta=delta,
-        settled=settled | (problem.network is not None),
+        settled=settled,
         state=state,
         removed=removed if problem.model == "sir" else None,
         directed=problem.directed,
@@ -84,7 +78,7 @@ def solve_likelihood(problem: Problem) -> Estimate:
             "log_evidence_for_links": judgement.advantage,
             "expected_links": float(chance.sum()),
             "link_threshold": problem.link_threshold,
-            "ending": ending,
+            "ending": fit.ending,
         },
         posterior=posterior,
     )
@@ -121,17 +115,14 @@ def _last_levels(problem: Problem) -> Floats:
     return levels
 
 
-def _reason(
-    judgement: Judgement, ending: Ending, keep: Bools, problem: Problem, follows_network: bool
-) -> str:
-    sentences = [judgement.reason]
+def _reason(answer: Answer, keep: Bools, problem: Problem) -> str:
+    """Put together what the user should know, and warn if the fit is unfinished."""
+    sentences, ending = [answer.judgement.reason, *answer.remarks], answer.fit.ending
     if not keep.all() and problem.network is None:
         sentences.append(f"The links of {(~keep).sum():,} region(s) that never change are unknown.")
-    if not follows_network:
-        sentences.append("Predictions hold the last level; a forecast suits such data better.")
-    if ending == "time budget" or (ending != "converged" and judgement.trust == 1):
+    if ending != "converged":
         sentences.append(_UNFINISHED[ending])
-        warnings.warn(_UNFINISHED[ending], EpiweaveWarning, stacklevel=5)
+        warnings.warn(_UNFINISHED[ending], EpiweaveWarning, stacklevel=2)
     return " ".join(sentences)
 
 

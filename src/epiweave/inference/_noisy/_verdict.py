@@ -42,12 +42,12 @@ def judge(series: Series, fit: Fit) -> Judgement:
         return Judgement("unidentifiable", reason, _DISCOUNT)
     found, prior = beliefs.probability[free], expit(beliefs.prior.odds[free])
     cost = float(np.sum(rel_entr(found, prior) + rel_entr(1 - found, 1 - prior)))
-    lead = advantage(series, fit.track) / fit.inflation - cost
+    lead = advantage(series, fit.track, fit.inflation) - cost
     if lead <= 0:
         reason = (
             "Each region's own past and the trend that all share explain the data as well as "
-            "any network, so the probabilities only rank guesses. Several outbreaks that start "
-            "in different regions, under steady conditions, would show the links."
+            "any network, so the probabilities only rank guesses and the rates mean little. "
+            "Several outbreaks that start in different regions, under steady conditions, would show the links."
         )
         return Judgement("unidentifiable", reason, _DISCOUNT, lead)
     confident = int((found >= _CONFIDENT).sum())
