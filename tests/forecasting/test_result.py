@@ -16,7 +16,13 @@ def test_the_frame_continues_the_dates_with_exact_levels(waves):
     frame = ew.forecast(waves, horizon=2).to_frame()
     assert list(frame) == ["node", "time", "horizon", "quantile", "value"]
     assert list(frame["time"].unique() - waves.index[-1]) == list(pd.to_timedelta([7, 14], "D"))
-    assert [repr(level) for level in frame["quantile"][:5]] == "0.01 0.025 0.05 0.1 0.15".split()
+    assert [repr(level) for level in frame["quantile"][:5]] == [
+        "0.01",
+        "0.025",
+        "0.05",
+        "0.1",
+        "0.15",
+    ]
 
 
 def test_paths_have_the_quantiles_of_the_frame(waves, at):

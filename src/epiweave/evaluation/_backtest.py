@@ -19,7 +19,7 @@ from epiweave.evaluation._scores import score
 from epiweave.forecasting._baseline import random_walk
 from epiweave.forecasting._forecast import aligned, require_horizon
 from epiweave.forecasting._history import history_of
-from epiweave.forecasting._model import fit_transmission
+from epiweave.forecasting._model import fit_with_and_without_links
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.inference._quantiles import DEFAULT_LEVELS
 
@@ -120,9 +120,9 @@ def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
 
 def _quantiles(plan: _Plan, known: Observations) -> dict[str, Floats]:
     history = history_of(known, plan.neighbours, plan.revisions)
-    clean = continue_clean(known, plan.horizon, plan.seed)
-    linked = clean[0] if clean else fit_transmission(history, plan.horizon)
-    unlinked = fit_transmission(history, plan.horizon, links=False)
+    linked, unlinked = fit_with_and_without_links(history, plan.horizon)
+    if clean := continue_clean(known, plan.horizon, plan.seed):
+        linked = clean[0]
     return {
         MODEL: linked.distribution.quantiles(_LEVELS),
         WITHOUT_LINKS: unlinked.distribution.quantiles(_LEVELS),

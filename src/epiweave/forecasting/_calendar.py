@@ -124,7 +124,8 @@ def other_years(
     kernel = np.exp(-0.5 * (phase / width) ** 2) * (np.abs(distance) > season / 2)
     weights = np.broadcast_to(weights, series.shape)
     sums = np.convolve(kernel, series * weights, "valid")
-    return sums / (np.convolve(kernel, weights, "valid") + 0.5)
+    means: Floats = sums / (np.convolve(kernel, weights, "valid") + 0.5)
+    return means
 
 
 def holiday_effects(level: Floats, total: Floats, season: float, length: int) -> Floats:

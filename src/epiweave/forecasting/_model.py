@@ -11,7 +11,6 @@ from epiweave.forecasting._fit import Fit, History
 from epiweave.forecasting._growth import Growth, forecast_growth
 from epiweave.forecasting._links import Links, find_links, given_links
 from epiweave.forecasting._prepare import Table, prepare
-from epiweave.forecasting._series import lagged
 from epiweave.forecasting._sharing import explain, fit_sharing, gather_sources
 from epiweave.forecasting._spread import OwnSpread, common_spread, quantile_table
 
@@ -35,28 +34,54 @@ class _Outlook:
     dispersion: Floats  # variance of a count over its mean
 
 
-def fit_transmission(history: History, horizon: int, *, links: bool = True) -> Fit:
+@dataclass(frozen=True, eq=False)
+class _Total:
+    """The part of the fit that no link affects."""
+
+    history: History
+    start: int  # the row of the history at which the table starts
+    table: Table
+    ahead: Ints  # steps from the last report to each time that is forecast
+    horizons: Ints  # the steps that are fitted
+    growth: Growth
+    held: Floats  # node: the value of a constant node, else 0
+    absent: Bools  # nodes without any report
+
+
+def fit_transmission(history: History, horizon: int) -> Fit:
     """Forecast the total, share it among the nodes, and add the errors of both."""
+    total = _fit_total(history, horizon)
+    return _fit_nodes(total, _candidate_links(total))
+
+
+def fit_with_and_without_links(history: History, horizon: int) -> tuple[Fit, Fit]:
+    """Return the fit of `fit_transmission`, and the one that it would be without links."""
+    total = _fit_total(history, horizon)
+    return _fit_nodes(total, _candidate_links(total)), _fit_nodes(total, [])
+
+
+def _fit_total(history: History, horizon: int) -> _Total:
     reported = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     stop = reported[-1] + 1
     start = reported[reported >= stop - _MOST_SAMPLES][0]
-    values, silent = history.values[start:stop], len(history.values) - stop
-    ahead = np.arange(1, horizon + 1) + silent
+    values = history.values[start:stop]
+    ahead = np.arange(1, horizon + 1) + len(history.values) - stop
     horizons = _fitted_horizons(ahead[-1])
-
-    table = prepare(values, history)
-    constant, absent = _constant(values), np.isnan(values).all(axis=0)
+    table, constant = prepare(values, history), _constant(values)
+    absent = np.asarray(np.isnan(values).all(axis=0))
     held = np.where(constant, table.counts[-1], 0.0)
     # A constant node follows no epidemic, so it must not damp the growth of the others.
     table = replace(table, counts=table.counts * ~constant, seen=table.seen & ~constant)
-    informative = (table.counts * table.seen).any(axis=0)
     growth = forecast_growth(table, history, horizons)
+    return _Total(history, start, table, ahead, horizons, growth, held, absent)
 
+
+def _fit_nodes(total: _Total, links: list[Links]) -> Fit:
+    history, table, horizons = total.history, total.table, total.horizons
     window = _recent(table)
-    sizes = np.ones(len(held)) if history.sizes is None else history.sizes
+    sizes = np.ones(len(total.held)) if history.sizes is None else history.sizes
     room = None if history.capacity is None else history.capacity / table.unit
-    candidates = _candidate_links(window, history.neighbours, informative) if links else []
-    sources = gather_sources(window, sizes / sizes.sum(), room, candidates)
+    sources = gather_sources(window, sizes / sizes.sum(), room, links)
     own_spread, shares, variances = OwnSpread(table.pace), [], []
     for steps, sharing in zip(horizons, fit_sharing(window, sources, horizons), strict=True):
         if steps == 1:
@@ -64,29 +89,40 @@ def fit_transmission(history: History, horizon: int, *, links: bool = True) -> F
         shares.append(sharing.shares)
         variances.append(own_spread.fit(sharing, steps))
 
-    dispersion, own = np.moveaxis(_interpolate(np.array(variances), horizons), 1, 0)
-    common = _interpolate(common_spread(growth, horizons, table.pace), horizons)[:, None] ** 2
-    medians = _interpolate(np.array(shares), horizons) * growth.totals[:, None]
-    per_size = growth.totals[:, None] / (sizes[~absent & ~constant].sum() or np.inf)
-    outlook = _Outlook(
-        medians=np.select([constant, absent], [held, per_size * sizes], medians),
-        common=common * ~constant,
-        own=np.select([constant, absent], [0.0, _UNREPORTED_SPREAD**2], _aged(own, table)),
-        dispersion=np.where(constant, np.minimum(dispersion, 1.0), dispersion),
-    )
-    scale = table.unit * table.weekdays[(len(values) - 1 + ahead) % table.pace]
-    present = np.where(constant | absent, outlook.medians[0], _present(table, growth, shares[0]))
+    outlook = _outlook(total, np.array(shares), np.array(variances), sizes)
+    scale = table.unit * table.weekdays[(len(table.counts) - 1 + total.ahead) % table.pace]
+    # One day's count is too noisy to stand for the present level.
+    smoothed = (table.pace > 1) | (total.held > 0) | total.absent
+    informative = _informative(table)
     return Fit(
-        distribution=_distribution(outlook, ahead, scale, history),
-        unchanged=present * scale[-1],
+        distribution=_distribution(outlook, total.ahead, scale, history),
+        unchanged=np.where(smoothed, outlook.medians[0], table.counts[-1]) * scale[-1],
         weights=_as_rates(weights, history.capacity),
         link_weight=float(linked_share @ shares[0]),
-        transmission=np.r_[np.full(start, np.nan), _transmission(table, growth, ahead[-1])],
-        own_share=np.where(constant, 1.0, own_share),
+        transmission=_transmission(total),
+        own_share=np.where(total.held > 0, 1.0, own_share),
         links_known=informative & (informative.sum() > 1),
-        season=growth.season,
-        weekdays=table.pace > 1 and len(values) >= 2 * table.pace,
-        strays=np.argwhere(table.strays) + np.array([start, 0]),
+        season=total.growth.season,
+        weekdays=table.pace > 1 and len(table.counts) >= 2 * table.pace,
+        strays=np.argwhere(table.strays) + np.array([total.start, 0]),
+    )
+
+
+def _outlook(total: _Total, shares: Floats, variances: Floats, sizes: Floats) -> _Outlook:
+    """Interpolate the fitted horizons, and put in the nodes that the fit says nothing about."""
+    constant, absent, horizons = total.held > 0, total.absent, total.horizons
+    totals = total.growth.totals[:, None]
+    medians = _interpolate(shares, horizons) * totals
+    by_size = totals * sizes / (sizes[~absent & ~constant].sum() or np.inf)
+    common = _interpolate(common_spread(total.growth, horizons, total.table.pace), horizons) ** 2
+    dispersion, own = np.moveaxis(_interpolate(variances, horizons), 1, 0)
+    # A share is a mean, and the median of a log-normal error lies below its mean.
+    medians *= np.exp(-np.minimum(own, 1.0) / 2)
+    return _Outlook(
+        medians=np.select([constant, absent], [total.held, by_size], medians),
+        common=np.outer(common, ~constant),
+        own=np.select([constant, absent], [0.0, _UNREPORTED_SPREAD**2], _aged(own, total.table)),
+        dispersion=np.where(constant, np.minimum(dispersion, 1.0), dispersion),
     )
 
 
@@ -117,10 +153,17 @@ def _recent(table: Table) -> Table:
     return replace(table, counts=table.counts[-rows:], seen=table.seen[-rows:])
 
 
-def _candidate_links(table: Table, neighbours: Sparse | None, informative: Bools) -> list[Links]:
+def _informative(table: Table) -> Bools:
+    """Find the nodes that have reported a case and are not constant."""
+    return np.asarray((table.counts * table.seen).any(axis=0))
+
+
+def _candidate_links(total: _Total) -> list[Links]:
+    informative, neighbours = _informative(total.table), total.history.neighbours
     if informative.sum() < 2:
         return []
-    found = find_links(table.counts, table.seen)
+    window = _recent(total.table)
+    found = find_links(window.counts, window.seen)
     return [found] if neighbours is None else [found, given_links(neighbours, informative)]
 
 
@@ -129,11 +172,6 @@ def _aged(own: Floats, table: Table) -> Floats:
     age = table.seen[::-1].argmax(axis=0)
     aged: Floats = own + age * np.maximum(own[1], own[2] / 2) + table.strays[-1] * _STRAY_SPREAD**2
     return aged
-
-
-def _present(table: Table, growth: Growth, next_shares: Floats) -> Floats:
-    """Return the level now: the last report of weekly data, else the smoothed one."""
-    return table.counts[-1] if table.pace == 1 else growth.totals[0] * next_shares
 
 
 def _distribution(outlook: _Outlook, ahead: Ints, scale: Floats, history: History) -> Distribution:
@@ -170,9 +208,9 @@ def _as_rates(weights: Sparse, capacity: Floats | None) -> Sparse:
     return rates
 
 
-def _transmission(table: Table, growth: Growth, steps: int) -> Floats:
-    """Return each total over the one before, for the past and `steps` ahead."""
-    total = table.counts.sum(axis=1) + 1
-    past = np.where(table.seen.any(axis=1), total / lagged(total, 1), np.nan)
-    coming = growth.totals[: steps + 1] + 1
-    return np.r_[np.nan, past[1:], coming[1:] / coming[:-1]]
+def _transmission(total: _Total) -> Floats:
+    """Return each total over the one before, for the whole history and the forecast."""
+    sums = total.table.counts.sum(axis=1) + 1
+    past = np.where(total.table.seen[1:].any(axis=1), sums[1:] / sums[:-1], np.nan)
+    coming = total.growth.totals[: total.ahead[-1] + 1] + 1
+    return np.concatenate([np.full(total.start + 1, np.nan), past, coming[1:] / coming[:-1]])

@@ -40,16 +40,17 @@ class Table:
 def prepare(values: Floats, history: History) -> Table:
     """Return the table for time x node `values`, whose first and last rows hold a report."""
     unit = 1.0 if history.whole else _smallest_step(values)
-    reports = np.where(values >= 0, values / unit, np.nan)
-    filled = fill(reports)
-    cycle = history.cycle or (WEEK if has_weekdays(filled.sum(axis=1)) else 1)
-    weekdays = weekday_factors(filled) if cycle == WEEK else np.ones((1, values.shape[1]))
-    reports /= weekdays[np.arange(len(reports)) % cycle]
-    counts = fill(reports)
+    reports = values / unit
+    counts, weekdays = fill(reports), np.ones((1, values.shape[1]))
+    if history.cycle == WEEK or (history.cycle is None and has_weekdays(counts.sum(axis=1))):
+        weekdays = weekday_factors(counts)
+        reports /= weekdays[np.arange(len(reports)) % WEEK]
+        counts = fill(reports)
     expected, deviation = _expectations(counts)
     strays = _strays(counts, expected, deviation) & np.isfinite(reports)
     reports[strays] = np.nan
-    counts = np.where(strays, expected, fill(reports) if np.isfinite(reports).any() else counts)
+    if strays.any():  # a backlog must not be carried into the gaps after it
+        counts = np.where(strays, expected, fill(reports))
     if history.may_be_late:
         counts[-1] = _topped_up(counts[-1], expected[-1], deviation[-1])
     return Table(counts, np.isfinite(reports), strays, unit, weekdays)
@@ -60,7 +61,7 @@ def _smallest_step(values: Floats) -> float:
     gaps = np.diff(np.sort(values, axis=0), axis=0)
     smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
     smallest = smallest[np.isfinite(smallest)]
-    floor = np.nanmean(np.abs(values)) / _LARGEST_PSEUDO_COUNT
+    floor = np.nanmean(values) / _LARGEST_PSEUDO_COUNT
     return float(max(np.median(smallest) if len(smallest) else 0.0, floor) or 1e-9)
 
 
@@ -75,7 +76,10 @@ def fill(reports: Floats) -> Floats:
         return reports.copy()
     rows = ~missing.all(axis=1)
     filled = np.full(reports.shape, np.nan)
-    filled[rows] = _carry(_carry(reports[rows])[::-1])[::-1]
+    forwards = _carry(reports[rows])
+    filled[rows] = _carry(forwards[::-1])[::-1] if missing[0].any() else forwards
+    if not np.isnan(filled).any():
+        return filled
     logs = pd.DataFrame(np.log1p(filled)).interpolate(limit_direction="both").to_numpy()
     return np.where(np.isnan(filled), np.expm1(np.nan_to_num(logs)), filled)
 

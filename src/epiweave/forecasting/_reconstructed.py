@@ -15,11 +15,14 @@ def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple
         return None
     from epiweave.inference._clean._precision import is_clean
 
-    if not is_clean([observations.outbreaks[0].values / everyone]):
+    # Values that never move fit the model exactly, but show nothing of it.
+    if (last[0] == last[-1]).all() or not is_clean([observations.outbreaks[0].values / everyone]):
         return None
     from epiweave.inference._reconstruct import reconstruct
 
     model = reconstruct(observations, method="exact", seed=seed)
+    if model.verdict != "exact" and not np.any(last % 1 > 0):
+        return None  # a few whole counts can fit by chance, and must not lose their intervals
     state = last[-1] / everyone
     kept = step(state, np.zeros_like(state), model.delta)
     following = step(state, model.weights @ state, model.delta)

@@ -18,13 +18,14 @@ _OWN = len(_OWN_HALF_LIVES)
 _POOLS = 2  # import from all nodes: by a node's usual share, and by its population
 _USUAL_HALF_LIFE = 100  # periods
 _USUAL_PRIOR = 2.0  # cases a node, shared by population
-_RECENT_PRIOR = 0.2  # cases a node, shared as usual
+_RECENT_PRIOR = 1.0  # cases a node, shared as usual
 _PSEUDO_COUNT = 4.0
-_RELIABLE_COUNT = 15.0  # a node of this size is halfway between the small and the large weights
-_STEADY_COUNT = 80.0  # above it, noise grows like the count and no longer like its root
+_RELIABLE_COUNT = 10.0  # a node of this size is halfway between the small and the large weights
+_STEADY_COUNT = 30.0  # above it, noise grows like the count and no longer like its root
 _IMPORTANCE = 0.35
 _HALF_LIFE = 52  # periods
 _OUTLIER = 1.5  # mean errors, from which a cell counts less
+_SKEWED_COUNT = 30.0
 _MIX_PENALTY = 50.0
 _TILT_PENALTY = 200.0
 _LARGEST_TILT = 1.0
@@ -130,7 +131,9 @@ def _precision(observed: Floats, expected: Floats, cells: Floats) -> Floats:
     variance = (expected + 0.05) * (1 + expected / _STEADY_COUNT)
     errors = np.abs(observed - expected) / np.sqrt(variance)
     scale = (cells * errors).sum() / (cells.sum() + 1e-12) + 1e-3
-    weights: Floats = cells / (variance * scale**2 * np.hypot(1, errors / (_OUTLIER * scale)))
+    # Small counts are skewed by nature; discounting their high values would bias the fit.
+    oddness = errors / (_OUTLIER * scale) * expected / (expected + _SKEWED_COUNT)
+    weights: Floats = cells / (variance * scale**2 * np.hypot(1, oddness))
     return weights
 
 
@@ -146,9 +149,9 @@ def _normal_equations(
 def _fit_tilt(drivers: Floats, observed: Floats, expected: Floats, weights: Floats) -> Floats:
     """Regress the log error on the drivers; a small count has no useful log, so is linearised."""
     logarithmic = np.log((observed + 1) / (expected + 1)) * (expected + 1)
-    miss = np.where(expected > _PSEUDO_COUNT, logarithmic, observed - expected)
+    miss = np.where(expected > _SKEWED_COUNT, logarithmic, observed - expected)
     gram, moments = _normal_equations(drivers, weights * expected**2, miss, expected)
-    return np.linalg.solve(gram + _TILT_PENALTY * np.eye(len(gram)), moments)
+    return np.asarray(np.linalg.solve(gram + _TILT_PENALTY * np.eye(len(gram)), moments), float)
 
 
 def _tilted(shares: Floats, tilt: Floats) -> Floats:

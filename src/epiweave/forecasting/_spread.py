@@ -14,7 +14,7 @@ from epiweave.forecasting._sharing import Sharing
 # Lengths of time are in periods: weeks for daily data, otherwise samples.
 _COMMON_HALF_LIFE = 100
 _COMMON_RECENT, _COMMON_INERTIA = 4, 12  # half-life of recent errors; periods they must outweigh
-_COMMON_SCALE = 1.1  # standard deviations in a mean absolute error
+_COMMON_SCALE = 1.2  # standard deviations in a mean absolute error
 _COMMON_PRIOR = 0.5  # periods of evidence that the error grows from the horizon before it
 _WIDENING = 0.8  # the power of the horizon with which it does
 _GROWTH_DOUBT = 0.1  # of the forecast change itself
@@ -27,7 +27,7 @@ _OWN_PRIOR = 3.0  # cells of evidence for the variances of the horizon before
 _FIRST_GUESS = (1.0, 0.02)  # Poisson noise, and a relative error of 14%
 _LEAST_VARIANCES = (0.02, 1e-6)
 _LARGEST_SQUARE = 8.0  # variances: a larger squared error counts as this
-_NOISE_SCALE = 0.9
+_NOISE_SCALE = 0.85  # the heavy tails of the rate already cover part of the noise
 
 _FREEDOM = 7  # of the Student distribution of the errors
 _POWER = 0.15  # errors are symmetric in this power of the count; 0 would be its log
@@ -98,7 +98,8 @@ class OwnSpread:
 
 def _ratios(squares: Floats, mean: Floats, variances: Floats) -> Floats:
     variance = mean * (variances[0] + variances[1] * mean)
-    return np.minimum(squares / variance, _LARGEST_SQUARE * (1 + 1 / mean))
+    ratios: Floats = np.minimum(squares / variance, _LARGEST_SQUARE * (1 + 1 / mean))
+    return ratios
 
 
 def _fit_variances(squares: Floats, mean: Floats, weights: Floats, prior: Floats) -> Floats:
