@@ -4,6 +4,7 @@ import pytest
 from epiweave._errors import InputError
 from epiweave.inference._clean._equations import average
 from epiweave.inference._clean._precision import is_clean
+from epiweave.inference._clean._rates import Regression
 from epiweave.inference._clean._reduce import reduce_outbreaks
 from epiweave.inference._clean._rounding import Rounding, detect_rounding
 from epiweave.model import integrate, watts_strogatz
@@ -41,9 +42,8 @@ def test_rounding_is_read_from_the_digits(case, significant):
 def test_the_true_network_leaves_residuals_of_the_estimated_noise(case, decimals):
     truth = case(GRAPH, outbreaks=2)
     reduction = reduce_outbreaks([run.round(decimals) for run in truth.outbreaks])
-    system = reduction.system
-    residuals = system.pressure(reduction.delta) - truth.beta * system.inflow(truth.graph)
-    assert 0.1 < np.sqrt(np.mean((residuals / system.noise) ** 2)) < 3
+    residuals = Regression(reduction.system, truth.graph, 0.5).fit().residuals
+    assert 0.1 < residuals.mean() < residuals.max() < 3
     assert abs(reduction.delta - truth.delta) < 5 * reduction.delta_error + 1e-15
     assert reduction.delta_error < 1e3 * 10.0**-decimals + 1e-15
 

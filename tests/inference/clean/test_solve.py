@@ -79,7 +79,8 @@ def test_too_few_digits_for_the_links_still_predict(case, monkeypatch):
     assert truth.prediction_error(estimate) < 0.01
 
 
-def test_unequal_links_are_estimated_as_weights(case):
+def test_unequal_links_are_estimated_as_weights_without_waiting_for_the_lattice(case, monkeypatch):
+    monkeypatch.setattr(_lattice, "_integers", None)
     strengths = np.random.default_rng(0).uniform(0.4, 0.6, (60, 60))
     truth = case(SPARSE * (strengths + strengths.T))
     estimate = truth.solve()
@@ -118,7 +119,9 @@ def test_a_spent_budget_keeps_the_rows_that_blocks_settled(monkeypatch):
     assert fit.verdict == "estimated"
     assert 100 < len(settled) < 600
     assert not (fit.adjacency[settled] != truth.adjacency[settled]).nnz
-    np.testing.assert_allclose(fit.predict(20).iloc[-1], truth.outbreaks[-1].values[-1], rtol=0.1)
+    last = truth.outbreaks[-1].values[-1]
+    future = ew.model.trajectory(truth.adjacency, truth.beta, truth.delta, last, 21)[1:]
+    np.testing.assert_allclose(fit.predict(20), future, rtol=0.05)
 
 
 @pytest.mark.parametrize("graph", [watts_strogatz(6000, 6), barabasi_albert(6000, 2)])

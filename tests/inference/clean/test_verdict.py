@@ -17,14 +17,20 @@ either_method = pytest.mark.parametrize("solver", [solve_exact, solve_paper])
 
 
 @either_method
-def test_a_regular_graph_from_a_uniform_start_is_unidentifiable_yet_predicts(case, solver):
+def test_a_regular_graph_from_a_uniform_start_is_unidentifiable(case, solver):
     truth = case(RING, start=np.full(20, 0.01))
     estimate = truth.solve(solver=solver)
     assert estimate.verdict == "unidentifiable"
     assert "move just like another" in estimate.reason
     assert not estimate.settled.any()
-    assert estimate.delta == pytest.approx(truth.delta, rel=1e-6) or solver is solve_paper
+
+
+def test_a_regular_graph_from_a_uniform_start_still_gives_delta_and_predicts(case):
+    truth = case(RING, start=np.full(20, 0.01))
+    estimate = truth.solve()
+    assert estimate.delta == pytest.approx(truth.delta, rel=1e-9)
     assert truth.prediction_error(estimate) < 1e-3
+    assert estimate.link_probability.max() <= 0.5
 
 
 @either_method
@@ -33,7 +39,7 @@ def test_a_part_never_reached_stays_open_and_the_rest_is_settled(case, solver):
     truth = case(graph, start=RANDOM * (np.arange(24) < 20))
     estimate = truth.solve(solver=solver)
     assert estimate.verdict == "unidentifiable"
-    assert "No infection shows at 4 nodes" in estimate.reason
+    assert "No infection shows at 4 of the nodes" in estimate.reason
     assert estimate.settled.tolist() == [True] * 20 + [False] * 4
 
 
@@ -61,11 +67,27 @@ def test_two_or_three_samples_are_too_few(case, samples):
     assert "too few" in estimate.reason
 
 
+def test_nodes_too_faint_to_show_stay_open_beside_open_twins(case):
+    start = np.eye(40)[7] * 1e-12
+    truth = case(nx.to_numpy_array(nx.path_graph(40)), 100, start=start, delta=0.004, ratio=4)
+    estimate = truth.solve()
+    assert truth.wrong(estimate).any()
+    assert not truth.wrong(estimate)[estimate.settled].any()
+
+
 def test_a_node_without_values_settles_nothing(case):
     estimate = case(GRAPH).solve(lambda run: np.where(np.arange(20) == 3, np.nan, run))
     assert estimate.verdict == "unidentifiable"
     assert "1 of 20 nodes have no values" in estimate.reason
     assert not estimate.settled.any()
+
+
+def test_a_node_never_infected_could_still_infect_others(case):
+    graph = np.pad(GRAPH.toarray(), (0, 1))
+    graph[0, 20] = 1
+    estimate = case(graph, start=np.append(RANDOM[:20], 0)).solve()
+    assert estimate.verdict == "unidentifiable"
+    assert not estimate.settled[20]
 
 
 def test_one_link_in_one_direction_is_noticed(case):

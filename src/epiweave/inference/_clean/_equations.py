@@ -47,7 +47,7 @@ def completed(outbreak: Floats) -> tuple[Floats, Bools]:
             series[gaps] = series[known].sum()
         elif len(gaps):
             spline = make_interp_spline(known, series[known], min(_SPLINE_DEGREE, len(known) - 1))
-            series[gaps] = np.clip(spline(gaps), 0, 1)
+            series[gaps] = np.clip(spline(gaps, extrapolate=False), 0, 1)
     return filled, usable_steps(filled)
 
 

@@ -9,6 +9,7 @@ from epiweave._errors import InputError
 from epiweave._parallel import single_threaded_blas
 from epiweave._progress import progress
 from epiweave._types import Floats
+from epiweave.data._arrays import release_pages
 from epiweave.inference._clean._equations import Averages, average, completed
 from epiweave.inference._clean._rounding import Rounding, detect_rounding
 from epiweave.inference._clean._system import System, left_singular
@@ -84,6 +85,7 @@ def _parts(outbreaks: Sequence[Floats], people: Floats | None) -> list[_Part]:
         for outbreak in outbreaks:
             if len(outbreak) > 1 and (part := _reduce(outbreak, people)):
                 parts.append(part)
+            release_pages(outbreak)
             advance(1)
     if not parts:
         raise InputError(

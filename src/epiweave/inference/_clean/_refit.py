@@ -3,20 +3,19 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from epiweave._types import Floats, Sparse
+from epiweave._types import Bools, Floats, Sparse
+from epiweave.inference._clean._equations import terms
 from epiweave.inference._clean._system import System
 
 _MOST_STEPS = 300
-_WORK = 3e9  # weights times equations times steps
+_WORK = 3e8  # weights times equations times steps
 _FIRMEST = 30.0  # the weight of the strongest equation; more would slow the descent down
+_CLOSE = 0.01  # of the largest target
 _NEGLIGIBLE = 1e-4  # of the largest weight
 
 
 def refit(system: System, delta: float, start: Sparse) -> Sparse:
-    """Move the entries of `start` a little, so that symmetric weights ≥ 0 satisfy the equations.
-
-    A node with no entry gets one on the diagonal, which stands in for its unknown neighbours.
-    """
+    """Move the entries of `start` a little, so that symmetric weights ≥ 0 satisfy the equations."""
     rank = len(system.states)
     if not rank:
         return start
@@ -26,15 +25,13 @@ def refit(system: System, delta: float, start: Sparse) -> Sparse:
     if not scale:
         return sparse.csr_array(start.shape)
     target = target / scale
-    # An equation counts in full while its noise is far below the weights.
+    # An equation counts in full while its noise is small. The strongest decide the forecast.
     noise = np.median(system.noise) / system.strengths / scale
-    firmness = 1 / np.hypot(noise / 0.01, np.maximum(np.arange(rank) / 4, 1 / _FIRMEST).clip(max=1))
+    firmness = 1 / np.hypot(noise / _CLOSE, np.clip(np.arange(rank) / 4, 1 / _FIRMEST, 1))
 
     start = sparse.csr_array(start + start.T) / (2 * scale)
     start.data[start.data < _NEGLIGIBLE * start.data.max(initial=0)] = 0
-    lonely = (start.sum(axis=1) == 0) & (target[0] * basis[0] > 0)
-    own = np.divide(target[0], basis[0], out=np.zeros(system.size), where=lonely)
-    upper = sparse.triu(start + sparse.diags_array(np.minimum(own, 1 / scale) / 2), format="csr")
+    upper = sparse.triu(start, 1, format="csr")
     upper.eliminate_zeros()
     if not upper.nnz:
         return upper
@@ -49,7 +46,7 @@ def refit(system: System, delta: float, start: Sparse) -> Sparse:
             gradient += error[rows] * row[columns] + error[columns] * row[rows]
         return 0.5 * float((residual**2).sum()), gradient * stride
 
-    steps = int(np.clip(_WORK / (upper.nnz * rank * 10), 5, _MOST_STEPS))
+    steps = int(np.clip(_WORK / (upper.nnz * rank), 5, _MOST_STEPS))
     best = optimize.minimize(
         objective,
         stride,
@@ -61,3 +58,13 @@ def refit(system: System, delta: float, start: Sparse) -> Sparse:
     upper.data = best.x * stride * scale
     upper.eliminate_zeros()
     return sparse.csr_array(upper + upper.T)
+
+
+def with_stand_ins(weights: Sparse, delta: float, outbreak: Floats, lacking: Bools) -> Sparse:
+    """Let nodes that lack their links infect themselves, as much as their last step asks for."""
+    now, following = np.asarray(outbreak[[-2, -1]], dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change, curing = terms(now, following)
+        own = (change - delta * curing - weights @ np.nan_to_num(now)) / now
+    own = np.where(lacking & np.isfinite(own), np.clip(own, 0, 1), 0)
+    return sparse.csr_array(weights + sparse.diags_array(own))

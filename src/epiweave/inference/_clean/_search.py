@@ -25,6 +25,7 @@ _PURSUIT_ROUNDS = 100
 _AT_REST = 0.01  # the largest change of a probability in a round
 _MESSAGE_WORK = 3e9  # open nodes squared times equations squared, up to which messages are passed
 _BETA_FACTORS = (1.25, 1.7, 1.45, 0.95, 2.4)  # starts for the messages, times the guessed beta
+_SPARSE_SOLUTION = 0.3  # weights for each equation; a stalled pursuit uses about one
 _LATTICE_TRIES = 10  # rows that get a reduction of their own
 
 Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
@@ -168,8 +169,13 @@ class Search:
             self.belief = belief
 
     def _lattice(self) -> Iterator[None]:
-        if not _lattice.within_reach(self.ledger.system, self._beta()):
+        system = self.ledger.system
+        if not _lattice.within_reach(system, self._beta()):
             return
+        weights = self.ledger.among_open(self.weights)
+        used = np.count_nonzero(weights.data > _pursuit.typical_link(weights) / 20)
+        if used < _SPARSE_SOLUTION * system.states.size:
+            return  # pursuit has found the solution, and its weights are not all equal
         for rows in self._lattice_rows():
             settled = self.ledger.offer(rows)
             yield

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from epiweave._parallel import connected, single_threaded_blas
 from epiweave._types import Sparse
-from epiweave.inference._clean._ledger import Ledger, undirected
+from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._pursuit import typical_link
 from epiweave.inference._clean._rates import Regression
 from epiweave.inference._clean._reduce import Reduction, reduce_outbreaks
@@ -19,7 +19,7 @@ from epiweave.inference._estimate import Estimate, Problem
 _DEFAULT_BUDGET = 60.0  # seconds, up to the size below; then it grows like the work
 _DEFAULT_BUDGET_NODES = 10_000
 _UNVERIFIED = 0.99  # the most probability given to a link that the data may not decide
-_TIED = 0.5  # that of a link in one of several networks that fit
+_TIED = 0.5  # the most where several networks fit
 _NEGLIGIBLE = 1e-3  # a probability
 
 
@@ -42,21 +42,24 @@ def _solve(problem: Problem, reduction: Reduction | None) -> Estimate:
     search.run()
     details = {"solvers": ", ".join(search.stages) or "none"}
     if ledger.fitting is None:
-        answer = _best_guess(search, problem.link_threshold)
-        return conclude(ledger, answer, problem.outbreaks, "exact", details, search.timed_out)
-    answer = Answer(ledger.whole(ledger.fitting))
-    estimate = conclude(ledger, answer, problem.outbreaks, "exact", details)
+        answer, chances = _best_guess(search, problem)
+    else:
+        answer, chances = Answer(ledger.whole(ledger.fitting)), ledger.fitting
+    estimate = conclude(ledger, answer, problem.outbreaks, "exact", details, search.timed_out)
     if not len(ledger.open_nodes):
         return estimate
-    trust = _TIED if estimate.verdict == "unidentifiable" else _UNVERIFIED
-    probability = ledger.whole((trust * ledger.fitting).maximum(ledger.present))
-    links = undirected(probability >= problem.link_threshold)
+    chances = chances.minimum(_TIED if estimate.verdict == "unidentifiable" else _UNVERIFIED)
+    probability = ledger.whole(chances.maximum(ledger.present))
+    links = sparse.csr_array(probability >= problem.link_threshold, dtype=float)
     return replace(estimate, adjacency=links, link_probability=probability)
 
 
-def _best_guess(search: Search, threshold: float) -> Answer:
-    """Complete the settled links with real-valued weights that reproduce the data."""
-    from epiweave.inference._clean._refit import refit
+def _best_guess(search: Search, problem: Problem) -> tuple[Answer, Sparse]:
+    """Complete the settled links with real-valued weights that reproduce the data.
+
+    Also returns the probabilities of the links among the open nodes.
+    """
+    from epiweave.inference._clean._refit import refit, with_stand_ins
 
     ledger, belief, delta = search.ledger, search.belief, search.ledger.delta
     if belief:
@@ -66,16 +69,13 @@ def _best_guess(search: Search, threshold: float) -> Answer:
     else:
         weights = refit(ledger.system, delta, ledger.among_open(search.weights))
         beta = ledger.fit.beta if ledger.fit else typical_link(weights)
-        probability = sparse.triu(weights, 1, format="csr") / (beta or 1)
-        probability = probability + probability.T
-    probability.data = np.minimum(probability.data, _UNVERIFIED)
-    probability = probability.maximum(ledger.present)
-    return Answer(
-        links=ledger.whole(undirected(probability >= threshold)),
-        weights=beta * ledger.known + ledger.spread(weights),
-        probability=ledger.whole(probability),
-        rates=(beta, delta),
-    )
+        probability = weights / (beta or 1)
+    whole = beta * ledger.known + ledger.spread(weights)
+    if not belief and len(problem.outbreaks[-1]) > 1:
+        untried = ~ledger.settled & (np.diff(search.weights.indptr) == 0)
+        whole = with_stand_ins(whole, delta, problem.outbreaks[-1], untried)
+    links = ledger.whole(sparse.csr_array(probability >= 0.5, dtype=float))
+    return Answer(links, whole, (beta, delta)), probability
 
 
 def rates_of_network(

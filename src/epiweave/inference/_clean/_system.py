@@ -58,8 +58,8 @@ class System:
 
     def orthogonal(self) -> "System":
         """Rotate the equations so that the rows of `states` are orthogonal."""
-        directions, strengths = left_singular(self.states)
-        return self.combined(directions[: np.count_nonzero(strengths)])
+        directions = left_singular(self.states)[0][: self.size]
+        return self.combined(directions[np.linalg.norm(directions @ self.states, axis=1) > 0])
 
     def orthonormal(self, rank: int) -> "System":
         """Return the strongest equations, scaled so that `states` is the paper's Qᵀ.

@@ -14,6 +14,7 @@ from epiweave.inference._clean._system import System
 # say far less than their precision suggests.
 _FIRST_EQUATIONS, _MOST_BITS_AT_FIRST, _MOST_BITS = 3, 12.0, 20.0
 _MARGIN_BITS = 20.0  # a wrong network passes by chance less than once in a million
+_FACTORISATION_ERROR = 4e-15  # of the largest singular value
 _MOST_PAIRS = 600_000  # past this many pairs of columns, only single links are exchanged
 _MOST_MATCHES = 32  # near misses for each exchange; a node with more stays in doubt
 
@@ -32,7 +33,7 @@ def decided(system: System, links: Sparse, fit: Fit, *, anchored: bool) -> Bools
     agreeing = max(int(fit.fitting.sum()), 1)
     solved = np.zeros(system.size, dtype=bool)
     if len(system.states) == system.size and (anchored or agreeing > 1):
-        solved = fit.fitting & (system.strengths[-1] > reach)
+        solved = fit.fitting & (_sure_strengths(system).min() > reach)
     degrees = np.diff(links.indptr)
     # Two rates that are fitted along with the links cost an equation each.
     rate_bits = 0 if anchored else 2 * _MOST_BITS_AT_FIRST / agreeing
@@ -52,7 +53,7 @@ def verified_bits(system: System, beta: float, degrees: Floats | Ints) -> Floats
     """Return, for each node, -log2 of the chance that random links of its degree would fit."""
     density = np.clip(degrees, 0.5, system.size / 2) / system.size
     spread = beta * np.sqrt(density * (1 - density)) / (TOLERANCE * system.noise)
-    bits = np.clip(np.log2(system.strengths)[:, None] + np.log2(spread), 0, _MOST_BITS)
+    bits = np.log2(np.clip(_sure_strengths(system)[:, None] * spread, 1, 2**_MOST_BITS))
     bits[:_FIRST_EQUATIONS] = np.minimum(bits[:_FIRST_EQUATIONS], _MOST_BITS_AT_FIRST)
     total: Floats = bits.sum(axis=0)
     return total
@@ -63,6 +64,11 @@ def description_bits(size: int, degrees: Floats | Ints) -> Floats:
     chosen = np.minimum(degrees, size / 2)
     bits: Floats = gammaln(size + 1) - gammaln(chosen + 1) - gammaln(size - chosen + 1)
     return bits / float(np.log(2))
+
+
+def _sure_strengths(system: System) -> Floats:
+    """Return the singular values, less what rounding in the factorisation can add to them."""
+    return system.strengths - _FACTORISATION_ERROR * float(system.strengths.max(initial=0))
 
 
 def _has_blind_spot(system: System, links: Sparse, fit: Fit, reach: Floats) -> Bools:

@@ -10,11 +10,13 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._precision import is_precise
 from epiweave.inference._clean._rates import TOLERANCE, Fit, Regression
+from epiweave.inference._clean._reduce import EXPLAINED, Reduction
 from epiweave.inference._clean._uniqueness import description_bits, verified_bits
 from epiweave.inference._estimate import Estimate, Verdict
 from epiweave.model._dynamics import iterate
 
 _RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
+_WARM_UP = 10  # samples, in which the gaps of the sample that a carry starts from are forgotten
 _Z90 = 1.645
 _MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
 
@@ -25,7 +27,6 @@ class Answer:
 
     links: Sparse
     weights: Sparse | None = None
-    probability: Sparse | None = None
     rates: tuple[float, float] | None = None  # beta and delta
 
 
@@ -42,7 +43,9 @@ def conclude(
     system = reduction.system
     fit = Regression(system, links, ledger.delta).consensus(ledger.settled)
     seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
-    settled = ledger.settled & fit.fitting & seen.all()
+    settled = ledger.settled & fit.fitting & seen.all() & ~_unreached(reduction)
+    if reduction.misfit > EXPLAINED and not settled.all():
+        settled[:] = False  # errors of an unknown kind may be large at just the nodes that passed
     beta, delta = answer.rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
     # Rates that were not fitted here, such as the paper's, are off by as much as they differ.
     beta_error = fit.beta_error + abs(beta - fit.beta)
@@ -66,7 +69,7 @@ def conclude(
         reason=reason,
         adjacency=links.sign(),
         weights=weights,
-        link_probability=links.sign() if answer.probability is None else answer.probability,
+        link_probability=links.sign(),
         beta=beta,
         delta=delta,
         settled=settled,
@@ -104,7 +107,7 @@ def _judge(
     count = f"{settled.sum()} of {size} nodes are settled."
     if cause := _blind_spot(ledger):
         return "unidentifiable", f"{cause} {count} {_MORE_DATA}"
-    if not is_precise(reduction) and reduction.misfit > TOLERANCE:
+    if not is_precise(reduction) and reduction.misfit > EXPLAINED:
         return "estimated", (
             "The data do not follow the undirected discrete-time model closely: they are noisy, "
             f"coarsely rounded, or from another process. {count} The likelihood method suits "
@@ -134,9 +137,8 @@ def _blind_spot(ledger: Ledger) -> str | None:
         return "The data show no infection that stands out from their rounding."
     columns = system.states[:, ledger.open_nodes]
     blur = system.noise[ledger.open_nodes] / ledger.reduction.rate
-    unreached = np.linalg.norm(columns, axis=0) <= blur
-    if unreached.sum() > 1:
-        return f"No infection shows at {unreached.sum()} nodes, so their links do not either."
+    if unreached := int(_unreached(ledger.reduction).sum()):
+        return f"No infection shows at {unreached} of the nodes, so their links do not either."
     if np.linalg.norm(system.change) <= TOLERANCE * np.linalg.norm(system.noise):
         return "The data show a steady state alone, which many networks and rates share."
     order = np.argsort(columns[0])
@@ -144,6 +146,12 @@ def _blind_spot(ledger: Ledger) -> str | None:
     if twins := np.count_nonzero(np.append(same, False) | np.append(False, same)):
         return f"{twins} nodes move just like another, so their links can be exchanged."
     return None
+
+
+def _unreached(reduction: Reduction) -> Bools:
+    system = reduction.system
+    unreached: Bools = np.linalg.norm(system.states, axis=0) * reduction.rate <= system.noise
+    return unreached
 
 
 def _too_few_bits(ledger: Ledger, links: Sparse, beta: float) -> bool:
@@ -168,6 +176,8 @@ def _last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
     while start and lacking.any():
         start -= 1
         lacking &= np.isnan(outbreak[start])
+    if start < len(outbreak) - 1:
+        start = max(start - _WARM_UP, 0)
     state: Floats = np.nan_to_num(np.array(outbreak[start], dtype=float))
     for sample in outbreak[start + 1 :]:
         predicted = iterate(weights, delta, state, 2, clip=True)[1]
