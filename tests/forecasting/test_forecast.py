@@ -157,8 +157,11 @@ def test_one_region(table, at):
 
 def test_rates_are_forecast_like_the_counts_behind_them(table, at):
     counts = table(seasons(70) / 40)
-    rates = ew.forecast(counts / 7.3)
-    np.testing.assert_allclose(at(rates, 0.9) * 7.3, at(ew.forecast(counts), 0.9), atol=0.51)
+    people = pd.Series(7300 * SIZES, counts.columns)
+    rates, whole = ew.forecast(counts / people * 1e4), ew.forecast(counts, population=people)
+    for level in (0.01, 0.9):
+        np.testing.assert_allclose(at(rates, level) * people / 1e4, at(whole, level), atol=0.6)
+    assert at(rates, 0.01).iloc[0, 0] == 0
 
 
 def test_the_order_of_regions_and_the_horizon_do_not_matter(table, at):

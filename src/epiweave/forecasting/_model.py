@@ -79,7 +79,7 @@ def _fit_total(history: History, horizon: int) -> _Total:
 def _fit_nodes(total: _Total, links: list[Links]) -> Fit:
     history, table, horizons = total.history, total.table, total.horizons
     window = _recent(table)
-    sizes = np.ones(len(total.held)) if history.sizes is None else history.sizes
+    sizes = 1 / table.unit if history.sizes is None else history.sizes
     room = None if history.capacity is None else history.capacity / table.unit
     sources = gather_sources(window, sizes / sizes.sum(), room, links)
     own_spread, shares, variances = OwnSpread(table.pace), [], []
@@ -97,7 +97,7 @@ def _fit_nodes(total: _Total, links: list[Links]) -> Fit:
     return Fit(
         distribution=_distribution(outlook, total.ahead, scale, history),
         unchanged=np.where(smoothed, outlook.medians[0], table.counts[-1]) * scale[-1],
-        weights=_as_rates(weights, history.capacity),
+        weights=_as_rates(weights, 1 / table.unit if room is None else room),
         link_weight=float(linked_share @ shares[0]),
         transmission=_transmission(total),
         own_share=np.where(total.held > 0, 1.0, own_share),
@@ -176,7 +176,11 @@ def _aged(own: Floats, table: Table) -> Floats:
 
 def _distribution(outlook: _Outlook, ahead: Ints, scale: Floats, history: History) -> Distribution:
     spread = np.minimum(np.sqrt(outlook.common + outlook.own), _LARGEST_SPREAD)
-    table = scale * quantile_table(outlook.medians[ahead], spread[ahead], outlook.dispersion[ahead])
+    table = quantile_table(outlook.medians[ahead], spread[ahead], outlook.dispersion[ahead])
+    if not history.whole:
+        # Where a rate has been zero, less than half a case is reported as none.
+        table[(table < 0.5) & (history.values == 0).any(axis=0)] = 0.0
+    table *= scale
     if history.capacity is not None:
         table = np.minimum(table, np.floor(history.capacity) if history.whole else history.capacity)
     own = outlook.own + outlook.dispersion / (outlook.medians + 0.5)
@@ -199,11 +203,9 @@ def _common_share(outlook: _Outlook, own: Floats) -> Floats:
     return share
 
 
-def _as_rates(weights: Sparse, capacity: Floats | None) -> Sparse:
+def _as_rates(weights: Sparse, room: Floats) -> Sparse:
     """Turn cases per case into the rates between infected fractions that `reconstruct` gives."""
-    if capacity is not None:
-        weights = weights * capacity / capacity[:, None]
-    rates = sparse.csr_array(weights)
+    rates = sparse.csr_array(weights * room / room[:, None])
     rates.eliminate_zeros()
     return rates
 

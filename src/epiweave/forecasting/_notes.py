@@ -85,8 +85,8 @@ def _limits(observations: Observations, history: History, fit: Fit) -> Iterator[
 
     seen = np.isfinite(history.values)
     reported, rows = seen.any(axis=0), np.flatnonzero(seen.any(axis=1))
-    if not reported.all():
-        yield f"No value at all, so forecast from the other regions: {named(np.logical_not(reported))}."
+    if (absent := np.logical_not(reported)).any():
+        yield f"No value at all, so forecast from the other regions: {named(absent)}."
     if (late := reported & ~seen[rows[0]]).any():
         yield f"Starting late, so resting on less history: {named(late)}."
     if (silent := reported & ~seen[-1]).any():

@@ -11,6 +11,8 @@ from epiweave.forecasting._fit import History
 from epiweave.forecasting._series import change, lagged
 
 _LARGEST_PSEUDO_COUNT = 1000  # the mean value, where rates show no smallest step
+_WHOLE = 0.05  # distance from a whole number that rounding of the rates explains
+_MOST_CASES = 1e6  # past it, a gap is the last digit of a rate and not a case
 _FILL_MEMORY = 0.5  # of a node's earlier level, when it stands in for a missing value
 _PSEUDO_COUNT = 5.0
 _STRAY_RATIO = 2.5  # a stray value is this many times off its expectation,
@@ -28,7 +30,7 @@ class Table:
     counts: Floats  # time x node
     seen: Bools  # the cells that hold a report which is believed
     strays: Bools  # the reports that were set aside
-    unit: float
+    unit: Floats  # node: the value of one case
     weekdays: Floats  # position in the cycle x node; one row of ones without a cycle
 
     @property
@@ -39,7 +41,7 @@ class Table:
 
 def prepare(values: Floats, history: History) -> Table:
     """Return the table for time x node `values`, whose first and last rows hold a report."""
-    unit = 1.0 if history.whole else _smallest_step(values)
+    unit = np.ones(values.shape[1]) if history.whole else _one_case(values)
     reports = values / unit
     counts, weekdays = fill(reports), np.ones((1, values.shape[1]))
     if history.cycle == WEEK or (history.cycle is None and has_weekdays(counts.sum(axis=1))):
@@ -56,13 +58,23 @@ def prepare(values: Floats, history: History) -> Table:
     return Table(counts, np.isfinite(reports), strays, unit, weekdays)
 
 
-def _smallest_step(values: Floats) -> float:
-    """Return what one case adds to a rate: the typical smallest gap between a node's values."""
+def _one_case(values: Floats) -> Floats:
+    """Return what one case adds to each node's rate: the smallest gap between its values.
+
+    A node whose values are no multiples of that gap gets the typical one.
+    """
     gaps = np.diff(np.sort(values, axis=0), axis=0)
     smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
-    smallest = smallest[np.isfinite(smallest)]
+    varies = np.isfinite(smallest)
     floor = np.nanmean(values) / _LARGEST_PSEUDO_COUNT
-    return float(max(np.median(smallest) if len(smallest) else 0.0, floor) or 1e-9)
+    typical = max(np.median(smallest[varies]) if varies.any() else 0.0, floor) or 1e-9
+    cases = np.nan_to_num(values) / smallest
+    counted = (
+        varies
+        & (np.abs(cases - np.rint(cases)).max(axis=0) < _WHOLE)
+        & (cases.max(axis=0) < _MOST_CASES)
+    )
+    return np.where(counted, smallest, typical)
 
 
 def fill(reports: Floats) -> Floats:

@@ -22,13 +22,13 @@ _RECENT_PRIOR = 1.0  # cases a node, shared as usual
 _PSEUDO_COUNT = 4.0
 _RELIABLE_COUNT = 10.0  # a node of this size is halfway between the small and the large weights
 _STEADY_COUNT = 30.0  # above it, noise grows like the count and no longer like its root
-_IMPORTANCE = 0.35
+_IMPORTANCE = 0.35  # samples count with this power of their total
 _HALF_LIFE = 52  # periods
 _OUTLIER = 1.5  # mean errors, from which a cell counts less
-_SKEWED_COUNT = 30.0
-_MIX_PENALTY = 50.0
+_SKEWED_COUNT = 30.0  # below it, errors are too lopsided to be trimmed or logged
+_MIX_PENALTY = 50.0  # the precision of the prior, here and below
 _TILT_PENALTY = 200.0
-_LARGEST_TILT = 1.0
+_LARGEST_TILT = 1.0  # of a log share
 
 
 @dataclass(frozen=True, eq=False)
