@@ -34,6 +34,15 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
 
 
+def counted(number: int, noun: str) -> str:
+    """Put a number before a noun.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     """Refuse an argument that is none of its choices."""
     allowed = list(choices)

@@ -155,3 +155,9 @@ def test_ctrl_c_ends_quietly(cli, monkeypatch):
 def test_files_left_from_an_earlier_run_are_pointed_out(cli):
     cli("simulate", "--samples", 5, "--outbreaks", 2)
     assert "not updated: outbreak-2.csv" in cli("simulate", "--samples", 5).err
+
+
+def test_a_doubt_about_the_file_is_one_warning(cli, weekly_counts):
+    weekly_counts({"a": 0, "b": 0}).cumsum().to_csv("cases.csv")
+    lines = cli("forecast", "cases.csv", "--no-report").err.splitlines()
+    assert [line[:8] for line in lines if "--kind cumulative" in line] == ["Warning:"]

@@ -250,3 +250,9 @@ def test_the_parser_for_large_files_agrees_with_the_other(read, long, monkeypatc
     assert "Bern, BE" in found.nodes
     assert found.notes == expected.notes
     pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())
+
+
+def test_one_column_with_decimal_commas_is_not_taken_for_two(read, refused):
+    text = "Inzidenz / 10,5 / 11,25 / 12 / 13,75"
+    assert "--decimal" in refused(text)
+    assert read(text, decimal=",").to_frame()["Inzidenz"].tolist() == [10.5, 11.25, 12, 13.75]

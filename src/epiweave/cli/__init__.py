@@ -55,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), listening(_terminal.ProgressBars()):
             warnings.simplefilter("default", EpiweaveWarning)
-            warnings.showwarning = lambda message, *_, **__: _terminal.notice(str(message))
+            warnings.showwarning = lambda message, *_, **__: _terminal.warning(str(message))
             app(arguments, prog_name="epiweave")
     except (EpiweaveError, OSError) as error:
         _terminal.error(str(error))

@@ -10,7 +10,7 @@ import epiweave as ew
 from epiweave._errors import require_choice
 from epiweave.cli import _terminal
 from epiweave.cli._options import Horizon, Neighbours, NoReport, Out, Revisions, Scheduler, Seed
-from epiweave.cli._reading import announce_guesses, reads_files
+from epiweave.cli._reading import reads_files
 
 if TYPE_CHECKING:
     from epiweave import Observations
@@ -42,7 +42,6 @@ def forecast(
         raise ew.InputError(
             f"--model-id {model_id!r}: a hub expects TEAM-MODEL, each of letters, digits and _."
         )
-    announce_guesses(observations)
     with _terminal.results_in(out) as folder:
         result = ew.forecast(
             observations, horizon, neighbours=neighbours, revisions=revisions, seed=seed
@@ -72,7 +71,6 @@ def backtest(
     from epiweave.output._results import write_backtest
     from epiweave.output._summaries import score_table
 
-    announce_guesses(observations)
     with _terminal.results_in(out) as folder:
         result = ew.backtest(
             observations,

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import epiweave as ew
-from epiweave._errors import require_choice
+from epiweave._errors import counted, require_choice
 from epiweave.cli import _terminal
 from epiweave.cli._options import Model, NoReport, Out, Scheduler, Seed
-from epiweave.cli._reading import announce_guesses, reads_files
+from epiweave.cli._reading import reads_files
 
 if TYPE_CHECKING:
     from epiweave import Observations
@@ -45,7 +45,6 @@ def reconstruct(
     """Find the contact network and the spreading rates, and say whether the data decide them."""
     from epiweave.output._results import write_fit
 
-    announce_guesses(observations)
     choices: dict[str, Any] = {"method": method, "model": model}  # the library checks them
     with _terminal.results_in(out) as folder:
         fit = ew.reconstruct(
@@ -98,7 +97,7 @@ def simulate(
 ) -> None:
     """Simulate outbreaks on a generated or given graph. Defaults in brackets hold with noise."""
     from epiweave.output._exports import write_simulation
-    from epiweave.output._text import counted, number
+    from epiweave.output._text import number
 
     require_choice("format", file_format, ("csv", "npy"))
     choices: dict[str, Any] = {"noise": noise, "model": model}  # the library checks them

@@ -54,7 +54,14 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(files: list[Path], **arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in _OPTIONS}
-        command(_read(files, options), **arguments)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ew.EpiweaveWarning)
+            observations = _read(files, options)
+        if command.__name__ != "inspect":  # which lists the notes as its result
+            doubts = {str(warning.message) for warning in caught}
+            for note in observations.notes:
+                (_terminal.warning if note in doubts else _terminal.notice)(note)
+        command(observations, **arguments)
 
     own = list(signature(command).parameters.values())[1:]
     parameters = [_FILES, *(parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own)]
@@ -80,8 +87,7 @@ def _read(files: list[Path], options: dict[str, Any]) -> "Observations":
         except ValueError:
             options["population"] = Path(population)
     given = {name: value for name, value in options.items() if value is not None}
-    with progress("Reading"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ew.EpiweaveWarning)  # each is also among the notes
+    with progress("Reading"):
         return ew.read(files if len(files) > 1 else files[0], **given)
 
 
@@ -93,11 +99,6 @@ def _filters(conditions: list[str]) -> dict[str, list[str]]:
             raise ew.InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; got {condition!r}.")
         filters.setdefault(column, []).append(value)
     return filters
-
-
-def announce_guesses(observations: "Observations") -> None:
-    for note in observations.notes:
-        _terminal.notice(note)
 
 
 @reads_files

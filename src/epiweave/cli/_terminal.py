@@ -31,7 +31,11 @@ def say(text: str, *, style: str | None = None, stderr: bool = False) -> None:
 
 
 def notice(text: str) -> None:
-    say(f"Note: {text}", style="yellow", stderr=True)
+    say(f"Note: {text}", style="dim", stderr=True)
+
+
+def warning(text: str) -> None:
+    say(f"Warning: {text}", style="yellow", stderr=True)
 
 
 def error(text: str) -> None:
@@ -76,7 +80,7 @@ def results_in(out: Path, *, related: Sequence[str] = ("report.html",)) -> Itera
     say(f"Wrote to {out}: {some_of(written, most=8)}")
     present = {file.name for pattern in related for file in out.glob(pattern)}
     if stale := sorted(present.difference(written)):
-        notice(f"Left from an earlier run, and not updated: {some_of(stale)}.")
+        warning(f"Left from an earlier run, and not updated: {some_of(stale)}.")
 
 
 class ProgressBars:

@@ -37,7 +37,7 @@ def split_text(content: bytes, options: Options, notes: Notes) -> Cells:
     for start, name in _NOT_TABLES.items():
         if re.match(start, content[:_SAMPLE_CHARACTERS]):
             raise InputError(f"This is {name}, not a table. Fetch or save the data as CSV.")
-    separator = _given(options.separator) if options.separator else _detected(content)
+    separator = _given(options.separator) if options.separator else _detected(content, options)
     cells = join(_split_evenly(content, separator) or _split(content, separator))
     name = next((name for name, mark in _SEPARATORS.items() if mark == separator), repr(separator))
     return Cells(*cells, f"{name}-separated text, {encoding}", separator)
@@ -115,15 +115,30 @@ def _given(separator: str) -> str:
     return separator
 
 
-def _detected(content: bytes) -> str:
+def _detected(content: bytes, options: Options) -> str:
     lines = (line[:_SAMPLE_CHARACTERS].strip("\r\n ") for line in _lines(content))
     sample = list(islice((line for line in lines if line.strip("\t;,| ")), _SAMPLE_LINES))
     if sample and (declared := re.fullmatch('"?sep=([\t;,| ])"?', sample[0])):
         return declared[1]
     sample = [line for line in sample if not line.startswith(("#", "%"))] or sample
+    if _may_be_one_column(sample) and options.decimal != ".":
+        if options.decimal == ",":
+            return ";"
+        raise InputError(
+            f"{sample[-1]!r} may be one number or two. Give --decimal , for one column of "
+            "decimals, or --separator , otherwise."
+        )
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS.values()}
     scores[" "] /= 2  # prose and dates hold spaces too
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+
+
+def _may_be_one_column(lines: list[str]) -> bool:
+    """Tell a single name over numbers whose comma could be a decimal mark or a separator."""
+    if len(lines) < 2 or re.search("[\t;,|]", lines[0]):
+        return False
+    numbers = all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:])
+    return numbers and any("," in line for line in lines)
 
 
 def _score(lines: list[str], separator: str) -> float:

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import listing
+from epiweave._errors import counted, listing
 from epiweave.data._arrays import blocks
 from epiweave.data._observations import Observations
-from epiweave.data._options import counted
 from epiweave.data._timeline import show_time
 from epiweave.data._values import node_ranges
 
@@ -35,7 +34,10 @@ def describe(observations: Observations) -> list[tuple[str, str]]:
         "Format": origin.format,
         "Layout": _LAYOUTS.get(origin.layout, ""),
         "Columns": _columns(observations),
-        "Rows kept": ", ".join(f"{k}={v}" for k, v in (origin.options.where or {}).items()),
+        "Rows kept": "; ".join(
+            f"{column}={' or '.join(map(str, np.array(values, object, ndmin=1)))}"
+            for column, values in (origin.options.where or {}).items()
+        ),
         "Outbreaks": f"{len(runs)}: {listing(run.label for run in runs)}" if len(runs) > 1 else "",
         "Step": _step(observations),
         "Range": _range(observations),

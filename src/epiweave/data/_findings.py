@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import listing
+from epiweave._errors import counted, listing
 from epiweave._types import Bools, Floats
 from epiweave.data._observations import Observations
-from epiweave.data._options import Notes, counted
+from epiweave.data._options import Notes
 from epiweave.data._timeline import Step
 from epiweave.data._values import first_cell
 

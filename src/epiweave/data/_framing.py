@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiweave._errors import InputError
+from epiweave._errors import InputError, counted
 from epiweave._types import Bools, Ints
 from epiweave.data._cells import Cells, Codes
 from epiweave.data._header import Head, is_data, without_hash
-from epiweave.data._options import Notes, counted
+from epiweave.data._options import Notes
 from epiweave.data._spelling import Content
 from epiweave.data._table import Table
 

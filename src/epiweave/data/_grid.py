@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from epiweave import _limits
-from epiweave._errors import InputError
+from epiweave._errors import InputError, counted
 from epiweave._types import Ints
-from epiweave.data._options import Notes, counted, require_within
+from epiweave.data._options import Notes, require_within
 from epiweave.data._timeline import LAST_DAY, Step, in_days, on_day, show_time
 
 LEAST_SAMPLES = 2

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epiweave._errors import InputError
+from epiweave._errors import InputError, counted
 from epiweave._types import Floats
 from epiweave.data._cells import Codes, Texts
-from epiweave.data._options import Notes, counted
+from epiweave.data._options import Notes
 from epiweave.data._spelling import GROUPING, NUMBER_WITH, Content
 from epiweave.data._table import Table
 

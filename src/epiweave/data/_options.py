@@ -74,15 +74,6 @@ def reading(source: str) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from error.__cause__
 
 
-def counted(number: int, noun: str) -> str:
-    """Put a number before a noun.
-
-    >>> counted(1, "row"), counted(1200, "row")
-    ('1 row', '1,200 rows')
-    """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def require_within(what: str, size: int, limit: int, remedy: str) -> None:
     """Refuse a size that is past its limit."""
     if size > limit:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError, listing
+from epiweave._errors import InputError, counted, listing
 from epiweave._types import Bools, Floats, Ints
 from epiweave.data._dates import read_times
 from epiweave.data._grid import Axis, BadTime, require_size
 from epiweave.data._labels import loosely, natural_order
 from epiweave.data._numbers import read_numbers
 from epiweave.data._observations import Observations, Origin, Outbreak
-from epiweave.data._options import Notes, Options, counted
+from epiweave.data._options import Notes, Options
 from epiweave.data._roles import Roles, dated_columns, roles_by_row, roles_by_time, strata_error
 from epiweave.data._sources import originals
 from epiweave.data._table import Table

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiweave._errors import InputError
+from epiweave._errors import InputError, counted
 from epiweave._types import Ints
 from epiweave.data import _hints
 from epiweave.data._dates import YEARS, is_serial, looks_packed, read_times, resolve
 from epiweave.data._grid import Axis, BadTime, explain, lay_out
-from epiweave.data._options import Notes, Options, counted
+from epiweave.data._options import Notes, Options
 from epiweave.data._spelling import Content, Written, written_date
 from epiweave.data._table import Table
 from epiweave.data._timeline import Step

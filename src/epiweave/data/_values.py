@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from epiweave._errors import InputError, listing
+from epiweave._errors import InputError, counted, listing
 from epiweave._types import Bools, Floats
 from epiweave.data import _hints
 from epiweave.data._arrays import Extremes, are_fractions, extremes
 from epiweave.data._grid import require_size
 from epiweave.data._observations import Observations, Outbreak, Unit, capacity
-from epiweave.data._options import Notes, Options, counted
+from epiweave.data._options import Notes, Options
 from epiweave.data._timeline import show_time
 
 LARGEST = 1e18  # beyond any population, and safe to square

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError, listing
+from epiweave._errors import InputError, counted, listing
 from epiweave._types import Floats, Ints
 from epiweave.data._observations import Observations
 from epiweave.forecasting._result import Forecast
 from epiweave.inference._result import Reconstruction
-from epiweave.output._text import counted, display_name, some_of
+from epiweave.output._text import display_name, some_of
 
 BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 LOW, LOWER_QUARTILE, MEDIAN, UPPER_QUARTILE, HIGH = range(5)

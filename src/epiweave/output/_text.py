@@ -67,15 +67,6 @@ def when(times: pd.Index) -> str:
     return label if isinstance(times, pd.DatetimeIndex) else f"step {label}"
 
 
-def counted(count: int, noun: str) -> str:
-    """Return a count with its noun.
-
-    >>> counted(1, "link"), counted(1200, "link")
-    ('1 link', '1,200 links')
-    """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def some_of(names: Sequence[str], most: int = 5) -> str:
     """Join a few names for a sentence."""
     shown = ", ".join(names[:most])
