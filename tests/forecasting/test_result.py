@@ -74,6 +74,16 @@ def test_a_total_in_the_data_is_forecast_as_the_sum(waves):
     np.testing.assert_array_equal(country, ew.forecast(waves).total()["value"])
 
 
+def test_a_national_rate_in_the_data_is_forecast_as_a_rate(table):
+    rates = table(np.tile([1000, 4000], (40, 1))) / 10
+    rates["country"] = rates @ [0.75, 0.25]
+    people = {"r0": 3e6, "r1": 1e6, "country": 4e6}
+    result = ew.forecast(ew.read(rates, unit="per100k", population=people))
+    assert "country" not in result.nodes
+    median = result.to_frame().query("node == 'country' and quantile == 0.5")["value"]
+    np.testing.assert_allclose(median, 175, rtol=0.03)
+
+
 def test_a_flusight_submission(public_data):
     folder = public_data / "us-flu"
     hub = ew.forecast(folder / "admissions.csv", population=folder / "locations.csv").to_hubverse()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epiweave._errors import listing
+from epiweave._errors import counted, listing
 from epiweave._types import Bools
 from epiweave.data._observations import Observations
 from epiweave.forecasting._fit import Fit, History
@@ -74,8 +74,8 @@ def _repairs(observations: Observations, history: History, fit: Fit) -> Iterator
         latest = fit.strays[::-1][:_STRAYS_NAMED]
         places = ", ".join(f"{str(observations.nodes[i])!r} at {times[k]}" for k, i in latest)
         yield (
-            f"{len(fit.strays)} sudden value(s) look like a backlog or a dropped report and are "
-            f"not taken for growth or decline; the latest: {places}."
+            f"Set aside {counted(len(fit.strays), 'sudden value')} as a backlog or a dropped "
+            f"report, not growth or decline; the latest: {places}."
         )
 
 

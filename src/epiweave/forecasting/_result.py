@@ -89,7 +89,7 @@ class Forecast:
     def to_frame(self) -> pd.DataFrame:
         """Return the columns node, time, horizon (1 is the next step), quantile and value.
 
-        A total that the data hold among their nodes comes last, forecast as the sum of them.
+        A total that the data hold among their nodes comes last, forecast as in `total`.
         """
         totals = tuple(self.observations.outbreaks[-1].totals)
         return self._with_totals(np.array(self.quantiles), totals)
@@ -145,7 +145,11 @@ class Forecast:
     def _with_totals(self, levels: Floats, totals: tuple[Hashable, ...]) -> pd.DataFrame:
         values = self._fit.distribution.quantiles(levels)
         if totals:
-            summed = self._weighted_sum(np.ones(len(self.nodes)), levels)
+            people, weights = self.observations.population, np.ones(len(self.nodes))
+            # Without a population, only a plain sum is recognised as a total, also among rates.
+            if people is not None and self.observations.unit in RATE_UNITS:
+                weights = people / people.sum()
+            summed = self._weighted_sum(weights, levels)
             values = np.dstack([values, *[summed] * len(totals)])
         return quantile_frame(np.moveaxis(values, 0, -1), self.nodes + totals, self.times, levels)
 
