@@ -17,7 +17,7 @@ from epiweave.evaluation._measures import link_error, prediction_error, rate_err
 from epiweave.inference._paper import best_threshold, stacked_system
 
 SEEDS = range(20)
-LP_SECONDS = 30
+LP_SECONDS = 90
 
 
 def outbreak(name, nodes, seed, samples=None):
@@ -124,7 +124,7 @@ def linear_program(matrix, target):
         b_eq=target,
         bounds=[(0, None)] * size + list(zip(-slack, slack, strict=True)),
         method="highs-ipm",
-        options={"time_limit": LP_SECONDS},
+        options={"time_limit": LP_SECONDS, "presolve": False},
     )
     return result.x[: size - 1] if result.success else None
 
@@ -168,7 +168,7 @@ SOLVERS = {
 def solver_runs(solver, nodes):
     ew.reconstruct(outbreak("WS 4", 20, 0)[1], method="paper")  # imports are not the solver's time
     runs = []
-    for seed in range(3):
+    for seed in range(1 if solver == "HiGHS" else 3):
         truth, values = outbreak("WS 8", nodes, seed)
         times, started = [], time.perf_counter()
         while time.perf_counter() - started < 0.5:  # a short call is repeated
@@ -177,8 +177,6 @@ def solver_runs(solver, nodes):
         runs.append(
             (np.median(times), np.nan if links is None else link_error(truth.adjacency, links))
         )
-        if links is None:
-            break
     return np.array(runs).T
 
 

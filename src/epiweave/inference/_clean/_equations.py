@@ -8,7 +8,7 @@ import numpy as np
 from epiweave._parallel import on_threads
 from epiweave._types import Bools, Floats, Ints
 
-_TILE_CELLS = 2**15  # a tile and its two temporaries stay in the second-level cache
+_TILE_CELLS = 24_000  # a tile and its two temporaries stay in the second-level cache
 _TILE_HEIGHTS = (8, 256)
 _CELLS_A_THREAD, _MOST_PARTS = 2**21, 8
 _SPLINE_DEGREE = 7
@@ -16,10 +16,11 @@ _SPLINE_DEGREE = 7
 _ENOUGH_COMPLETE = 0.5
 
 
-def terms(now: Floats, following: Floats) -> tuple[Floats, Floats]:
+def terms(now: Floats, following: Floats, out: Floats | None = None) -> tuple[Floats, Floats]:
     """Return b and c of the paper, in which a step reads ``weights @ now == b - delta * c``."""
-    change, divisor = now - following, now - 1
-    change /= divisor
+    change, divisor = np.empty((2, *now.shape)) if out is None else out
+    np.subtract(now, following, out=change)
+    change /= np.subtract(now, 1, out=divisor)
     return change, np.divide(now, divisor, out=divisor)
 
 
@@ -98,23 +99,23 @@ def average(outbreak: Floats, usable: Bools, windows: int) -> Averages:
 
 def _sums(samples: Floats, usable: Bools, shares: Floats, left: Ints) -> Floats:
     """Return V, B and C summed under the windows, a tile at a time."""
-    sums = np.zeros((3, left[-1] + 2, samples.shape[1]))
-    height = int(np.clip(_TILE_CELLS // samples.shape[1], *_TILE_HEIGHTS))
-    complete = usable.all()
-    for start in range(0, len(usable), height):
-        steps, first = slice(start, start + height), left[start]
-        tile = np.asarray(samples[start : start + height + 1], dtype=float)
-        now, following = tile[:-1], tile[1:]
-        mix = _window_matrix(shares[:, steps], left[steps] - first)
-        if not complete:
-            now, following, mix = (
-                now[usable[steps]],
-                following[usable[steps]],
-                mix[:, usable[steps]],
-            )
-        with np.errstate(divide="ignore", invalid="ignore"):  # the caller checks the sums
-            for total, term in zip(sums, (now, *terms(now, following)), strict=True):
-                total[first : first + len(mix)] += mix @ term
+    size = samples.shape[1]
+    sums = np.zeros((3, left[-1] + 2, size))
+    height = int(np.clip(_TILE_CELLS // size, *_TILE_HEIGHTS))
+    scratch, complete = np.empty((2, height, size)), usable.all()
+    with np.errstate(divide="ignore", invalid="ignore"):  # the caller checks the sums
+        for start in range(0, len(usable), height):
+            steps, first = slice(start, start + height), left[start]
+            tile = np.asarray(samples[start : start + height + 1], dtype=float)
+            now, following = tile[:-1], tile[1:]
+            mix = _window_matrix(shares[:, steps], left[steps] - first)
+            if not complete:
+                good = usable[steps]
+                now, following, mix = now[good], following[good], mix[:, good]
+            both, windows = scratch[:, : len(now)], slice(first, first + len(mix))
+            terms(now, following, out=both)
+            sums[0, windows] += mix @ now
+            sums[1:, windows] += mix @ both
     return sums
 
 

@@ -31,6 +31,7 @@ class Ledger:
         self.known = empty  # the links with a settled end
         self.fit: Fit | None = None  # the rates, once a node is settled
         self._fitted_on = 0
+        self._last: tuple[Sparse, Fit] | None = None
         self.open_nodes = np.arange(size)
         self.system = reduction.system  # this and the next three are for the open nodes only
         self.present = empty if present is None else undirected(present)
@@ -63,12 +64,18 @@ class Ledger:
             self.fitting = links
         return before - len(self.open_nodes)
 
+    def fit_of(self, links: Sparse) -> Fit:
+        """Fit the rates to links among all nodes, and judge every node by all its equations."""
+        if self._last is None or not _same(self._last[0], links):
+            regression = Regression(self.reduction.system, links, self.delta)
+            self._last = links, regression.consensus(self.settled)
+        return self._last[1]
+
     def _fit(self, links: Sparse) -> Fit | None:
         """Return the rates and the open nodes' residuals, unless the rates make no sense."""
         if self.fit and self._fitted_on >= _FIRM:
             return judged(self.system, links, self.fit)
-        regression = Regression(self.reduction.system, self.whole(links), self.delta)
-        fit = regression.consensus(self.settled)
+        fit = self.fit_of(self.whole(links))
         if not (fit.beta > _SURE * fit.beta_error and fit.delta > -_SURE * fit.delta_error):
             return None
         if not fit.fitting[self.settled].all():
@@ -127,3 +134,8 @@ def undirected(matrix: Sparse) -> Sparse:
 
 def _among(matrix: Sparse, nodes: Ints) -> Sparse:
     return matrix[nodes][:, nodes] if matrix.nnz else sparse.csr_array((len(nodes),) * 2)
+
+
+def _same(first: Sparse, second: Sparse) -> bool:
+    parts = ("indptr", "indices", "data")
+    return all(np.array_equal(getattr(first, part), getattr(second, part)) for part in parts)

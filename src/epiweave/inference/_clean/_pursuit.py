@@ -17,7 +17,7 @@ _SIGNAL_TO_NOISE = 3.0  # weaker equations do harm as hard constraints
 _SHRINKAGE = 0.05  # of the guessed beta
 _RELAXATION = 1.6
 # A rounding is checked after each round. On a small network that costs as much as many steps.
-_SMALL, _STEPS_IF_SMALL, _STEPS_IF_LARGE = 400, 12, 6
+_SMALL, _STEPS_IF_SMALL, _STEPS_IF_LARGE = 400, 10, 6
 _TILE_CELLS = 2**16  # a tile and its two temporaries stay in the second-level cache
 _CELLS_A_THREAD = 2**19
 

@@ -149,8 +149,9 @@ def _whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
     most about the links, counts for more than its end.
     """
     level = np.maximum(np.abs(averages.curing) + np.abs(averages.change), _FAINTEST)
-    # Averaging shrinks the errors of the steps, but not those of the averaging itself.
-    arithmetic = averages.overlap / 4 + rate**2 * np.eye(len(level))
+    # Averaging shrinks the errors of the steps, but not those of summing: within each window, and
+    # later over all windows at once.
+    arithmetic = averages.overlap / 4 + rate**2 * (4 * np.eye(len(level)) + 1)
     sources = [(_EPS * level, arithmetic)]
     if np.any(rounding.absolute) or rounding.relative:
         amplified = rounding.deviation(averages.states) * (1 + np.abs(averages.curing))

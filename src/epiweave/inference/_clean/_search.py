@@ -21,9 +21,11 @@ _EQUATIONS_FOR_BLOCKS = 64
 _WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
 _FIRST_PICKS = 16
 _CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
+_STALLED = 0.96  # a solver has stalled when more than this share of what it lacked remains
 _PURSUIT_ROUNDS = 100
 _AT_REST = 0.01  # the largest change of a probability in a round
-_MESSAGE_WORK = 3e9  # open nodes squared times equations squared, up to which messages are passed
+_MESSAGE_WORK = 1.5e9  # open nodes squared times equations squared, summed over the runs
+_RANKS_THAT_COST = (32, _messages.MOST_EQUATIONS)  # below, the work on each pair dominates
 _BETA_FACTORS = (1.25, 1.7, 1.45, 0.95, 2.4)  # starts for the messages, times the guessed beta
 _SPARSE_SOLUTION = 0.3  # weights for each equation; a stalled pursuit uses about one
 _LATTICE_TRIES = 10  # rows that get a reduction of their own
@@ -94,7 +96,7 @@ class Search:
                 self.weights = kept @ self.weights + ledger.spread(weights)
                 ledger.offer(_blocks.rounded_rows(weights))
                 yield
-            if len(ledger.open_nodes) > 0.99 * before and picks >= rank / 2:
+            if len(ledger.open_nodes) > _STALLED * before and picks >= rank / 2:
                 return
             if len(ledger.open_nodes) > before / 2:
                 picks = min(2 * picks, max(rank // 2 + 1, _FIRST_PICKS))
@@ -112,27 +114,28 @@ class Search:
         if ledger.system.size > _DENSE_UP_TO:
             return
         rounds = _pursuit.pursue(ledger.system, ledger.delta, self._beta(), ledger.absent)
-        patience = 2 if self._messages_are_affordable() else 8
+        patience = 2 if self._affordable_runs() else 8
         history: list[float] = []
         for weights in islice(rounds, _PURSUIT_ROUNDS):
             self.weights = ledger.spread(weights)
             links, unclear = _pursuit.rounded(weights)
             history.append(unclear)
-            stalled = min(history[-patience:]) > 0.95 * min(history[:-patience], default=np.inf)
+            stalled = min(history[-patience:]) > _STALLED * min(history[:-patience], default=np.inf)
             settled = ledger.offer(links) if unclear < _CLEAR or stalled else 0
             yield
             if settled or stalled:
                 return
 
-    def _messages_are_affordable(self) -> bool:
+    def _affordable_runs(self) -> int:
+        """Return how many runs of message passing the size of the problem allows."""
         system = self.ledger.system
-        rank = min(len(system.states), _messages.MOST_EQUATIONS)
-        return (system.size * max(rank, 24)) ** 2 <= _MESSAGE_WORK
+        rank = np.clip(len(system.states), *_RANKS_THAT_COST)
+        return int(_MESSAGE_WORK / float(system.size * rank) ** 2)
 
     def _message_passing(self) -> Iterator[None]:
         """Try several starts for beta, unless it is known: messages from a bad one go astray."""
         ledger = self.ledger
-        if not self._messages_are_affordable():
+        if not self._affordable_runs():
             return
         weights = ledger.among_open(self.weights)
         strengths = weights.sum(axis=1)
@@ -144,7 +147,7 @@ class Search:
             guess = max(_pursuit.typical_link(weights), half_full) or self._beta()
             runs = [(guess, BOLD)] + [(factor * guess, CAREFUL) for factor in _BETA_FACTORS]
         before = len(ledger.open_nodes)
-        for beta, pace in runs:
+        for beta, pace in runs[: self._affordable_runs()]:
             yield from self._follow(beta, strengths / beta, pace)
             if len(ledger.open_nodes) < before:
                 return

@@ -67,7 +67,8 @@ def _best_guess(search: Search, problem: Problem) -> tuple[Answer, Sparse]:
         probability = sparse.csr_array(belief.probability * (belief.probability > _NEGLIGIBLE))
         weights = refit(ledger.system, delta, beta * probability)
     else:
-        weights = refit(ledger.system, delta, ledger.among_open(search.weights))
+        start = ledger.among_open(search.weights)
+        weights = refit(ledger.system, delta, start - start * ledger.absent)
         beta = ledger.fit.beta if ledger.fit else typical_link(weights)
         probability = weights / (beta or 1)
     whole = beta * ledger.known + ledger.spread(weights)

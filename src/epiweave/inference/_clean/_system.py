@@ -8,6 +8,9 @@ from scipy import linalg
 
 from epiweave._types import Floats, Ints, Sparse
 
+_FAR_WEAKER = 1e-3
+_JITTER = 1e-12  # keeps the Gram matrix of dependent rows positive definite
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -52,6 +55,13 @@ class System:
         states, change, curing = (np.take(term, nodes, axis=1) for term in terms)
         return System(states, change, curing, self.noise[nodes])
 
+    def rows(self, equations: Ints) -> "System":
+        if np.array_equal(equations, np.arange(len(self.states))):
+            return self
+        terms = (self.states, self.change, self.curing)
+        states, change, curing = (term[equations] for term in terms)
+        return System(states, change, curing, self.noise)
+
     def combined(self, mix: Floats) -> "System":
         """Return the equations that the rows of `mix` combine."""
         return System(mix @ self.states, mix @ self.change, mix @ self.curing, self.noise)
@@ -59,7 +69,15 @@ class System:
     def orthogonal(self) -> "System":
         """Rotate the equations so that the rows of `states` are orthogonal."""
         directions = left_singular(self.states)[0][: self.size]
-        return self.combined(directions[np.linalg.norm(directions @ self.states, axis=1) > 0])
+        rotated = self.combined(directions)
+        rotated = rotated.rows(np.flatnonzero(rotated.strengths))
+        # Rounding leaves traces of the strongest rows in the weakest, and inflates their length.
+        lengths = rotated.strengths
+        traces = rotated.states @ (rotated.states / lengths[:, None]).T / lengths
+        traces *= lengths[:, None] < _FAR_WEAKER * lengths
+        repaired = rotated.combined(np.eye(len(lengths)) - traces)
+        order = np.argsort(-repaired.strengths, kind="stable")
+        return repaired.rows(order[: np.count_nonzero(repaired.strengths)])
 
     def orthonormal(self, rank: int) -> "System":
         """Return the strongest equations, scaled so that `states` is the paper's Qᵀ.
@@ -68,8 +86,8 @@ class System:
         """
         scale = 1 / self.strengths[:rank]
         unit = self.states[:rank] * scale[:, None]
-        # Rounding leaves weak rows not quite orthogonal. A triangular repair spares the strong.
-        repair = np.linalg.inv(np.linalg.cholesky(unit @ unit.T + 1e-12 * np.eye(rank)))
+        # The weak rows are not quite orthogonal. A triangular repair spares the strong.
+        repair = np.linalg.inv(np.linalg.cholesky(unit @ unit.T + _JITTER * np.eye(rank)))
         return self.combined(np.tril(repair) * scale @ np.eye(rank, len(self.states)))
 
 
@@ -81,5 +99,6 @@ def left_singular(matrix: Floats) -> tuple[Floats, Floats]:
     if not matrix.size:
         return np.eye(len(matrix)), np.empty(0)
     triangle = np.linalg.qr(matrix.T, mode="r")
+    # QR iteration keeps the directions of small values far better than divide and conquer.
     _, strengths, directions = linalg.svd(triangle, check_finite=False, lapack_driver="gesvd")
     return directions, strengths

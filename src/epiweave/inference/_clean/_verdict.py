@@ -9,7 +9,7 @@ from scipy import sparse
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._precision import is_precise
-from epiweave.inference._clean._rates import TOLERANCE, Fit, Regression
+from epiweave.inference._clean._rates import TOLERANCE, Fit
 from epiweave.inference._clean._reduce import EXPLAINED, Reduction
 from epiweave.inference._clean._uniqueness import description_bits, verified_bits
 from epiweave.inference._estimate import Estimate, Verdict
@@ -41,7 +41,7 @@ def conclude(
     """Check the answer against all equations once more, and say how far the data decide it."""
     reduction, links = ledger.reduction, answer.links
     system = reduction.system
-    fit = Regression(system, links, ledger.delta).consensus(ledger.settled)
+    fit = ledger.fit_of(links)
     seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
     settled = ledger.settled & fit.fitting & seen.all() & ~_unreached(reduction)
     if reduction.misfit > EXPLAINED and not settled.all():
