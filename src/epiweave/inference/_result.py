@@ -194,9 +194,9 @@ def expected_weights(fit: Reconstruction) -> Sparse:
     """Return the weights that `predict` runs on, each link counted by its probability."""
     if not fit._estimate.posterior:
         return fit.weights
-    from epiweave.inference._noisy._predict import _mean_weights
+    from epiweave.inference._noisy._predict import mean_weights
 
-    return _mean_weights(fit._estimate.posterior)
+    return mean_weights(fit._estimate.posterior)
 
 
 def link_count(fit: Reconstruction) -> int:

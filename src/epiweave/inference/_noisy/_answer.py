@@ -12,8 +12,8 @@ from epiweave.inference._noisy._intervals import RateEstimates, estimate_rates
 from epiweave.inference._noisy._series import Series
 from epiweave.inference._noisy._verdict import Judgement, judge
 
-_SUSPECT = 1.25  # the inflation from which the looser model is tried
-_PRICE = 5.0  # the log-likelihood for each node that it must gain
+_SUSPECT = 1.08  # the inflation from which the looser model is tried
+_EXTRA_PER_NODE = 3  # its parameters beside the weights: two rates, and one for luck
 
 _LOOSENED = (
     "Equal links and one curing rate do not fit, so the links come from a model in which both "
@@ -42,7 +42,8 @@ def choose_answer(series: Series, problem: Problem, keep: Bools, deadline: float
     if suspect and free and loose != asked and time.monotonic() < deadline:
         other = _attempt(series, problem, keep, loose, deadline)
         gain = (other.fit.score - answer.fit.score) * other.fit.track.scored.sum()
-        if gain > _PRICE * series.nodes * other.fit.inflation:
+        extra = _EXTRA_PER_NODE * series.nodes + answer.fit.beliefs.probability.sum()
+        if gain > extra / 2 * other.fit.inflation:  # chance gains a half for each parameter
             supported = other.judgement.verdict != "unidentifiable"
             answer = replace(other, remarks=(_LOOSENED,) * supported)
     if answer.judgement.trust < 1 and not _posterior.predicts_well(series, answer.fit):

@@ -72,3 +72,10 @@ def list_candidates(problem: Problem, keep: Bools, *, with_inside: bool) -> Cand
     known = np.asarray(certain[ends[0], ends[1]] > 0) if len(first) else np.zeros(0, dtype=bool)
     inside = (ends[0] == ends[1]) & (problem.network is None)
     return Candidates(starts, source, link, ends, known, inside, possible.data[first])
+
+
+def only_inside(nodes: int) -> Candidates:
+    """List the candidates of regions that have no contact with each other."""
+    each, everyone = np.arange(nodes), np.ones(nodes, dtype=bool)
+    ends = np.stack([each, each])
+    return Candidates(np.arange(nodes + 1), each, each, ends, everyone, everyone, np.ones(nodes))

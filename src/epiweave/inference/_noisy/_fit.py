@@ -14,8 +14,9 @@ from epiweave.inference._noisy._filter import Dynamics, Noise, Track, guided, ru
 from epiweave.inference._noisy._noise import first_guess, improve_noise, inflation, log_likelihood
 from epiweave.inference._noisy._prior import LinkPrior
 from epiweave.inference._noisy._propagation import Beliefs
+from epiweave.inference._noisy._quadratic import Row
 from epiweave.inference._noisy._rates import first_rates
-from epiweave.inference._noisy._rows import Regressions, Row
+from epiweave.inference._noisy._rows import Regressions
 from epiweave.inference._noisy._series import Series
 
 Ending = Literal["converged", "iteration limit", "time budget"]
@@ -24,8 +25,9 @@ Ending = Literal["converged", "iteration limit", "time budget"]
 _SPREADS = (0.7, 0.5, 0.3)
 _MOST_ROUNDS = 20
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
-_EXCLUSION_EVERY = 3  # sweeps
+_EXCLUSION_EVERY = 4  # sweeps
 _CALM_FROM, _CALMING = 6, 0.8  # from this round on, each damps the sweeps by this much more
+_CAUGHT_UP = 0.05  # the relative change of the number of links in a sweep
 _STILL = 0.005  # the change of any probability that ends a round's sweeps
 _SETTLED_LINKS = 0.05  # the change of the probabilities in a round, over their sum
 _SETTLED_FIT = 0.01  # the change of the log-likelihood in a round, for each sample of a node
@@ -59,10 +61,14 @@ class Fit:
 
 
 def fit_network(
-    series: Series, candidates: Candidates, variant: Variant, deadline: float
+    series: Series,
+    candidates: Candidates,
+    variant: Variant,
+    deadline: float,
+    like: Fit | None = None,
 ) -> tuple[Fit, list[Row]]:
-    """Return the fit, and the rows that its beliefs rest on."""
-    fit = _first_fit(series, candidates, variant)
+    """Return the fit and the rows that it rests on, from the noise and delta of `like` if given."""
+    fit = _first_fit(series, candidates, variant, like)
     rows: list[Row] = []
     setbacks = 0
     with progress("Fitting the network") as advance:
@@ -88,12 +94,14 @@ def fit_network(
     return fit, rows
 
 
-def _first_fit(series: Series, candidates: Candidates, variant: Variant) -> Fit:
+def _first_fit(series: Series, candidates: Candidates, variant: Variant, like: Fit | None) -> Fit:
     beta, delta = first_rates(series, candidates, expit(LinkPrior(candidates).odds))
+    noise = first_guess(series)
+    if like is not None:
+        noise, delta = like.noise, max(like.beliefs.delta, delta / 10)
     beliefs = Beliefs(candidates, beta, delta, delta_per_node=variant.delta_per_node)
     weights, curing = beliefs.split(beliefs.mean)
     dynamics = Dynamics(candidates.operator(weights), curing, variant.sir)
-    noise = first_guess(series)
     track = run_filter(series, dynamics, noise)
     return Fit(beliefs, weights, dynamics, noise, track, np.zeros(series.nodes, dtype=bool))
 
@@ -104,19 +112,24 @@ def _beliefs_for_round(fit: Fit, number: int, variant: Variant) -> Beliefs:
         beliefs.spread = _SPREADS[number] if number < len(_SPREADS) else 0.0
     if number >= _CALM_FROM:
         beliefs.damping *= _CALMING
+    if number == 1:  # the first round only measured the noise, and its sites suit no other
+        beliefs.restart()
     beliefs.reopen(fit.lagging)
     return beliefs
 
 
 def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: float) -> None:
+    fresh = True
     for sweeps in range(1, _MOST_SWEEPS + 1):
-        if beliefs.prior.learns and sweeps % _EXCLUSION_EVERY == 1:
+        if beliefs.prior.learns and sweeps % _EXCLUSION_EVERY == 0:
             beliefs.learn_exclusion(rows)
-        change = beliefs.sweep(rows)
-        if weighted:
+        links = beliefs.probability.sum()
+        change = beliefs.sweep(rows, fresh=fresh)
+        if weighted and not fresh:
             beliefs.learn_spread()
         if (sweeps >= _FEWEST_SWEEPS and change < _STILL) or time.monotonic() > deadline:
             return
+        fresh &= abs(beliefs.probability.sum() - links) > _CAUGHT_UP * (links + 1)
 
 
 def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from epiweave._types import Bools, Floats
 from epiweave.inference._noisy._filter import (
@@ -16,7 +17,7 @@ from epiweave.inference._noisy._filter import (
 )
 from epiweave.inference._noisy._fit import Fit
 from epiweave.inference._noisy._noise import first_guess, improve_noise, inflation
-from epiweave.inference._noisy._rows import Row
+from epiweave.inference._noisy._quadratic import Row
 from epiweave.inference._noisy._series import Series
 from epiweave.model._dynamics import iterate, step
 
@@ -25,6 +26,7 @@ _LOOK_AHEAD = 50
 _NEGLIGIBLE = 1e-6  # of the largest weight
 _TRIAL_STEPS = 8
 _CLEAR_GAIN = 0.9  # the share of the error of standing still that the network must get under
+_MOST_ABSORBED = 0.5
 _NOISE_STEPS = 6
 _TRENDING = 2.0
 
@@ -35,7 +37,10 @@ def summarise(
     """Return the mean weights, the last state, the noise, and the doubt about each."""
     dynamics = fit.dynamics
     mean = fit.beliefs.candidates.matrix(fit.weights)
-    summary = _state_and_noise(series, fit.track, fit.noise, fit.inflation)
+    # The fit has absorbed some of the noise, about two samples' worth for each link.
+    absorbed = min(fit.beliefs.probability.sum() / fit.track.scored.sum(), _MOST_ABSORBED)
+    noise = Noise(fit.noise.amounts / (1 - absorbed) ** 2, fit.noise.node_scale)
+    summary = _state_and_noise(series, fit.track, noise, fit.inflation)
     removed = removed_before(fit.track.state, dynamics.delta)[series.lengths[-1] - 1, -1]
     removed = np.minimum(removed, 1 - summary["state"]) * dynamics.sir
     path = iterate(
@@ -148,10 +153,8 @@ def _state_and_noise(
 def _row_root(fit: Fit, node: int, row: Row, basis: Floats) -> Floats:
     """Return a root of the covariance of a node's pressure along `basis`, and its curing rate."""
     candidates = fit.beliefs.candidates
-    root = fit.beliefs.covariance_root(node, row)
-    along = root[:, :-1] @ basis[:, candidates.source[candidates.row(node)]].T
-    projected = np.column_stack([along, root[:, -1]])
-    return _square_root(projected.T @ projected)
+    along = block_diag(basis[:, candidates.source[candidates.row(node)]].T, 1.0)
+    return _square_root(along.T @ fit.beliefs.covariance(node, row).times(along))
 
 
 def _square_root(covariance: Floats) -> Floats:

@@ -14,7 +14,7 @@ from epiweave.model._dynamics import iterate, step
 def expected_path(estimate: Estimate, steps: int) -> Floats:
     """Return steps x node fractions, with every link counted by its probability."""
     posterior = estimate.posterior
-    weights, delta = _mean_weights(posterior), posterior["delta"]
+    weights, delta = mean_weights(posterior), posterior["delta"]
     return iterate(weights, delta, estimate.state, steps + 1, removed=estimate.removed, clip=True)[
         1:
     ]
@@ -28,7 +28,7 @@ def sample_paths(
     Each path has its own last state, rates and weights, and noise of the kinds found in the data.
     """
     posterior, rng = estimate.posterior, np.random.default_rng(seed)
-    weights, basis = _mean_weights(posterior), posterior["basis"]
+    weights, basis = mean_weights(posterior), posterior["basis"]
     noise, quantum = Noise(posterior["noise"], posterior["node_scale"]), posterior["quantum"]
     shape = (count, len(estimate.state))
     person = np.ones(shape[1]) if people is None else 1 / people
@@ -54,13 +54,13 @@ def sample_paths(
     return paths if people is None else np.rint(paths * people) / people
 
 
-def _mean_weights(posterior: Mapping[str, Floats]) -> Sparse:
+def mean_weights(posterior: Mapping[str, Floats]) -> Sparse:
     nodes = len(posterior["delta"])
     ends = tuple(posterior["ends"].astype(np.intp))
     return sparse.csr_array((posterior["weights"], ends), shape=(nodes, nodes))
 
 
 def _scatter(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
-    """Draw fractions with these moments. A gamma law, unlike a clipped normal, keeps small means."""
+    """Draw fractions from a gamma law, which keeps small means where a clipped normal cannot."""
     scale = np.clip(variance / np.maximum(mean, np.finfo(float).eps), np.finfo(float).eps ** 2, 1)
     return np.minimum(rng.gamma(np.maximum(mean, 0) / scale, scale), 1)

@@ -18,7 +18,7 @@ _WEAKEST, _STRONGEST = np.array([-np.inf, 0.0, 0.0]), np.array([np.inf, 2.0, 9.0
 # The rows overstate how strongly links exclude each other. With this share of it, graphs drawn
 # without any tendency to close triangles show none.
 _EXCLUSION_SHARE = 0.4
-_EXCLUSION_MEMORY = 0.3
+_EXCLUSION_MEMORY = 0.5
 
 
 @dataclass(frozen=True)

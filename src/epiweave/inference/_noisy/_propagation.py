@@ -8,13 +8,12 @@ from collections.abc import Sequence
 from copy import deepcopy
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import expit
 
 from epiweave._types import Bools, Floats
 from epiweave.inference._noisy._candidates import Candidates
 from epiweave.inference._noisy._prior import LinkPrior, Message, Slab, weigh
-from epiweave.inference._noisy._rows import Row
+from epiweave.inference._noisy._quadratic import Covariance, Row
 
 _DAMPING = 0.4  # the share of a site's change that a sweep takes
 # Normal sites lack the tails of a link that is either there or not, which makes the rows too
@@ -26,7 +25,6 @@ _LOOSEST = 0.3  # the least precision of a site, in units of 1 / beta**2
 _LARGEST_STEP = 0.1  # of beta, in one sweep
 _FIRST_SPREAD = 0.7
 _SPREADS = (0.1, 2.0)  # the range of a learnt spread of the weights
-_JITTERS = (0.0, 1e-13, 1e-10, 1e-7, 1.0)  # relative; rounding can cost a row its definiteness
 
 
 class Beliefs:
@@ -44,9 +42,7 @@ class Beliefs:
         self.spread = _FIRST_SPREAD  # of the weights around beta; 0 is the paper's model
         self.damping = _DAMPING
         self.prior = LinkPrior(candidates)
-        self.probability = expit(self.prior.odds)
-        self._decided = False
-        self._inside_weight = delta / 2
+        self._inside_weight = delta if candidates.inside.all() else delta / 2
         self._delta_doubt = 2 * delta
         self._delta_spread = delta / 2 if delta_per_node else 0.0
         self._entries = entries = len(candidates.link)
@@ -54,14 +50,11 @@ class Beliefs:
             np.append(np.arange(*candidates.starts[node : node + 2]), entries + node)
             for node in range(candidates.nodes)
         ]
-        self.message = Message(*np.zeros((2, len(self.probability))))
-        self.slab = self._weigh(self.message)
-        mean, variance = self._link_moments()
-        rates = np.ones(candidates.nodes)
-        self.mean = np.append(mean[candidates.link], delta * rates)
-        self._site_mean = self.mean.copy()
-        self._site_variance = np.append(variance[candidates.link], self._delta_doubt**2 * rates)
-        self.delta_variance = self._delta_doubt**2 * rates
+        self.delta_variance = np.full(candidates.nodes, self._delta_doubt**2)
+        self._site_mean = np.full(entries + candidates.nodes, delta)
+        self._site_variance = np.full(entries + candidates.nodes, self._delta_doubt**2)
+        self.restart()
+        self.mean = self._site_mean.copy()
         self.rate_information = np.diag([beta**-2, self._delta_doubt**-2])
 
     def copy(self) -> "Beliefs":
@@ -71,9 +64,12 @@ class Beliefs:
         """Return the entries of the weight matrix and the curing rates, within their ranges."""
         return unknowns[: self._entries], np.clip(unknowns[self._entries :], 0, 1)
 
-    def sweep(self, rows: Sequence[Row]) -> float:
-        """Update everything once, and return the largest change of a link's probability."""
-        heard = self._listen(rows)
+    def sweep(self, rows: Sequence[Row], *, fresh: bool = False) -> float:
+        """Update everything once, and return the largest change of a link's probability.
+
+        The sites overshoot while they catch up with `fresh` rows, so beta and the prior wait.
+        """
+        heard = self._listen(rows, with_beta=not fresh)
         before = self.probability
         self.message = self._by_link(heard)
         self.slab = self._weigh(self.message)
@@ -81,9 +77,20 @@ class Beliefs:
         change = float(np.abs(self.probability - before).max(initial=0))
         self._decided = max(change, self.probability @ (1 - self.probability)) < _DECIDED
         self._renew_sites(heard)
-        self.prior.learn(self.probability)
-        self._learn_inside_weight()
+        if not fresh:
+            self.prior.learn(self.probability)
+            self._learn_inside_weight()
         return change
+
+    def restart(self) -> None:
+        """Set the sites of all links back to the prior, keeping the rates and the prior itself."""
+        self.probability = expit(self.prior.odds)
+        self.message = Message(*np.zeros((2, len(self.probability))))
+        self.slab = self._weigh(self.message)
+        mean, variance = self._link_moments()
+        self._site_mean[: self._entries] = mean[self.candidates.link]
+        self._site_variance[: self._entries] = variance[self.candidates.link]
+        self._decided = False
 
     def reopen(self, nodes: Bools) -> None:
         """Let some rows think again about their links, as a wrong choice can hold itself up."""
@@ -98,10 +105,13 @@ class Beliefs:
         candidates, graph = self.candidates, self.prior.graph()
         covariance = np.empty(self._entries)
         for node, row in enumerate(rows):
-            root = self.covariance_root(node, row)[:, :-1]
+            posterior = self.covariance(node, row)
+            root = posterior.root[:, :-1]
             sources = candidates.source[candidates.row(node)]
-            linked = graph[sources][:, sources]
-            covariance[candidates.row(node)] = (linked * (root.T @ root)).sum(axis=0)
+            spread = np.zeros((len(root), candidates.nodes))
+            spread[:, sources] = root
+            paired = np.einsum("ij,ij->j", spread @ graph, spread)
+            covariance[candidates.row(node)] = posterior.sign * paired[sources]
         self.prior.note_exclusion(candidates.total(covariance) / self.beta**2)
 
     def learn_spread(self) -> None:
@@ -113,19 +123,11 @@ class Beliefs:
         ratio = (between @ squares / unit + 1) / (between.sum() + 1)
         self.spread = float(np.clip(self.spread * np.sqrt(ratio), *_SPREADS))
 
-    def covariance_root(self, node: int, row: Row) -> Floats:
-        """Return R such that R.T @ R is the covariance of a row's unknowns."""
-        diagonal = row.gram.diagonal() + 1 / self._site_variance[self._slots[node]]
-        for jitter in _JITTERS:
-            precision = row.gram.copy()
-            np.fill_diagonal(precision, diagonal * (1 + jitter))
-            factor, failed = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
-            if not failed:
-                break
-        root: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        return root
+    def covariance(self, node: int, row: Row) -> Covariance:
+        """Return the posterior covariance of a row's unknowns."""
+        return row.covariance(self._site_variance[self._slots[node]])
 
-    def _listen(self, rows: Sequence[Row]) -> Message:
+    def _listen(self, rows: Sequence[Row], *, with_beta: bool) -> Message:
         """Solve the rows, step beta and delta, and return what the data say of each unknown."""
         entries, site = self._entries, 1 / self._site_variance
         moves = np.zeros((len(site), 2))  # how the sites move with beta and with delta
@@ -134,11 +136,10 @@ class Beliefs:
         moves[entries:, 1] = 1
         variance, solved = np.empty(len(site)), np.empty((len(site), 3))
         for node, (row, slots) in enumerate(zip(rows, self._slots, strict=True)):
-            root = self.covariance_root(node, row)
-            pulls = -row.gram @ np.column_stack([self._site_mean[slots] - row.centre, moves[slots]])
+            covariance = self.covariance(node, row)
+            pulls = -row.times(np.column_stack([self._site_mean[slots] - row.centre, moves[slots]]))
             pulls[:, 0] += row.score
-            solved[slots] = root.T @ (root @ pulls)
-            variance[slots] = np.einsum("ij,ij->j", root, root)
+            solved[slots], variance[slots] = covariance.times(pulls), covariance.variances()
         offset, relief = solved[:, 0], solved[:, 1:]  # from the sites, and its change as they move
         precision = np.maximum(1 / variance - site, _PINNED**2 * site)
 
@@ -149,13 +150,13 @@ class Beliefs:
 
         vague = np.diag([self.beta**-2, self._delta_doubt**-2])
         self.rate_information = vague - moves.T @ (site[:, None] * relief)
-        change = self._step_rates(moves.T @ (site * offset))
+        change = self._step_rates(moves.T @ (site * offset), with_beta)
         heard = heard_after(change)
         self._site_mean += moves @ change
         self.mean = self._site_mean + offset + relief @ change
         return heard
 
-    def _step_rates(self, pull: Floats) -> Floats:
+    def _step_rates(self, pull: Floats, with_beta: bool) -> Floats:
         """Take a Newton step on the evidence for beta and delta, given the rows' pull on them."""
         between = ~self.candidates.inside
         # A larger beta also scales up the doubt about the weights, which costs fit.
@@ -167,7 +168,7 @@ class Beliefs:
         if self.spread:  # weights of any size also tell their scale by their scatter
             information[0, 0] += 2 * (self.probability @ between) / self.beta**2
         # Beta's gradient rests on sites that lag, so it is damped like them; delta's is exact.
-        limit = _LARGEST_STEP * self.beta
+        limit = _LARGEST_STEP * self.beta * with_beta
         change = np.zeros(2)
         newton = np.linalg.lstsq(information, gradient, rcond=0)[0][0]
         change[0] = np.clip(self._pace() * newton, -limit, limit)

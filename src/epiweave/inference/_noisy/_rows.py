@@ -4,30 +4,17 @@ Given the states of the others, a node's prediction errors are linear in its inc
 and its curing rate. That leaves one small regression for each node.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import lapack
 
 from epiweave._types import Floats
 from epiweave.inference._noisy._candidates import Candidates
 from epiweave.inference._noisy._filter import Dynamics, Track, removed_before
+from epiweave.inference._noisy._quadratic import Row, make_row
 
 # The largest information a row may claim about a weight of the usual size. Beyond it, rounding
 # in the normal equations would outweigh the prior.
 _SHARPEST = 1e13
-
-
-@dataclass(frozen=True)
-class Row:
-    """The log-likelihood ``score @ u - u @ gram @ u / 2`` at the offset `u` from `centre`.
-
-    The unknowns are the node's candidate weights, then its curing rate.
-    """
-
-    gram: Floats
-    score: Floats
-    centre: Floats
 
 
 class Regressions:
@@ -61,7 +48,7 @@ class Regressions:
         gram, score = design.T @ design, self._error[node] @ design
         excess = max(np.trace(gram) * usual_weight**2 / _SHARPEST, inflation)
         centre = np.append(self._weights[entries], self._delta[node])
-        return Row(gram / excess, score / excess, centre)
+        return make_row(gram / excess, score / excess, centre, usual_weight)
 
     def _through_filter(self, node: int, inputs: Floats) -> Floats:
         """Return how inputs to a node's steps move its standardised predictions."""

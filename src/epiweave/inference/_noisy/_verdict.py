@@ -6,13 +6,16 @@ import numpy as np
 from scipy.special import expit, rel_entr
 
 from epiweave.inference._estimate import Verdict
-from epiweave.inference._noisy._fit import Fit
+from epiweave.inference._noisy._candidates import only_inside
+from epiweave.inference._noisy._fit import Fit, Variant, fit_network
 from epiweave.inference._noisy._rival import advantage
 from epiweave.inference._noisy._series import Series
 
 _CONFIDENT = 0.9
 _LEAST_STEPS = 8  # for each node; with fewer, the noise cannot be told from the links
 _LEAST_SHARPNESS = 0.25  # the probability that a true link gets, on average
+_BEYOND_DOUBT = 20.0  # log evidence for each node, from which no further rival is tried
+_SEPARATE_MARGIN = 8.0  # for each node; the gain from imitating the shape of a neighbour's curve
 _STRAINED = 2.0  # the inflation from which the reason mentions it
 _DISCOUNT = 0.2  # of probabilities that rest on a model which the data do not support
 
@@ -43,11 +46,14 @@ def judge(series: Series, fit: Fit) -> Judgement:
     found, prior = beliefs.probability[free], expit(beliefs.prior.odds[free])
     cost = float(np.sum(rel_entr(found, prior) + rel_entr(1 - found, 1 - prior)))
     lead = advantage(series, fit.track, fit.inflation) - cost
+    if 0 < lead < _BEYOND_DOUBT * series.nodes:
+        lead = min(lead, _over_separate_epidemics(series, fit) - cost)
     if lead <= 0:
         reason = (
             "Each region's own past and the trend that all share explain the data as well as "
             "any network, so the probabilities only rank guesses and the rates mean little. "
-            "Several outbreaks that start in different regions, under steady conditions, would show the links."
+            "Several outbreaks that start in different regions, under steady conditions, would "
+            "show the links."
         )
         return Judgement("unidentifiable", reason, _DISCOUNT, lead)
     confident = int((found >= _CONFIDENT).sum())
@@ -61,6 +67,14 @@ def judge(series: Series, fit: Fit) -> Judgement:
     )
     advice = f" {_MORE_DATA}" if doubtful > (1 - _CONFIDENT) * confident else ""
     return Judgement("estimated", reason + advice + _strain(fit), advantage=lead)
+
+
+def _over_separate_epidemics(series: Series, fit: Fit) -> float:
+    """Return the gain in log-likelihood over the same model with spread inside nodes only."""
+    variant = Variant(fit.dynamics.sir, weighted=True, delta_per_node=True)
+    separate, _ = fit_network(series, only_inside(series.nodes), variant, np.inf, like=fit)
+    gain = (fit.score - separate.score) * fit.track.scored.sum() / fit.inflation
+    return float(gain - _SEPARATE_MARGIN * series.nodes)
 
 
 def _strain(fit: Fit) -> str:

@@ -1,0 +1,89 @@
+"""A row's log-likelihood as a quadratic form, and its posterior under normal sites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from epiweave._types import Floats
+
+_COMPRESS_FROM = 120  # unknowns; below, the full matrix is as fast
+_FAINT = 1.0  # information on a weight of the usual size, that is left to the diagonal
+_SHARPEST_COMPRESSED = 1e9  # likewise; past it, the compressed form loses too many digits
+_JITTERS = (0.0, 1e-13, 1e-10, 1e-7, 1.0)  # relative; rounding can cost a matrix its definiteness
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The matrix ``diag(diagonal) + sign * root.T @ root``."""
+
+    diagonal: Floats
+    sign: float
+    root: Floats
+
+    def variances(self) -> Floats:
+        variances: Floats = self.diagonal + self.sign * np.einsum("ij,ij->j", self.root, self.root)
+        return variances
+
+    def times(self, columns: Floats) -> Floats:
+        return self.diagonal[:, None] * columns + self.sign * (self.root.T @ (self.root @ columns))
+
+
+@dataclass(frozen=True)
+class Row:
+    """The log-likelihood ``score @ u - u @ G @ u / 2`` at the offset `u` from `centre`.
+
+    The unknowns are a node's candidate weights, then its curing rate. G is `matrix`, or, where
+    there is a `remainder`, ``matrix.T @ matrix + diag(remainder)``.
+    """
+
+    score: Floats
+    centre: Floats
+    matrix: Floats
+    remainder: Floats | None = None
+
+    def times(self, columns: Floats) -> Floats:
+        """Return G @ columns."""
+        product = self.matrix @ columns
+        if self.remainder is None:
+            return product
+        return self.matrix.T @ product + self.remainder[:, None] * columns
+
+    def covariance(self, site_variance: Floats) -> Covariance:
+        """Return the inverse of ``G + diag(1 / site_variance)``."""
+        if self.remainder is None:
+            root = _inverse_factor(self.matrix, 1 / site_variance)
+            return Covariance(np.zeros(len(root)), 1.0, root)
+        # The Woodbury identity, which costs the rank of the matrix and not its size.
+        diagonal = 1 / (1 / site_variance + self.remainder)
+        scaled = self.matrix * np.sqrt(diagonal)
+        inner = _inverse_factor(scaled @ scaled.T, np.ones(len(scaled)))
+        root = blas.dtrmm(1.0, inner, (self.matrix * diagonal).T, side=1, lower=1, trans_a=1).T
+        return Covariance(diagonal, -1.0, root)
+
+
+def make_row(gram: Floats, score: Floats, centre: Floats, usual_weight: float) -> Row:
+    """Return the row, compressed if it is large and its data span few directions.
+
+    Outbreaks are smooth, so each adds only a few directions that stand above the noise.
+    """
+    if len(gram) < _COMPRESS_FROM or gram.diagonal().max() * usual_weight**2 > _SHARPEST_COMPRESSED:
+        return Row(score, centre, gram)
+    factor, order, rank, _ = lapack.dpstrf(gram.T, tol=_FAINT / usual_weight**2)
+    if not 0 < rank <= len(gram) // 2:
+        return Row(score, centre, gram)
+    matrix = np.empty((rank, len(gram)))
+    matrix[:, order - 1] = np.triu(factor[:rank])
+    return Row(score, centre, matrix, np.maximum(gram.diagonal() - np.sum(matrix**2, axis=0), 0))
+
+
+def _inverse_factor(matrix: Floats, added: Floats) -> Floats:
+    """Return the inverse of the lower Cholesky factor of ``matrix + diag(added)``."""
+    for jitter in _JITTERS:
+        total = matrix.copy()
+        np.fill_diagonal(total, (matrix.diagonal() + added) * (1 + jitter))
+        factor, failed = lapack.dpotrf(total.T, lower=True, overwrite_a=True)
+        if not failed:
+            break
+    inverse: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return inverse

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import epiweave as ew
+
+
+@pytest.mark.parametrize("method", ["exact", "paper"])
+@pytest.mark.parametrize(
+    ("option", "named"),
+    [
+        ({"model": "sir"}, "SIR"),
+        ({"directed": True}, "directed"),
+        ({"delta_per_node": True}, "each node"),
+    ],
+)
+def test_options_that_a_method_cannot_honour(method, option, named):
+    with pytest.raises(ew.InputError, match=f"cannot honour .*{named}"):
+        ew.reconstruct(np.full((5, 3), 0.1), method=method, **option)
+
+
+@pytest.mark.parametrize(
+    ("decimals", "methods"),
+    [
+        (16, {"exact"}),
+        (8, {"exact"}),
+        (6, {"exact"}),
+        (4, {"exact", "likelihood"}),
+        (3, {"exact", "likelihood"}),
+    ],
+)
+def test_no_gap_as_digits_are_lost(ring, outbreaks, mistakes, decimals, methods):
+    truth = outbreaks(ring, "none", 1, population=None)
+    fit = ew.reconstruct(truth.outbreaks[0].values.round(decimals))
+    assert fit.method in methods
+    assert mistakes(fit, truth) == 0
+    assert fit.beta == pytest.approx(0.09, rel=max(20 * 10.0**-decimals, 1e-10))
