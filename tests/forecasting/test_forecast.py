@@ -273,3 +273,15 @@ def test_bad_arguments_are_named(table, options, message):
 def test_too_few_samples(table):
     with pytest.raises(ew.InputError, match="at least 4 samples in time; found 3"):
         ew.forecast(table(seasons(3)))
+
+
+def test_a_region_that_takes_off_alone_is_not_pulled_back():
+    mean = np.full((54, 20), 80.0)
+    mean[:, 0] *= np.exp(0.2 * np.maximum(np.arange(54) - 42, 0))
+    counts = np.random.default_rng(0).poisson(mean)
+    result = ew.forecast(counts[:50], quantiles=[0.05, 0.5, 0.95])
+    bands = result.to_frame()["value"].to_numpy().reshape(20, 4, 3)
+    assert (bands[0, :, 0] < mean[50:, 0]).all()
+    assert (mean[50:, 0] < bands[0, :, 2]).all()
+    assert bands[0, -1, 1] > 1.3 * counts[49, 0]
+    assert bands[1:, :, 1].mean() == pytest.approx(80, rel=0.15)

@@ -8,6 +8,7 @@ from scipy import sparse
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.forecasting._distribution import Distribution
 from epiweave.forecasting._fit import Fit, History
+from epiweave.forecasting._flare import flares
 from epiweave.forecasting._growth import Growth, forecast_growth
 from epiweave.forecasting._links import Links, find_links, given_links
 from epiweave.forecasting._prepare import Table, prepare
@@ -84,12 +85,14 @@ def _fit_nodes(total: _Total, links: list[Links]) -> Fit:
     sources = gather_sources(window, sizes / sizes.sum(), room, links)
     own_spread, shares, variances = OwnSpread(table.pace), [], []
     for steps, sharing in zip(horizons, fit_sharing(window, sources, horizons), strict=True):
-        if steps == 1:
-            own_share, linked_share, weights = explain(sources, sharing)
         shares.append(sharing.shares)
         variances.append(own_spread.fit(sharing, steps))
+        if steps == 1:
+            own_share, linked_share, weights = explain(sources, sharing)
+            lift, doubt = flares(sharing, variances[0], table.pace, horizons[-1])
 
     outlook = _outlook(total, np.array(shares), np.array(variances), sizes)
+    outlook = replace(outlook, medians=outlook.medians * np.exp(lift), own=outlook.own + doubt)
     scale = table.unit * table.weekdays[(len(table.counts) - 1 + total.ahead) % table.pace]
     # One day's count is too noisy to stand for the present level.
     smoothed = (table.pace > 1) | (total.held > 0) | total.absent

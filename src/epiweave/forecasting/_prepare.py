@@ -8,7 +8,7 @@ import pandas as pd
 from epiweave._types import Bools, Floats
 from epiweave.forecasting._calendar import WEEK, has_weekdays, weekday_factors
 from epiweave.forecasting._fit import History
-from epiweave.forecasting._series import change, lagged
+from epiweave.forecasting._series import MAD, change, lagged
 
 _LARGEST_PSEUDO_COUNT = 1000  # the mean value, where rates show no smallest step
 _WHOLE = 0.05  # distance from a whole number that rounding of the rates explains
@@ -20,7 +20,6 @@ _STRAY_SCORE = 5.0  # and this many of its node's usual deviations
 _LEAST_DEVIATION = 0.05
 _LATE_SCORE = 1.0  # usual deviations below its expectation from which a last value looks late
 _LATE_SHARE = 0.5  # of the shortfall beyond that is put back
-_MAD = 1.4826  # standard deviations in a median absolute deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +114,7 @@ def _expectations(counts: Floats) -> tuple[Floats, Floats]:
     relative = logs - drift[:, None]
     before = np.median([lagged(relative, k) for k in (1, 2, 3)], axis=0)
     expected = np.maximum(np.exp(before + _without_jumps(drift)[:, None]) - _PSEUDO_COUNT, 0.0)
-    own = _MAD * np.median(np.abs(relative - before)[1:], axis=0)
+    own = MAD * np.median(np.abs(relative - before)[1:], axis=0)
     return expected, np.sqrt(own**2 + _LEAST_DEVIATION**2 + 2 / (expected + _PSEUDO_COUNT))
 
 
@@ -126,7 +125,7 @@ def _without_jumps(drift: Floats) -> Floats:
     bend = np.abs(change(drift, 1) - change(drift, 2, 1))
     # At a sharp peak the trend is far off too, but the turn takes several steps.
     jump = np.min([np.abs(drift - trend), np.abs(change(drift, 1)), bend], axis=0)
-    usual = _MAD * np.median(bend[1:])
+    usual = MAD * np.median(bend[1:])
     return np.where(jump > max(_STRAY_SCORE * usual, np.log(_STRAY_RATIO)), trend, drift)
 
 

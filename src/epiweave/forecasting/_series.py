@@ -5,6 +5,8 @@ from scipy.linalg import solveh_banded
 
 from epiweave._types import Floats
 
+MAD = 1.4826  # standard deviations in a median absolute deviation
+
 
 def lagged(series: Floats, steps: int) -> Floats:
     """Return the value `steps` earlier; the first value stands in for the time before it."""
