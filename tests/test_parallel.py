@@ -8,9 +8,11 @@ from threadpoolctl import threadpool_info
 
 import epiweave as ew
 from epiweave import _parallel
-from epiweave._errors import InputError, MissingExtraError
+from epiweave._errors import EpiweaveError, InputError, MissingExtraError
 from epiweave._parallel import run_tasks
 from epiweave.inference._clean import _blocks
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
 
 
 def run(function, shared, items, scheduler=None):
@@ -20,9 +22,8 @@ def run(function, shared, items, scheduler=None):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -94,6 +95,28 @@ def test_a_scheduler_that_is_no_address_is_refused(scheduler):
     pytest.importorskip("distributed")
     with pytest.raises(InputError, match="an address or a Dask client"):
         run(pow, 2, [1], scheduler)
+
+
+def test_a_cluster_without_workers_a_lost_task_and_a_closed_client_are_named(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(_parallel, "_WORKER_SECONDS", 0.2)
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        with distributed.Client(cluster, set_as_default=False, timeout=2) as client:
+            with pytest.raises(InputError, match="has no worker"):
+                run(pow, 2, [1], client)
+            monkeypatch.setattr(client, "wait_for_workers", lambda *args, **kwargs: None)
+            submit = client.map
+
+            def submit_and_lose_the_scheduler(*args, **kwargs):
+                futures = submit(*args, **kwargs)
+                cluster.close()
+                return futures
+
+            monkeypatch.setattr(client, "map", submit_and_lose_the_scheduler)
+            with pytest.raises(EpiweaveError, match="could not finish a task"):
+                run(pow, 2, [1], client)
+        with pytest.raises(InputError, match="client is closed"):
+            run(pow, 2, [1], client)
 
 
 def test_a_cluster_passes_values_untouched_and_reraises_errors(client):

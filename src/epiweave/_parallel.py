@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -115,23 +115,24 @@ def _on_cluster(
     client: "Client",
 ) -> "Generator[Result]":
     from distributed import KilledWorker
-    from distributed.client import FutureCancelledError
-    from distributed.exceptions import WorkerStartTimeoutError
 
-    futures = []
+    if client.status != "running":
+        raise InputError("The Dask client is closed. Connect a new one, or give the address.")
     try:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError as error:
+        raise InputError(
+            "The Dask scheduler has no worker. Start one with `dask worker ADDRESS`."
+        ) from error
+    futures = []
+    try:
         # Scattered data die with their worker. The result of a task can be made again.
         held = client.submit(_Parcel(shared), key=f"shared-{uuid.uuid4().hex}")
         parcels = [_Parcel(item) for item in items]
         futures = client.map(_run, parcels, function=function, shared=held, pure=False)
         for future in futures:
             yield future.result()
-    except WorkerStartTimeoutError as error:
-        raise InputError(
-            "The Dask scheduler has no worker. Start one with `dask worker ADDRESS`."
-        ) from error
-    except (KilledWorker, FutureCancelledError) as error:
+    except (KilledWorker, CancelledError) as error:
         raise EpiweaveError(
             f"The Dask cluster could not finish a task ({error}). Check that the scheduler is up "
             "and that the workers have enough memory."

@@ -71,6 +71,13 @@ def test_six_digits_give_the_network_and_a_good_prediction(case, significant, mo
         assert 1e-7 < estimate.details["relative_precision"] < 1e-4
 
 
+def test_whole_counts_divided_by_an_untold_population_are_exact(case):
+    truth = case(SPARSE, samples=600)
+    estimate = truth.solve(lambda run: np.rint(run * 77_777_777) / 77_777_777)
+    truth.assert_exact(estimate, 1e-6)
+    assert 1e-8 < estimate.details["relative_precision"] < 1e-7  # 4e-9, at a level of 0.09
+
+
 def test_too_few_digits_for_the_links_still_predict(case, monkeypatch):
     monkeypatch.setattr(_lattice, "_integers", None)
     truth = case(watts_strogatz(60, 16), samples=400)

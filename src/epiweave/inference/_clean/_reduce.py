@@ -1,6 +1,6 @@
 """From outbreaks to the reduced system, measuring the noise and delta on the way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,8 @@ _CROWDED = 0.6  # a rank above this share of the windows asks for more windows
 _FAINTEST = 1e-100  # levels are held above this, so that their squares do not underflow
 _NOISE_RANGE = 1e-12  # no node's equations count as more precise than this times the noisiest's
 _PACE_ERROR = 0.25  # relative; how well the pace of an outbreak tells delta
+_PLAINLY_NOISY = 1e-4  # of a typical value
+_FAINT_ROUNDING = Rounding(absolute=1e-14)  # gives the errors a shape; the misfit gives their size
 EXPLAINED = 5.0  # a misfit up to this is what rounding and arithmetic leave
 
 
@@ -76,14 +78,25 @@ class _Part:
 def reduce_outbreaks(outbreaks: Sequence[Floats], people: Floats | None = None) -> Reduction:
     """Reduce the outbreaks, one at a time, to a few equations a node."""
     with single_threaded_blas():  # the matrices are too thin to gain from more
-        return _combined(_parts(outbreaks, people))
+        reduction = _combined(_parts(outbreaks, lambda run: detect_rounding(run, people)))
+        if reduction.misfit <= EXPLAINED or reduction.precision > _PLAINLY_NOISY:
+            return reduction
+        # The digits hide some error. It was taken as relative, but may be of one size, as where
+        # whole counts were divided by a population. The truer model leaves more in the equations.
+        other = _combined(_parts(outbreaks, lambda run: _FAINT_ROUNDING))
+        return max(reduction, other, key=_information)
 
 
-def _parts(outbreaks: Sequence[Floats], people: Floats | None) -> list[_Part]:
+def _information(reduction: Reduction) -> float:
+    system = reduction.system
+    return float(np.log1p(system.strengths * reduction.rate / np.median(system.noise)).sum())
+
+
+def _parts(outbreaks: Sequence[Floats], rounding_of: Callable[[Floats], Rounding]) -> list[_Part]:
     parts = []
     with progress("Reducing the outbreaks", len(outbreaks)) as advance:
         for outbreak in outbreaks:
-            if len(outbreak) > 1 and (part := _reduce(outbreak, people)):
+            if len(outbreak) > 1 and (part := _reduce(outbreak, rounding_of(outbreak))):
                 parts.append(part)
             release_pages(outbreak)
             advance(1)
@@ -110,8 +123,7 @@ def _combined(parts: list[_Part]) -> Reduction:
     return Reduction(system.orthogonal(), delta, error, rate, misfit, precision, interpolated)
 
 
-def _reduce(outbreak: Floats, people: Floats | None) -> _Part | None:
-    rounding = detect_rounding(outbreak, people)
+def _reduce(outbreak: Floats, rounding: Rounding) -> _Part | None:
     values, usable, windows = outbreak, np.ones(len(outbreak) - 1, dtype=bool), _WINDOWS
     # Looking for unusable steps first would be one more pass over data that rarely have any.
     averages = average(values, usable, windows)
