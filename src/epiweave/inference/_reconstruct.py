@@ -87,6 +87,11 @@ def reconstruct(
             "needs the share infected. Give the population (--population), or the unit of a "
             "rate (--unit)."
         )
+    if len(observations.nodes) < 2 and not directed:
+        raise InputError(
+            f"{observations.source}: a network needs at least 2 regions; found 1. For the spread "
+            "inside one region, give --directed."
+        )
     known = _known_links(observations, network, present, absent, directed)
     problem = Problem(
         outbreaks=fractions(observations, everyone),

@@ -46,7 +46,8 @@ def write_forecast_report(
         title="Each region",
         paragraphs=[
             "The dashed line is the median; the bands are 50% and 90% intervals. A region is "
-            "marked as rising or falling where the chance of that is at least three in four."
+            "marked as rising or falling where the chance of that is at least three in four, and "
+            "the forecast is more than a return from one odd value."
         ],
         outlook=regions,
     )

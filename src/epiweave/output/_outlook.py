@@ -19,6 +19,7 @@ _LIKELY = 0.75  # the probability from which a region is said to rise or fall
 
 _LEAST_HISTORY = 12  # any longer, and the last peak dwarfs the forecast
 _HISTORY_PER_STEP_AHEAD = 3
+_SAMPLES_LATELY = 3
 _NOTICEABLE_CHANGE = 0.02
 _PREDICTED_CELLS = 400_000
 
@@ -31,14 +32,10 @@ class Outlook:
     names: list[str]
     past_times: pd.Index
     past: Floats
+    latest: Floats  # the last value seen, however long ago
     times: pd.Index
     bands: Floats  # level x time x region, at BAND_LEVELS
     trend: Ints  # 1 rising, -1 falling, 0 neither
-
-    @property
-    def latest(self) -> Floats:
-        """The last value seen in each region."""
-        return last_seen(self.past)
 
     @property
     def largest_first(self) -> Ints:
@@ -57,7 +54,7 @@ class Outlook:
         raise InputError(f"There is no node {node!r}. The nodes are {listing(self.nodes)}.")
 
 
-def last_seen(values: Floats) -> Floats:
+def _last_seen(values: Floats) -> Floats:
     """Return the last value of each column that is not missing."""
     rows = len(values) - 1 - np.isfinite(values[::-1]).argmax(axis=0)
     latest: Floats = values[rows, np.arange(values.shape[1])]
@@ -74,7 +71,7 @@ def fit_outlook(
     if steps is None:
         steps = max(1, min(len(run.times) // 4, _PREDICTED_CELLS // len(fit.nodes)))
     bands = _bands(fit.predict_quantiles(steps, BAND_LEVELS), steps)
-    latest = last_seen(run.values)
+    latest = _last_seen(run.values)
     rising = bands[LOWER_QUARTILE, -1] > latest * (1 + _NOTICEABLE_CHANGE)
     falling = bands[UPPER_QUARTILE, -1] < latest * (1 - _NOTICEABLE_CHANGE)
     return Outlook(
@@ -82,6 +79,7 @@ def fit_outlook(
         names=[display_name(observations, node) for node in fit.nodes],
         past_times=run.times,
         past=run.values,
+        latest=latest,
         times=observations.step.following(run.times, steps),
         bands=bands,
         trend=rising.astype(int) - falling,
@@ -95,17 +93,20 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
     run = observations.outbreaks[-1]
     recent = slice(-max(_LEAST_HISTORY, _HISTORY_PER_STEP_AHEAD * len(forecast.times)), None)
     bands = _bands(forecast.to_frame(), len(forecast.times))[..., : len(forecast.nodes)]
-    past, chance = run.values[recent], forecast.rising.to_numpy()
-    # A region that stays at zero is unlikely to rise, and yet it is not falling.
-    falling = (chance <= 1 - _LIKELY) & (bands[MEDIAN, -1] < last_seen(past))
+    chance, median = forecast.rising.to_numpy(), bands[MEDIAN, -1]
+    # Coming back from one odd value is no trend, and neither is staying at zero.
+    lately = _bridged(run.values)[-_SAMPLES_LATELY:]
+    rising = (chance >= _LIKELY) & (median > np.median(lately, axis=0))
+    falling = (chance <= 1 - _LIKELY) & (median < np.median(lately, axis=0))
     return Outlook(
         nodes=list(forecast.nodes),
         names=[display_name(observations, node) for node in forecast.nodes],
         past_times=run.times[recent],
-        past=past,
+        past=run.values[recent],
+        latest=_last_seen(run.values),
         times=forecast.times,
         bands=bands,
-        trend=(chance >= _LIKELY).astype(int) - falling,
+        trend=rising.astype(int) - falling,
     )
 
 
@@ -116,13 +117,16 @@ def total_outlook(forecast: Forecast, regions: Outlook) -> Outlook:
     if observations.unit not in ("count", "unknown"):
         weights = weights if observations.population is None else observations.population
         name, weights = "Mean of the regions", weights / weights.sum()
-    # A short gap in one region would otherwise hide the total, or show as a dip.
-    bridged = pd.DataFrame(regions.past).ffill().bfill().fillna(0).to_numpy()
+    # A gap in one region would otherwise hide the total, or show as a dip.
+    values = observations.outbreaks[-1].values
+    total = (_bridged(values) @ weights)[:, None]
+    total[np.isnan(values).all(axis=1)] = np.nan
     return replace(
         regions,
-        nodes=list(observations.outbreaks[-1].totals)[:1] or [name],
+        nodes=[name],
         names=[name],
-        past=(bridged @ weights)[:, None],
+        past=total[-len(regions.past) :],
+        latest=_last_seen(total),
         bands=_bands(replace(forecast, quantiles=BAND_LEVELS).total(), len(regions.times)),
         trend=np.zeros(1, np.intp),
     )
@@ -136,6 +140,12 @@ def trend_facts(outlook: Outlook) -> list[tuple[str, str]]:
         text = f"{len(names):,} of {counted(len(outlook.nodes), 'region')}: {some_of(names)}."
         facts.append((heading, text if names else "No region clearly."))
     return facts
+
+
+def _bridged(values: Floats) -> Floats:
+    """Fill each gap with the region's nearest earlier value, or else its first."""
+    filled: Floats = pd.DataFrame(values).ffill().bfill().fillna(0).to_numpy()
+    return filled
 
 
 def _bands(table: pd.DataFrame, steps: int) -> Floats:

@@ -124,7 +124,7 @@ def forecast_facts(regions: Outlook, total: Outlook) -> Facts:
     low, median, high = (number(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
     interval = "" if low == high else f" (90% interval {low} to {high})"
     expected = (
-        f"{total.names[0]}: from {number(total.latest[0])} at {when(total.past_times)} to about "
+        f"{total.names[0]}: from a latest {number(total.latest[0])} to about "
         f"{median}{interval} at {when(total.times)}."
     )
     return [("Expected", expected), *trend_facts(regions)]

@@ -1,0 +1,25 @@
+import numpy as np
+
+import epiweave as ew
+from epiweave.output._outlook import forecast_outlook, total_outlook
+
+
+def test_a_region_that_stopped_reporting_long_ago_stays_in_the_total(weekly_counts):
+    counts = weekly_counts({"a": 0, "b": 0}).astype(float)
+    counts.iloc[10:, 1] = np.nan
+    forecast = ew.forecast(counts)
+    total = total_outlook(forecast, forecast_outlook(forecast))
+    assert total.latest[0] == counts.iloc[-1, 0] + counts.iloc[9, 1]
+
+
+def test_a_sustained_change_is_a_trend_and_staying_at_zero_is_not(weekly_counts):
+    counts = weekly_counts({"up": 0.1, "down": -0.1}).assign(zero=0)
+    assert forecast_outlook(ew.forecast(counts)).trend.tolist() == [1, -1, 0]
+
+
+def test_the_return_from_one_low_value_is_no_rise(weekly_counts):
+    counts = weekly_counts(dict.fromkeys("abcdef", 0))
+    counts.iloc[-3:, 0] = [310, 310, 230]
+    forecast = ew.forecast(ew.read(counts, kind="prevalence"))
+    assert forecast.rising["a"] > 0.75
+    assert forecast_outlook(forecast).trend[0] == 0
