@@ -82,3 +82,10 @@ def test_italian_prevalence(public_data):
     fit = ew.reconstruct(data)
     assert (fit.verdict, fit.adjacency.nnz) == ("unidentifiable", 0)
     np.testing.assert_allclose(fit.predict(7).iloc[-1], data.to_frame().iloc[-1], rtol=0.1)
+
+
+def test_only_one_region_changes():
+    counts = np.zeros((20, 4))
+    counts[:, 2] = np.random.default_rng(0).poisson(30, 20)
+    fit = ew.reconstruct(counts, 1000)
+    assert (fit.verdict, fit.adjacency.nnz, fit.beta) == ("unidentifiable", 0, 0)

@@ -23,7 +23,7 @@ _FINEST = 1e-8  # of a level; the normal equations cannot use more digits
 _SMALLEST_VARIANCE = 1e-30
 _SLACK = 0.2  # of the measurement's variance, added to the state's in each step of a guide
 _FLOOR = 0.5  # quanta added to a level, so that a predicted zero is not a certain one
-_IDLE = 1e-4
+_IDLE = 1e-4  # stands in for the curing rate of a model that has none
 _PERSISTENCE = 3.0  # a neighbour's error lasts for some steps, so it counts more than once
 
 
@@ -54,7 +54,6 @@ class Noise:
     ) -> Floats:
         """Return the variance that random infections and recoveries add in one step."""
         infections = (1 - level - removed) * pressure * (1 - pressure)
-        # A small share of the level stands in for the recoveries where no curing is modelled.
         recoveries = (delta * (1 - delta) + _IDLE) * level
         binomial = (infections + recoveries + _FLOOR * quantum) * person
         learnt = self.amounts[PROCESS] * binomial + self.amounts[ENVIRONMENT] * level**2
@@ -97,7 +96,7 @@ class Track:
 
 
 def run_filter(series: Series, dynamics: Dynamics, noise: Noise, slack: float = 0.0) -> Track:
-    """Follow every outbreak from its first sample."""
+    """Follow every outbreak from its first sample. `slack` keeps the states nearer the data."""
     person, quantum, delta = series.person, series.quantum, dynamics.delta
     observed = np.isfinite(series.values)
     values = np.nan_to_num(series.values)

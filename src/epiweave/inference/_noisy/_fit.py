@@ -23,6 +23,7 @@ Ending = Literal["converged", "iteration limit", "time budget"]
 
 # Links first take any weight, and only then one: that keeps early mistakes from setting.
 _SPREADS = (0.7, 0.5, 0.3)
+_LARGE = 100  # nodes
 _MOST_ROUNDS = 20
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
 _EXCLUSION_EVERY = 4  # sweeps
@@ -32,8 +33,8 @@ _STILL = 0.005  # the change of any probability that ends a round's sweeps
 _SETTLED_LINKS = 0.05  # the change of the probabilities in a round, over their sum
 _SETTLED_FIT = 0.01  # the change of the log-likelihood in a round, for each sample of a node
 _SETBACK = 0.005  # likewise: a round that loses this much is undone
-_LAGGING = 3.0
 _MOST_SETBACKS = 2  # after which the fit is as good as it gets
+_LAGGING = 3.0  # the growth of a node's noise in a round that suggests wrong links
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ def _beliefs_for_round(fit: Fit, number: int, variant: Variant) -> Beliefs:
     beliefs = fit.beliefs.copy()
     if not variant.weighted:
         beliefs.spread = _SPREADS[number] if number < len(_SPREADS) else 0.0
+    # While the noise is overstated, a large graph passes for one with fewer and stronger links.
+    beliefs.beta_may_rise = number > 1 or beliefs.candidates.nodes <= _LARGE
     if number >= _CALM_FROM:
         beliefs.damping *= _CALMING
     if number == 1:  # the first round only measured the noise, and its sites suit no other
@@ -133,7 +136,7 @@ def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: floa
 
 
 def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
-    """Bring the rates, the noise and the states into line with new beliefs."""
+    """Bring the noise and the states into line with new beliefs."""
     operator, sir = beliefs.candidates.operator, before.dynamics.sir
     weights, delta = beliefs.split(beliefs.mean)
     dynamics = guided(series, Dynamics(operator(weights), delta, sir), before.noise)

@@ -44,7 +44,7 @@ def estimate_rates(series: Series, fit: Fit, *, delta_per_node: bool) -> RateEst
     beta, doubt = beliefs.beta, from_rows[0] / beliefs.beta**2
     if beliefs.spread:
         beta, doubt = _mean_weight(beliefs)
-    beta *= 1 + final.change[0]
+    beta *= (1 + final.change[0]) * (~beliefs.candidates.inside).any()  # 0 without any link
     beta_interval = beta * np.exp(_NINETY * min(np.sqrt(max(doubt, covariance[0, 0])), _VAGUEST))
 
     delta = np.clip(fit.dynamics.delta + final.change[1], 0, 1)

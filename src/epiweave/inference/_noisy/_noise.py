@@ -118,18 +118,13 @@ def describe_noise(
     """
     level = track.state[np.isfinite(series.values).any(axis=-1)]
     pressure = np.clip(level @ dynamics.weights.T, 0, 1)
-    binomial = Noise(np.isin(np.arange(SOURCES), [SURVEY, PROCESS]) * 1.0, np.ones(series.nodes))
+    binomial = Noise(np.eye(SOURCES)[[SURVEY, PROCESS]].sum(axis=0), np.ones(series.nodes))
     grain = (series.person, series.quantum)
-    measured, stepped = zip(
-        *(
-            (
-                each.of_measurement(level, *grain).sum(),
-                each.of_step(level, pressure, dynamics.delta, 0.0, *grain).sum(),
-            )
-            for each in (noise, binomial)
-        ),
-        strict=True,
-    )
+    measured = [each.of_measurement(level, *grain).sum() for each in (noise, binomial)]
+    stepped = [
+        each.of_step(level, pressure, dynamics.delta, 0.0, *grain).sum()
+        for each in (noise, binomial)
+    ]
     return {
         "observation_noise": float(measured[0] / measured[1]),
         "process_noise": float(stepped[0] / stepped[1]),

@@ -9,6 +9,7 @@ from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference._noisy._candidates import Candidates
 
 _USUAL_DEGREE = 4.0  # before the data speak
+_SPARSEST = 0.04  # likewise; a fit recovers sooner from too many links than from too few
 _DENSEST = 0.9
 _MEMORY = 0.15  # a prior that followed each sweep at once would feed on its own echo
 # For the density, the degrees and the shared neighbours: the precision of a prior on each
@@ -72,7 +73,7 @@ class LinkPrior:
     def __init__(self, candidates: Candidates) -> None:
         self._candidates = candidates
         self._free = ~candidates.certain & ~candidates.inside
-        usual = logit(min(_USUAL_DEGREE / candidates.nodes, 0.5))
+        usual = logit(np.clip(_USUAL_DEGREE / candidates.nodes, _SPARSEST, 0.5))
         self._expected = np.array([usual, 0.0, 0.0])
         self.effects = self._expected
         self.odds = np.where(candidates.certain, np.inf, np.where(self._free, usual, 0.0))

@@ -41,6 +41,7 @@ class Beliefs:
         self.beta, self.delta = beta, delta
         self.spread = _FIRST_SPREAD  # of the weights around beta; 0 is the paper's model
         self.damping = _DAMPING
+        self.beta_may_rise = True
         self.prior = LinkPrior(candidates)
         self._inside_weight = delta if candidates.inside.all() else delta / 2
         self._delta_doubt = 2 * delta
@@ -84,7 +85,7 @@ class Beliefs:
 
     def restart(self) -> None:
         """Set the sites of all links back to the prior, keeping the rates and the prior itself."""
-        self.probability = expit(self.prior.odds)
+        self.probability: Floats = expit(self.prior.odds)
         self.message = Message(*np.zeros((2, len(self.probability))))
         self.slab = self._weigh(self.message)
         mean, variance = self._link_moments()
@@ -171,7 +172,7 @@ class Beliefs:
         limit = _LARGEST_STEP * self.beta * with_beta
         change = np.zeros(2)
         newton = np.linalg.lstsq(information, gradient, rcond=0)[0][0]
-        change[0] = np.clip(self._pace() * newton, -limit, limit)
+        change[0] = np.clip(self._pace() * newton, -limit, limit * self.beta_may_rise)
         change[1] = (gradient[1] - information[1, 0] * change[0]) / information[1, 1]
         change[1] = np.clip(self.delta + change[1], 0, 1) - self.delta
         self.beta += float(change[0])

@@ -8,7 +8,9 @@ from scipy.linalg import blas, lapack
 from epiweave._types import Floats
 
 _COMPRESS_FROM = 120  # unknowns; below, the full matrix is as fast
-_FAINT = 1.0  # information on a weight of the usual size, that is left to the diagonal
+# Information on a weight of the usual size that is left to the diagonal: gladly, and at most.
+# What remains after the smooth part is the nodes' own noise, which is nearly diagonal.
+_FAINT, _TOLERABLE = 1.0, 10.0
 _SHARPEST_COMPRESSED = 1e9  # likewise; past it, the compressed form loses too many digits
 _JITTERS = (0.0, 1e-13, 1e-10, 1e-7, 1.0)  # relative; rounding can cost a matrix its definiteness
 
@@ -70,8 +72,10 @@ def make_row(gram: Floats, score: Floats, centre: Floats, usual_weight: float) -
     if len(gram) < _COMPRESS_FROM or gram.diagonal().max() * usual_weight**2 > _SHARPEST_COMPRESSED:
         return Row(score, centre, gram)
     factor, order, rank, _ = lapack.dpstrf(gram.T, tol=_FAINT / usual_weight**2)
-    if not 0 < rank <= len(gram) // 2:
+    most = len(gram) // 3
+    if not rank or (rank > most and (factor[most, most] * usual_weight) ** 2 > _TOLERABLE):
         return Row(score, centre, gram)
+    rank = min(rank, most)
     matrix = np.empty((rank, len(gram)))
     matrix[:, order - 1] = np.triu(factor[:rank])
     return Row(score, centre, matrix, np.maximum(gram.diagonal() - np.sum(matrix**2, axis=0), 0))

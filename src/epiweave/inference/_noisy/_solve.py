@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,10 +18,12 @@ from epiweave.inference._noisy._fit import Fit
 from epiweave.inference._noisy._noise import describe_noise
 from epiweave.inference._noisy._series import Series, stack, varying_nodes
 from epiweave.inference._noisy._size import require_room
+from epiweave.inference._noisy._verdict import Judgement
 
 _LEAST_LISTED = 1e-3  # smaller probabilities are reported as zero
 _SETTLED_BELOW = 0.25  # the expected number of mistakes among a node's links
 
+_ONE_CHANGES = "Only one region ever changes. Links show only in an outbreak that reaches others."
 _UNFINISHED = {
     "time budget": "The time budget ended the fit before it had settled; allow more time.",
     "iteration limit": "The fit was still moving when it reached its last round, so treat the "
@@ -40,6 +43,8 @@ def solve_likelihood(problem: Problem) -> Estimate:
     series = stack(problem.outbreaks, problem.people, keep)
     with single_threaded_blas():  # the matrices are too small to gain from threads
         answer = choose_answer(series, problem, keep, deadline)
+    if keep.sum() == 1 < len(keep):
+        answer = replace(answer, judgement=Judgement("unidentifiable", _ONE_CHANGES))
     return _estimate(answer, series, problem, keep)
 
 
