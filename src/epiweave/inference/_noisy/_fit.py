@@ -31,6 +31,8 @@ _CALM_FROM, _CALMING = 6, 0.8  # from this round on, each damps the sweeps by th
 _CAUGHT_UP = 0.05  # the relative change of the number of links in a sweep
 _STILL = 0.005  # the change of any probability that ends a round's sweeps
 _SETTLED_LINKS = 0.05  # the change of the probabilities in a round, over their sum
+# The many unlikely pairs of a large graph keep stirring, so more is allowed once beta is steady.
+_SETTLED_LARGE, _SETTLED_BETA = 0.12, 0.01
 _SETTLED_FIT = 0.01  # the change of the log-likelihood in a round, for each sample of a node
 _SETBACK = 0.005  # likewise: a round that loses this much is undone
 _MOST_SETBACKS = 2  # after which the fit is as good as it gets
@@ -150,5 +152,9 @@ def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
 
 def _settled(before: Fit, after: Fit) -> bool:
     old, new = before.beliefs.probability, after.beliefs.probability
-    links_still = np.abs(new - old).sum() <= _SETTLED_LINKS * (new.sum() + 1)
+    allowed = _SETTLED_LINKS
+    if after.beliefs.candidates.nodes > _LARGE:
+        steady = abs(after.beliefs.beta / before.beliefs.beta - 1) < _SETTLED_BETA
+        allowed = _SETTLED_LARGE if steady else allowed
+    links_still = np.abs(new - old).sum() <= allowed * (new.sum() + 1)
     return bool(links_still and abs(after.score - before.score) <= _SETTLED_FIT)
