@@ -14,7 +14,7 @@ from scipy import optimize, sparse
 import epiweave as ew
 from epiweave.data._networks import read_graph
 from epiweave.evaluation._measures import link_error, prediction_error, rate_error
-from epiweave.inference._paper import best_threshold, stacked_system
+from epiweave.inference._paper import best_threshold, numerical_rank, stacked_system
 
 SEEDS = range(20)
 LP_SECONDS = 90
@@ -113,10 +113,11 @@ def rounded():
     )
 
 
-def linear_program(matrix, target):
+def linear_program(matrix, target, values):
     """HiGHS, with a slack on each equation, since rounding makes the equalities infeasible."""
-    # The curing column grows as the singular values shrink, and so does an equation's error.
-    slack = 1e-7 + 1e-10 * np.abs(matrix[:, [-1]].toarray().ravel())
+    nodes, singular = values.shape[1], numerical_rank(values[:-1])[1]
+    # Equation k of each node errs in proportion to the first singular value over the k-th.
+    slack = np.tile(1e-6 + 1e-13 * singular[0] / singular[: len(target) // nodes], nodes)
     size = matrix.shape[1]
     result = optimize.linprog(
         np.append(np.ones(size), np.zeros(len(slack))),
@@ -129,7 +130,7 @@ def linear_program(matrix, target):
     return result.x[: size - 1] if result.success else None
 
 
-def lasso(matrix, target):
+def lasso(matrix, target, _):
     """scikit-learn's coordinate descent, with delta's column scaled to the length of the others."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import Lasso
@@ -147,7 +148,7 @@ def general_solver(solve, values):
     """Run the paper's algorithm with another solver in place of its ADMM."""
     matrix, target = stacked_system([values])
     unit = np.abs(values[1] - values[0]).mean() / values[0].mean() / 4  # links are then near 1
-    estimates = solve(matrix, target / unit)
+    estimates = solve(matrix, target / unit, values)
     if estimates is None:
         return None
     links = np.zeros((values.shape[1],) * 2)

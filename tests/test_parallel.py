@@ -3,6 +3,7 @@ import socket
 import sys
 import threading
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
@@ -126,6 +127,11 @@ def test_a_cluster_passes_values_untouched_and_reraises_errors(client):
     assert os.getpid() not in {result[2] for result in results}
     with pytest.raises(ZeroDivisionError):
         run(divmod, 1, [1, 0], client)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_large_shared_data_reach_the_cluster_without_a_warning(client):
+    assert run(np.take, np.arange(2_000_000), [7], client) == [7]
 
 
 def test_a_cluster_gives_the_local_answer_by_client_and_by_address(client, large):

@@ -114,6 +114,7 @@ def _on_cluster(
     items: Sequence[Item],
     client: "Client",
 ) -> "Generator[Result]":
+    import dask.config
     from distributed import KilledWorker
 
     if client.status != "running":
@@ -126,10 +127,12 @@ def _on_cluster(
         ) from error
     futures = []
     try:
-        # Scattered data die with their worker. The result of a task can be made again.
-        held = client.submit(_Parcel(shared), key=f"shared-{uuid.uuid4().hex}")
-        parcels = [_Parcel(item) for item in items]
-        futures = client.map(_run, parcels, function=function, shared=held, pure=False)
+        # Dask advises scattering large data, but those die with their worker, whereas the result
+        # of a task can be made again.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            held = client.submit(_Parcel(shared), key=f"shared-{uuid.uuid4().hex}")
+            parcels = [_Parcel(item) for item in items]
+            futures = client.map(_run, parcels, function=function, shared=held, pure=False)
         for future in futures:
             yield future.result()
     except (KilledWorker, CancelledError) as error:

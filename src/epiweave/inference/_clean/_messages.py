@@ -16,7 +16,6 @@ from epiweave.inference._clean._system import System
 
 MOST_EQUATIONS = 64
 _STEPS_A_ROUND = 4
-_SITE_PACE = 0.5
 _WIDEST_SITE = 1.0
 _NARROWEST = 1e-7  # variance of a link that seems certain
 _JITTER = 1e-9  # keeps the covariances invertible
@@ -28,16 +27,18 @@ _LOOSE_TOTAL = 0.1  # relative
 
 @dataclass(frozen=True)
 class Pace:
-    """How far one step may move the messages and the prior, as shares, and beta, as a factor."""
+    """How far one step may move each part of the belief, as a share, and beta, as a factor."""
 
+    sites: float
     messages: float
     prior: float
     beta: float
     rounds: int  # after which the run is given up
 
 
-BOLD = Pace(1.0, 1.0, 2.0, 8)  # quick on precise data, from any beta
-CAREFUL = Pace(0.3, 0.1, 1.04, 20)  # with few equations, similar columns overshoot together
+BOLD = Pace(0.5, 1.0, 1.0, 2.0, 8)  # quick on precise data, from any beta
+CAREFUL = Pace(0.5, 0.3, 0.1, 1.04, 20)  # with few equations, similar columns overshoot together
+PATIENT = Pace(0.1, 0.1, 0.05, 1.02, 50)  # for hubs in rounded data
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def propagate(
     quadratic, diagonal = _Quadratic(basis), np.arange(rank)
     bias = _KNOWN * known.toarray()
     np.fill_diagonal(bias, -_KNOWN)
-    site_pace = _SITE_PACE * (bias == 0)
+    site_pace = pace.sites * (bias == 0)
 
     prior, odds = _prior_odds(degrees), np.zeros_like(bias)
     probability = _logistic(bias + prior)

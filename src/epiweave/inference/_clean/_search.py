@@ -13,20 +13,29 @@ from epiweave._progress import progress
 from epiweave._types import Floats, Sparse
 from epiweave.inference._clean import _blocks, _lattice, _messages, _pursuit
 from epiweave.inference._clean._ledger import Ledger
-from epiweave.inference._clean._messages import BOLD, CAREFUL
+from epiweave.inference._clean._messages import BOLD, CAREFUL, PATIENT
 
-_DENSE_UP_TO = 4000  # open nodes; above, no node x node array is made
+_DENSE_UP_TO = 4500  # open nodes; above, no node x node array is made
 _BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equations of their own
 _EQUATIONS_FOR_BLOCKS = 64
 _WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
 _FIRST_PICKS = 16
 _CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
 _STALLED = 0.96  # a solver has stalled when more than this share of what it lacked remains
+_SWEEP_STALLED = 0.99  # a few settled rows can set off many more
 _PURSUIT_ROUNDS = 100
 _AT_REST = 0.01  # the largest change of a probability in a round
 _MESSAGE_WORK = 1.5e9  # open nodes squared times equations squared, summed over the runs
 _RANKS_THAT_COST = (32, _messages.MOST_EQUATIONS)  # below, the work on each pair dominates
-_BETA_FACTORS = (1.25, 1.7, 1.45, 0.95, 2.4)  # starts for the messages, times the guessed beta
+# Runs of message passing: where beta starts, as a multiple of its guess, and the pace.
+_RUNS = (
+    (1, BOLD),
+    (1.25, CAREFUL),
+    (1.7, CAREFUL),
+    (1.3, PATIENT),
+    (0.95, CAREFUL),
+    (2.4, CAREFUL),
+)
 _SPARSE_SOLUTION = 0.3  # weights for each equation; a stalled pursuit uses about one
 _LATTICE_TRIES = 10  # rows that get a reduction of their own
 
@@ -96,7 +105,7 @@ class Search:
                 self.weights = kept @ self.weights + ledger.spread(weights)
                 ledger.offer(_blocks.rounded_rows(weights))
                 yield
-            if len(ledger.open_nodes) > _STALLED * before and picks >= rank / 2:
+            if len(ledger.open_nodes) > _SWEEP_STALLED * before and picks >= rank / 2:
                 return
             if len(ledger.open_nodes) > before / 2:
                 picks = min(2 * picks, max(rank // 2 + 1, _FIRST_PICKS))
@@ -140,12 +149,12 @@ class Search:
         weights = ledger.among_open(self.weights)
         strengths = weights.sum(axis=1)
         if ledger.fit:
-            runs = [(ledger.fit.beta, replace(pace, beta=1)) for pace in (BOLD, CAREFUL)]
+            runs = [(ledger.fit.beta, replace(pace, beta=1)) for pace in (BOLD, CAREFUL, PATIENT)]
         else:
             # A stalled pursuit spreads the weight of a link thinly, and so understates beta.
             half_full = 2 * strengths.mean() / ledger.system.size
             guess = max(_pursuit.typical_link(weights), half_full) or self._beta()
-            runs = [(guess, BOLD)] + [(factor * guess, CAREFUL) for factor in _BETA_FACTORS]
+            runs = [(factor * guess, pace) for factor, pace in _RUNS]
         before = len(ledger.open_nodes)
         for beta, pace in runs[: self._affordable_runs()]:
             yield from self._follow(beta, strengths / beta, pace)
