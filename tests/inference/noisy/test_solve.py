@@ -70,7 +70,7 @@ def test_sir_model(ring, outbreaks, mistakes, noise, tolerance):
     assert (fit.beta, fit.delta) == pytest.approx((0.09, 0.2), rel=tolerance)
 
 
-@pytest.mark.parametrize(("noise", "tolerance"), [("process", 0.05), ("none", 1e-6)])
+@pytest.mark.parametrize(("noise", "tolerance"), [("process", 0.05), ("none", 1e-4)])
 def test_a_curing_rate_for_each_node(ring, outbreaks, mistakes, noise, tolerance):
     delta = np.linspace(0.12, 0.3, 16)
     truth = outbreaks(ring, noise, 6, delta=delta)

@@ -1,10 +1,11 @@
 """The rates that are reported, and their 90% intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epiweave._types import Bools, Floats, Rates
+from epiweave.inference._noisy._filter import run_filter
 from epiweave.inference._noisy._fit import Fit
 from epiweave.inference._noisy._propagation import Beliefs
 from epiweave.inference._noisy._rates import step_rates
@@ -15,6 +16,9 @@ _VAGUEST = 3.0  # the standard deviation of log beta where the data say nothing
 # The rows overstate what doubt about the links does to delta, as their sites are widened. This
 # share of their variance gave intervals of the right width in simulations.
 _ROW_SHARE = 0.2
+_COUNT_SHARE = 0.5  # of the variance of a count of independent links, as they exclude each other
+# A guide that leans on the model biases the rates by a few per mille, which many outbreaks reveal.
+_FINAL_SLACK = 3.0
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,14 @@ class RateEstimates:
 def estimate_rates(series: Series, fit: Fit, *, delta_per_node: bool) -> RateEstimates:
     """Combine the doubt about the rates on the mean network with the doubt about the network."""
     beliefs = fit.beliefs
-    final = step_rates(series, fit.dynamics, fit.noise)
+    guide = run_filter(series, replace(fit.dynamics, guide=None), fit.noise, _FINAL_SLACK)
+    final = step_rates(series, replace(fit.dynamics, guide=guide), fit.noise)
     covariance = final.covariance * fit.inflation
     from_rows = np.abs(np.diag(np.linalg.pinv(beliefs.rate_information)))
     beta, doubt = beliefs.beta, from_rows[0] / beliefs.beta**2
+    # The total weight is known well, so beta is about as doubtful as the number of links.
+    chance = beliefs.probability
+    doubt += _COUNT_SHARE * (chance @ (1 - chance)) / (chance.sum() + 1) ** 2
     if beliefs.spread:
         beta, doubt = _mean_weight(beliefs)
     beta *= (1 + final.change[0]) * (~beliefs.candidates.inside).any()  # 0 without any link
