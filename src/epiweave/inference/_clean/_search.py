@@ -16,6 +16,7 @@ from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._messages import BOLD, CAREFUL, PATIENT
 
 _DENSE_UP_TO = 4500  # open nodes; above, no node x node array is made
+_BLOCKS_FIRST = 2500  # open nodes; above, blocks go before the joint pursuit
 _BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equations of their own
 _EQUATIONS_FOR_BLOCKS = 64
 _WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
@@ -116,7 +117,7 @@ class Search:
         if system.size < _BLOCKS_FROM:
             return 0
         rank = _blocks.usable_rank(system, self.ledger.delta)
-        return rank if system.size > _DENSE_UP_TO or rank >= _EQUATIONS_FOR_BLOCKS else 0
+        return rank if system.size > _BLOCKS_FIRST or rank >= _EQUATIONS_FOR_BLOCKS else 0
 
     def _pursuit(self) -> Iterator[None]:
         ledger = self.ledger
