@@ -34,6 +34,8 @@ class Beliefs:
     curing rate for each node.
     """
 
+    probability: Floats  # of each link
+
     def __init__(
         self, candidates: Candidates, beta: float, delta: float, *, delta_per_node: bool
     ) -> None:
@@ -85,7 +87,7 @@ class Beliefs:
 
     def restart(self) -> None:
         """Set the sites of all links back to the prior, keeping the rates and the prior itself."""
-        self.probability: Floats = expit(self.prior.odds)
+        self.probability = expit(self.prior.odds)
         self.message = Message(*np.zeros((2, len(self.probability))))
         self.slab = self._weigh(self.message)
         mean, variance = self._link_moments()
