@@ -78,7 +78,7 @@ class Beliefs:
         self.slab = self._weigh(self.message)
         self.probability = expit(self.prior.odds + self.slab.evidence)
         change = float(np.abs(self.probability - before).max(initial=0))
-        self._decided = max(change, self.probability @ (1 - self.probability)) < _DECIDED
+        self._decided = max(change, float(self.probability @ (1 - self.probability))) < _DECIDED
         self._renew_sites(heard)
         if not fresh:
             self.prior.learn(self.probability)
