@@ -1,11 +1,22 @@
 """What the benchmark scripts share: the public data, measuring and printing."""
 
 import multiprocessing
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def run_parts(*parts, on_request=()):
+    """Run the parts that the command line names, or else all but those `on_request`."""
+    known = {part.__name__.replace("_", "-"): part for part in (*parts, *on_request)}
+    if not set(sys.argv[1:]) <= set(known):
+        sys.exit(f"The parts are: {', '.join(known)}")
+    for name in sys.argv[1:] or list(known)[: len(parts)]:
+        print(f"### {name}\n")
+        known[name]()
 
 
 def timed(function, *args, **kwargs):

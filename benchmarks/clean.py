@@ -3,12 +3,11 @@
 python benchmarks/clean.py [accuracy] [dense] [prediction] [rounded] [solvers]
 """
 
-import sys
 import time
 import warnings
 
 import numpy as np
-from _common import PUBLIC_DATA, isolated, print_table, timed
+from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
 from scipy import optimize, sparse
 
 import epiweave as ew
@@ -200,9 +199,5 @@ def solvers():
     print_table(rows)
 
 
-PARTS = {part.__name__: part for part in (accuracy, dense, prediction, rounded, solvers)}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        print(f"### {part}\n")
-        PARTS[part]()
+    run_parts(accuracy, dense, prediction, rounded, solvers)

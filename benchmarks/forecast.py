@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from _common import PUBLIC_DATA, isolated, print_table, timed
+from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
 
 import epiweave as ew
 from epiweave.data._revisions import read_revisions
@@ -209,7 +209,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = [us, south_germany, italy, germany, simulated, speed]
-    by_name = {part.__name__.replace("_", "-"): part for part in parts}
-    for name in sys.argv[1:] or by_name:
-        by_name[name]()
+    run_parts(us, south_germany, italy, germany, simulated, speed)

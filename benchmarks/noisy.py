@@ -4,14 +4,13 @@ python benchmarks/noisy.py [accuracy] [settings] [digits] [seasons] [real] [spee
 """
 
 import itertools
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from _common import PUBLIC_DATA, isolated, print_table, timed
+from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
 from sklearn.linear_model import LassoCV
 from sklearn.metrics import average_precision_score
 from threadpoolctl import threadpool_limits
@@ -109,7 +108,7 @@ def accuracy():
             for (noise, graph), part in table.groupby(["noise", "graph"], sort=False)
         ]
     )
-    groups = [(f"{k} outbreak(s)", part) for k, part in table.groupby("outbreaks")]
+    groups = [(f"outbreaks: {k}", part) for k, part in table.groupby("outbreaks")]
     groups += [*table.groupby("noise"), *table.groupby("graph", sort=False), ("all", table)]
     print_table([{"fits": name} | summary(part) for name, part in groups])
     single = table[table["outbreaks"] == 1]
@@ -280,7 +279,4 @@ def contacts():
 
 
 if __name__ == "__main__":
-    parts = (accuracy, settings, digits, seasons, real, speed, contacts)
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(accuracy, settings, digits, seasons, real, speed, contacts)

@@ -3,7 +3,6 @@
 python benchmarks/reading.py [files] [arrays]
 """
 
-import sys
 import tempfile
 import time
 import timeit
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import isolated, print_table, timed
+from _common import isolated, print_table, run_parts, timed
 
 import epiweave as ew
 
@@ -46,7 +45,7 @@ def measure(source):
     return seconds, cpu, observations.outbreaks[0].values[:DAYS, :3000].copy()
 
 
-def files(folder):
+def file_rows(folder):
     for layout, sizes in {
         "long": (300, 3000),
         "long, with names and rates, shuffled": (300, 3000),
@@ -67,7 +66,7 @@ def files(folder):
             }
 
 
-def arrays(folder):
+def array_rows(folder):
     values = np.random.default_rng(0).random((7000, 200))
     for name, data in {"array": values, "DataFrame": pd.DataFrame(values)}.items():
         seconds = min(timeit.repeat(lambda data=data: ew.read(data), number=1, repeat=50))
@@ -80,8 +79,15 @@ def arrays(folder):
     yield {"source": source, "milliseconds": round(1e3 * seconds), "peak GiB": round(peak, 2)}
 
 
+def files():
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(list(file_rows(Path(scratch))))
+
+
+def arrays():
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(list(array_rows(Path(scratch))))
+
+
 if __name__ == "__main__":
-    for part in (files, arrays):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as scratch:
-                print_table(list(part(Path(scratch))))
+    run_parts(files, arrays)

@@ -4,12 +4,11 @@ python benchmarks/scaling.py [svd] [growth] [hubs] [cluster]
 python benchmarks/scaling.py huge     # 100,000 nodes; not part of the default run
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from _common import isolated, print_table, timed
+from _common import isolated, print_table, run_parts, timed
 
 import epiweave as ew
 from epiweave.evaluation._measures import link_error, rate_error
@@ -106,9 +105,5 @@ def huge():
     print_table([measure("WS 8", ew.model.watts_strogatz(100_000, 8), 4)])
 
 
-PARTS = {part.__name__: part for part in (svd, growth, hubs, cluster)}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        print(f"### {part}\n")
-        (PARTS | {"huge": huge})[part]()
+    run_parts(svd, growth, hubs, cluster, on_request=[huge])

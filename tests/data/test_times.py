@@ -1,7 +1,6 @@
 import pandas as pd
 import pytest
 
-from epiweave.data._observations import require_samples
 from epiweave.data._timeline import Step
 
 
@@ -190,12 +189,6 @@ def test_seasons_with_a_summer_gap_are_one_series(read):
     assert len(read(series(weeks.date)).outbreaks[0].times) == 70
 
 
-def test_too_few_samples(read, refused):
-    assert "At least 2 samples in time are needed; found 1" in refused(series(["2024-01-01"]))
-    with pytest.raises(ValueError, match="at least 5 samples in time; found 3"):
-        require_samples(read(series([1, 2, 3], "t")), 5)
-
-
 def test_data_without_dates_may_be_given_a_step_or_a_season(read, refused):
     weekly = read(series([1, 2, 3], "t"), step="2 weeks")
     assert (weekly.step, round(weekly.season_length, 2)) == (Step(2, "week"), 26.09)
@@ -213,3 +206,7 @@ def test_weeks_and_months_without_known_names(read, refused):
     ]
     assert "weeks or months" in refused(series(["2024;1", "2024;2"], "év;hét"), time="év,hét")
     assert "'Jan 24' is not a date" in refused(series(["Jan 24", "Jan 25"]))
+
+
+def test_too_few_samples(refused):
+    assert "At least 2 samples in time are needed; found 1" in refused(series(["2024-01-01"]))

@@ -1,16 +1,19 @@
 import json
 from dataclasses import fields
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_equal
+from numpy.testing import assert_allclose, assert_equal
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 
 import epiweave as ew
 from epiweave.inference import _storage
+
+SAVED = Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +74,15 @@ def test_a_pickle_inside_is_refused(tmp_path):
     np.savez(tmp_path / "m.npz", header=np.frombuffer(header, "u1"), state=np.array([{}]))
     with pytest.raises(ew.InputError, match="allow_pickle"):
         ew.load(tmp_path / "m.npz")
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("*.npz")), ids=lambda file: file.name)
+def test_models_of_every_release_open_and_predict_as_they_did(file):
+    then, fit = json.loads((SAVED / "expected.json").read_text())[file.name], ew.load(file)
+    assert (fit.nodes, fit.verdict, fit.beta) == (then["nodes"], then["verdict"], then["beta"])
+    assert fit.links().to_numpy().tolist() == then["links"]
+    assert list(fit.predict(2).index.astype(str)) == then["times"]
+    assert_allclose(fit.predict(2), then["prediction"], rtol=1e-10)
+    # Random streams may differ between versions of NumPy.
+    quantiles = fit.predict_quantiles(2, [0.05, 0.95])["value"]
+    assert_allclose(quantiles, then["quantiles"], rtol=0.1)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError
+from epiweave._errors import counted
 from epiweave._types import Floats
 from epiweave.data._options import Options
 from epiweave.data._timeline import Step
@@ -89,7 +89,7 @@ class Observations:
         samples = sum(len(run.times) for run in self.outbreaks)
         return (
             f"<{type(self).__name__}: {len(self.nodes)} nodes, {samples} samples {self.step} "
-            f"apart, {len(self.outbreaks)} outbreak(s), unit {self.unit}>"
+            f"apart, {counted(len(self.outbreaks), 'outbreak')}, unit {self.unit}>"
         )
 
 
@@ -98,13 +98,3 @@ def capacity(observations: Observations) -> Floats | None:
     if observations.unit in _EVERYONE:
         return np.full(len(observations.nodes), _EVERYONE[observations.unit])
     return observations.population
-
-
-def require_samples(observations: Observations, least: int) -> None:
-    """Refuse observations whose longest outbreak has fewer than `least` samples."""
-    found = max(len(run.times) for run in observations.outbreaks)
-    if found < least:
-        raise InputError(
-            f"{observations.source}: needs at least {least} samples in time; found {found}. "
-            "Give a longer series."
-        )

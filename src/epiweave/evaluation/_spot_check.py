@@ -6,7 +6,7 @@ from epiweave._errors import InputError
 from epiweave.evaluation._backtest import Backtest, backtest
 from epiweave.forecasting._result import Forecast
 
-_ORIGINS = 10
+_ORIGINS = 8
 _LEAST_SAMPLES = 20
 _MOST_CELLS = 100_000
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.typing import RcKeyType
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
+BLUE, ORANGE, SKY = "#0072B2", "#D55E00", "#56B4E9"
 INK, GREY = "#222222", "#8a8a8a"
 
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.9, 0.2, 0.55, 0.3  # inches around each panel

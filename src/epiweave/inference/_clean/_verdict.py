@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from epiweave._errors import counted
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._clean._ledger import Ledger
 from epiweave.inference._clean._precision import is_precise
@@ -116,8 +117,9 @@ def _judge(
     remedy = _MORE_DATA if digits >= 12 else "More digits, or further outbreaks, would help."
     if _too_few_bits(ledger, links, fit.beta):
         return "unidentifiable", (
-            f"At about {digits} digits the data hold {len(reduction.system.states)} independent "
-            f"equation(s) a node, too few to choose its links. {count} {remedy}"
+            f"At about {digits} digits the data hold "
+            f"{counted(len(reduction.system.states), 'independent equation')} "
+            f"a node, too few to choose its links. {count} {remedy}"
         )
     if fit.fitting.all():
         return "estimated", (

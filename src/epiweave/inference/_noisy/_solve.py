@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from epiweave._errors import EpiweaveWarning, InputError
+from epiweave._errors import EpiweaveWarning, InputError, counted
 from epiweave._parallel import single_threaded_blas
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Estimate, Problem
@@ -124,7 +124,9 @@ def _reason(answer: Answer, keep: Bools, problem: Problem) -> str:
     """Put together what the user should know, and warn if the fit is unfinished."""
     sentences, ending = [answer.judgement.reason, *answer.remarks], answer.fit.ending
     if not keep.all() and problem.network is None:
-        sentences.append(f"The links of {(~keep).sum():,} region(s) that never change are unknown.")
+        sentences.append(
+            f"Links are unknown for {counted((~keep).sum(), 'region')} without any change."
+        )
     if ending != "converged":
         sentences.append(_UNFINISHED[ending])
         warnings.warn(_UNFINISHED[ending], EpiweaveWarning, stacklevel=2)

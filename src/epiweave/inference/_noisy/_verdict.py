@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, rel_entr
 
+from epiweave._errors import counted
 from epiweave.inference._estimate import Verdict
 from epiweave.inference._noisy._candidates import only_inside
 from epiweave.inference._noisy._fit import Fit, Variant, fit_network
@@ -39,8 +40,8 @@ def judge(series: Series, fit: Fit) -> Judgement:
     steps = int(np.median(fit.track.scored.sum(axis=(0, 1))))
     if steps < _LEAST_STEPS:
         reason = (
-            f"With {steps} observed step(s) for each region, links cannot be told from noise. "
-            f"At least {_LEAST_STEPS} are needed, and usually several outbreaks of some dozens."
+            f"With {counted(steps, 'observed step')} for each region, links cannot be told from "
+            f"noise. At least {_LEAST_STEPS} are needed, and usually several longer outbreaks."
         )
         return Judgement("unidentifiable", reason, _DISCOUNT)
     found, prior = beliefs.probability[free], expit(beliefs.prior.odds[free])
