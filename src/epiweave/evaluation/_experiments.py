@@ -39,12 +39,12 @@ class Study:
 
 def experiments(full: bool) -> dict[str, dict[str, Study]]:
     """Return each figure's tables. `full` takes the paper's 50 or 100 graphs for each point."""
-    fifty, hundred = (range(50), range(100)) if full else (range(3), range(3))
+    fifty, hundred = (range(50), range(100)) if full else (range(5), range(5))
     many = range(100 if full else 10)  # for what needs no reconstruction
     degrees = (4, 8, 12, 16, 20, 30, 40) if full else (4, 8, 12, 20, 30)
     links = range(1, 11) if full else (1, 3, 6, 10)
-    lengths = (10, 25, 50, 100, 250, 1000, *((150, 500, 2000, 3000, 5000) if full else ()))
-    sizes = (50, 100, 150, 200, 300, 400) if full else (60, 90, 135)
+    lengths = (5, 10, 25, 50, 100, 250, 1000, *((150, 500, 2000, 3000, 5000) if full else ()))
+    sizes = (50, 100, 150, 200, 300, 400) if full else (70, 100, 140, 200)
     sparse_graphs, dense_graphs = [(BA, 1), (WS, 8)], [(WS, 40), (BA, 20)]
     timed_graphs = [(WS, 8), (WS, 10), (WS, 12), (BA, 1), (BA, 2), (BA, 3)]
 
@@ -58,9 +58,9 @@ def experiments(full: bool) -> dict[str, dict[str, Study]]:
         "link-estimates": Study(_link_estimates, _cases([(WS, 8)], seed=[0])),
         "watts-strogatz": trials([(WS, degree) for degree in degrees], fifty),
         "barabasi-albert": trials([(BA, m) for m in links], fifty),
-        "outbreaks": trials(dense_graphs, hundred if full else range(1), outbreaks=range(1, 5)),
+        "outbreaks": trials(dense_graphs, hundred if full else range(3), outbreaks=range(1, 5)),
         "prediction": trials(sparse_graphs, hundred, seen=sorted(lengths)),
-        "time": trials(timed_graphs, fifty if full else range(1), nodes=sizes),
+        "time": trials(timed_graphs, fifty if full else range(2), nodes=sizes),
     }
     tables = {name: {name: study} for name, study in alone.items()}
     tables["prediction"]["envelopes"] = Study(_envelope, _cases(sparse_graphs, seed=hundred))

@@ -76,7 +76,7 @@ def _error_row(axes: list[Axes], table: pd.DataFrame, x: str, xlabel: str) -> st
     for ax, (error, symbol) in zip(axes, _ERRORS.items(), strict=True):
         _by_method(ax, table, x, error)
         ax.set(xlabel=xlabel, ylabel=f"mean ${symbol}$", xticks=table[x].unique())
-    axes[0].legend(frameon=False)
+    axes[-1].legend(frameon=False)
     means = table.groupby(["method", x], sort=False)["link_error"].mean()
     sides = [
         f"{' / '.join(f'{error:.2g}' for error in means[method])} ({label})"
@@ -138,7 +138,8 @@ def _time(table: pd.DataFrame) -> Drawn:
             name: growth_exponent(rows) for name, rows in trials.groupby("method", sort=False)
         }
         labels = [f"{_LOOKS[name][2]}: exponent {slope:.1f}" for name, slope in slopes.items()]
-        ax.legend(labels, frameon=False, fontsize=9)
+        ax.legend(labels, frameon=False, fontsize=8, loc="upper left", handlelength=1)
+        ax.set_ylim(top=10 * trials["seconds"].max())  # room for the legend
         ax.set(xlabel="nodes", ylabel="seconds", xscale="log")
         ax.set_xticks(sizes := trials["nodes"].unique(), sizes)
         ax.xaxis.set_minor_formatter(NullFormatter())

@@ -56,7 +56,7 @@ def test_regions_that_never_change_are_unknown_and_stay(ring, outbreaks):
     np.testing.assert_array_equal(fit.adjacency.toarray()[2:, 2:], ring.toarray())
     assert fit.link_probability[:2].nnz == 0
     assert list(fit.settled) == [False] * 2 + [True] * 16
-    assert "2 region(s) that never change" in fit.reason
+    assert "2 regions without any change" in fit.reason
     np.testing.assert_allclose(fit.predict(40).to_numpy()[:, :2], idle)
 
 
