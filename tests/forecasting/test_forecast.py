@@ -285,3 +285,9 @@ def test_a_region_that_takes_off_alone_is_not_pulled_back():
     assert (mean[50:, 0] < bands[0, :, 2]).all()
     assert bands[0, -1, 1] > 1.3 * counts[49, 0]
     assert bands[1:, :, 1].mean() == pytest.approx(80, rel=0.15)
+
+
+def test_one_smooth_series_is_not_taken_for_a_noiseless_network():
+    result = ew.forecast(0.01 * np.exp(0.1 * np.arange(8))[:, None], quantiles=[0.05, 0.95])
+    assert result.method == "transmission"
+    assert (result.to_frame().groupby("horizon")["value"].nunique() == 2).all()

@@ -11,7 +11,7 @@ from epiweave.model._dynamics import step
 def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple[Fit, str] | None:
     """Return the fit and the verdict on its network, or None if the data are not clean."""
     everyone, last = capacity(observations), observations.outbreaks[-1].values
-    if everyone is None or not np.isfinite(last[-1]).all():
+    if everyone is None or len(everyone) < 2 or not np.isfinite(last[-1]).all():
         return None
     from epiweave.inference._clean._precision import is_clean
 

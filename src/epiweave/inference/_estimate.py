@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
 from epiweave._parallel import Scheduler
 from epiweave._types import Bools, Floats, Rates, Sparse
-from epiweave.model._dynamics import Compartments
+from epiweave.model._dynamics import Compartments, iterate
 
 Method = Literal["auto", "paper", "exact", "likelihood"]
 Verdict = Literal["exact", "estimated", "unidentifiable"]
@@ -55,3 +56,16 @@ class Estimate:
     noise_floor: float = 0.0  # on the scale of the singular values
     details: Mapping[str, float | int | str] = field(default_factory=dict)  # for the summary
     posterior: Mapping[str, Floats] = field(default_factory=dict)  # for prediction intervals
+
+    @property
+    def mean_weights(self) -> Sparse:
+        """The weights that predictions use: each link counted by its probability, if it has one."""
+        if not self.posterior:
+            return self.weights
+        ends = tuple(self.posterior["ends"].astype(np.intp))
+        return sparse.csr_array((self.posterior["weights"], ends), shape=self.weights.shape)
+
+    def path(self, state: Floats, steps: int, removed: Floats | None = None) -> Floats:
+        """Return the steps x node fractions that are expected to follow a state."""
+        delta = self.posterior.get("delta", self.delta)
+        return iterate(self.mean_weights, delta, state, steps + 1, removed=removed, clip=True)[1:]

@@ -18,7 +18,6 @@ from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
 from epiweave.inference._storage import Context, read_model, write_model
-from epiweave.model._dynamics import iterate
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -101,12 +100,7 @@ class Reconstruction:
         """
         times = self._times(steps, copies=1)
         estimate = self._estimate
-        if estimate.posterior:
-            from epiweave.inference._noisy._predict import expected_path
-
-            states = expected_path(estimate, steps)
-        else:
-            states = iterate(self.weights, self.delta, estimate.state, steps + 1, clip=True)[1:]
+        states = estimate.path(estimate.state, steps, estimate.removed)
         columns = pd.Index(self.nodes, name="node", tupleize_cols=False)
         return pd.DataFrame(states * self._context.capacity, times, columns)
 
@@ -188,15 +182,6 @@ def link_table(
     for name, matrix in columns.items():
         table[name] = matrix[target, source] if len(table) else np.empty(0, matrix.dtype)
     return table
-
-
-def expected_weights(fit: Reconstruction) -> Sparse:
-    """Return the weights that `predict` runs on, each link counted by its probability."""
-    if not fit._estimate.posterior:
-        return fit.weights
-    from epiweave.inference._noisy._predict import mean_weights
-
-    return mean_weights(fit._estimate.posterior)
 
 
 def link_count(fit: Reconstruction) -> int:

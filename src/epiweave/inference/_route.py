@@ -3,6 +3,8 @@
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from epiweave._errors import InputError
 from epiweave.inference._clean._precision import is_precise
 from epiweave.inference._clean._reduce import Reduction, reduce_outbreaks
@@ -11,6 +13,7 @@ from epiweave.inference._estimate import Estimate, Method, Problem
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
 _FINEST_FOR_LIKELIHOOD = 1e-8
+_CLEARLY_WORSE = 2.0
 
 
 def solve(problem: Problem, method: Method) -> Estimate:
@@ -54,7 +57,16 @@ def _by_precision(problem: Problem) -> Estimate:
     left = None if problem.time_budget is None else problem.time_budget + started - time.monotonic()
     if not is_quick(problem) or (left is not None and left <= 0):
         return exact
-    return _by_likelihood(replace(problem, time_budget=left))
+    second = _by_likelihood(replace(problem, time_budget=left))
+    # Made for noise, the likelihood can stall short of data this precise, and then predicts badly.
+    first_error, second_error = (_replay_error(fit, problem) for fit in (exact, second))
+    return exact if second_error > _CLEARLY_WORSE * first_error else second
+
+
+def _replay_error(estimate: Estimate, problem: Problem) -> float:
+    """Return how far the model, run from the first sample, strays from the last outbreak."""
+    seen = np.asarray(problem.outbreaks[-1], dtype=float)
+    return float(np.nansum(np.abs(estimate.path(np.nan_to_num(seen[0]), len(seen) - 1) - seen[1:])))
 
 
 def _reduced(problem: Problem) -> Reduction | None:

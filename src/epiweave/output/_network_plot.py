@@ -26,7 +26,7 @@ _STRONGEST_PER_NODE = 2
 # For each class of link: its least value, its legend, its colour and its line.
 Classes = Sequence[tuple[float, str, str, str]]
 _BY_PROBABILITY = (
-    (0.9, "90% or more", BLUE, "solid"),
+    (0.9, "probability 90% or more", BLUE, "solid"),
     (0.5, "50 to 90%", ORANGE, "dashed"),
     (0.1, "10 to 50%", GREY, "dotted"),
 )

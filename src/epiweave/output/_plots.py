@@ -13,7 +13,7 @@ from epiweave._types import Floats
 from epiweave.data._read import as_observations
 from epiweave.evaluation._backtest_result import Backtest
 from epiweave.forecasting._result import Forecast
-from epiweave.inference._result import Reconstruction, expected_weights
+from epiweave.inference._result import Reconstruction
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
 from epiweave.output._outlook import (
     HIGH,
@@ -87,7 +87,7 @@ def steady_state(fit: Reconstruction, *, ax: Axes | None = None) -> Axes:
     """Plot each node's latest infected share against the one at which it would settle."""
     if fit._estimate.removed is not None:
         raise InputError("An SIR outbreak ends, so it has no steady state to plot.")
-    steady = model.steady_state(expected_weights(fit), 1, fit.delta)
+    steady = model.steady_state(fit._estimate.mean_weights, 1, fit.delta)
     return draw_steady_state(axes_or_new(ax), fit, steady)
 
 

@@ -34,3 +34,9 @@ def test_no_gap_as_digits_are_lost(ring, outbreaks, mistakes, decimals, methods)
     assert fit.method in methods
     assert mistakes(fit, truth) == 0
     assert fit.beta == pytest.approx(0.09, rel=max(20 * 10.0**-decimals, 1e-10))
+
+
+def test_the_start_of_an_outbreak_at_six_digits_still_predicts():
+    values = ew.simulate(ew.model.watts_strogatz(100, 8, seed=1), seed=1).outbreaks[0].values
+    fit = ew.reconstruct(np.char.mod("%.6g", values[:250]).astype(float))
+    assert np.abs(fit.predict(6750) / values[250:] - 1).mean(axis=None) < 0.05

@@ -1,23 +1,11 @@
-"""Predictions that average over the uncertain links, and paths that carry all the doubt."""
-
-from collections.abc import Mapping
+"""Sample paths that carry all the doubt of a fit."""
 
 import numpy as np
-from scipy import sparse
 
-from epiweave._types import Floats, Sparse
+from epiweave._types import Floats
 from epiweave.inference._estimate import Estimate
 from epiweave.inference._noisy._filter import Noise
-from epiweave.model._dynamics import iterate, step
-
-
-def expected_path(estimate: Estimate, steps: int) -> Floats:
-    """Return steps x node fractions, with every link counted by its probability."""
-    posterior = estimate.posterior
-    weights, delta = mean_weights(posterior), posterior["delta"]
-    return iterate(weights, delta, estimate.state, steps + 1, removed=estimate.removed, clip=True)[
-        1:
-    ]
+from epiweave.model._dynamics import step
 
 
 def sample_paths(
@@ -28,7 +16,7 @@ def sample_paths(
     Each path has its own last state, rates and weights, and noise of the kinds found in the data.
     """
     posterior, rng = estimate.posterior, np.random.default_rng(seed)
-    weights, basis = mean_weights(posterior), posterior["basis"]
+    weights, basis = estimate.mean_weights, posterior["basis"]
     noise, quantum = Noise(posterior["noise"], posterior["node_scale"]), posterior["quantum"]
     shape = (count, len(estimate.state))
     person = np.ones(shape[1]) if people is None else 1 / people
@@ -52,12 +40,6 @@ def sample_paths(
         state = _scatter(following, variance, rng)
         paths[:, time] = _scatter(state, noise.of_measurement(state, person, quantum), rng)
     return paths if people is None else np.rint(paths * people) / people
-
-
-def mean_weights(posterior: Mapping[str, Floats]) -> Sparse:
-    nodes = len(posterior["delta"])
-    ends = tuple(posterior["ends"].astype(np.intp))
-    return sparse.csr_array((posterior["weights"], ends), shape=(nodes, nodes))
 
 
 def _scatter(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
