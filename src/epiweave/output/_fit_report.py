@@ -68,7 +68,7 @@ def _network_section(fit: Reconstruction) -> Section:
         [
             *(names[link.source], names[link.target]),
             number(link.weight) if link.weight else "not chosen",
-            f"{link.probability:.0%}",
+            f"{int(100 * link.probability)}%",  # rounded down: 100% means certain
         ]
         for link in links.head(LISTED_LINKS).itertuples()
     ]

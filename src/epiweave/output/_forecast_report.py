@@ -23,6 +23,7 @@ from epiweave.output._text import Table, display_name, number
 
 _LISTED_REGIONS = 200
 _PICTURED_REGIONS = 3
+_NO_WEIGHT = 0.005  # rounds to 0%
 
 
 def write_forecast_report(
@@ -122,8 +123,8 @@ def _links_section(forecast: Forecast, regions: Outlook) -> Section:
         for own, imported, known in [shares[["own", "imported", "links_known"]].iloc[i]]
     ]
     tables = [Table("Where the next step comes from", ["region", "own", "imported"], share_rows)]
-    if not links.nnz:
-        verdict = "No link improved the forecasts within these data, so none is used."
+    if not links.nnz or (forecast.method == "transmission" and forecast.link_weight < _NO_WEIGHT):
+        verdict = "Tried on past data, links earned next to no weight, so none is shown."
         return Section(title="Links between regions", paragraphs=[verdict], tables=tables)
     link_rows = [
         [names[links.col[k]], names[links.row[k]], number(links.data[k])]

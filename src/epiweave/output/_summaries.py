@@ -70,7 +70,7 @@ def fit_facts(fit: Reconstruction) -> Facts:
     size = len(fit.nodes)
     network = f"{counted(link_count(fit), 'link')} among {counted(size, 'node')}"
     if not fit.settled.all():
-        network += f", undecided for {(~fit.settled).sum():,} of them"
+        network += f", with doubt left at {(~fit.settled).sum():,} of the nodes"
     beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
     return [
         ("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"),

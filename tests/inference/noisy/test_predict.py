@@ -23,7 +23,9 @@ def test_paths_centre_on_the_expected_path_and_follow_the_seed(ring, outbreaks):
     first, again, other = (sample_paths(estimate, np.full(16, 1e4), 5, 2000, s) for s in (0, 0, 1))
     np.testing.assert_array_equal(first, again)
     assert (first != other).any()
-    np.testing.assert_allclose(first.mean(axis=0), estimate.path(estimate.state, 5), rtol=0.05)
+    np.testing.assert_allclose(
+        first.mean(axis=0), estimate.path(estimate.state, 5, estimate.removed), rtol=0.05
+    )
 
 
 def test_a_saved_fit_predicts_the_same(ring, outbreaks, tmp_path):
