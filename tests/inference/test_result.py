@@ -36,6 +36,14 @@ def test_a_directed_link_points_from_the_infecting_node():
     assert not fit.to_networkx().has_edge("b", "a")
 
 
+def test_monthly_predictions_keep_their_day_after_a_short_month():
+    values = ew.simulate(nx.path_graph(4), samples=6).to_frame()
+    values.index = pd.to_datetime(
+        [*(f"2022-{m:02}-30" for m in (9, 10, 11, 12)), "2023-01-30", "2023-02-28"]
+    )
+    assert list(ew.reconstruct(values).predict(2).index.day) == [30, 30]
+
+
 def test_counts_need_a_population():
     with pytest.raises(ew.InputError, match="population"):
         ew.reconstruct(np.random.default_rng(0).poisson(50, (30, 4)))

@@ -32,6 +32,7 @@ def noisy_fit():
 def every_field(fit):
     parts = (fit._estimate, fit._context)
     values = {field.name: getattr(part, field.name) for part in parts for field in fields(part)}
+    values["last_times"] = list(values["last_times"])
     return {name: x.toarray() if sparse.issparse(x) else x for name, x in values.items()}
 
 

@@ -13,6 +13,7 @@ LAST_DAY = 31
 
 _ADVERBS = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month"}
 _IN_MONTHS = {"quarter": 3, "year": 12}
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Step:
         last = times[-1:].to_numpy().astype("datetime64[us]")
         if self.unit == "month":
             day = LAST_DAY if times.is_month_end.all() else times.day.max()
-            later = on_day(last.astype("datetime64[M]") + self.size * ahead, day)
+            later = on_day(last.astype("datetime64[M]") + self.size * ahead * _MONTH, day)
         else:
             hours = {"hour": 1, "week": 7 * 24}.get(self.unit, 24)
             later = last + (self.size * hours * ahead).astype("timedelta64[h]")
@@ -51,8 +52,8 @@ class Step:
 
 def on_day(months: np.ndarray, day: int) -> np.ndarray:
     """Return a day of each month, or its last day where it is too short."""
-    last_days = (months + 1).astype("datetime64[D]") - 1
-    return np.asarray(np.minimum(months.astype("datetime64[D]") + day - 1, last_days))
+    last_days = (months + _MONTH).astype("datetime64[D]") - _DAY
+    return np.asarray(np.minimum(months.astype("datetime64[D]") + (day - 1) * _DAY, last_days))
 
 
 def parse_step(text: object) -> Step:

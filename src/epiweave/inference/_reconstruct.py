@@ -17,6 +17,8 @@ from epiweave.inference._storage import Context
 from epiweave.model._dynamics import Compartments
 from epiweave.model._graphs import Graph
 
+_TIMES_KEPT = 12
+
 
 def reconstruct(
     data: Any,
@@ -112,7 +114,7 @@ def reconstruct(
         names=tuple(observations.names.get(node, "") for node in observations.nodes),
         capacity=everyone,
         people=problem.people,
-        last_time=observations.outbreaks[-1].times[-1],
+        last_times=observations.outbreaks[-1].times[-_TIMES_KEPT:],
         step=observations.step,
     )
     return Reconstruction(solve(problem, method), context)

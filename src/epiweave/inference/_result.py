@@ -168,7 +168,7 @@ class Reconstruction:
     def _times(self, steps: int, copies: int) -> pd.Index:
         room = MAX_GRID_CELLS // (copies * len(self._context.nodes))
         require_count("steps", steps, most=min(_MAX_STEPS, room))
-        return self._context.step.following(pd.Index([self._context.last_time]), steps)
+        return self._context.step.following(self._context.last_times, steps)
 
 
 def link_table(

@@ -44,7 +44,7 @@ class Context:
     names: tuple[str, ...]  # empty where a node has no display name
     capacity: Floats
     people: Floats | None
-    last_time: Hashable
+    last_times: pd.Index  # enough of them to tell how the time axis goes on
     step: Step
 
 
@@ -62,7 +62,7 @@ def write_model(estimate: Estimate, context: Context, path: Path) -> None:
         "arrays": list(arrays),
         "nodes": [_encode_label(node) for node in context.nodes],
         "names": context.names,
-        "last_time": _encode_label(context.last_time),
+        "last_times": [_encode_label(time) for time in context.last_times],
         "step": asdict(context.step),
     }
     text = json.dumps(header, default=np.generic.item)
@@ -132,7 +132,7 @@ def _assemble(header: Mapping[str, Any], arrays: dict[str, Any]) -> tuple[Estima
         names=tuple(header["names"]),
         capacity=arrays["capacity"],
         people=arrays.get("people"),
-        last_time=_decode_label(header["last_time"]),
+        last_times=pd.Index([_decode_label(time) for time in header["last_times"]]),
         step=Step(**header["step"]),
     )
 

@@ -17,6 +17,7 @@ from epiweave.inference._clean._system import System
 MOST_EQUATIONS = 64
 _STEPS_A_ROUND = 4
 _WIDEST_SITE = 1.0
+_RUNAWAY = 1e30  # a run that diverges ends as inconsistent, and must not overflow first
 _NARROWEST = 1e-7  # variance of a link that seems certain
 _JITTER = 1e-9  # keeps the covariances invertible
 _STRONGEST_MESSAGE = 30.0  # log odds
@@ -98,6 +99,7 @@ def propagate(
             width = 1 / np.maximum(1 / spread - precision, 1 / _WIDEST_SITE)
             variance += site_pace * (width - variance)
             mean += site_pace * (probability + width * (probability * precision - shift) - mean)
+            np.clip(mean, -_RUNAWAY, _RUNAWAY, out=mean)
         gap = target / beta - probability @ basis.T
         surprise = (gap**2 / (noise / beta**2 + _LOOSE_FIT**2)).mean()
         # A beta that has run away makes all targets small, so the total is checked as well.
