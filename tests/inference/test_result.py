@@ -69,3 +69,11 @@ def test_error_measures_worked_out_on_paper():
     assert rate_error(0.5, 0.4) == pytest.approx(0.2)
     true, predicted = np.array([[0.1, 0], [0.2, 0.4]]), np.array([[0.11, 0], [0.1, 0.4]])
     assert prediction_error(true, predicted) == pytest.approx((0.1 + 0.5) / 4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounded_data_with_gaps_give_a_good_prediction(seed):
+    values = ew.simulate(nx.path_graph(12), delta=0.1, samples=310).outbreaks[0].values
+    seen = values[:300].round(7)
+    seen[np.random.default_rng(seed).random(seen.shape) < 0.025] = np.nan
+    assert_allclose(ew.reconstruct(seen, method="exact").predict(10), values[300:], rtol=0.02)

@@ -20,6 +20,7 @@ _MOST_WINDOWS = 1024
 _CROWDED = 0.6  # a rank above this share of the windows asks for more windows
 _FAINTEST = 1e-100  # levels are held above this, so that their squares do not underflow
 _NOISE_RANGE = 1e-12  # no node's equations count as more precise than this times the noisiest's
+_RIDGE = 1e-10
 _PACE_ERROR = 0.25  # relative; how well the pace of an outbreak tells delta
 _PLAINLY_NOISY = 1e-4  # of a typical value
 _FAINT_ROUNDING = Rounding(absolute=1e-14)  # gives the errors a shape; the misfit gives their size
@@ -175,6 +176,8 @@ def _whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
     for error, shape in sources:
         share = np.sqrt((error**2).mean(axis=1)) / typical
         covariance += share[:, None] * shape * share
+    # Between gaps, two windows can be left with the same steps, and so with the same errors.
+    covariance += _RIDGE * np.diag(covariance.diagonal())
     mix = np.tril(np.linalg.inv(np.linalg.cholesky(covariance))) / typical
     # The fourth power leans towards the times at which a node is noisiest.
     noise = np.sqrt(np.sqrt(np.square(np.square(deviations / typical[:, None])).mean(axis=0)))
