@@ -50,7 +50,7 @@ def first_rates(series: Series, candidates: Candidates, probability: Floats) -> 
     root = 1 / np.sqrt(level + level.mean() + np.finfo(float).eps)[seen]
     design = np.stack([((1 - level) * (level @ graph.T))[seen], -level[seen]]) * root
     beta, delta = np.linalg.lstsq(design.T, change[seen] * root)[0]
-    pace = np.linalg.norm(change[seen] * root) / (np.linalg.norm(design[1]) + np.finfo(float).tiny)
+    pace = np.linalg.norm(change[seen] * root) / (np.linalg.norm(design[1]) or 1.0)
     delta = float(np.clip(max(delta, pace), _SLOWEST, _FASTEST))
     degree = graph.sum() / series.nodes or 1.0
     return float(np.clip(beta * degree, delta, 1) / degree), delta
