@@ -77,3 +77,9 @@ def test_rounded_data_with_gaps_give_a_good_prediction(seed):
     seen = values[:300].round(7)
     seen[np.random.default_rng(seed).random(seen.shape) < 0.025] = np.nan
     assert_allclose(ew.reconstruct(seen, method="exact").predict(10), values[300:], rtol=0.02)
+
+
+def test_the_last_open_node_of_a_large_network_is_settled_too():
+    run = ew.simulate(ew.model.watts_strogatz(10_000, 8), delta=0.25, samples=300, outbreaks=4)
+    fit = ew.reconstruct(run)
+    assert (fit.verdict, (fit.adjacency != run.adjacency).nnz) == ("exact", 0)

@@ -13,7 +13,7 @@ from epiweave.inference._estimate import Estimate, Method, Problem
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
 _FINEST_FOR_LIKELIHOOD = 1e-8
-_CLEARLY_WORSE = 2.0
+_CLEARLY_WORSE = 20.0
 
 
 def solve(problem: Problem, method: Method) -> Estimate:

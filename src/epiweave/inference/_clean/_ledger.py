@@ -12,6 +12,9 @@ from epiweave.inference._clean._uniqueness import decided
 
 _SURE = 100.0  # standard deviations between beta and zero, before any link is believed
 _FIRM = 30  # rates from this many settled nodes need no refit while the search lasts
+# So few open nodes keep only their strongest equations, where the last digit of a rate shows.
+# They are judged by all equations.
+_LAST_FEW = 16
 
 
 class Ledger:
@@ -73,7 +76,7 @@ class Ledger:
 
     def _fit(self, links: Sparse) -> Fit | None:
         """Return the rates and the open nodes' residuals, unless the rates make no sense."""
-        if self.fit and self._fitted_on >= _FIRM:
+        if self.fit and self._fitted_on >= _FIRM and len(self.open_nodes) > _LAST_FEW:
             return judged(self.system, links, self.fit)
         fit = self.fit_of(self.whole(links))
         if not (fit.beta > _SURE * fit.beta_error and fit.delta > -_SURE * fit.delta_error):
