@@ -1,6 +1,6 @@
 """Infection levels on a regular time x node grid."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -78,7 +78,7 @@ class Observations:
 
     def to_frame(self) -> pd.DataFrame:
         """Return time x node values. Several outbreaks are stacked under (outbreak, time)."""
-        columns = pd.Index(self.nodes, name="node", tupleize_cols=False)
+        columns = node_index(self.nodes)
         frames = [pd.DataFrame(run.values, run.times, columns) for run in self.outbreaks]
         if len(frames) == 1:
             return frames[0]
@@ -91,6 +91,11 @@ class Observations:
             f"<{type(self).__name__}: {len(self.nodes)} nodes, {samples} samples {self.step} "
             f"apart, {counted(len(self.outbreaks), 'outbreak')}, unit {self.unit}>"
         )
+
+
+def node_index(nodes: Sequence[Hashable]) -> pd.Index:
+    """Return the labels as an index, in which a tuple stays one label."""
+    return pd.Index(nodes, name="node", tupleize_cols=False)
 
 
 def capacity(observations: Observations) -> Floats | None:

@@ -10,7 +10,7 @@ import pandas as pd
 from epiweave._errors import InputError, require_count
 from epiweave._parallel import Scheduler, run_tasks
 from epiweave._types import Floats, Sparse
-from epiweave.data._observations import Observations
+from epiweave.data._observations import Observations, node_index
 from epiweave.data._read import as_observations
 from epiweave.data._revisions import Revisions, read_revisions
 from epiweave.evaluation._backtest_origins import choose_origins, known_at
@@ -105,7 +105,7 @@ def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
     ahead, node = np.nonzero(np.isfinite(truth) & reported)
     tasks = {
         "origin": origin,
-        "node": pd.Index(known.nodes, tupleize_cols=False)[node],
+        "node": node_index(known.nodes)[node],
         "time": times[ahead],
         "horizon": ahead + 1,
         "observed": truth[ahead, node],

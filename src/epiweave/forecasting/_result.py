@@ -10,7 +10,7 @@ import pandas as pd
 from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
-from epiweave.data._observations import Observations
+from epiweave.data._observations import Observations, node_index
 from epiweave.forecasting._fit import Fit
 from epiweave.forecasting._history import RATE_UNITS
 from epiweave.forecasting._hubverse import hubverse_table
@@ -78,13 +78,13 @@ class Forecast:
         """Each node's `own` and `imported` share of the next step, and if its `links_known`."""
         own = self._fit.own_share
         columns = {"own": own, "imported": 1 - own, "links_known": self._fit.links_known}
-        return pd.DataFrame(columns, _index(self.nodes))
+        return pd.DataFrame(columns, node_index(self.nodes))
 
     @property
     def rising(self) -> pd.Series:
         """Each node's probability of being above its present level at the last horizon."""
         chance = self._fit.distribution.chance_above(self._fit.unchanged)
-        return pd.Series(chance, _index(self.nodes), name="rising")
+        return pd.Series(chance, node_index(self.nodes), name="rising")
 
     def to_frame(self) -> pd.DataFrame:
         """Return the columns node, time, horizon (1 is the next step), quantile and value.
@@ -117,11 +117,7 @@ class Forecast:
         -------
         DataFrame with the columns time, horizon, quantile and value
         """
-        weights = np.ones(len(self.nodes)) if nodes is None else self._chosen(nodes)
-        if self.observations.unit in RATE_UNITS:
-            if self.observations.population is not None:
-                weights *= self.observations.population
-            weights /= weights.sum()
+        weights = total_weights(self.observations, None if nodes is None else self._chosen(nodes))
         levels = np.array(self.quantiles)
         values = self._weighted_sum(weights, levels).T[:, None]
         return quantile_frame(values, ["total"], self.times, levels).drop(columns="node")
@@ -177,5 +173,12 @@ class Forecast:
         )
 
 
-def _index(nodes: tuple[Hashable, ...]) -> pd.Index:
-    return pd.Index(nodes, name="node", tupleize_cols=False)
+def total_weights(observations: Observations, chosen: Floats | None = None) -> Floats:
+    """Return each node's weight in a total over the `chosen` 0/1 nodes, by default all."""
+    weights = np.ones(len(observations.nodes)) if chosen is None else chosen
+    if observations.unit not in RATE_UNITS:
+        return weights
+    if observations.population is not None:
+        weights = weights * observations.population
+    shares: Floats = weights / weights.sum()
+    return shares

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from epiweave._errors import InputError
 from epiweave._types import Floats
+from epiweave.data._observations import node_index
 
 DEFAULT_LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 
@@ -30,7 +31,7 @@ def quantile_frame(
     node, ahead, level = np.indices((len(nodes), len(times), len(levels))).reshape(3, -1)
     return pd.DataFrame(
         {
-            "node": pd.Index(nodes, tupleize_cols=False)[node],
+            "node": node_index(nodes)[node],
             "time": times[ahead],
             "horizon": ahead + 1,
             "quantile": levels[level],

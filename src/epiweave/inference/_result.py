@@ -15,6 +15,7 @@ from scipy import sparse
 from epiweave._errors import require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Bools, Floats, Rates, Sparse
+from epiweave.data._observations import node_index
 from epiweave.inference._estimate import Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
 from epiweave.inference._storage import Context, read_model, write_model
@@ -101,7 +102,7 @@ class Reconstruction:
         times = self._times(steps, copies=1)
         estimate = self._estimate
         states = estimate.path(estimate.state, steps, estimate.removed)
-        columns = pd.Index(self.nodes, name="node", tupleize_cols=False)
+        columns = node_index(self.nodes)
         return pd.DataFrame(states * self._context.capacity, times, columns)
 
     def predict_quantiles(
@@ -177,7 +178,7 @@ def link_table(
     """List source, target and each matrix's entry, wherever any of the matrices has one."""
     listed = reduce(operator.add, columns.values())
     source, target = (listed if directed else sparse.tril(listed)).T.tocsr().nonzero()
-    labels = pd.Index(nodes, tupleize_cols=False)
+    labels = node_index(nodes)
     table = pd.DataFrame({"source": labels[source], "target": labels[target]})
     for name, matrix in columns.items():
         table[name] = matrix[target, source] if len(table) else np.empty(0, matrix.dtype)

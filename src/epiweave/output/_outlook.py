@@ -9,7 +9,8 @@ import pandas as pd
 from epiweave._errors import InputError, counted, listing
 from epiweave._types import Floats, Ints
 from epiweave.data._observations import Observations
-from epiweave.forecasting._result import Forecast
+from epiweave.forecasting._history import RATE_UNITS
+from epiweave.forecasting._result import Forecast, total_weights
 from epiweave.inference._result import Reconstruction
 from epiweave.output._text import display_name, some_of
 
@@ -113,13 +114,10 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
 def total_outlook(forecast: Forecast, regions: Outlook) -> Outlook:
     """Show all nodes as one: counts summed, and rates averaged as `Forecast.total` does."""
     observations = forecast.observations
-    name, weights = "All regions", np.ones(len(regions.nodes))
-    if observations.unit not in ("count", "unknown"):
-        weights = weights if observations.population is None else observations.population
-        name, weights = "Mean of the regions", weights / weights.sum()
+    name = "Mean of the regions" if observations.unit in RATE_UNITS else "All regions"
     # A gap in one region would otherwise hide the total, or show as a dip.
     values = observations.outbreaks[-1].values
-    total = (_bridged(values) @ weights)[:, None]
+    total = (_bridged(values) @ total_weights(observations))[:, None]
     total[np.isnan(values).all(axis=1)] = np.nan
     return replace(
         regions,
