@@ -11,9 +11,9 @@ from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
 from scipy import optimize, sparse
 
 import epiweave as ew
-from epiweave.data._networks import read_graph
 from epiweave.evaluation._measures import link_error, prediction_error, rate_error
-from epiweave.inference._paper import best_threshold, numerical_rank, stacked_system
+from epiweave.inference.paper._algorithm import best_threshold, numerical_rank, stacked_system
+from epiweave.reading._networks import read_graph
 
 SEEDS = range(20)
 LP_SECONDS = 90

@@ -14,9 +14,9 @@ import pandas as pd
 from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
 
 import epiweave as ew
-from epiweave.data._revisions import read_revisions
 from epiweave.evaluation._scores import score
 from epiweave.inference._quantiles import DEFAULT_LEVELS
+from epiweave.reading._revisions import read_revisions
 
 LEVELS = np.array(DEFAULT_LEVELS)
 TASK = ["origin", "horizon", "node"]

@@ -24,7 +24,7 @@ def reconstruct_files(paths, workers):
 
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
-            client.run(exec, "import epiweave.inference._clean._blocks")
+            client.run(exec, "import epiweave.inference.exact._blocks")
             fit, seconds = timed(ew.reconstruct, outbreaks, scheduler=client)
     else:
         fit, seconds = timed(ew.reconstruct, outbreaks)

@@ -11,7 +11,7 @@ import epiweave as ew
 from epiweave import _parallel
 from epiweave._errors import EpiweaveError, InputError, MissingExtraError
 from epiweave._parallel import run_tasks
-from epiweave.inference._clean import _blocks
+from epiweave.inference.exact import _blocks
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
 

@@ -15,14 +15,12 @@ if TYPE_CHECKING:
     __version__: str
 
     from epiweave import model, plots
-    from epiweave.data._observations import Observations
-    from epiweave.data._read import read
-    from epiweave.data._simulate import Simulation, simulate
-    from epiweave.evaluation._backtest import Backtest, backtest
-    from epiweave.forecasting._forecast import forecast
-    from epiweave.forecasting._result import Forecast
-    from epiweave.inference._reconstruct import reconstruct
-    from epiweave.inference._result import Reconstruction, load
+    from epiweave.data import Observations
+    from epiweave.evaluation import Backtest, backtest
+    from epiweave.forecasting import Forecast, forecast
+    from epiweave.inference import Reconstruction, load, reconstruct
+    from epiweave.reading import read
+    from epiweave.simulation import Simulation, simulate
 
 __all__ = [
     "Backtest",
@@ -47,17 +45,17 @@ __all__ = [
 
 # Loaded on first use, so that `epiweave --help` does not wait for NumPy and pandas.
 _HOMES = {
-    "Backtest": "evaluation._backtest",
-    "Forecast": "forecasting._result",
-    "Observations": "data._observations",
-    "Reconstruction": "inference._result",
-    "Simulation": "data._simulate",
-    "backtest": "evaluation._backtest",
-    "forecast": "forecasting._forecast",
-    "load": "inference._result",
-    "read": "data._read",
-    "reconstruct": "inference._reconstruct",
-    "simulate": "data._simulate",
+    "Backtest": "evaluation",
+    "Forecast": "forecasting",
+    "Observations": "data",
+    "Reconstruction": "inference",
+    "Simulation": "simulation",
+    "backtest": "evaluation",
+    "forecast": "forecasting",
+    "load": "inference",
+    "read": "reading",
+    "reconstruct": "inference",
+    "simulate": "simulation",
 }
 
 if not TYPE_CHECKING:

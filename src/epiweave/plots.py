@@ -3,7 +3,7 @@
 Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 """
 
-from epiweave.output._plots import (
+from epiweave.output import (
     accuracy,
     fan,
     network,

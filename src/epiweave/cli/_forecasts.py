@@ -34,8 +34,8 @@ def forecast(
     no_report: NoReport = False,
 ) -> None:
     """Forecast every region, with intervals."""
-    from epiweave.evaluation._spot_check import spot_check
-    from epiweave.output._results import write_forecast, write_submission
+    from epiweave.evaluation import spot_check
+    from epiweave.output import write_forecast, write_submission
 
     require_choice("format", file_format, ("csv", "hubverse"))
     if not re.fullmatch(r"\w+-\w+", model_id, re.ASCII):
@@ -68,8 +68,7 @@ def backtest(
     no_report: NoReport = False,
 ) -> None:
     """Score forecasts on past data, beside a random walk and the model without links."""
-    from epiweave.output._results import write_backtest
-    from epiweave.output._summaries import score_table
+    from epiweave.output import score_table, write_backtest
 
     with _terminal.results_in(out) as folder:
         result = ew.backtest(

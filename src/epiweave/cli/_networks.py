@@ -43,7 +43,7 @@ def reconstruct(
     no_report: NoReport = False,
 ) -> None:
     """Find the contact network and the spreading rates, and say whether the data decide them."""
-    from epiweave.output._results import write_fit
+    from epiweave.output import write_fit
 
     choices: dict[str, Any] = {"method": method, "model": model}  # the library checks them
     with _terminal.results_in(out) as folder:
@@ -96,8 +96,7 @@ def simulate(
     seed: Seed = 0,
 ) -> None:
     """Simulate outbreaks on a generated or given graph. Defaults in brackets hold with noise."""
-    from epiweave.output._exports import write_simulation
-    from epiweave.output._text import number
+    from epiweave.output import number, write_simulation
 
     require_choice("format", file_format, ("csv", "npy"))
     choices: dict[str, Any] = {"noise": noise, "model": model}  # the library checks them
@@ -130,7 +129,7 @@ def _graph(name: str, nodes: int, degree: int, m: int, directed: bool, seed: int
         raise ew.InputError(f"--graph {name}: not watts-strogatz, barabasi-albert or a file.")
     import networkx as nx
 
-    from epiweave.data._networks import read_graph
+    from epiweave.reading import read_graph
 
     labels, links = read_graph(Path(name), directed=directed)
     labelled = nx.from_scipy_sparse_array(links.T, create_using=nx.DiGraph)

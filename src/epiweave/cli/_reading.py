@@ -104,6 +104,6 @@ def _filters(conditions: list[str]) -> dict[str, list[str]]:
 @reads_files
 def inspect(observations: "Observations") -> None:
     """Show how a file is understood: columns, step, regions, totals, gaps and repairs."""
-    from epiweave.data._describe import describe
+    from epiweave.reading import describe
 
     _terminal.facts(describe(observations))

@@ -13,9 +13,8 @@ from epiweave.cli._options import NoReport, Out, Seed
 
 def demo(out: Out = Path("out"), seed: Seed = 0, no_report: NoReport = False) -> None:
     """Simulate an outbreak, hide its network, find it again and predict what follows."""
-    from epiweave.evaluation._trial import run_trial
-    from epiweave.output._results import write_fit
-    from epiweave.output._summaries import demo_facts
+    from epiweave.evaluation import run_trial
+    from epiweave.output import demo_facts, write_fit
 
     with _terminal.results_in(out) as folder:
         run = ew.simulate(ew.model.watts_strogatz(100, 8, seed=seed), seed=seed)
@@ -37,8 +36,8 @@ def reproduce(
     ] = None,
 ) -> None:
     """Run the paper's experiments, each to a figure and a CSV. A stopped run resumes."""
-    from epiweave.evaluation._experiments import experiments
-    from epiweave.output._reproduction import write_experiments
+    from epiweave.evaluation import experiments
+    from epiweave.output import write_experiments
 
     available = experiments(full)
     for name in only or []:

@@ -14,7 +14,7 @@ from epiweave._files import staged
 from epiweave._progress import Advance
 
 if TYPE_CHECKING:
-    from epiweave.output._text import Table
+    from epiweave.output import Table
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -25,7 +25,7 @@ def _console(*, stderr: bool = False) -> Console:
 
 
 def say(text: str, *, style: str | None = None, stderr: bool = False) -> None:
-    from epiweave.output._text import printable
+    from epiweave.output import printable
 
     _console(stderr=stderr).print(printable(text), style=style)
 
@@ -43,7 +43,7 @@ def error(text: str) -> None:
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> None:
-    from epiweave.output._text import printable
+    from epiweave.output import printable
 
     rows = [(heading, printable(text)) for heading, text in pairs]
     console = _console()
@@ -72,7 +72,7 @@ def table(content: "Table") -> None:
 @contextmanager
 def results_in(out: Path, *, related: Sequence[str] = ("report.html",)) -> Iterator[Path]:
     """Stage the results, then list them and any `related` file left from an earlier run."""
-    from epiweave.output._text import some_of
+    from epiweave.output import some_of
 
     with staged(out) as folder:
         yield folder

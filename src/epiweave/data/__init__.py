@@ -1,1 +1,8 @@
-"""From files and frames to a regular time x node grid. Private."""
+"""What is passed around: observations, time axes, places and labels. Nothing here parses.
+
+`__init__.pyi` names what the package offers. Each name loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

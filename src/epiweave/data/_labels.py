@@ -1,6 +1,7 @@
 """Sorting labels, and finding the nodes among the labels of another source."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from epiweave._types import Ints
 from epiweave.data._observations import Observations
-from epiweave.data._spelling import folded
 
 
 def natural_order(texts: Sequence[str]) -> Ints:
@@ -73,3 +73,11 @@ def loosely(label: Hashable) -> str:
     text = " ".join(folded(str(label)).replace("_", " ").split()).removesuffix(".")
     number = re.fullmatch(r"0*([0-9]+)(\.0)?", text)
     return number[1] if number else text
+
+
+def folded(text: str) -> str:
+    """Drop letter case and accents."""
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return unicodedata.normalize("NFC", "".join(c for c in parts if not unicodedata.combining(c)))

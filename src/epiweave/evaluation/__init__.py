@@ -1,1 +1,8 @@
-"""Error measures, backtests and the experiments of the paper. Private."""
+"""Scores, backtests and the paper's experiments.
+
+`__init__.pyi` names what the package offers. Each name loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,18 +10,20 @@ import pandas as pd
 from epiweave._errors import InputError, require_count
 from epiweave._parallel import Scheduler, run_tasks
 from epiweave._types import Floats, Sparse
-from epiweave.data._observations import Observations, node_index
-from epiweave.data._read import as_observations
-from epiweave.data._revisions import Revisions, read_revisions
+from epiweave.data import Observations, node_index
 from epiweave.evaluation._backtest_origins import choose_origins, known_at
 from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.evaluation._scores import score
-from epiweave.forecasting._baseline import random_walk
-from epiweave.forecasting._forecast import aligned, require_horizon
-from epiweave.forecasting._history import history_of
-from epiweave.forecasting._model import fit_with_and_without_links
-from epiweave.forecasting._reconstructed import continue_clean
-from epiweave.inference._quantiles import DEFAULT_LEVELS
+from epiweave.forecasting import (
+    aligned,
+    continue_clean,
+    fit_with_and_without_links,
+    history_of,
+    random_walk,
+    require_horizon,
+)
+from epiweave.inference import DEFAULT_LEVELS
+from epiweave.reading import Revisions, as_observations, read_revisions
 
 __all__ = ["Backtest", "backtest"]
 

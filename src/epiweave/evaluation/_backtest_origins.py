@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing, require_count
-from epiweave.data._observations import Observations, Outbreak
-from epiweave.forecasting._history import MIN_SAMPLES
+from epiweave.data import Observations, Outbreak
+from epiweave.forecasting import MIN_SAMPLES
 
 _WARM_UP = 1 / 3  # of the series: by default, no forecast is made from less
 

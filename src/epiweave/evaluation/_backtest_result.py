@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from epiweave._errors import require_choice
-from epiweave.data._observations import Observations
+from epiweave.data import Observations
 
 MODEL, WITHOUT_LINKS, BASELINE = MODELS = ("epiweave", "no links", "random walk")
 _SCORES = ["wis", "log_wis", "absolute_error", "coverage_50", "coverage_90"]

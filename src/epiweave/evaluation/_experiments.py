@@ -10,10 +10,10 @@ import pandas as pd
 
 from epiweave import model
 from epiweave._types import Floats
-from epiweave.data._simulate import simulate
 from epiweave.evaluation._trial import Family, random_graph, run_trial
-from epiweave.inference._estimate import Method
-from epiweave.inference._paper import link_estimates, numerical_rank
+from epiweave.inference import Method
+from epiweave.inference.paper import link_estimates, numerical_rank
+from epiweave.simulation import simulate
 
 Case = dict[str, Any]
 WS: Family = "watts-strogatz"

@@ -4,7 +4,7 @@ from typing import Any
 
 from epiweave._errors import InputError
 from epiweave.evaluation._backtest import Backtest, backtest
-from epiweave.forecasting._result import Forecast
+from epiweave.forecasting import Forecast
 
 _ORIGINS = 8
 _LEAST_SAMPLES = 20

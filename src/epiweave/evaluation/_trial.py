@@ -8,12 +8,10 @@ import numpy as np
 
 from epiweave import model
 from epiweave._types import Floats, Sparse
-from epiweave.data._observations import Observations
-from epiweave.data._simulate import Simulation
+from epiweave.data import Observations
 from epiweave.evaluation._measures import link_error, prediction_error, rate_error
-from epiweave.inference._estimate import Method
-from epiweave.inference._reconstruct import reconstruct
-from epiweave.inference._result import Reconstruction
+from epiweave.inference import Method, Reconstruction, reconstruct
+from epiweave.simulation import Simulation
 
 Family = Literal["watts-strogatz", "barabasi-albert"]
 

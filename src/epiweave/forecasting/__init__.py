@@ -1,1 +1,8 @@
-"""The network model with time-varying transmission, and its predictions. Private."""
+"""Forecasts of every region, and their submission to hubs.
+
+`__init__.pyi` names what the package offers. Each name loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

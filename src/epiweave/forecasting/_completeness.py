@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epiweave._types import Floats
-from epiweave.data._observations import Observations
+from epiweave.data import Observations
 from epiweave.forecasting._series import recency
 
 if TYPE_CHECKING:
-    from epiweave.data._revisions import Revisions
+    from epiweave.reading import Revisions
 
 _EDITIONS = 12  # the latest publications that are compared with today's table
 _HALF_LIFE = 4  # publications

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from epiweave._types import Floats
-from epiweave.inference._quantiles import DEFAULT_LEVELS
+from epiweave.inference import DEFAULT_LEVELS
 
 _TAIL = (0.0005, 0.002, 0.005)
 LEVELS = np.array([*_TAIL, *DEFAULT_LEVELS, *(1 - level for level in reversed(_TAIL))])

@@ -7,17 +7,15 @@ from numpy.typing import ArrayLike
 from epiweave._errors import require_count
 from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
 from epiweave._types import Sparse
-from epiweave.data._networks import align_graph
-from epiweave.data._observations import Observations
-from epiweave.data._read import as_observations
-from epiweave.data._revisions import read_revisions
+from epiweave.data import Observations
 from epiweave.forecasting._distribution import LEVELS
 from epiweave.forecasting._history import history_of
 from epiweave.forecasting._model import fit_transmission
 from epiweave.forecasting._notes import clean_notes, transmission_notes
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._result import Forecast
-from epiweave.inference._quantiles import checked_levels
+from epiweave.inference import checked_levels
+from epiweave.reading import align_graph, as_observations, read_revisions
 
 # The forecaster holds about this many numbers for each node and step ahead.
 _NUMBERS_A_CELL = 4 * len(LEVELS)

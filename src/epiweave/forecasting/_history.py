@@ -6,14 +6,13 @@ import numpy as np
 
 from epiweave._errors import InputError
 from epiweave._types import Sparse
-from epiweave.data._observations import Observations, capacity
-from epiweave.data._timeline import Step
+from epiweave.data import Observations, Step, capacity
 from epiweave.forecasting._calendar import WEEK
 from epiweave.forecasting._completeness import completion_factors
 from epiweave.forecasting._fit import History
 
 if TYPE_CHECKING:
-    from epiweave.data._revisions import Revisions
+    from epiweave.reading import Revisions
 
 MIN_SAMPLES = 4
 RATE_UNITS = ("fraction", "percent", "per100k")

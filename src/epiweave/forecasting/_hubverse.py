@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError
-from epiweave.data._observations import Observations
-from epiweave.data._timeline import Step
+from epiweave.data import Observations, Step
 
 _SATURDAY = 5
 _LAST_HUB_HORIZON = 3

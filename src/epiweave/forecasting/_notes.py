@@ -6,7 +6,7 @@ import numpy as np
 
 from epiweave._errors import counted, listing
 from epiweave._types import Bools
-from epiweave.data._observations import Observations
+from epiweave.data import Observations
 from epiweave.forecasting._fit import Fit, History
 
 _SHORT_HISTORY = 20  # samples

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from epiweave.data._observations import Observations, capacity
+from epiweave.data import Observations, capacity
 from epiweave.forecasting._distribution import Distribution
 from epiweave.forecasting._fit import Fit
-from epiweave.model._dynamics import step
+from epiweave.model import step
 
 
 def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple[Fit, str] | None:
@@ -13,12 +13,12 @@ def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple
     everyone, last = capacity(observations), observations.outbreaks[-1].values
     if everyone is None or len(everyone) < 2 or not np.isfinite(last[-1]).all():
         return None
-    from epiweave.inference._clean._precision import is_clean
+    from epiweave.inference.exact import is_clean
 
     # Values that never move fit the model exactly, but show nothing of it.
     if (last[0] == last[-1]).all() or not is_clean([observations.outbreaks[0].values / everyone]):
         return None
-    from epiweave.inference._reconstruct import reconstruct
+    from epiweave.inference import reconstruct
 
     model = reconstruct(observations, method="exact", seed=seed)
     if model.verdict != "exact" and not np.any(last % 1 > 0):

@@ -10,11 +10,11 @@ import pandas as pd
 from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
-from epiweave.data._observations import Observations, node_index
+from epiweave.data import Observations, node_index
 from epiweave.forecasting._fit import Fit
 from epiweave.forecasting._history import RATE_UNITS
 from epiweave.forecasting._hubverse import hubverse_table
-from epiweave.inference._quantiles import DEFAULT_LEVELS, quantile_frame
+from epiweave.inference import DEFAULT_LEVELS, quantile_frame
 
 Method = Literal["transmission", "reconstruction"]
 

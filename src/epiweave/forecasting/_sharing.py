@@ -10,7 +10,7 @@ from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.forecasting._links import Links
 from epiweave.forecasting._prepare import Table
 from epiweave.forecasting._series import change, discounted_sums, nonnegative_solution, recency
-from epiweave.model._dynamics import step
+from epiweave.model import step
 
 _OWN_HALF_LIVES = (0, 1, 3, 9)  # samples
 _OWN_PRIOR = (0.6, 0.3, 0.1, 0.0)

@@ -1,1 +1,8 @@
-"""From trajectories to a network, its rates and a verdict. Private."""
+"""From observations to a network, its rates and a verdict, and the choice of method.
+
+`__init__.pyi` names what the package offers. Each name loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from epiweave._parallel import Scheduler
 from epiweave._types import Bools, Floats, Rates, Sparse
-from epiweave.model._dynamics import Compartments, iterate
+from epiweave.model import Compartments, iterate
 
 Method = Literal["auto", "paper", "exact", "likelihood"]
 Verdict = Literal["exact", "estimated", "unidentifiable"]

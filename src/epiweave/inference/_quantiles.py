@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from epiweave._errors import InputError
 from epiweave._types import Floats
-from epiweave.data._observations import node_index
+from epiweave.data import node_index
 
 DEFAULT_LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 

@@ -8,14 +8,13 @@ import numpy as np
 from epiweave._errors import InputError, listing, require_choice, require_count
 from epiweave._parallel import Scheduler
 from epiweave._types import Floats, Sparse
-from epiweave.data._observations import Observations, capacity
-from epiweave.data._read import as_observations
+from epiweave.data import Observations, capacity
 from epiweave.inference._estimate import Method, Problem
 from epiweave.inference._result import Reconstruction
 from epiweave.inference._route import solve
 from epiweave.inference._storage import Context
-from epiweave.model._dynamics import Compartments
-from epiweave.model._graphs import Graph
+from epiweave.model import Compartments, Graph
+from epiweave.reading import as_observations
 
 _TIMES_KEPT = 12
 
@@ -150,7 +149,7 @@ def _known_links(
     def aligned(graph: Graph) -> Sparse | None:
         if graph is None:
             return None
-        from epiweave.data._networks import align_graph
+        from epiweave.reading import align_graph
 
         links = align_graph(graph, observations, directed=directed)
         return links if directed else links.maximum(links.T)

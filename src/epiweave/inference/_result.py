@@ -15,7 +15,7 @@ from scipy import sparse
 from epiweave._errors import require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Bools, Floats, Rates, Sparse
-from epiweave.data._observations import node_index
+from epiweave.data import node_index
 from epiweave.inference._estimate import Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
 from epiweave.inference._storage import Context, read_model, write_model
@@ -117,7 +117,7 @@ class Reconstruction:
         uncertain = bool(self._estimate.posterior)
         times = self._times(steps, copies=_PATHS if uncertain else len(levels))
         if uncertain:
-            from epiweave.inference._noisy._predict import sample_paths
+            from epiweave.inference.likelihood import sample_paths
 
             paths = sample_paths(self._estimate, self._context.people, steps, _PATHS, seed)
             values = np.moveaxis(np.quantile(paths * self._context.capacity, levels, axis=0), 0, -1)

@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from epiweave._errors import InputError
-from epiweave.inference._clean._precision import is_precise
-from epiweave.inference._clean._reduce import Reduction, reduce_outbreaks
-from epiweave.inference._clean._solve import solve_exact
 from epiweave.inference._estimate import Estimate, Method, Problem
+from epiweave.inference.exact import Reduction, is_precise, reduce_outbreaks, solve_exact
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
 _FINEST_FOR_LIKELIHOOD = 1e-8
@@ -27,7 +25,7 @@ def solve(problem: Problem, method: Method) -> Estimate:
             f"honour {' and '.join(options)}. Use method 'auto' or 'likelihood'."
         )
     if method == "paper":
-        from epiweave.inference._paper import solve_paper
+        from epiweave.inference.paper import solve_paper
 
         return solve_paper(problem)
     return solve_exact(problem) if method == "exact" else _by_precision(problem)
@@ -52,7 +50,7 @@ def _by_precision(problem: Problem) -> Estimate:
     decided = exact.verdict == "exact" or exact.details.get("fits")
     if decided or reduction.precision < _FINEST_FOR_LIKELIHOOD:
         return exact
-    from epiweave.inference._noisy._size import is_quick
+    from epiweave.inference.likelihood import is_quick
 
     left = None if problem.time_budget is None else problem.time_budget + started - time.monotonic()
     if not is_quick(problem) or (left is not None and left <= 0):
@@ -77,6 +75,6 @@ def _reduced(problem: Problem) -> Reduction | None:
 
 
 def _by_likelihood(problem: Problem) -> Estimate:
-    from epiweave.inference._noisy._solve import solve_likelihood
+    from epiweave.inference.likelihood import solve_likelihood
 
     return solve_likelihood(problem)

@@ -19,7 +19,7 @@ from epiweave._errors import InputError, OutputError
 from epiweave._files import staged
 from epiweave._limits import MAX_UNPACKED_BYTES
 from epiweave._types import Floats
-from epiweave.data._timeline import Step
+from epiweave.data import Step
 from epiweave.inference._estimate import Estimate, Verdict
 
 # Files of every version must keep opening: raise this with any change, and migrate in read_model.

@@ -4,15 +4,30 @@ A `graph` is a NetworkX graph or a square matrix whose entry [i, j] is the stren
 j infects i. `delta` is one curing rate, or one for each node.
 """
 
+from epiweave.model._dynamics import Compartments as Compartments
+from epiweave.model._dynamics import checked_rates as checked_rates
+from epiweave.model._dynamics import checked_state as checked_state
 from epiweave.model._dynamics import integrate, max_sampling_time, trajectory
+from epiweave.model._dynamics import iterate as iterate
+from epiweave.model._dynamics import per_node as per_node
+from epiweave.model._dynamics import require_unit_interval as require_unit_interval
+from epiweave.model._dynamics import step as step
 from epiweave.model._equilibrium import (
     epidemic_threshold,
     linearise_at_steady_state,
     linearise_at_zero,
     steady_state,
 )
+from epiweave.model._equilibrium import next_generation as next_generation
+from epiweave.model._equilibrium import spectral_radius as spectral_radius
+from epiweave.model._graphs import Graph as Graph
+from epiweave.model._graphs import as_matrix as as_matrix
 from epiweave.model._graphs import barabasi_albert, watts_strogatz
+from epiweave.model._graphs import is_networkx as is_networkx
+from epiweave.model._stochastic import iterate_randomly as iterate_randomly
+from epiweave.model._stochastic import survey as survey
 
+# The public names. Those imported as themselves above are offered to the other packages only.
 __all__ = [
     "barabasi_albert",
     "epidemic_threshold",

@@ -1,1 +1,8 @@
-"""Exports, plots and the report. Private."""
+"""Exports, plots and the report.
+
+`__init__.pyi` names what the package offers. Each name loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

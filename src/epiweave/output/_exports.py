@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiweave.data._simulate import Simulation
-from epiweave.inference._result import Reconstruction, link_table
+from epiweave.inference import Reconstruction, link_table
 from epiweave.output._text import printable
+from epiweave.simulation import Simulation
 
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from epiweave import model
 from epiweave._types import Floats
-from epiweave.data._observations import Observations
-from epiweave.inference._result import Reconstruction
+from epiweave.data import Observations
+from epiweave.inference import Reconstruction
 from epiweave.output import _plots
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._outlook import Outlook

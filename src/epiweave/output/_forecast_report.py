@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from epiweave.evaluation._backtest_result import MODEL, Backtest
-from epiweave.forecasting._result import Forecast
+from epiweave.evaluation import MODEL, Backtest
+from epiweave.forecasting import Forecast
 from epiweave.output import _plots
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._outlook import Outlook

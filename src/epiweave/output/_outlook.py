@@ -8,10 +8,9 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted, listing
 from epiweave._types import Floats, Ints
-from epiweave.data._observations import Observations
-from epiweave.forecasting._history import RATE_UNITS
-from epiweave.forecasting._result import Forecast, total_weights
-from epiweave.inference._result import Reconstruction
+from epiweave.data import Observations
+from epiweave.forecasting import RATE_UNITS, Forecast, total_weights
+from epiweave.inference import Reconstruction
 from epiweave.output._text import display_name, some_of
 
 BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)

@@ -9,10 +9,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from epiweave._types import Floats, Ints
-from epiweave.data._describe import describe
-from epiweave.data._observations import Observations
+from epiweave.data import Observations
 from epiweave.output._outlook import Outlook
 from epiweave.output._text import Table, printable, time_labels
+from epiweave.reading import describe
 
 LISTED_LINKS = 15
 NOT_PROOF = (

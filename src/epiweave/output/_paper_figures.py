@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from epiweave.evaluation._experiments import ACCURATE, growth_exponent, samples_needed
+from epiweave.evaluation import ACCURATE, growth_exponent, samples_needed
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, SKY, new_figure
 
 Drawn = tuple[Figure, str]

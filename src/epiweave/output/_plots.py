@@ -10,10 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from epiweave import model
 from epiweave._errors import InputError, require_choice
 from epiweave._types import Floats
-from epiweave.data._read import as_observations
-from epiweave.evaluation._backtest_result import Backtest
-from epiweave.forecasting._result import Forecast
-from epiweave.inference._result import Reconstruction
+from epiweave.evaluation import Backtest
+from epiweave.forecasting import Forecast
+from epiweave.inference import Reconstruction
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
 from epiweave.output._outlook import (
     HIGH,
@@ -27,6 +26,7 @@ from epiweave.output._outlook import (
     total_outlook,
 )
 from epiweave.output._text import display_name, fit_names, number
+from epiweave.reading import as_observations
 
 _MOST_TRACES = 10
 _TITLE_LENGTH = 36

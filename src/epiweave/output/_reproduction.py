@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiweave._files import staged
 from epiweave._progress import progress
-from epiweave.evaluation._experiments import Study
+from epiweave.evaluation import Study
 from epiweave.output._exports import write_csv
 from epiweave.output._figures import save_png
 from epiweave.output._paper_figures import FIGURES

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from epiweave._types import Floats
-from epiweave.data._observations import Observations
-from epiweave.evaluation._backtest_result import Backtest
-from epiweave.forecasting._result import Forecast
-from epiweave.inference._result import Reconstruction
+from epiweave.data import Observations
+from epiweave.evaluation import Backtest
+from epiweave.forecasting import Forecast
+from epiweave.inference import Reconstruction
 from epiweave.output import _summaries
 from epiweave.output._exports import write_csv, write_json, write_network
 from epiweave.output._outlook import fit_outlook, forecast_outlook, total_outlook

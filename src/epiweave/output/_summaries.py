@@ -7,16 +7,16 @@ import pandas as pd
 
 from epiweave import model
 from epiweave._errors import counted
-from epiweave.data._observations import Observations
-from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
-from epiweave.forecasting._result import Forecast
-from epiweave.inference._result import Reconstruction, link_count
-from epiweave.model._equilibrium import next_generation, spectral_radius
+from epiweave.data import Observations
+from epiweave.evaluation import BASELINE, MODEL, WITHOUT_LINKS, Backtest
+from epiweave.forecasting import Forecast
+from epiweave.inference import Reconstruction, link_count
+from epiweave.model import next_generation, spectral_radius
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
 from epiweave.output._text import Table, number, time_labels, when
 
 if TYPE_CHECKING:
-    from epiweave.evaluation._trial import Trial
+    from epiweave.evaluation import Trial
 
 Facts = list[tuple[str, str]]
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epiweave.data._observations import Observations
+from epiweave.data import Observations
 
 if TYPE_CHECKING:
-    from epiweave.inference._result import Reconstruction
+    from epiweave.inference import Reconstruction
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

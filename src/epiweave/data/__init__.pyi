@@ -1,0 +1,36 @@
+from ._blocks import BLOCK_CELLS, Extremes, are_fractions, blocks, extremes, release_pages
+from ._labels import folded, locate, loosely, natural_order, nodes_found, unmatched
+from ._observations import Observations, Origin, Outbreak, Unit, capacity, node_index
+from ._options import Notes, Options, reading, require_within
+from ._timeline import LAST_DAY, Step, in_days, on_day, parse_step, show_time
+
+__all__ = [
+    "BLOCK_CELLS",
+    "LAST_DAY",
+    "Extremes",
+    "Notes",
+    "Observations",
+    "Options",
+    "Origin",
+    "Outbreak",
+    "Step",
+    "Unit",
+    "are_fractions",
+    "blocks",
+    "capacity",
+    "extremes",
+    "folded",
+    "in_days",
+    "locate",
+    "loosely",
+    "natural_order",
+    "node_index",
+    "nodes_found",
+    "on_day",
+    "parse_step",
+    "reading",
+    "release_pages",
+    "require_within",
+    "show_time",
+    "unmatched",
+]

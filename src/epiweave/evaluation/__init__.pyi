@@ -1,0 +1,21 @@
+from ._backtest import backtest
+from ._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
+from ._experiments import ACCURATE, Study, experiments, growth_exponent, samples_needed
+from ._spot_check import spot_check
+from ._trial import Trial, run_trial
+
+__all__ = [
+    "ACCURATE",
+    "BASELINE",
+    "MODEL",
+    "WITHOUT_LINKS",
+    "Backtest",
+    "Study",
+    "Trial",
+    "backtest",
+    "experiments",
+    "growth_exponent",
+    "run_trial",
+    "samples_needed",
+    "spot_check",
+]

@@ -1,0 +1,16 @@
+from ._estimate import Method
+from ._quantiles import DEFAULT_LEVELS, checked_levels, quantile_frame
+from ._reconstruct import reconstruct
+from ._result import Reconstruction, link_count, link_table, load
+
+__all__ = [
+    "DEFAULT_LEVELS",
+    "Method",
+    "Reconstruction",
+    "checked_levels",
+    "link_count",
+    "link_table",
+    "load",
+    "quantile_frame",
+    "reconstruct",
+]

@@ -1,1 +1,0 @@
-"""Reconstruction from noiseless or merely rounded trajectories."""

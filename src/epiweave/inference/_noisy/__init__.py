@@ -1,1 +1,0 @@
-"""The likelihood method: a network with link probabilities from noisy data."""

@@ -1,0 +1,206 @@
+"""Which solver runs when: the cheapest first, each resuming from the nodes that others settled."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._parallel import Scheduler
+from epiweave._progress import progress
+from epiweave._types import Floats, Sparse
+from epiweave.inference.exact import _blocks, _lattice, _messages, _pursuit
+from epiweave.inference.exact._ledger import Ledger
+from epiweave.inference.exact._messages import BOLD, CAREFUL, PATIENT
+
+_DENSE_UP_TO = 4500  # open nodes; above, no node x node array is made
+_BLOCKS_FIRST = 2500  # open nodes; above, blocks go before the joint pursuit
+_BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equations of their own
+_EQUATIONS_FOR_BLOCKS = 64
+_WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
+_FIRST_PICKS = 16
+_CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
+_STALLED = 0.96  # a solver has stalled when more than this share of what it lacked remains
+_SWEEP_STALLED = 0.99  # a few settled rows can set off many more
+_PURSUIT_ROUNDS = 100
+_AT_REST = 0.01  # the largest change of a probability in a round
+_MESSAGE_WORK = 1.5e9  # open nodes squared times equations squared, summed over the runs
+_RANKS_THAT_COST = (32, _messages.MOST_EQUATIONS)  # below, the work on each pair dominates
+# Runs of message passing: where beta starts, as a multiple of its guess, and the pace.
+_RUNS = (
+    (1, BOLD),
+    (1.25, CAREFUL),
+    (1.7, CAREFUL),
+    (1.3, PATIENT),
+    (0.95, CAREFUL),
+    (2.4, CAREFUL),
+)
+_SPARSE_SOLUTION = 0.3  # weights for each equation; a stalled pursuit uses about one
+_LATTICE_TRIES = 10  # rows that get a reduction of their own
+
+Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
+
+
+class Search:
+    """Runs the solvers until a network fits, they all stall, or the time is up."""
+
+    def __init__(self, ledger: Ledger, deadline: float, scheduler: Scheduler) -> None:
+        self.ledger = ledger
+        self.timed_out = False
+        self.stages: dict[str, None] = {}  # those that settled a node, in order
+        self.weights: Sparse = ledger.known  # the latest of the pursuits, over all nodes
+        self.belief: _messages.Belief | None = None  # the sharpest, over the open nodes
+        self._deadline = deadline
+        self._scheduler = scheduler
+
+    def run(self) -> None:
+        if not self._beta():  # no node is seen to infect another
+            return
+        stages: dict[str, Stage] = {
+            "row blocks": self._row_blocks,
+            "pursuit": self._pursuit,
+            "message passing": self._message_passing,
+            "lattice": self._lattice,
+        }
+        with progress("Settling nodes", self.ledger.system.size) as advance:
+            # After any success the problem is smaller, and the cheap solvers may finish it.
+            while any(self._attempt(name, stage, advance) for name, stage in stages.items()):
+                pass
+
+    def _attempt(self, name: str, stage: Stage, advance: Callable[[int], None]) -> bool:
+        """Run a stage, and tell whether it settled a node."""
+        ledger = self.ledger
+        if ledger.finished or self.timed_out:
+            return False
+        before = left = len(ledger.open_nodes)
+        for _ in stage():
+            advance(left - len(ledger.open_nodes))
+            left = len(ledger.open_nodes)
+            self.timed_out = not ledger.finished and time.monotonic() > self._deadline
+            if ledger.finished or self.timed_out:
+                break
+        if left < before:
+            self.stages[name], self.belief = None, None
+        return left < before
+
+    def _beta(self) -> float:
+        ledger = self.ledger
+        return ledger.fit.beta if ledger.fit else _pursuit.guess_beta(ledger.system, ledger.delta)
+
+    def _row_blocks(self) -> Iterator[None]:
+        """Sweep over the open rows, sparsest first, allowing more picks when a sweep stalls."""
+        ledger, picks = self.ledger, _FIRST_PICKS
+        while rank := self._rank_for_blocks():
+            before, waiting = len(ledger.open_nodes), ~ledger.settled
+            while waiting[ledger.open_nodes].any() and self._rank_for_blocks():
+                system, nodes = ledger.system, ledger.open_nodes
+                order = _blocks.sparsest_first(system, ledger.delta)
+                rows = order[waiting[nodes[order]]][: max(before // _WAVES, _SMALLEST_WAVE)]
+                waiting[nodes[rows]] = False
+                weights = _blocks.pursue_rows(
+                    system, ledger.delta, rows, min(picks, rank), self._scheduler
+                )
+                kept = sparse.diags_array(~np.isin(np.arange(len(waiting)), nodes[rows]) * 1.0)
+                self.weights = kept @ self.weights + ledger.spread(weights)
+                ledger.offer(_blocks.rounded_rows(weights))
+                yield
+            if len(ledger.open_nodes) > _SWEEP_STALLED * before and picks >= rank / 2:
+                return
+            if len(ledger.open_nodes) > before / 2:
+                picks = min(2 * picks, max(rank // 2 + 1, _FIRST_PICKS))
+
+    def _rank_for_blocks(self) -> int:
+        """Return the equations of a row, or 0 where the joint pursuit is the better solver."""
+        system = self.ledger.system
+        if system.size < _BLOCKS_FROM:
+            return 0
+        rank = _blocks.usable_rank(system, self.ledger.delta)
+        return rank if system.size > _BLOCKS_FIRST or rank >= _EQUATIONS_FOR_BLOCKS else 0
+
+    def _pursuit(self) -> Iterator[None]:
+        ledger = self.ledger
+        if ledger.system.size > _DENSE_UP_TO:
+            return
+        rounds = _pursuit.pursue(ledger.system, ledger.delta, self._beta(), ledger.absent)
+        patience = 2 if self._affordable_runs() else 8
+        history: list[float] = []
+        for weights in islice(rounds, _PURSUIT_ROUNDS):
+            self.weights = ledger.spread(weights)
+            links, unclear = _pursuit.rounded(weights)
+            history.append(unclear)
+            stalled = min(history[-patience:]) > _STALLED * min(history[:-patience], default=np.inf)
+            settled = ledger.offer(links) if unclear < _CLEAR or stalled else 0
+            yield
+            if settled or stalled:
+                return
+
+    def _affordable_runs(self) -> int:
+        """Return how many runs of message passing the size of the problem allows."""
+        system = self.ledger.system
+        rank = np.clip(len(system.states), *_RANKS_THAT_COST)
+        return int(_MESSAGE_WORK / float(system.size * rank) ** 2)
+
+    def _message_passing(self) -> Iterator[None]:
+        """Try several starts for beta, unless it is known: messages from a bad one go astray."""
+        ledger = self.ledger
+        if not self._affordable_runs():
+            return
+        weights = ledger.among_open(self.weights)
+        strengths = weights.sum(axis=1)
+        if ledger.fit:
+            runs = [(ledger.fit.beta, replace(pace, beta=1)) for pace in (BOLD, CAREFUL, PATIENT)]
+        else:
+            # A stalled pursuit spreads the weight of a link thinly, and so understates beta.
+            half_full = 2 * strengths.mean() / ledger.system.size
+            guess = max(_pursuit.typical_link(weights), half_full) or self._beta()
+            runs = [(factor * guess, pace) for factor, pace in _RUNS]
+        before = len(ledger.open_nodes)
+        for beta, pace in runs[: self._affordable_runs()]:
+            yield from self._follow(beta, strengths / beta, pace)
+            if len(ledger.open_nodes) < before:
+                return
+
+    def _follow(self, beta: float, degrees: Floats, pace: _messages.Pace) -> Iterator[None]:
+        """Pass messages until they settle a node, come to rest, or run out of rounds."""
+        ledger, before = self.ledger, np.zeros(1)
+        known = ledger.present - ledger.absent
+        beliefs = _messages.propagate(ledger.system, ledger.delta, beta, degrees, known, pace)
+        for belief in islice(beliefs, pace.rounds):
+            likely = belief.probability > 0.5
+            settled = belief.unclear < _CLEAR and ledger.offer(
+                sparse.csr_array(likely, dtype=float)
+            )
+            yield
+            if settled:
+                return
+            if np.abs(belief.probability - before).max() < _AT_REST:
+                break
+            before = belief.probability
+        if belief.consistent and (not self.belief or belief.unclear < self.belief.unclear):
+            self.belief = belief
+
+    def _lattice(self) -> Iterator[None]:
+        system = self.ledger.system
+        if not _lattice.within_reach(system, self._beta()):
+            return
+        weights = self.ledger.among_open(self.weights)
+        used = np.count_nonzero(weights.data > _pursuit.typical_link(weights) / 20)
+        if used < _SPARSE_SOLUTION * system.states.size:
+            return  # pursuit has found the solution, and its weights are not all equal
+        for rows in self._lattice_rows():
+            settled = self.ledger.offer(rows)
+            yield
+            if settled:
+                return
+
+    def _lattice_rows(self) -> Iterator[Sparse]:
+        """Propose all rows from one reduction if beta is known, then the easiest one by one."""
+        ledger, beta = self.ledger, self._beta()
+        system, delta = ledger.system, ledger.delta
+        if ledger.fit:
+            yield _lattice.nearest_rows(system, delta, beta)
+        delta_error = ledger.fit.delta_error if ledger.fit else ledger.reduction.delta_error
+        for node in _blocks.sparsest_first(system, delta)[:_LATTICE_TRIES]:
+            yield _lattice.single_row(system, node, beta, delta, min(delta_error, 1))

@@ -1,0 +1,192 @@
+"""The verdict on a network, its reason, and the estimate that carries them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._errors import counted
+from epiweave._types import Bools, Floats, Sparse
+from epiweave.inference._estimate import Estimate, Verdict
+from epiweave.inference.exact._ledger import Ledger
+from epiweave.inference.exact._precision import is_precise
+from epiweave.inference.exact._rates import TOLERANCE, Fit
+from epiweave.inference.exact._reduce import EXPLAINED, Reduction
+from epiweave.inference.exact._uniqueness import description_bits, verified_bits
+from epiweave.model import iterate
+
+_RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
+_WARM_UP = 10  # samples, in which the gaps of the sample that a carry starts from are forgotten
+_Z90 = 1.645
+_MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a method found. The fields left out follow from the links."""
+
+    links: Sparse
+    weights: Sparse | None = None
+    rates: tuple[float, float] | None = None  # beta and delta
+
+
+def conclude(
+    ledger: Ledger,
+    answer: Answer,
+    outbreaks: Sequence[Floats],
+    method: str,
+    details: Mapping[str, float | int | str] | None = None,
+    timed_out: bool = False,
+) -> Estimate:
+    """Check the answer against all equations once more, and say how far the data decide it."""
+    reduction, links = ledger.reduction, answer.links
+    system = reduction.system
+    fit = ledger.fit_of(links)
+    seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
+    settled = ledger.settled & fit.fitting & seen.all() & ~_unreached(reduction)
+    if reduction.misfit > EXPLAINED and not settled.all():
+        settled[:] = False  # errors of an unknown kind may be large at just the nodes that passed
+    beta, delta = answer.rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
+    # Rates that were not fitted here, such as the paper's, are off by as much as they differ.
+    beta_error = fit.beta_error + abs(beta - fit.beta)
+    delta_error = fit.delta_error + abs(delta - fit.delta)
+    verdict, reason = _judge(ledger, links, fit, settled, seen)
+    rough = beta_error > _RATE_PRECISION * beta or delta_error > _RATE_PRECISION * max(beta, delta)
+    if verdict == "exact" and rough:
+        verdict = "estimated"
+        reason = "The data decide the links, but the rates are rough. More digits would help."
+    if timed_out:
+        verdict = "estimated"
+        reason = (
+            f"The time budget ran out with {settled.sum()} of {system.size} nodes settled. "
+            "A larger time budget, or further outbreaks, would help."
+        )
+    weights = sparse.csr_array(links * beta) if answer.weights is None else answer.weights
+    measured = fit.fitting.all() and np.isfinite(beta_error + delta_error)
+    return Estimate(
+        method=method,
+        verdict=verdict,
+        reason=reason,
+        adjacency=links.sign(),
+        weights=weights,
+        link_probability=links.sign(),
+        beta=beta,
+        delta=delta,
+        settled=settled,
+        state=_last_state(outbreaks[-1], weights, delta),
+        beta_interval=_interval(beta, beta_error) if measured else None,
+        delta_interval=_interval(delta, delta_error) if measured else None,
+        singular_values=system.strengths / np.median(system.noise),
+        noise_floor=float(np.sqrt(system.size) / reduction.rate),
+        details={
+            "relative_precision": reduction.precision,
+            "misfit_over_rounding": reduction.misfit,
+            "equations_per_node": len(system.states),
+            "settled_nodes": int(settled.sum()),
+            "fits": int(fit.fitting.all()),
+            **(details or {}),
+        },
+    )
+
+
+def _judge(
+    ledger: Ledger, links: Sparse, fit: Fit, settled: Bools, seen: Bools
+) -> tuple[Verdict, str]:
+    reduction, size = ledger.reduction, len(settled)
+    digits = max(int(-np.log10(reduction.precision)), 0)
+    if not seen.all():
+        return "unidentifiable", (
+            f"{np.sum(~seen)} of {size} nodes have no values, so their part in the spread is "
+            "unknown. Give their values, or leave them out."
+        )
+    if settled.all():
+        return "exact", (
+            f"The network reproduces the data to their precision of about {digits} digits, "
+            "and at every node the evidence rules out any other links."
+        )
+    count = f"{settled.sum()} of {size} nodes are settled."
+    if cause := _blind_spot(ledger):
+        return "unidentifiable", f"{cause} {count} {_MORE_DATA}"
+    if not is_precise(reduction) and reduction.misfit > EXPLAINED:
+        return "estimated", (
+            "The data do not follow the undirected discrete-time model closely: they are noisy, "
+            f"coarsely rounded, or from another process. {count} The likelihood method suits "
+            "such data."
+        )
+    remedy = _MORE_DATA if digits >= 12 else "More digits, or further outbreaks, would help."
+    if _too_few_bits(ledger, links, fit.beta):
+        return "unidentifiable", (
+            f"At about {digits} digits the data hold "
+            f"{counted(len(reduction.system.states), 'independent equation')} "
+            f"a node, too few to choose its links. {count} {remedy}"
+        )
+    if fit.fitting.all():
+        return "estimated", (
+            f"The network reproduces the data to their precision of about {digits} digits, but "
+            f"they do not rule out other networks. {count} {remedy}"
+        )
+    return "estimated", (
+        f"No network with equal links was found that reproduces the data to their precision of "
+        f"about {digits} digits; the links may be too many, or differ in strength. {count} {remedy}"
+    )
+
+
+def _blind_spot(ledger: Ledger) -> str | None:
+    """Name what hides links among the open nodes from any method, if something does."""
+    system = ledger.reduction.system
+    if not len(system.states):
+        return "The data show no infection that stands out from their rounding."
+    columns = system.states[:, ledger.open_nodes]
+    blur = system.noise[ledger.open_nodes] / ledger.reduction.rate
+    if unreached := int(_unreached(ledger.reduction).sum()):
+        return f"No infection shows at {unreached} of the nodes, so their links do not either."
+    if np.linalg.norm(system.change) <= TOLERANCE * np.linalg.norm(system.noise):
+        return "The data show a steady state alone, which many networks and rates share."
+    order = np.argsort(columns[0])
+    same = np.linalg.norm(np.diff(columns[:, order]), axis=0) <= blur[order][1:]
+    if twins := np.count_nonzero(np.append(same, False) | np.append(False, same)):
+        return f"{twins} nodes move just like another, so their links can be exchanged."
+    return None
+
+
+def _unreached(reduction: Reduction) -> Bools:
+    system = reduction.system
+    unreached: Bools = np.linalg.norm(system.states, axis=0) * reduction.rate <= system.noise
+    return unreached
+
+
+def _too_few_bits(ledger: Ledger, links: Sparse, beta: float) -> bool:
+    """Tell whether the open nodes' equations say less than it takes to list their links."""
+    system = ledger.system
+    if not len(ledger.open_nodes) or beta <= 0:
+        return bool(len(ledger.open_nodes))
+    degrees = np.maximum(np.diff(ledger.among_open(links).indptr), 1)
+    needed = description_bits(system.size, degrees).sum() / 2  # a link is in two rows
+    return len(system.states) < 3 or bool(verified_bits(system, beta, degrees).sum() < needed)
+
+
+def _observed(outbreaks: Sequence[Floats]) -> Bools:
+    observed: Bools = np.all([~np.isnan(outbreak).all(axis=0) for outbreak in outbreaks], axis=0)
+    return observed
+
+
+def _last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
+    """Return the last sample, carrying nodes that it lacks forward by the model."""
+    start = len(outbreak) - 1
+    lacking = np.isnan(outbreak[start])
+    while start and lacking.any():
+        start -= 1
+        lacking &= np.isnan(outbreak[start])
+    if start < len(outbreak) - 1:
+        start = max(start - _WARM_UP, 0)
+    state: Floats = np.nan_to_num(np.array(outbreak[start], dtype=float))
+    for sample in outbreak[start + 1 :]:
+        predicted = iterate(weights, delta, state, 2, clip=True)[1]
+        state = np.where(np.isnan(sample), predicted, sample)
+    return state
+
+
+def _interval(rate: float, error: float) -> Floats:
+    error = max(error, 16 * float(np.spacing(rate)))
+    return np.array([max(rate - _Z90 * error, 0), rate + _Z90 * error])

@@ -1,0 +1,165 @@
+"""The joint fit: rounds that filter the states, weigh the links and measure the noise."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from epiweave._progress import progress
+from epiweave._types import Bools, Floats
+from epiweave.inference.likelihood._candidates import Candidates
+from epiweave.inference.likelihood._filter import Dynamics, Noise, Track, guided, run_filter
+from epiweave.inference.likelihood._noise import (
+    first_guess,
+    improve_noise,
+    inflation,
+    log_likelihood,
+)
+from epiweave.inference.likelihood._prior import LinkPrior
+from epiweave.inference.likelihood._propagation import Beliefs
+from epiweave.inference.likelihood._quadratic import Row
+from epiweave.inference.likelihood._rates import first_rates
+from epiweave.inference.likelihood._rows import Regressions
+from epiweave.inference.likelihood._series import Series
+
+Ending = Literal["converged", "iteration limit", "time budget"]
+
+# Links first take any weight, and only then one: that keeps early mistakes from setting.
+_SPREADS = (0.7, 0.5, 0.3)
+_LARGE = 100  # nodes
+_MOST_ROUNDS = 20
+_FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
+_EXCLUSION_EVERY = 4  # sweeps
+_CALM_FROM, _CALMING = 6, 0.8  # from this round on, each damps the sweeps by this much more
+_CAUGHT_UP = 0.05  # the relative change of the number of links in a sweep
+_STILL = 0.005  # the change of any probability that ends a round's sweeps
+_SETTLED_LINKS = 0.05  # the change of the probabilities in a round, over their sum
+# The many unlikely pairs of a large graph keep stirring, so more is allowed once beta is steady.
+_SETTLED_LARGE, _SETTLED_BETA = 0.12, 0.01
+_SETTLED_FIT = 0.01  # the change of the log-likelihood in a round, for each sample of a node
+_SETBACK = 0.005  # likewise: a round that loses this much is undone
+_MOST_SETBACKS = 2  # after which the fit is as good as it gets
+_LAGGING = 3.0  # the growth of a node's noise in a round that suggests wrong links
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which form of the model to fit. Whether links are directed lies with the candidates."""
+
+    sir: bool
+    weighted: bool
+    delta_per_node: bool
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The state of the fit after a round."""
+
+    beliefs: Beliefs
+    weights: Floats  # the entries of `dynamics.weights`: their posterior means
+    dynamics: Dynamics
+    noise: Noise
+    track: Track
+    lagging: Bools  # nodes whose noise has just grown against the others'
+    score: float = -np.inf  # the log-likelihood for each sample of a node
+    inflation: float = 1.0
+    ending: Ending = "iteration limit"
+
+
+def fit_network(
+    series: Series,
+    candidates: Candidates,
+    variant: Variant,
+    deadline: float,
+    like: Fit | None = None,
+) -> tuple[Fit, list[Row]]:
+    """Return the fit and the rows that it rests on, from the noise and delta of `like` if given."""
+    fit = _first_fit(series, candidates, variant, like)
+    rows: list[Row] = []
+    setbacks = 0
+    with progress("Fitting the network") as advance:
+        for number in range(_MOST_ROUNDS):
+            beliefs = _beliefs_for_round(fit, number, variant)
+            rows.clear()  # they are the bulk of the memory
+            regressions = Regressions(candidates, fit.weights, fit.dynamics, fit.track)
+            rows += (regressions.row(i, beliefs.beta, fit.inflation) for i in range(series.nodes))
+            _propagate(beliefs, rows, variant.weighted, deadline)
+            latest = _follow(series, beliefs, fit)
+            advance(1)
+            comparable = number > len(_SPREADS) + 1
+            settled = comparable and _settled(fit, latest)
+            if comparable and latest.score < fit.score - _SETBACK:
+                setbacks += 1
+                fit.beliefs.damping /= 2
+            else:
+                fit = latest
+            if settled or setbacks == _MOST_SETBACKS:
+                return replace(fit, ending="converged"), rows
+            if time.monotonic() > deadline:
+                return replace(fit, ending="time budget"), rows
+    return fit, rows
+
+
+def _first_fit(series: Series, candidates: Candidates, variant: Variant, like: Fit | None) -> Fit:
+    beta, delta = first_rates(series, candidates, expit(LinkPrior(candidates).odds))
+    noise = first_guess(series)
+    if like is not None:
+        noise, delta = like.noise, max(like.beliefs.delta, delta / 10)
+    beliefs = Beliefs(candidates, beta, delta, delta_per_node=variant.delta_per_node)
+    weights, curing = beliefs.split(beliefs.mean)
+    dynamics = Dynamics(candidates.operator(weights), curing, variant.sir)
+    track = run_filter(series, dynamics, noise)
+    return Fit(beliefs, weights, dynamics, noise, track, np.zeros(series.nodes, dtype=bool))
+
+
+def _beliefs_for_round(fit: Fit, number: int, variant: Variant) -> Beliefs:
+    beliefs = fit.beliefs.copy()
+    if not variant.weighted:
+        beliefs.spread = _SPREADS[number] if number < len(_SPREADS) else 0.0
+    # While the noise is overstated, a large graph passes for one with fewer and stronger links.
+    beliefs.beta_may_rise = number > 1 or beliefs.candidates.nodes <= _LARGE
+    if number >= _CALM_FROM:
+        beliefs.damping *= _CALMING
+    if number == 1:  # the first round only measured the noise, and its sites suit no other
+        beliefs.restart()
+    beliefs.reopen(fit.lagging)
+    return beliefs
+
+
+def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: float) -> None:
+    fresh = True
+    for sweeps in range(1, _MOST_SWEEPS + 1):
+        if beliefs.prior.learns and sweeps % _EXCLUSION_EVERY == 0:
+            beliefs.learn_exclusion(rows)
+        links = beliefs.probability.sum()
+        change = beliefs.sweep(rows, fresh=fresh)
+        if weighted and not fresh:
+            beliefs.learn_spread()
+        if (sweeps >= _FEWEST_SWEEPS and change < _STILL) or time.monotonic() > deadline:
+            return
+        fresh &= abs(beliefs.probability.sum() - links) > _CAUGHT_UP * (links + 1)
+
+
+def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
+    """Bring the noise and the states into line with new beliefs."""
+    operator, sir = beliefs.candidates.operator, before.dynamics.sir
+    weights, delta = beliefs.split(beliefs.mean)
+    dynamics = guided(series, Dynamics(operator(weights), delta, sir), before.noise)
+    noise = improve_noise(series, dynamics, before.noise)
+    track = run_filter(series, dynamics, noise)
+    score = log_likelihood(track) / track.scored.sum()
+    growth = noise.node_scale / before.noise.node_scale
+    lagging = growth > _LAGGING * np.median(growth)
+    return Fit(beliefs, weights, dynamics, noise, track, lagging, score, inflation(series, track))
+
+
+def _settled(before: Fit, after: Fit) -> bool:
+    old, new = before.beliefs.probability, after.beliefs.probability
+    allowed = _SETTLED_LINKS
+    if after.beliefs.candidates.nodes > _LARGE:
+        steady = abs(after.beliefs.beta / before.beliefs.beta - 1) < _SETTLED_BETA
+        allowed = _SETTLED_LARGE if steady else allowed
+    links_still = np.abs(new - old).sum() <= allowed * (new.sum() + 1)
+    return bool(links_still and abs(after.score - before.score) <= _SETTLED_FIT)

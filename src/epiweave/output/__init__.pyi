@@ -1,0 +1,28 @@
+from ._exports import write_simulation
+from ._plots import accuracy, fan, network, prediction, singular_values, steady_state, transmission
+from ._reproduction import write_experiments
+from ._results import write_backtest, write_fit, write_forecast, write_submission
+from ._summaries import demo_facts, score_table
+from ._text import Table, number, printable, some_of
+
+__all__ = [
+    "Table",
+    "accuracy",
+    "demo_facts",
+    "fan",
+    "network",
+    "number",
+    "prediction",
+    "printable",
+    "score_table",
+    "singular_values",
+    "some_of",
+    "steady_state",
+    "transmission",
+    "write_backtest",
+    "write_experiments",
+    "write_fit",
+    "write_forecast",
+    "write_simulation",
+    "write_submission",
+]

@@ -1,0 +1,72 @@
+"""Several sources as outbreaks on one set of nodes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Ints
+from epiweave.data import Observations, Outbreak, locate, reading, unmatched
+
+
+def combined(parts: list[Observations]) -> Observations:
+    """Join outbreaks on the nodes of the first, and number them from 1."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    runs: list[Outbreak] = []
+    for number, part in enumerate(parts, 1):
+        with reading(f"outbreak {number}" if part.source == "data" else part.source):
+            order = _column_order(part, first)
+            _require_alike(part, first, order)
+        for run in part.outbreaks:
+            values = run.values if order is None else run.values[:, order]
+            runs.append(replace(run, values=values, label=len(runs) + 1))
+    sources = list(dict.fromkeys(part.source for part in parts))
+    return Observations(
+        outbreaks=tuple(runs),
+        nodes=first.nodes,
+        step=first.step,
+        names={label: name for part in reversed(parts) for label, name in part.names.items()},
+        population=first.population,
+        unit=first.unit,
+        kind=first.kind,
+        season_length=first.season_length,
+        source=sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
+        notes=_notes(parts),
+        origin=first.origin,
+    )
+
+
+def _notes(parts: list[Observations]) -> tuple[str, ...]:
+    """Say once what holds for all, and name the source of the rest."""
+    common = set.intersection(*(set(part.notes) for part in parts))
+    return tuple(
+        note if note in common else f"{part.source}: {note}"
+        for part in parts
+        for note in part.notes
+    )
+
+
+def _column_order(part: Observations, first: Observations) -> Ints | None:
+    if part.nodes == first.nodes:
+        return None
+    places = locate(part.nodes, first)
+    extra, lacking = unmatched(part.nodes, places, first)
+    if extra or lacking or len(places) != len(first.nodes):
+        raise InputError(
+            f"Its {len(part.nodes)} regions are not the {len(first.nodes)} of the first outbreak. "
+            f"Only here: {listing(extra) or 'none'}. Only there: {listing(lacking) or 'none'}."
+        )
+    return None if (np.diff(places) > 0).all() else np.argsort(places)
+
+
+def _require_alike(part: Observations, first: Observations, order: Ints | None) -> None:
+    if part.step != first.step:
+        raise InputError(f"Its step is {part.step}, but the first outbreak's is {first.step}.")
+    if "unknown" not in (part.unit, first.unit) and part.unit != first.unit:
+        raise InputError(f"Its unit is {part.unit}, but the first outbreak's is {first.unit}.")
+    if part.population is not None and first.population is not None:
+        people = part.population if order is None else part.population[order]
+        if not np.array_equal(people, first.population):
+            raise InputError("Its population differs from the first outbreak's.")

@@ -1,0 +1,102 @@
+"""What the user should know about values that were read correctly."""
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import counted, listing
+from epiweave._types import Bools, Floats
+from epiweave.data import Notes, Observations, Step
+from epiweave.reading.values import first_cell
+
+_LEAST_RISES = 6  # samples, to suspect a running sum
+_FALLS_ALLOWED = 0.03  # corrections, as a share of the changes
+_STEADY_GROWTH = 1.05  # a step
+_BACKLOG_RATIO = 4  # to the largest value nearby
+_BACKLOG_LEAST = 30
+_NEARBY = 7  # samples: a week, so that a weekly batch is no backlog
+_WEEKDAY_RATIO = 1.3
+_LEAST_WEEKS = 4
+
+
+def add_findings(observations: Observations, complete: bool, notes: Notes) -> None:
+    """Note gaps, backlogs and weekday patterns, and warn of values that look cumulative."""
+    dated = isinstance(observations.outbreaks[0].times, pd.DatetimeIndex)
+    if not complete:
+        _note_gaps(observations, notes)
+    if observations.unit == "fraction":
+        return
+    # Runs of a model rise all the time too. They have no dates, and a population if they count.
+    surveillance = dated or observations.population is None
+    if surveillance and observations.kind is None and _looks_cumulative(observations, dated):
+        notes.warn(
+            "The values hardly ever fall, so they look cumulative. If they are, give "
+            "--kind cumulative; if not, --kind incidence or --kind prevalence."
+        )
+    elif dated:
+        _note_backlogs(observations, notes)
+        _note_weekdays(observations, notes)
+
+
+def _note_gaps(observations: Observations, notes: Notes) -> None:
+    late, early, seen = np.zeros((3, len(observations.nodes)), bool)
+    missing = 0
+    for run in observations.outbreaks:
+        absent = np.isnan(run.values)
+        missing += int(absent.sum())
+        has_values = ~absent.all(axis=0)
+        late |= absent[0] & has_values
+        early |= absent[-1] & has_values
+        seen |= has_values
+    notes.append(f"Missing, and not taken as zero: {counted(missing, 'value')}.")
+    for what, flagged in {"start late": late, "end early": early, "have no value": ~seen}.items():
+        if flagged.any():
+            regions = listing(observations.nodes[k] for k in np.flatnonzero(flagged))
+            notes.append(f"Regions that {what}: {regions}.")
+
+
+def _looks_cumulative(observations: Observations, dated: bool) -> bool:
+    for run in observations.outbreaks:
+        changes = np.diff(run.values, axis=0)
+        rises, falls = changes > 0, changes < 0
+        if rises.any(axis=1).sum() < _LEAST_RISES or falls.sum() > _FALLS_ALLOWED * rises.sum():
+            return False
+        # Steady growth hides the falls of a noisy count; a sum that is corrected has levelled off.
+        recent = np.nansum(run.values[-_LEAST_RISES:], axis=1)
+        if falls.any() and recent[-1] > recent[0] * _STEADY_GROWTH ** (len(recent) - 1):
+            return False
+        if not dated and np.nansum(run.values % 1):
+            return False
+    return True
+
+
+def _backlogs(values: Floats) -> Bools:
+    """Flag the values far above all those nearby."""
+    nearby = np.full(values.shape, np.nan)
+    for shift in range(1, _NEARBY + 1):
+        np.fmax(nearby[shift:], values[:-shift], out=nearby[shift:])
+        np.fmax(nearby[:-shift], values[shift:], out=nearby[:-shift])
+    return np.asarray((values > _BACKLOG_RATIO * nearby) & (values >= _BACKLOG_LEAST))
+
+
+def _note_backlogs(observations: Observations, notes: Notes) -> None:
+    count, first = first_cell(observations, _backlogs)
+    if count:
+        notes.append(
+            f"Possible backlog: {counted(count, 'value')} over {_BACKLOG_RATIO} times any "
+            f"nearby, first {first}."
+        )
+
+
+def _note_weekdays(observations: Observations, notes: Notes) -> None:
+    run = observations.outbreaks[-1]
+    if observations.step != Step(1, "day") or len(run.times) < 7 * (_LEAST_WEEKS + 1):
+        return
+    total = pd.Series(np.nansum(run.values, axis=1)).where(~np.isnan(run.values).all(axis=1))
+    shares = (total / total.rolling(7, center=True).mean()).groupby(run.times.day_name())
+    low, high = shares.quantile(0.75).dropna(), shares.quantile(0.25).dropna()
+    usual = shares.median()
+    if len(low) and high.max() > low.min() and usual.max() > _WEEKDAY_RATIO * usual.min():
+        notes.append(
+            f"Reports follow the week: {usual.idxmin()}s have {usual.min():.0%} of the average "
+            f"and {usual.idxmax()}s {usual.max():.0%}."
+        )

@@ -1,0 +1,98 @@
+"""What a column's name suggests. Content decides; names break ties."""
+
+import re
+from functools import lru_cache
+
+from epiweave.data import folded
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+YEAR = _set("year yr epiyear isoyear jahr meldejahr annee ano anno jaar rok ar vuosi год 年 년")
+MONTH = _set("month monat mois mes mese maand miesiac месяц 月 월")
+WEEK = _set(
+    "week wk epiweek isoweek yearweek woche kw meldewoche kalenderwoche semaine semana settimana "
+    "tydzien tyden vecka uke uge viikko неделя 周 週 주"
+)
+DAY = _set("day days tag jour dia giorno dag dzien den день 日 일")
+DATE = _set("date datum data fecha dato дата 日期 日付 날짜")
+STEP = _set("time t step timestep period sample tick zeit temps tiempo tempo tijd czas время 时间")
+TIME = YEAR | MONTH | WEEK | DAY | DATE | STEP
+MMWR = _set("mmwr epiweek epi cdc")
+PUBLICATION = _set(
+    "asof as issue version published publication release vintage updated update created modified"
+)
+
+CODE = _set("id uid code codice codigo cod kod fips iso geoid ags nuts key abbreviation abbr")
+PLACE = _set(
+    "node region location state county country district province area city place site geo "
+    "geography jurisdiction territory municipality prefecture canton kanton land bundesland kreis "
+    "landkreis regione provincia comune departement pays estado municipio gemeente регион 地区"
+)
+OUTBREAK = _set("outbreak run replicate replication realization realisation simulation ausbruch")
+STRATUM = _set(
+    "age agegroup altersgruppe sex gender geschlecht target metric indicator measure variable "
+    "pathogen disease strain variant subtype"
+)
+
+VALUE = _set(
+    "value values cases case count counts newcases casecount metricvalue obsvalue observation "
+    "infected wert anzahl falle faelle fallzahl valeur cas valor casos valore casi aantal"
+)
+MEASURE = _set(
+    "cases deaths tests recovered admissions hospitalizations hospitalisations confirmed rate "
+    "incidence prevalence positivity newdeaths totalcases totaldeaths"
+)
+RATE = _set("rate per percent percentage pct proportion share positivity taux tasa tasso prozent")
+INCIDENCE = _set("incidence inzidenz incidenza incidencia")
+TOTAL = _set(
+    "total totals grandtotal sum all overall national nationwide world global gesamt insgesamt "
+    "summe totale totaal totalt ensemble всего итого 合计 合計 합계"
+)
+NATION = _set("us usa uk nation country deutschland germany italia italy france england")
+POPULATION = _set(
+    "population pop popdata popestimate people persons inhabitants residents einwohner "
+    "einwohnerzahl bevolkerung bevoelkerung popolazione poblacion populacao habitants habitantes "
+    "abitanti inwoners население 人口"
+)
+DESCRIPTION = POPULATION | _set("lat latitude lon long lng longitude")
+
+SOURCE = _set("source from src origin")
+TARGET = _set("target to dst destination")
+WEIGHT = _set("weight weights")
+NEIGHBOUR = _set("neighbour neighbor nachbar voisin vecino von nach quelle ziel")
+
+_QUALIFIERS = MMWR | _set(
+    "iso of the number no nr num index id start end ending calendar report reporting "
+    "epidemiological epidemiologica"
+)
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """Split a name into plain words.
+
+    >>> words("popData2020"), words("Année_ISO")
+    (('pop', 'data'), ('annee', 'iso'))
+    """
+    return tuple(re.findall(r"[^\W\d_]+", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def mentions(name: str, hint: frozenset[str]) -> bool:
+    """Tell whether any word of a name is in a hint."""
+    return not hint.isdisjoint(words(name))
+
+
+def means(name: str, hint: frozenset[str]) -> bool:
+    """Tell whether the whole name is in a hint. "cases_2" is not: it numbers one of many."""
+    if any(char.isdigit() for char in name):
+        return False
+    core = [word for word in words(name) if word not in _QUALIFIERS]
+    return "".join(words(name)) in hint or (bool(core) and hint.issuperset(core))
+
+
+def is_unnamed(name: str) -> bool:
+    """Tell the names that pandas, R and spreadsheets give to a column of row numbers."""
+    return bool(re.fullmatch(r"|unnamed: \d+|index|\.\.\.\d+|#|no\.|nr\.?|row", name.lower()))

@@ -1,0 +1,208 @@
+"""The way in for data: every source passes through the same few stages."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError
+from epiweave.data import Notes, Observations, Options, parse_step, reading
+from epiweave.reading._arrays import from_array, from_clean_frame, map_npy
+from epiweave.reading._combine import combined
+from epiweave.reading._findings import add_findings
+from epiweave.reading._population import with_population
+from epiweave.reading.cells import is_npy
+from epiweave.reading.values import repair, set_mean_aside, set_totals_aside, with_unit
+
+_KINDS: dict[str | None, Literal["incidence", "prevalence"]] = {
+    "incidence": "incidence",
+    "cumulative": "incidence",
+    "prevalence": "prevalence",
+}
+
+
+def read(
+    source: Any,
+    *,
+    population: Any = None,
+    population_column: str | None = None,
+    time: str | None = None,
+    node: str | None = None,
+    value: str | None = None,
+    outbreak: str | None = None,
+    where: Mapping[str, object] | None = None,
+    kind: str | None = None,
+    unit: str | None = None,
+    omits_zeros: bool = False,
+    step: str | None = None,
+    season_length: float | None = None,
+    date_format: str | None = None,
+    weeks: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> Observations:
+    """Read infection levels per region over time.
+
+    The format, the layout and the role of each column are told from the content. Every guess and
+    repair is recorded in the result's `notes`. The keywords settle what the content leaves open.
+
+    Parameters
+    ----------
+    source : path, DataFrame, array of shape (times, nodes), Observations, or a list of them
+        Delimited text (also compressed), a spreadsheet, Parquet or npy. A table may be long, have
+        a column a region, or a row a region. A list is several outbreaks on the same regions.
+    population : number, mapping, Series, array, DataFrame or path, optional
+        People in each region. With it, the values are counts unless `unit` says otherwise.
+    population_column : str, optional
+        The column of a population table that holds the people.
+    time, node, value, outbreak : str, optional
+        Columns, by name or by position from 1. `time` and `node` may join several with commas,
+        as in "year,week" or "state,county".
+    where : mapping, optional
+        Keep the rows with this value, or one of a list, in each column. A column name that ends
+        in "!" drops them instead.
+    kind : {"incidence", "prevalence", "cumulative"}, optional
+        Cumulative values become incidence, by differences.
+    unit : {"count", "fraction", "percent", "per100k"}, optional
+    omits_zeros : bool
+        The source leaves out rows without cases, so an absent row is zero and not missing.
+    step : str, optional
+        The time between samples, such as "day", "week" or "2 weeks".
+    season_length : float, optional
+        Samples in a year, for data without dates.
+    date_format : str, optional
+        As for `datetime.strptime`, such as "%d/%m/%Y".
+    weeks : {"iso", "mmwr"}, optional
+        How weeks are numbered. A week is dated by its last day.
+    encoding, separator, decimal : str, optional
+        Of a text file, such as "cp1250", ";" and ",".
+    sheet : str or int, optional
+        Of a spreadsheet, by name or by position from 1.
+
+    Returns
+    -------
+    Observations
+
+    Raises
+    ------
+    InputError
+        If the source is unusable or ambiguous. The message names the place and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({
+    ...     "week": ["2020-W53", "2020-W53", "2021-W01", "2021-W01"],
+    ...     "region": ["01", "NA", "01", "NA"],
+    ...     "cases": ["12", "<5", "20", "7"],
+    ... })
+    >>> read(table).to_frame()  # doctest: +NORMALIZE_WHITESPACE
+    node          01   NA
+    time
+    2021-01-03  12.0  NaN
+    2021-01-10  20.0  7.0
+    """
+    options = Options(
+        population_column=population_column,
+        time=time,
+        node=node,
+        value=value,
+        outbreak=outbreak,
+        where=where,
+        kind=kind,
+        unit=unit,
+        omits_zeros=omits_zeros,
+        step=step,
+        season_length=season_length,
+        date_format=date_format,
+        weeks=weeks,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    sources = _as_list(source)
+    parts = [_gridded(one, options) for one in sources]
+    observations = combined(parts)
+    notes = Notes(observations.notes)
+    raw = not any(isinstance(one, Observations) for one in sources)
+    labelled = raw and all(part.origin.layout for part in parts)  # arrays have no layout
+    if labelled:
+        observations = set_totals_aside(observations, notes)
+    with reading(observations.source):
+        per_node = population is not None or observations.population is not None
+        observations, ranges = repair(observations, kind == "cumulative", notes, per_node=per_node)
+    if population is not None:
+        observations = with_population(observations, population, population_column, notes)
+    observations = replace(
+        observations,
+        kind=_KINDS.get(kind, observations.kind),
+        season_length=season_length or observations.season_length or observations.step.per_year,
+    )
+    with reading(observations.source):
+        observations = with_unit(observations, ranges.high, options)
+    if labelled:
+        observations = set_mean_aside(observations, notes)
+        add_findings(observations, ranges.complete, notes)
+    return replace(observations, notes=tuple(dict.fromkeys(notes)))
+
+
+def as_observations(data: Any, population: Any = None) -> Observations:
+    """Return whatever the public functions take as `data` as Observations."""
+    if isinstance(data, Observations) and population is None:
+        return data
+    return read(data, population=population)
+
+
+def _as_list(source: Any) -> Sequence[Any]:
+    """Tell several outbreaks from one matrix that is written as a list of rows."""
+    if isinstance(source, np.ndarray) and source.ndim == 3:
+        source = list(source)
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source:
+        raise InputError("The list of data is empty. Give at least one outbreak.")
+    first = source[0]
+    if isinstance(first, list | tuple):
+        is_row = not (first and isinstance(first[0], list | tuple | np.ndarray))
+    else:
+        is_row = isinstance(first, int | float | np.number) or getattr(first, "ndim", 2) == 1
+    return [source] if is_row and not isinstance(first, pd.Series) else source
+
+
+def _gridded(source: Any, options: Options) -> Observations:
+    """Take one source as far as a regular grid."""
+    if isinstance(source, Observations):
+        if options.names_columns:
+            raise InputError("These observations are read already: they have no columns to name.")
+        undated = not isinstance(source.outbreaks[0].times, pd.DatetimeIndex)
+        return (
+            replace(source, step=parse_step(options.step)) if options.step and undated else source
+        )
+    is_path = isinstance(source, str | os.PathLike)
+    name = os.fspath(source) if is_path else "data"
+    notes = Notes()
+    with reading(name):
+        if isinstance(source, pd.Series):
+            source = source.to_frame("value" if source.name is None else source.name)
+        if is_path and is_npy(Path(source)):
+            observations = from_array(map_npy(Path(source)), options)
+        elif is_path or isinstance(source, pd.DataFrame):
+            clean = None if is_path else from_clean_frame(source, options, notes)
+            observations = clean or _from_table(source, options, notes)
+        else:
+            observations = from_array(source, options)
+    return replace(observations, source=name, notes=tuple(notes))
+
+
+def _from_table(source: Any, options: Options, notes: Notes) -> Observations:
+    from epiweave.reading._pivot import pivot
+    from epiweave.reading.cells import open_table
+
+    return pivot(open_table(source, options, notes), options, notes)

@@ -1,0 +1,214 @@
+"""From the distinct texts of a time column to dates, with one format for all of them."""
+
+import re
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from epiweave._errors import InputError
+from epiweave.data import Notes, Options, parse_step
+from epiweave.reading import _hints
+from epiweave.reading.cells import Written, full_year, written_date
+from epiweave.reading.values._grid import BadTime, regularity
+
+YEARS = range(1850, 2101)  # in which a bare number may be a year
+
+_Reading = Callable[[Written], date]
+_ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
+_SERIALS = (29_221, 60_000)  # spreadsheets' numbers of the days from 1980 to 2064
+_SERIAL_ZERO = np.datetime64("1899-12-30", "s")
+_UNIX_SECONDS = (6e8, 4e9)
+_DOTTED = re.compile(r"\d{4}\.\d\d|\d\d?\.\d{4}")
+_CLEARLY_MORE_REGULAR = 1.5
+
+
+def read_times(texts: list[str], name: str, options: Options, notes: Notes) -> np.ndarray:
+    """Return a date for each text, or a number where the times are only numbered."""
+    if options.date_format:
+        return _formatted(texts, options.date_format)
+    dotted = _hints.mentions(name, _hints.WEEK | _hints.MONTH)  # where 2020.05 is no number
+    numbers = [None if dotted and _DOTTED.fullmatch(text) else _number(text) for text in texts]
+    if sum(number is not None for number in numbers) * 2 > len(texts):
+        if None in numbers:
+            raise BadTime(numbers.index(None), "is not a time. Correct it, or remove the row.")
+        return _from_numbers(np.array(numbers, float), name, options, notes)
+    return resolve([written_date(text) for text in texts], name, options, notes, texts[0])
+
+
+def looks_packed(numbers: np.ndarray) -> bool:
+    """Tell numbers such as 20240106 and 202401, which hold a date or a week."""
+    return _unpacked(numbers) is not None
+
+
+def is_serial(numbers: np.ndarray) -> bool:
+    """Tell the numbers by which spreadsheets count days."""
+    return _mostly_within(numbers, *_SERIALS)
+
+
+def resolve(
+    dates: list[Written | None], name: str, options: Options, notes: Notes, example: str
+) -> np.ndarray:
+    """Try each way to read the dates, and keep the one that is valid and evenly spaced."""
+    written = [found for found in dates if found]
+    if len(written) < len(dates):
+        raise BadTime(dates.index(None), "is not a date. Correct it, or give --date-format.")
+    readings = _readings(written, name, options, example)
+    results = {label: _apply(reading, written) for label, reading in readings.items()}
+    valid = {label: found for label, found in results.items() if not np.isnat(found).any()}
+    if not valid:
+        label = min(results, key=lambda label: np.isnat(results[label]).sum())
+        remedy = "--weeks iso or --weeks mmwr" if "weeks" in label else "--date-format"
+        problem = f"does not exist, read as {label}. Correct it, or give {remedy}."
+        raise BadTime(int(np.isnat(results[label]).argmax()), problem)
+    label = _most_regular(valid, example)
+    if "weeks" in label:
+        other = "" if options.weeks else "; --weeks names the convention"
+        notes.append(f"Read the times as {label}, each dated by its last day{other}.")
+    elif len(readings) > 1:
+        notes.append(f"Read dates such as {example!r} as {label}; --date-format overrules.")
+    return valid[label]
+
+
+def _number(text: str) -> float | None:
+    """Read a number, also in "t12" or "Day 3"."""
+    found = re.fullmatch(r"([^\W\d_]*)[ _]?(-?[0-9]+(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?)", text)
+    if not found or not (len(found[1]) <= 1 or _hints.means(found[1], _hints.TIME)):
+        return None
+    return float(found[2].replace(",", "."))
+
+
+def _formatted(texts: list[str], pattern: str) -> np.ndarray:
+    stamps = []
+    for position, text in enumerate(texts):
+        try:
+            stamps.append(datetime.strptime(text, pattern).replace(tzinfo=None))
+        except (ValueError, re.error) as error:
+            raise BadTime(position, f"does not fit --date-format {pattern!r}.") from error
+    return np.array(stamps, "datetime64[s]")
+
+
+def _mostly_within(numbers: np.ndarray, low: float, high: float) -> bool:
+    return bool(((numbers >= low) & (numbers < high)).mean() > 0.5)
+
+
+def _unpacked(numbers: np.ndarray) -> list[Written | None] | None:
+    if not np.isfinite(numbers).all() or (numbers % 1).any():
+        return None
+    whole = [int(number) for number in numbers]
+    tail = numbers % 100
+    eight_digits = _mostly_within(numbers, YEARS.start * 10**4, YEARS.stop * 10**4)
+    if eight_digits and _mostly_within(numbers % 10**4, 101, 1232) and _mostly_within(tail, 1, 32):
+        return [Written("ymd", (k // 10**4, k // 100 % 100, k % 100)) for k in whole]
+    six_digits = _mostly_within(numbers, YEARS.start * 100, YEARS.stop * 100)
+    if six_digits and np.mean((tail >= 1) & (tail <= 53)) > 0.9:
+        return [Written("week or month", divmod(k, 100)) for k in whole]
+    return None
+
+
+def _from_numbers(numbers: np.ndarray, name: str, options: Options, notes: Notes) -> np.ndarray:
+    if packed := _unpacked(numbers):
+        return resolve(packed, name, options, notes, f"{numbers[0]:.0f}")
+    if np.abs(numbers).max() > 1000 * _UNIX_SECONDS[1]:
+        return numbers
+    if is_serial(numbers) and not _hints.means(name, _hints.STEP):
+        notes.append("Read the times as a spreadsheet's day numbers, counted from 1899-12-30.")
+        return np.asarray(_SERIAL_ZERO + np.rint(numbers * 86_400).astype("timedelta64[s]"))
+    for scale in (1, 1000):
+        if _mostly_within(numbers / scale, *_UNIX_SECONDS):
+            notes.append("Read the times as Unix timestamps, in UTC.")
+            return np.asarray(numbers // scale).astype("datetime64[s]")
+    falls = np.flatnonzero(np.diff(numbers) < 0)
+    if len(falls) == 1 and numbers[falls[0]] in (52, 53) and numbers[falls[0] + 1] == 1:
+        raise BadTime(int(falls[0]) + 1, "starts a new year of weeks. Give --time YEAR,WEEK.")
+    return numbers
+
+
+def _readings(
+    dates: list[Written], name: str, options: Options, example: str
+) -> dict[str, _Reading]:
+    """Return the ways in which the dates could be meant, the customary one first."""
+    forms = [found.form for found in dates]
+    kinds = ["day" if form in ("ymd", "day or month first") else form for form in forms]
+    usual = max(dict.fromkeys(kinds), key=kinds.count)
+    if len(set(kinds)) > 1:
+        odd = next(k for k, kind in enumerate(kinds) if kind != usual)
+        raise BadTime(odd, "is not written like the other times. Correct it.")
+    if usual == "day":
+        if "day or month first" not in forms:
+            return {"year, month, day": _in_order(_ORDERS["year first"])}
+        return {label: _in_order(order) for label, order in _ORDERS.items()}
+    if usual == "week or month":
+        usual = _week_or_month(dates, name, options, example)
+    if usual == "month":
+        return {"months": lambda found: date(found.numbers[0], found.numbers[1], 1)}
+    if options.weeks:
+        systems = [options.weeks]
+    elif _hints.mentions(name, _hints.MMWR) and "iso" not in _hints.words(name):
+        systems = ["mmwr", "iso"]
+    else:
+        systems = ["iso"] if re.search(r"\d-?W\d", example) else ["iso", "mmwr"]
+    return {f"{system.upper()} weeks": _week_end(system) for system in systems}
+
+
+def _week_or_month(dates: list[Written], name: str, options: Options, example: str) -> str:
+    if options.weeks or _hints.mentions(name, _hints.WEEK):
+        return "week"
+    if _hints.mentions(name, _hints.MONTH):
+        return "month"
+    if options.step:
+        return "month" if parse_step(options.step).unit == "month" else "week"
+    if any(found.numbers[1] > 12 for found in dates):
+        return "week"
+    if len({found.numbers[0] for found in dates}) > 1 or re.fullmatch(r"\d+[-/]\d+", example):
+        return "month"
+    raise InputError(f"Times such as {example!r} may be weeks or months. Tell which with --step.")
+
+
+def _in_order(order: tuple[int, int, int]) -> _Reading:
+    def reading(found: Written) -> date:
+        if found.form == "ymd":
+            return date(*found.numbers)
+        year, month, day = (found.numbers[k] for k in order)
+        return date(full_year(year), month, day)
+
+    return reading
+
+
+def _week_end(system: str) -> _Reading:
+    from epiweeks import Week
+
+    name = "cdc" if system == "mmwr" else "iso"
+    return lambda found: Week(found.numbers[0], found.numbers[1], name).enddate()
+
+
+def _apply(reading: _Reading, dates: list[Written]) -> np.ndarray:
+    def stamp(found: Written) -> datetime | None:
+        try:
+            day = reading(found)
+            return datetime(day.year, day.month, day.day) + timedelta(seconds=found.seconds)
+        except (ValueError, OverflowError):
+            return None
+
+    return np.array([stamp(found) for found in dates], "datetime64[s]")
+
+
+def _most_regular(valid: dict[str, np.ndarray], example: str) -> str:
+    if len(valid) == 1:
+        return next(iter(valid))
+    scores = {label: regularity(dates) for label, dates in valid.items()}
+    best = max(scores, key=scores.__getitem__)
+    rivals = [
+        label
+        for label in valid
+        if scores[label] * _CLEARLY_MORE_REGULAR >= scores[best]
+        and not np.array_equal(valid[label], valid[best])
+    ]
+    if not rivals or "weeks" in best or len(valid[best]) == 1:
+        return best
+    if "day first" in (best, *rivals) and re.match(r"\d+\.", example):
+        return "day first"  # nobody writes month.day.year
+    raise InputError(
+        f"Dates such as {example!r} may be {best} or {rivals[0]}, and their spacing does not "
+        "tell. Give --date-format, such as %d/%m/%Y or %m/%d/%Y."
+    )

@@ -1,0 +1,199 @@
+"""Stage 4: from the times that occur to a regular axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epiweave import _limits
+from epiweave._errors import InputError, counted
+from epiweave._types import Ints
+from epiweave.data import LAST_DAY, Notes, Step, in_days, on_day, require_within, show_time
+
+LEAST_SAMPLES = 2
+
+_HOUR = 3600
+_DAY = 24 * _HOUR
+_NEAR_MIDNIGHT = 3 * _HOUR
+_HOLIDAY_SHIFT = 2  # days by which a weekly report may be early or late
+_LEAST_FILL = 0.25  # of a grid that is finer than the usual gap
+_FAR_STEPS = 20
+_FAR_DAYS = 300  # a mistyped year moves a date at least this far from its neighbours
+
+
+class BadTime(InputError):
+    """One time is at fault. The caller knows in which row it stands."""
+
+    def __init__(self, position: int, problem: str) -> None:
+        super().__init__(problem)
+        self.position = position
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A regular run of times, and the place on it of each time that was given."""
+
+    step: Step
+    first: int  # in ticks: hours, days, months or the user's own integers
+    stride: int
+    places: Ints
+    day_of_month: int = 1
+
+    def __len__(self) -> int:
+        return int(self.places.max()) + 1
+
+    def times(self, dated: bool) -> pd.Index:
+        """Return every time from the first to the last."""
+        ticks = self.first + self.stride * np.arange(len(self))
+        if not dated:
+            return pd.Index(ticks, name="time")
+        unit = {"hour": "h", "month": "M"}.get(self.step.unit, "D")
+        stamps = ticks.astype(f"datetime64[{unit}]")
+        if unit == "M":
+            stamps = on_day(stamps, self.day_of_month)
+        return pd.DatetimeIndex(stamps.astype("datetime64[us]"), name="time")
+
+
+def lay_out(times: np.ndarray, step: Step | None, notes: Notes) -> Axis:
+    """Put dates or numbers, in any order and with repeats, on a regular axis."""
+    if times.dtype.kind != "M":
+        ticks = _whole_steps(times, notes)
+        first, stride, places = _fit(ticks, None)
+        return Axis(step or Step(stride), first, stride, places)
+    given = step.size * (7 if step.unit == "week" else 1) if step else None
+    seconds = times.astype("datetime64[s]").astype(np.int64)
+    if step.unit == "hour" if step else _is_hourly(seconds):
+        first, stride, places = _fit((seconds + _HOUR // 2) // _HOUR, given)
+        return Axis(Step(stride, "hour"), first, stride, places)
+    days = _days(seconds)
+    if step.unit == "month" if step else _is_monthly(days):
+        dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        first, stride, places = _fit(months, given)
+        day = LAST_DAY if dates.is_month_end.all() else _commonest(dates.day.to_numpy())
+        return Axis(Step(stride, "month"), first, stride, places, day)
+    first, stride, places = _fit(days, given, _HOLIDAY_SHIFT, _FAR_DAYS)
+    if len(moved := np.unique(days[first + stride * places != days])):
+        notes.append(
+            f"Moved {counted(len(moved), 'date')} to the usual weekday, "
+            f"first {moved.astype('datetime64[D]')[0]}."
+        )
+    return Axis(in_days(stride), first, stride, places)
+
+
+def require_size(samples: int, nodes: int) -> None:
+    """Refuse a grid that is too small to use or too large to hold."""
+    if samples < LEAST_SAMPLES:
+        raise InputError(
+            f"At least {LEAST_SAMPLES} samples in time are needed; found {samples}. "
+            "Rows are times and columns are regions."
+        )
+    if not nodes:
+        raise InputError("There is no column of values. Rows are times and columns are regions.")
+    require_within("regions", nodes, _limits.MAX_NODES, "Check --node, or keep fewer.")
+    remedy = "Check the times, or keep fewer regions."
+    require_within("cells of time x region", samples * nodes, _limits.MAX_GRID_CELLS, remedy)
+
+
+def regularity(dates: np.ndarray) -> float:
+    """Return the share of their axis that dates fill: 1 if they are evenly spaced."""
+    try:
+        axis = lay_out(dates, None, Notes())
+    except BadTime:
+        return 0.0
+    yearly = axis.step.unit == "month" and axis.step.size >= 12  # more likely days read as years
+    return len(np.unique(axis.places)) / len(axis) / (2 if yearly else 1)
+
+
+def _commonest(numbers: np.ndarray) -> int:
+    values, counts = np.unique(numbers, return_counts=True)
+    return int(values[counts.argmax()])
+
+
+def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
+    if not (usable := np.abs(times) < 2**53).all():
+        raise BadTime(int(usable.argmin()), "is not a time. Correct it.")
+    if np.array_equal(times, np.rint(times)):
+        return times.astype(np.intp)
+    gaps = np.diff(np.unique(times))
+    gap = np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.25)]) if len(gaps) else 1.0
+    with np.errstate(over="ignore"):
+        strides = np.rint(gaps / gap)
+        if len(gaps) and not (np.abs(gaps / gap - strides).max() < 0.1 < strides.min()):
+            worst = np.unique(times)[1 + np.abs(gaps / gap - strides.clip(1)).argmax()]
+            raise BadTime(
+                int(np.argmax(times == worst)), f"is off the step of {gap:g}. Correct it."
+            )
+    notes.append(f"Times are {gap:g} apart. They were numbered from 0, and rates are per step.")
+    ticks = np.concatenate([[0], np.cumsum(strides.clip(max=2**32))]).astype(np.intp)
+    return np.asarray(ticks[np.unique(times, return_inverse=True)[1]])
+
+
+def _is_hourly(seconds: Ints) -> bool:
+    """Tell several samples a day from a daily report whose hour drifts."""
+    gaps = np.diff(np.unique(seconds)).astype(np.intp)
+    if not len(gaps) or (gaps % _HOUR).any() or (usual := _commonest(gaps)) > _DAY / 2:
+        return False
+    return bool(len(gaps) * usual >= 0.75 * gaps.sum())
+
+
+def _days(seconds: Ints) -> Ints:
+    clock = seconds % _DAY
+    late, early = clock >= _DAY - _NEAR_MIDNIGHT, clock <= _NEAR_MIDNIGHT
+    # Local midnight, written in UTC, falls on either side of it as the clocks change.
+    straddles = (late | early).all() and early.any()
+    return np.asarray(seconds // _DAY + (late & straddles))
+
+
+def _is_monthly(days: Ints) -> bool:
+    dates = np.unique(days).astype("datetime64[D]")
+    gaps = np.diff(dates).astype(np.int64)
+    if not len(gaps) or np.median(gaps) < 28 or not np.diff(dates.astype("datetime64[M]")).all():
+        return False
+    same_day = len(np.unique(dates - dates.astype("datetime64[M]"))) == 1
+    month_ends = pd.DatetimeIndex(dates).is_month_end.all()
+    return bool(same_day or month_ends or (gaps % _commonest(gaps)).any())
+
+
+def _fit(ticks: Ints, stride: int | None, slack: int = 0, far: int = 0) -> tuple[int, int, Ints]:
+    """Return the first tick, the stride, and the place of each tick."""
+    distinct = np.unique(ticks)
+    if len(distinct) == 1:
+        return int(distinct[0]), stride or 1, np.zeros(len(ticks), np.intp)
+    gaps = np.diff(distinct)
+    usual = stride or _commonest(gaps)
+    _refuse_stray(ticks, distinct, usual, far)
+    phase = _commonest(distinct % usual)
+    nearest = (distinct - phase + usual // 2) // usual
+    off = np.abs(distinct - phase - nearest * usual)
+    shifted = usual % 7 == 0 and off.max() <= slack and np.diff(nearest).all()
+    if off.any() and not shifted:
+        finest = int(np.gcd.reduce(gaps))
+        if stride or len(gaps) * finest < _LEAST_FILL * gaps.sum():
+            raise BadTime(
+                int(np.argmax(ticks == distinct[np.argmax(off > 0)])),
+                "is off the regular step of the other times. Correct it, or set --step.",
+            )
+        usual, phase = finest, int(distinct[0] % finest)
+    places = (ticks - phase + usual // 2) // usual
+    return int(phase + places.min() * usual), usual, places - places.min()
+
+
+def _refuse_stray(ticks: Ints, distinct: Ints, stride: int, far: int) -> None:
+    """Refuse a few times that lie far from all the others, as a mistyped year does."""
+    gaps = np.diff(distinct)
+    cut = int(gaps.argmax()) + 1
+    few, many = sorted((distinct[cut:], distinct[:cut]), key=len)
+    widest, span = int(gaps.max()), int(many[-1] - many[0])
+    lone = len(few) == 1 and (widest > span or 0 < far <= widest)
+    if widest > _FAR_STEPS * (stride if lone else span + stride) and (lone or widest >= far):
+        raise BadTime(
+            int(np.argmax(ticks == few[0])),
+            f"lies {widest // stride:,} steps from the other times. Correct it if it is "
+            "mistyped, or remove it.",
+        )
+
+
+def explain(error: BadTime, row: int, time: object) -> InputError:
+    """Point to the row of a bad time."""
+    return InputError(f"Row {row}: {show_time(time)!r} {error}")

@@ -1,0 +1,143 @@
+"""Stage 5: repair the values, and settle their unit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from epiweave._errors import InputError, counted, listing
+from epiweave._types import Bools, Floats
+from epiweave.data import (
+    Extremes,
+    Notes,
+    Observations,
+    Options,
+    Outbreak,
+    Unit,
+    are_fractions,
+    capacity,
+    extremes,
+    show_time,
+)
+from epiweave.reading import _hints
+from epiweave.reading.values._grid import require_size
+
+LARGEST = 1e18  # beyond any population, and safe to square
+
+_SUPPRESSION_CODES = (-99, -999, -9999, -99999, -999999)
+_ROUNDING = 1e-9  # by which a computed value may pass its bound
+
+
+def first_cell(observations: Observations, flags: Callable[[Floats], Bools]) -> tuple[int, str]:
+    """Count the flagged cells, and describe the first."""
+    count, first = 0, ""
+    for run in observations.outbreaks:
+        flagged = flags(run.values)
+        count += int(flagged.sum())
+        if count and not first:
+            row, column = np.unravel_index(flagged.argmax(), flagged.shape)
+            node, time = observations.nodes[column], show_time(run.times[row])
+            first = f"{run.values[row, column]:.10g} in {node!r} at {time}"
+    return count, first
+
+
+def node_ranges(observations: Observations) -> Extremes:
+    """Return the range of each node over all outbreaks."""
+    lows, highs, complete = zip(*(extremes(r.values) for r in observations.outbreaks), strict=True)
+    return Extremes(np.fmin.reduce(lows), np.fmax.reduce(highs), all(complete))
+
+
+def repair(
+    observations: Observations, cumulative: bool, notes: Notes, *, per_node: bool = True
+) -> tuple[Observations, Extremes]:
+    """Undo codes, running sums and corrections. The ranges come along, to save a pass.
+
+    Without `per_node`, fractions are only bounded by 0 and 1, which is several times quicker.
+    """
+    if not (per_node or cumulative) and all(
+        are_fractions(r.values) for r in observations.outbreaks
+    ):
+        size = len(observations.nodes)
+        return observations, Extremes(np.zeros(size), np.ones(size), complete=True)
+    ranges = node_ranges(observations)
+    if (ranges.high > LARGEST).any() or (ranges.low < -LARGEST).any():
+        cell = first_cell(observations, lambda values: np.abs(values) > LARGEST)[1]
+        raise InputError(f"A value is too large: {cell}. Leave it empty, or NaN, if it is unknown.")
+    if not cumulative and not (ranges.low < 0).any():
+        return observations, ranges
+    observations = _blanked(
+        observations,
+        lambda values: np.isin(values, _SUPPRESSION_CODES),
+        "Took {count} as missing for a code of suppression, first {first}.",
+        notes,
+    )
+    if cumulative:
+        observations = replace(observations, outbreaks=tuple(map(_news, observations.outbreaks)))
+        notes.append("Took differences of the cumulative values, so the first time has none.")
+    observations = _blanked(
+        observations,
+        lambda values: values < 0,
+        "Took {count} below zero as missing, first {first}: there a correction of earlier "
+        "reports hides the true value.",
+        notes,
+    )
+    return observations, node_ranges(observations)
+
+
+def _news(run: Outbreak) -> Outbreak:
+    require_size(len(run.times) - 1, run.values.shape[1])
+    values = np.diff(np.asarray(run.values, float), axis=0)
+    totals = {label: np.diff(total) for label, total in run.totals.items()}
+    return replace(run, values=values, times=run.times[1:], totals=totals)
+
+
+def _blanked(
+    observations: Observations, flags: Callable[[Floats], Bools], note: str, notes: Notes
+) -> Observations:
+    def blank(values: Floats) -> Floats:
+        flagged = flags(values)
+        return np.where(flagged, np.nan, values) if flagged.any() else values
+
+    count, first = first_cell(observations, flags)
+    if count:
+        notes.append(note.format(count=counted(count, "value"), first=first))
+    runs = (
+        replace(run, values=blank(run.values), totals={k: blank(v) for k, v in run.totals.items()})
+        for run in observations.outbreaks
+    )
+    return replace(observations, outbreaks=tuple(runs))
+
+
+def with_unit(observations: Observations, high: Floats, options: Options) -> Observations:
+    """Settle the unit, and refuse values that it does not allow."""
+    if np.isnan(high).all():
+        raise InputError("Every value is missing. Check the file, or choose another --value.")
+    origin = observations.origin
+    known = None if origin.unit_guessed or observations.unit == "unknown" else observations.unit
+    unit = cast(Unit | None, options.unit) or known or _guessed_unit(observations, high)
+    guessed = not (options.unit or known)
+    observations = replace(observations, unit=unit, origin=replace(origin, unit_guessed=guessed))
+    most = capacity(observations)
+    if most is not None and (over := high > most * (1 + _ROUNDING)).any():
+        bound = "the population" if unit == "count" else f"{most[0]:,.0f}, the most in {unit},"
+        cell = first_cell(observations, lambda values: values > most * (1 + _ROUNDING))[1]
+        regions = listing(observations.nodes[k] for k in np.flatnonzero(over))
+        remedy = "the population and its unit" if unit == "count" else "--unit"
+        raise InputError(f"Values exceed {bound} in {regions}, first {cell}. Check {remedy}.")
+    return observations
+
+
+def _guessed_unit(observations: Observations, high: Floats) -> Unit:
+    name = observations.origin.value or ""
+    rate = "%" in name or _hints.mentions(name, _hints.RATE | _hints.INCIDENCE)
+    rate = rate and any(np.nansum(run.values % 1) for run in observations.outbreaks)
+    if observations.population is None:
+        scaled = rate and not _hints.mentions(name, frozenset({"proportion", "share"}))
+        return "fraction" if np.nanmax(high) <= 1 and not scaled else "unknown"
+    if rate:
+        raise InputError(
+            f"{name!r} seems to hold rates, which must not be taken as counts of the population. "
+            "Give --unit per100k, percent, fraction or count."
+        )
+    return "count"

@@ -1,0 +1,3 @@
+from ._simulate import Simulation, simulate
+
+__all__ = ["Simulation", "simulate"]

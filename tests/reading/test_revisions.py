@@ -1,0 +1,51 @@
+import pandas as pd
+import pytest
+
+import epiweave as ew
+from epiweave.reading._revisions import read_revisions
+
+REVISIONS = (
+    "as_of,date,location,value / 2024-01-20,2024-01-06,01,9 / 2024-01-13,2024-01-06,01,5 / "
+    "2024-01-13,2024-01-06,02,1 / 2024-01-13,2024-01-13,01,2 / 2024-01-20,2024-01-20,02,4 / "
+    "2024-01-20,2024-01-06,02, / 2024-01-20,2024-01-20,99,7"
+)
+
+
+@pytest.fixture
+def final(read):
+    return read("date,01,02 / 2024-01-06,70,80 / 2024-01-13,90,60 / 2024-01-20,1,1", population=100)
+
+
+def test_each_day_sees_the_last_value_published_by_then(save, final, columns):
+    revisions = read_revisions(save(REVISIONS), final)
+    assert list(revisions.days) == [pd.Timestamp("2024-01-13"), pd.Timestamp("2024-01-20")]
+    assert columns(revisions.known_on("2024-01-19")) == {"01": [5, 2], "02": [1, None]}
+    latest = revisions.known_on("2024-01-20")
+    assert columns(latest) == {"01": [9, 2, None], "02": [None, None, 4]}
+    assert latest.population.tolist() == [100, 100]
+    with pytest.raises(ew.InputError, match="Nothing was published by 2024-01-12"):
+        revisions.known_on("2024-01-12")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,location,value / 2024-01-06,01,5", "two columns of dates"),
+        (REVISIONS.replace(",0", ",x"), "No column holds the regions"),
+        (REVISIONS + " / 2024-01-13,2024-01-06,01,6", "Row 9 gives another value"),
+    ],
+)
+def test_faults_in_revisions(save, final, text, message):
+    with pytest.raises(ew.InputError, match=message):
+        read_revisions(save(text), final)
+
+
+def test_the_published_revisions_agree_with_their_definition(public_data):
+    folder = public_data / "us-flu"
+    rows = pd.read_csv(folder / "revisions.csv", dtype={"location": str}, parse_dates=["date"])
+    known = rows[rows["as_of"] <= "2024-02-03"].sort_values("as_of", kind="stable")
+    known = known.drop_duplicates(["date", "location"], keep="last")
+    expected = known.pivot(index="date", columns="location", values="value")
+    revisions = read_revisions(folder / "revisions.csv", ew.read(folder / "admissions.csv"))
+    frame = revisions.known_on("2024-02-03").to_frame()
+    pd.testing.assert_frame_equal(frame, expected, check_names=False, check_index_type=False)
