@@ -1,5 +1,5 @@
 import json
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import networkx as nx
@@ -30,9 +30,14 @@ def noisy_fit():
 
 
 def every_field(fit):
-    parts = (fit._estimate, fit._context)
-    values = {field.name: getattr(part, field.name) for part in parts for field in fields(part)}
-    values["last_times"] = list(values["last_times"])
+    predictor = fit._estimate.predictor
+    parts = filter(None, (fit._estimate, fit._context, predictor, predictor.uncertainty))
+    values = {(type(part), f.name): getattr(part, f.name) for part in parts for f in fields(part)}
+    values = {
+        k: list(x) if isinstance(x, pd.Index) else x
+        for k, x in values.items()
+        if not is_dataclass(x)
+    }
     return {name: x.toarray() if sparse.issparse(x) else x for name, x in values.items()}
 
 

@@ -2,6 +2,7 @@ from ._blocks import BLOCK_CELLS, Extremes, are_fractions, blocks, extremes, rel
 from ._labels import folded, locate, loosely, natural_order, nodes_found, unmatched
 from ._observations import Observations, Origin, Outbreak, Unit, capacity, node_index
 from ._options import Notes, Options, reading, require_within
+from ._places import Places
 from ._timeline import LAST_DAY, Step, in_days, on_day, parse_step, show_time
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Options",
     "Origin",
     "Outbreak",
+    "Places",
     "Step",
     "Unit",
     "are_fractions",

@@ -1,7 +1,7 @@
 from ._estimate import Method
 from ._quantiles import DEFAULT_LEVELS, checked_levels, quantile_frame
 from ._reconstruct import reconstruct
-from ._result import Reconstruction, link_count, link_table, load
+from ._result import Reconstruction, link_count, link_table, load, nimfa_of
 
 __all__ = [
     "DEFAULT_LEVELS",
@@ -11,6 +11,7 @@ __all__ = [
     "link_count",
     "link_table",
     "load",
+    "nimfa_of",
     "quantile_frame",
     "reconstruct",
 ]

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 
+from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler
 from epiweave._types import Bools, Floats, Rates, Sparse
-from epiweave.model import Compartments, iterate
+from epiweave.inference.predictors import Predictor
+from epiweave.model import Compartments
 
 Method = Literal["auto", "paper", "exact", "likelihood"]
 Verdict = Literal["exact", "estimated", "unidentifiable"]
@@ -29,7 +30,7 @@ class Problem:
     directed: bool = False  # directed, weighted links, with spread inside a node
     delta_per_node: bool = False
     link_threshold: float = 0.5
-    time_budget: float | None = None  # seconds
+    deadline: Deadline = NEVER
     scheduler: Scheduler = None
     seed: int = 0
 
@@ -47,25 +48,10 @@ class Estimate:
     beta: float
     delta: Rates
     settled: Bools  # nodes whose links the data decide
-    state: Floats  # infected fractions at the last sample of the last outbreak
-    removed: Floats | None = None  # at that sample; the SIR model only
+    predictor: Predictor
     directed: bool = False
     beta_interval: Floats | None = None  # (2,): 90%
     delta_interval: Floats | None = None  # (2,) or (2, nodes): 90%
     singular_values: Floats = field(default_factory=lambda: np.empty(0))
     noise_floor: float = 0.0  # on the scale of the singular values
     details: Mapping[str, float | int | str] = field(default_factory=dict)  # for the summary
-    posterior: Mapping[str, Floats] = field(default_factory=dict)  # for prediction intervals
-
-    @property
-    def mean_weights(self) -> Sparse:
-        """The weights that predictions use: each link counted by its probability, if it has one."""
-        if not self.posterior:
-            return self.weights
-        ends = tuple(self.posterior["ends"].astype(np.intp))
-        return sparse.csr_array((self.posterior["weights"], ends), shape=self.weights.shape)
-
-    def path(self, state: Floats, steps: int, removed: Floats | None = None) -> Floats:
-        """Return the steps x node fractions that are expected to follow a state."""
-        delta = self.posterior.get("delta", self.delta)
-        return iterate(self.mean_weights, delta, state, steps + 1, removed=removed, clip=True)[1:]

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from epiweave._deadline import Deadline
 from epiweave._errors import InputError, listing, require_choice, require_count
 from epiweave._parallel import Scheduler
 from epiweave._types import Floats, Sparse
@@ -104,7 +105,7 @@ def reconstruct(
         directed=directed,
         delta_per_node=delta_per_node,
         link_threshold=link_threshold,
-        time_budget=time_budget,
+        deadline=Deadline(time_budget),
         scheduler=scheduler,
         seed=seed,
     )

@@ -12,13 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from epiweave._errors import require_count
+from epiweave._errors import InputError, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.data import node_index
 from epiweave.inference._estimate import Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
 from epiweave.inference._storage import Context, read_model, write_model
+from epiweave.inference.predictors import NimfaPredictor
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -100,8 +101,7 @@ class Reconstruction:
         A likelihood fit counts each link by its probability, whether or not it was chosen.
         """
         times = self._times(steps, copies=1)
-        estimate = self._estimate
-        states = estimate.path(estimate.state, steps, estimate.removed)
+        states = self._estimate.predictor.expected(steps)
         columns = node_index(self.nodes)
         return pd.DataFrame(states * self._context.capacity, times, columns)
 
@@ -114,12 +114,10 @@ class Reconstruction:
         """
         levels = checked_levels(quantiles)
         require_count("seed", seed, 0)
-        uncertain = bool(self._estimate.posterior)
+        uncertain = not self._estimate.predictor.is_certain
         times = self._times(steps, copies=_PATHS if uncertain else len(levels))
         if uncertain:
-            from epiweave.inference.likelihood import sample_paths
-
-            paths = sample_paths(self._estimate, self._context.people, steps, _PATHS, seed)
+            paths = self._estimate.predictor.sample(steps, _PATHS, seed)
             values = np.moveaxis(np.quantile(paths * self._context.capacity, levels, axis=0), 0, -1)
         else:
             values = np.repeat(self.predict(steps).to_numpy()[..., None], len(levels), axis=-1)
@@ -189,6 +187,13 @@ def link_count(fit: Reconstruction) -> int:
     """Count the chosen links between distinct nodes, an undirected one once."""
     between = int(fit.adjacency.sum() - fit.adjacency.trace())
     return between if fit._estimate.directed else between // 2
+
+
+def nimfa_of(fit: Reconstruction) -> NimfaPredictor:
+    """Return the fit's model of infected fractions, which a fit to case counts does not have."""
+    if not isinstance(fit._estimate.predictor, NimfaPredictor):
+        raise InputError("A fit to new cases has no curing rate, and so no steady state.")
+    return fit._estimate.predictor
 
 
 def load(path: str | PathLike[str]) -> Reconstruction:

@@ -1,6 +1,5 @@
 """Which method solves a problem: the rule behind ``method="auto"``."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from epiweave._errors import InputError
 from epiweave.inference._estimate import Estimate, Method, Problem
 from epiweave.inference.exact import Reduction, is_precise, reduce_outbreaks, solve_exact
+from epiweave.inference.predictors import NimfaPredictor
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
 _FINEST_FOR_LIKELIHOOD = 1e-8
@@ -42,7 +42,6 @@ def _options_beyond_the_paper(problem: Problem) -> list[str]:
 
 def _by_precision(problem: Problem) -> Estimate:
     """Solve clean data as equations, and turn to the likelihood where rounding defeats that."""
-    started = time.monotonic()
     reduction = _reduced(problem)
     if reduction is None or not is_precise(reduction):
         return _by_likelihood(problem)
@@ -52,10 +51,9 @@ def _by_precision(problem: Problem) -> Estimate:
         return exact
     from epiweave.inference.likelihood import is_quick
 
-    left = None if problem.time_budget is None else problem.time_budget + started - time.monotonic()
-    if not is_quick(problem) or (left is not None and left <= 0):
+    if not is_quick(problem) or problem.deadline.passed:
         return exact
-    second = _by_likelihood(replace(problem, time_budget=left))
+    second = _by_likelihood(problem)
     # Made for noise, the likelihood can stall short of data this precise, and then predicts badly.
     first_error, second_error = (_replay_error(fit, problem) for fit in (exact, second))
     return exact if second_error > _CLEARLY_WORSE * first_error else second
@@ -64,7 +62,9 @@ def _by_precision(problem: Problem) -> Estimate:
 def _replay_error(estimate: Estimate, problem: Problem) -> float:
     """Return how far the model, run from the first sample, strays from the last outbreak."""
     seen = np.asarray(problem.outbreaks[-1], dtype=float)
-    return float(np.nansum(np.abs(estimate.path(np.nan_to_num(seen[0]), len(seen) - 1) - seen[1:])))
+    assert isinstance(estimate.predictor, NimfaPredictor)
+    from_start = replace(estimate.predictor, state=np.nan_to_num(seen[0]))
+    return float(np.nansum(np.abs(from_start.expected(len(seen) - 1) - seen[1:])))
 
 
 def _reduced(problem: Problem) -> Reduction | None:

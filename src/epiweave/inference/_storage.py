@@ -21,6 +21,7 @@ from epiweave._limits import MAX_UNPACKED_BYTES
 from epiweave._types import Floats
 from epiweave.data import Step
 from epiweave.inference._estimate import Estimate, Verdict
+from epiweave.inference.predictors import NimfaPredictor, Uncertainty
 
 # Files of every version must keep opening: raise this with any change, and migrate in read_model.
 FORMAT_VERSION = 1
@@ -28,8 +29,8 @@ FORMAT_VERSION = 1
 _MATRICES = ("adjacency", "weights", "link_probability")
 _CSR_PARTS = ("data", "indices", "indptr")
 _SCALARS = ("method", "verdict", "reason", "beta", "directed", "noise_floor", "details")
-_ARRAYS = ("delta", "settled", "state", "singular_values")
-_OPTIONAL_ARRAYS = ("removed", "beta_interval", "delta_interval")
+_ARRAYS = ("delta", "settled", "singular_values")
+_OPTIONAL_ARRAYS = ("beta_interval", "delta_interval")
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError),
     *(EOFError, OSError, MemoryError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
@@ -52,7 +53,14 @@ def write_model(estimate: Estimate, context: Context, path: Path) -> None:
     """Save a model, whole or not at all."""
     arrays: dict[str, Any] = {name: getattr(estimate, name) for name in _ARRAYS + _OPTIONAL_ARRAYS}
     arrays |= {"capacity": context.capacity, "people": context.people}
-    arrays |= {f"posterior.{name}": draws for name, draws in estimate.posterior.items()}
+    model = estimate.predictor
+    assert isinstance(model, NimfaPredictor)
+    arrays |= {"state": model.state, "removed": model.removed}
+    if model.uncertainty is not None:
+        links = model.weights.tocoo()
+        posterior = {"weights": links.data, "ends": np.stack(links.coords), "delta": model.delta}
+        posterior |= asdict(model.uncertainty)
+        arrays |= {f"posterior.{name}": draws for name, draws in posterior.items()}
     for name in _MATRICES:
         arrays |= {f"{name}.{part}": getattr(getattr(estimate, name), part) for part in _CSR_PARTS}
     arrays = {name: array for name, array in arrays.items() if array is not None}
@@ -127,7 +135,19 @@ def _assemble(header: Mapping[str, Any], arrays: dict[str, Any]) -> tuple[Estima
         for name, draws in arrays.items()
         if name.startswith("posterior.")
     }
-    return Estimate(**fields, posterior=posterior), Context(
+    weights, delta = fields["weights"], posterior.pop("delta", fields["delta"])
+    if posterior:
+        ends = tuple(posterior.pop("ends").astype(np.intp))
+        weights = sparse.csr_array((posterior.pop("weights"), ends), shape=(size, size))
+    predictor = NimfaPredictor(
+        weights=weights,
+        delta=delta,
+        state=arrays["state"],
+        removed=arrays.get("removed"),
+        people=arrays.get("people") if posterior else None,
+        uncertainty=Uncertainty(**posterior) if posterior else None,
+    )
+    return Estimate(**fields, predictor=predictor), Context(
         nodes=tuple(_decode_label(node) for node in header["nodes"]),
         names=tuple(header["names"]),
         capacity=arrays["capacity"],

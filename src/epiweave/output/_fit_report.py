@@ -10,7 +10,7 @@ import numpy as np
 from epiweave import model
 from epiweave._types import Floats
 from epiweave.data import Observations
-from epiweave.inference import Reconstruction
+from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output import _plots
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._outlook import Outlook
@@ -110,10 +110,10 @@ def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:
     else:
         fate = "grows" if reproduction > 1 else "dies out"
         facts.append(("Reproduction number", f"{reproduction:.3g}: a small outbreak {fate}."))
-    if fit._estimate.removed is not None:
+    if nimfa_of(fit).removed is not None:
         facts.append(("Steady state", "No one infected: an SIR outbreak ends."))
     elif reproduction > 1:
-        steady = model.steady_state(fit._estimate.mean_weights, 1, fit.delta)
+        steady = model.steady_state(nimfa_of(fit).weights, 1, fit.delta)
         low, mean, high = (number(100 * x) for x in (steady.min(), steady.mean(), steady.max()))
         facts.append(("Steady state", f"{mean}% infected on average, from {low}% to {high}%."))
         url = data_url(lambda ax: _plots.draw_steady_state(ax, fit, steady))

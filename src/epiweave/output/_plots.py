@@ -12,7 +12,7 @@ from epiweave._errors import InputError, require_choice
 from epiweave._types import Floats
 from epiweave.evaluation import Backtest
 from epiweave.forecasting import Forecast
-from epiweave.inference import Reconstruction
+from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
 from epiweave.output._outlook import (
     HIGH,
@@ -85,9 +85,9 @@ def singular_values(fit: Reconstruction, *, ax: Axes | None = None) -> Axes:
 
 def steady_state(fit: Reconstruction, *, ax: Axes | None = None) -> Axes:
     """Plot each node's latest infected share against the one at which it would settle."""
-    if fit._estimate.removed is not None:
+    if nimfa_of(fit).removed is not None:
         raise InputError("An SIR outbreak ends, so it has no steady state to plot.")
-    steady = model.steady_state(fit._estimate.mean_weights, 1, fit.delta)
+    steady = model.steady_state(nimfa_of(fit).weights, 1, fit.delta)
     return draw_steady_state(axes_or_new(ax), fit, steady)
 
 
@@ -163,10 +163,10 @@ def draw_traces(ax: Axes, outlook: Outlook, truth: Floats | None = None) -> Axes
 
 def draw_steady_state(ax: Axes, fit: Reconstruction, steady: Floats) -> Axes:
     """Draw the latest state against a steady state that is already computed."""
-    diagonal = [0, max(steady.max(), fit._estimate.state.max())]
+    diagonal = [0, max(steady.max(), nimfa_of(fit).state.max())]
     ax.plot(diagonal, diagonal, color=GREY, linewidth=0.8, label="at the steady state")
     ax.plot(
-        steady, fit._estimate.state, "o", color=BLUE, markersize=3, rasterized=len(steady) > 999
+        steady, nimfa_of(fit).state, "o", color=BLUE, markersize=3, rasterized=len(steady) > 999
     )
     ax.set(xlabel="infected share in the steady state", ylabel="infected share at the last sample")
     ax.legend(frameon=False)

@@ -10,7 +10,7 @@ from epiweave._errors import counted
 from epiweave.data import Observations
 from epiweave.evaluation import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.forecasting import Forecast
-from epiweave.inference import Reconstruction, link_count
+from epiweave.inference import Reconstruction, link_count, nimfa_of
 from epiweave.model import next_generation, spectral_radius
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
 from epiweave.output._text import Table, number, time_labels, when
@@ -47,7 +47,7 @@ def fit_summary(fit: Reconstruction) -> dict[str, Any]:
     threshold = model.epidemic_threshold(fit.adjacency) if decided else np.nan
     reproduction = np.nan
     if decided and (curing > 0).all():
-        reproduction = spectral_radius(next_generation(fit._estimate.mean_weights, curing))
+        reproduction = spectral_radius(next_generation(nimfa_of(fit).weights, curing))
     return {
         "method": fit.method,
         "verdict": fit.verdict,

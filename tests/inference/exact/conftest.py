@@ -29,7 +29,9 @@ class Case:
 
     def prediction_error(self, estimate, steps=500):
         future = self.run(self.outbreaks[-1][-1], steps)
-        predicted = iterate(estimate.weights, estimate.delta, estimate.state, steps, clip=True)
+        predicted = iterate(
+            estimate.weights, estimate.delta, estimate.predictor.state, steps, clip=True
+        )
         return np.abs(predicted / future - 1).mean()
 
     def assert_exact(self, estimate, tolerance=1e-10):

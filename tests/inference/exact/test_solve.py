@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import epiweave as ew
+from epiweave._deadline import Deadline
 from epiweave.inference.exact import _lattice, _search
 from epiweave.inference.exact._reduce import reduce_outbreaks
 from epiweave.inference.paper._algorithm import solve_paper
@@ -58,7 +59,7 @@ def test_missing_cells_are_left_out_or_interpolated(case, share):
     gaps[-1, 7] = True
     estimate = truth.solve(lambda run: np.where(gaps, np.nan, run))
     assert not truth.wrong(estimate).any()
-    np.testing.assert_allclose(estimate.state, truth.outbreaks[0][-1], rtol=1e-8)
+    np.testing.assert_allclose(estimate.predictor.state, truth.outbreaks[0][-1], rtol=1e-8)
 
 
 def test_six_digits_give_the_network_and_a_good_prediction(case, significant, monkeypatch):
@@ -112,7 +113,7 @@ def test_the_lattice_finds_beta_and_finishes_where_the_other_solvers_stall(case)
 
 def test_a_spent_budget_gives_an_estimate_that_predicts(case):
     truth = case(DENSE)
-    estimate = truth.solve(time_budget=1e-9)
+    estimate = truth.solve(deadline=Deadline(1e-9))
     assert estimate.verdict == "estimated"
     assert f"time budget ran out with {estimate.settled.sum()} of 60" in estimate.reason
     assert truth.prediction_error(estimate) < 0.01

@@ -1,6 +1,5 @@
 """Which solver runs when: the cheapest first, each resuming from the nodes that others settled."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -8,6 +7,7 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
+from epiweave._deadline import Deadline
 from epiweave._parallel import Scheduler
 from epiweave._progress import progress
 from epiweave._types import Floats, Sparse
@@ -46,7 +46,7 @@ Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
 class Search:
     """Runs the solvers until a network fits, they all stall, or the time is up."""
 
-    def __init__(self, ledger: Ledger, deadline: float, scheduler: Scheduler) -> None:
+    def __init__(self, ledger: Ledger, deadline: Deadline, scheduler: Scheduler) -> None:
         self.ledger = ledger
         self.timed_out = False
         self.stages: dict[str, None] = {}  # those that settled a node, in order
@@ -78,7 +78,7 @@ class Search:
         for _ in stage():
             advance(left - len(ledger.open_nodes))
             left = len(ledger.open_nodes)
-            self.timed_out = not ledger.finished and time.monotonic() > self._deadline
+            self.timed_out = not ledger.finished and self._deadline.passed
             if ledger.finished or self.timed_out:
                 break
         if left < before:

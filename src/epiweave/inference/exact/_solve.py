@@ -1,6 +1,5 @@
 """The fast path for clean trajectories: reduce, search, verify."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -31,13 +30,12 @@ def solve_exact(problem: Problem, reduction: Reduction | None = None) -> Estimat
 
 
 def _solve(problem: Problem, reduction: Reduction | None) -> Estimate:
-    started = time.monotonic()
     reduction = reduction or reduce_outbreaks(problem.outbreaks, problem.people)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "exact")
     ledger = Ledger(reduction, problem.present, problem.absent)
     growth = max(reduction.system.size / _DEFAULT_BUDGET_NODES, 1) ** 2
-    deadline = started + (problem.time_budget or _DEFAULT_BUDGET * growth)
+    deadline = problem.deadline.or_default(_DEFAULT_BUDGET * growth)
     search = Search(ledger, deadline, problem.scheduler)
     search.run()
     details = {"solvers": ", ".join(search.stages) or "none"}

@@ -14,6 +14,7 @@ from epiweave.inference.exact._precision import is_precise
 from epiweave.inference.exact._rates import TOLERANCE, Fit
 from epiweave.inference.exact._reduce import EXPLAINED, Reduction
 from epiweave.inference.exact._uniqueness import description_bits, verified_bits
+from epiweave.inference.predictors import NimfaPredictor
 from epiweave.model import iterate
 
 _RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
@@ -74,7 +75,9 @@ def conclude(
         beta=beta,
         delta=delta,
         settled=settled,
-        state=_last_state(outbreaks[-1], weights, delta),
+        predictor=NimfaPredictor(
+            weights=weights, delta=delta, state=_last_state(outbreaks[-1], weights, delta)
+        ),
         beta_interval=_interval(beta, beta_error) if measured else None,
         delta_interval=_interval(delta, delta_error) if measured else None,
         singular_values=system.strengths / np.median(system.noise),

@@ -1,8 +1,8 @@
 """The model that was asked for or, where the data plainly break it, a looser one."""
 
-import time
 from dataclasses import dataclass, replace
 
+from epiweave._deadline import Deadline
 from epiweave._types import Bools, Floats
 from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood import _posterior
@@ -32,14 +32,14 @@ class Answer:
     remarks: tuple[str, ...] = ()
 
 
-def choose_answer(series: Series, problem: Problem, keep: Bools, deadline: float) -> Answer:
+def choose_answer(series: Series, problem: Problem, keep: Bools, deadline: Deadline) -> Answer:
     """Fit and judge the model. A model that misfits would put links where its errors are."""
     free = problem.network is None
     asked = Variant(problem.model == "sir", problem.directed and free, problem.delta_per_node)
     loose = replace(asked, weighted=True, delta_per_node=True)
     answer = _attempt(series, problem, keep, asked, deadline)
     suspect = answer.fit.inflation > _SUSPECT or answer.judgement.advantage < 0
-    if suspect and free and loose != asked and time.monotonic() < deadline:
+    if suspect and free and loose != asked and not deadline.passed:
         other = _attempt(series, problem, keep, loose, deadline)
         gain = (other.fit.score - answer.fit.score) * other.fit.track.scored.sum()
         extra = _EXTRA_PER_NODE * series.nodes + answer.fit.beliefs.probability.sum()
@@ -52,7 +52,7 @@ def choose_answer(series: Series, problem: Problem, keep: Bools, deadline: float
 
 
 def _attempt(
-    series: Series, problem: Problem, keep: Bools, variant: Variant, deadline: float
+    series: Series, problem: Problem, keep: Bools, variant: Variant, deadline: Deadline
 ) -> Answer:
     candidates = list_candidates(problem, keep, with_inside=variant.weighted)
     fit, rows = fit_network(series, candidates, variant, deadline)

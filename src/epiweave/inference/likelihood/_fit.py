@@ -1,12 +1,12 @@
 """The joint fit: rounds that filter the states, weigh the links and measure the noise."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.special import expit
 
+from epiweave._deadline import Deadline
 from epiweave._progress import progress
 from epiweave._types import Bools, Floats
 from epiweave.inference.likelihood._candidates import Candidates
@@ -72,7 +72,7 @@ def fit_network(
     series: Series,
     candidates: Candidates,
     variant: Variant,
-    deadline: float,
+    deadline: Deadline,
     like: Fit | None = None,
 ) -> tuple[Fit, list[Row]]:
     """Return the fit and the rows that it rests on, from the noise and delta of `like` if given."""
@@ -97,7 +97,7 @@ def fit_network(
                 fit = latest
             if settled or setbacks == _MOST_SETBACKS:
                 return replace(fit, ending="converged"), rows
-            if time.monotonic() > deadline:
+            if deadline.passed:
                 return replace(fit, ending="time budget"), rows
     return fit, rows
 
@@ -128,7 +128,7 @@ def _beliefs_for_round(fit: Fit, number: int, variant: Variant) -> Beliefs:
     return beliefs
 
 
-def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: float) -> None:
+def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: Deadline) -> None:
     fresh = True
     for sweeps in range(1, _MOST_SWEEPS + 1):
         if beliefs.prior.learns and sweeps % _EXCLUSION_EVERY == 0:
@@ -137,7 +137,7 @@ def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: floa
         change = beliefs.sweep(rows, fresh=fresh)
         if weighted and not fresh:
             beliefs.learn_spread()
-        if (sweeps >= _FEWEST_SWEEPS and change < _STILL) or time.monotonic() > deadline:
+        if (sweeps >= _FEWEST_SWEEPS and change < _STILL) or deadline.passed:
             return
         fresh &= abs(beliefs.probability.sum() - links) > _CAUGHT_UP * (links + 1)
 

@@ -1,10 +1,13 @@
 """What predictions need from a fit, small enough to be saved with it."""
 
+from dataclasses import fields
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
 from epiweave._types import Bools, Floats
+from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood._filter import (
     ENVIRONMENT,
     PROCESS,
@@ -19,6 +22,7 @@ from epiweave.inference.likelihood._fit import Fit
 from epiweave.inference.likelihood._noise import first_guess, improve_noise, inflation
 from epiweave.inference.likelihood._quadratic import Row
 from epiweave.inference.likelihood._series import Series
+from epiweave.inference.predictors import NimfaPredictor, Uncertainty
 from epiweave.model import iterate, step
 
 _DIRECTIONS = 3  # a future path hardly leaves the span of this many states
@@ -114,6 +118,19 @@ def among_all(summary: dict[str, Floats], keep: Bools, levels: Floats) -> dict[s
     whole["basis"] = np.zeros((len(summary["basis"]), len(keep)))
     whole["basis"][:, keep] = summary["basis"]
     return whole
+
+
+def as_predictor(summary: dict[str, Floats], problem: Problem) -> NimfaPredictor:
+    """Return the summary over all nodes as a model that runs forward."""
+    nodes, (targets, sources) = len(summary["state"]), summary["ends"].astype(np.intp)
+    return NimfaPredictor(
+        weights=sparse.csr_array((summary["weights"], (targets, sources)), shape=(nodes, nodes)),
+        delta=summary["delta"],
+        state=summary["state"],
+        removed=summary["removed"] if problem.model == "sir" else None,
+        people=problem.people,
+        uncertainty=Uncertainty(**{part.name: summary[part.name] for part in fields(Uncertainty)}),
+    )
 
 
 def predicts_well(series: Series, fit: Fit) -> bool:

@@ -1,6 +1,5 @@
 """The likelihood method: from a problem to an estimate with link probabilities and intervals."""
 
-import time
 import warnings
 from dataclasses import replace
 
@@ -33,7 +32,7 @@ _UNFINISHED = {
 
 def solve_likelihood(problem: Problem) -> Estimate:
     """Fit the links, the rates and the noise to all outbreaks at once."""
-    deadline = time.monotonic() + (problem.time_budget or np.inf)
+    deadline = problem.deadline
     require_room(problem)
     if not any((np.isfinite(run).sum(axis=0) > 1).any() for run in problem.outbreaks):
         raise InputError("A fit needs 2 samples of some region in one outbreak; found fewer.")
@@ -60,7 +59,6 @@ def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> 
     settled = np.full(len(keep), problem.network is not None)
     settled[keep] = (mistakes < _SETTLED_BELOW) & (judgement.verdict != "unidentifiable")
     posterior = _posterior.among_all(answer.summary, keep, _last_levels(problem))
-    state, removed = posterior.pop("state"), posterior.pop("removed")
     delta, delta_interval = rates.for_all_nodes(keep)
     return Estimate(
         method="likelihood",
@@ -72,8 +70,6 @@ def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> 
         beta=rates.beta,
         delta=delta,
         settled=settled,
-        state=state,
-        removed=removed if problem.model == "sir" else None,
         directed=problem.directed,
         beta_interval=rates.beta_interval,
         delta_interval=delta_interval,
@@ -85,7 +81,7 @@ def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> 
             "link_threshold": problem.link_threshold,
             "ending": fit.ending,
         },
-        posterior=posterior,
+        predictor=_posterior.as_predictor(posterior, problem),
     )
 
 
@@ -135,8 +131,7 @@ def _reason(answer: Answer, keep: Bools, problem: Problem) -> str:
 
 def _nothing_changes(problem: Problem) -> Estimate:
     posterior = _posterior.blank(_last_levels(problem))
-    state, removed = posterior.pop("state"), posterior.pop("removed")
-    empty = sparse.csr_array((len(state), len(state)))
+    empty = sparse.csr_array((len(posterior["state"]), len(posterior["state"])))
     given = _with_given(empty, problem)
     return Estimate(
         method="likelihood",
@@ -147,10 +142,8 @@ def _nothing_changes(problem: Problem) -> Estimate:
         weights=empty,
         link_probability=given,
         beta=0.0,
-        delta=np.zeros(len(state)) if problem.delta_per_node else 0.0,
-        settled=np.zeros(len(state), dtype=bool),
-        state=state,
-        removed=removed if problem.model == "sir" else None,
+        delta=np.zeros(len(posterior["state"])) if problem.delta_per_node else 0.0,
+        settled=np.zeros(len(posterior["state"]), dtype=bool),
         directed=problem.directed,
-        posterior=posterior,
+        predictor=_posterior.as_predictor(posterior, problem),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, rel_entr
 
+from epiweave._deadline import NEVER
 from epiweave._errors import counted
 from epiweave.inference._estimate import Verdict
 from epiweave.inference.likelihood._candidates import only_inside
@@ -73,7 +74,7 @@ def judge(series: Series, fit: Fit) -> Judgement:
 def _over_separate_epidemics(series: Series, fit: Fit) -> float:
     """Return the gain in log-likelihood over the same model with spread inside nodes only."""
     variant = Variant(fit.dynamics.sir, weighted=True, delta_per_node=True)
-    separate, _ = fit_network(series, only_inside(series.nodes), variant, np.inf, like=fit)
+    separate, _ = fit_network(series, only_inside(series.nodes), variant, NEVER, like=fit)
     gain = (fit.score - separate.score) * fit.track.scored.sum() / fit.inflation
     return float(gain - _SEPARATE_MARGIN * series.nodes)
 

@@ -3,7 +3,6 @@
 The unknown vector is (w, delta), where w lists the weights above the diagonal, row by row.
 """
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import lsqr
 
+from epiweave._deadline import NEVER, Deadline
 from epiweave._errors import InputError
 from epiweave._parallel import single_threaded_blas
 from epiweave._progress import progress
@@ -49,7 +49,7 @@ class LinkEstimates:
 
 def solve_paper(problem: Problem) -> Estimate:
     """Run the paper's algorithm, and verify its answer as the fast path verifies its own."""
-    deadline = time.monotonic() + (problem.time_budget or np.inf)
+    deadline = problem.deadline
     reduction = reduce_outbreaks(problem.outbreaks, problem.people)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "paper")
@@ -59,7 +59,7 @@ def solve_paper(problem: Problem) -> Estimate:
     ledger.offer(links)
     answer = Answer(links, rates=(found.beta, found.delta))
     details = {"admm_steps": found.steps, "admm_converged": int(found.converged)}
-    timed_out = not ledger.finished and time.monotonic() > deadline
+    timed_out = not ledger.finished and deadline.passed
     return conclude(ledger, answer, problem.outbreaks, "paper", details, timed_out)
 
 
@@ -67,7 +67,7 @@ def link_estimates(
     outbreaks: Sequence[Floats],
     present: Sparse | None = None,
     absent: Sparse | None = None,
-    deadline: float = np.inf,
+    deadline: Deadline = NEVER,
 ) -> LinkEstimates:
     """Run Algorithm 1: basis pursuit, 201 thresholds, and a refit of the rates for each."""
     size = outbreaks[0].shape[1]
@@ -121,7 +121,7 @@ def stacked_system(outbreaks: Sequence[Floats]) -> tuple[Sparse, Floats]:
 
 
 def basis_pursuit(
-    matrix: Sparse, target: Floats, barred: Bools, deadline: float = np.inf
+    matrix: Sparse, target: Floats, barred: Bools, deadline: Deadline = NEVER
 ) -> tuple[Floats, int, bool]:
     """Minimise the sum of x ≥ 0 with ``matrix @ x == target``, by ADMM with LSQR.
 
@@ -151,7 +151,7 @@ def basis_pursuit(
             primal_gap, dual_gap = np.linalg.norm(x - z), np.linalg.norm(z - previous)
             converged = max(primal_gap, dual_gap) <= _ADMM_TOLERANCE * np.linalg.norm(z[:-1])
             advance(1)
-            if converged or time.monotonic() > deadline:
+            if converged or deadline.passed:
                 return z / lengths, step, bool(converged)
     return z / lengths, _ADMM_STEPS, False
 

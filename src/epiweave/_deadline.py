@@ -1,0 +1,35 @@
+"""The one clock of a fit: when its time budget ends."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """A budget in seconds that runs from the moment it is made. None is no limit.
+
+    >>> Deadline().passed, Deadline().or_default(0).passed, Deadline(60).or_default(0).passed
+    (False, True, False)
+    """
+
+    budget: float | None = None
+    # Wall time, unlike a monotonic clock, means the same on a cluster's workers.
+    started: float = field(default_factory=time.time)
+
+    @property
+    def left(self) -> float:
+        """Seconds to go: negative once passed, infinite without a budget."""
+        return math.inf if self.budget is None else self.started + self.budget - time.time()
+
+    @property
+    def passed(self) -> bool:
+        """Whether the budget is spent."""
+        return self.left <= 0
+
+    def or_default(self, budget: float) -> "Deadline":
+        """Return this deadline or, where the user set none, one with this budget."""
+        return Deadline(budget, self.started) if self.budget is None else self
+
+
+NEVER = Deadline()

@@ -1,0 +1,4 @@
+from ._nimfa import NimfaPredictor, Uncertainty
+from ._predictor import Predictor
+
+__all__ = ["NimfaPredictor", "Predictor", "Uncertainty"]
