@@ -28,9 +28,20 @@ def reconstruct(
     present: Annotated[Path | None, Option(metavar="FILE", help="Links known to exist.")] = None,
     absent: Annotated[Path | None, Option(metavar="FILE", help="Links known not to.")] = None,
     model: Model = "sis",
+    dynamics: Annotated[
+        str, Option(metavar="NAME", help="auto, discrete, continuous or individuals.")
+    ] = "auto",
+    weighted: Annotated[
+        bool | None,
+        Option("--weighted/--unweighted", help="Unequal links. Default: if the data need them."),
+    ] = None,
     directed: Annotated[
-        bool, Option("--directed", help="Directed, weighted links, and spread inside a node.")
-    ] = False,
+        bool | None,
+        Option(
+            "--directed/--undirected",
+            help="Directed links, and spread inside a node. Default: if the data need them.",
+        ),
+    ] = None,
     delta_per_node: Annotated[
         bool, Option("--delta-per-node", help="A curing rate for each node.")
     ] = False,
@@ -45,13 +56,15 @@ def reconstruct(
     """Find the contact network and the spreading rates, and say whether the data decide them."""
     from epiweave.output import write_fit
 
-    choices: dict[str, Any] = {"method": method, "model": model}  # the library checks them
+    # The library checks these.
+    choices: dict[str, Any] = {"method": method, "model": model, "dynamics": dynamics}
     with _terminal.results_in(out) as folder:
         fit = ew.reconstruct(
             observations,
             network=network,
             present=present,
             absent=absent,
+            weighted=weighted,
             directed=directed,
             delta_per_node=delta_per_node,
             link_threshold=link_threshold,

@@ -13,6 +13,7 @@ from epiweave.inference.predictors import Predictor
 from epiweave.model import Compartments
 
 Method = Literal["auto", "paper", "exact", "likelihood"]
+Dynamics = Literal["auto", "discrete", "continuous", "individuals"]
 Verdict = Literal["exact", "estimated", "unidentifiable"]
 
 
@@ -22,12 +23,16 @@ class Problem:
 
     # Time x node fractions, NaN where missing. Indexing may read an outbreak from disk.
     outbreaks: Sequence[Floats]
+    times: Sequence[Floats] | None = None  # of each outbreak's samples, where unevenly spaced
     people: Floats | None = None  # set only where the fractions come from counts of people
     network: Sparse | None = None  # the whole graph, when only the rates are sought
     present: Sparse | None = None  # 0/1, oriented like the weights
     absent: Sparse | None = None
     model: Compartments = "sis"
-    directed: bool = False  # directed, weighted links, with spread inside a node
+    dynamics: Dynamics = "auto"
+    weighted: bool | None = None  # whether links differ in strength; None leaves it to the data
+    directed: bool = False  # directed links are asked for, with spread inside a node
+    undirected: bool = False  # directions are ruled out; with neither, the data decide
     delta_per_node: bool = False
     link_threshold: float = 0.5
     deadline: Deadline = NEVER

@@ -10,10 +10,11 @@ from epiweave._errors import InputError, listing, require_choice, require_count
 from epiweave._parallel import Scheduler
 from epiweave._types import Floats, Sparse
 from epiweave.data import Observations, capacity
-from epiweave.inference._estimate import Method, Problem
+from epiweave.inference._estimate import Dynamics, Method, Problem
 from epiweave.inference._result import Reconstruction
 from epiweave.inference._route import solve
 from epiweave.inference._storage import Context
+from epiweave.inference.individuals import are_states
 from epiweave.model import Compartments, Graph
 from epiweave.reading import as_observations
 
@@ -29,7 +30,9 @@ def reconstruct(
     present: Graph | None = None,
     absent: Graph | None = None,
     model: Compartments = "sis",
-    directed: bool = False,
+    dynamics: Dynamics = "auto",
+    weighted: bool | None = None,
+    directed: bool | None = None,
     delta_per_node: bool = False,
     link_threshold: float = 0.5,
     time_budget: float | None = None,
@@ -51,8 +54,14 @@ def reconstruct(
     present, absent : graph, matrix, list of pairs or path, optional
         Links known to exist, and known not to.
     model : {"sis", "sir"}
-    directed : bool
-        Estimate directed, weighted links and the spread inside each node.
+    dynamics : {"auto", "discrete", "continuous", "individuals"}
+        NIMFA in discrete or continuous time, or the random SIS process on nodes that are each
+        0 or 1. "auto" takes the simplest model that explains the data, and `reason` names it.
+    weighted : bool, optional
+        Whether links differ in strength. Default: only if the data need it.
+    directed : bool, optional
+        Whether links have directions. True also estimates their weights, unless `weighted` is
+        False, and the spread inside each node. Default: only if the data need it.
     delta_per_node : bool
         Estimate a curing rate for each node.
     link_threshold : float
@@ -62,6 +71,8 @@ def reconstruct(
     scheduler : str or distributed.Client, optional
         The Dask cluster that solves blocks of rows. Default: local threads.
     seed : int
+        Seeds any method that samples. The others draw nothing, and give the same result for
+        every seed.
 
     Examples
     --------
@@ -73,6 +84,7 @@ def reconstruct(
     """
     require_choice("method", method, get_args(Method))
     require_choice("model", model, get_args(Compartments))
+    require_choice("dynamics", dynamics, get_args(Dynamics))
     require_count("seed", seed, 0)
     if not 0 < link_threshold <= 1:
         raise InputError(f"link_threshold must be above 0 and at most 1; got {link_threshold}.")
@@ -83,6 +95,10 @@ def reconstruct(
 
     observations = as_observations(data, population)
     everyone = capacity(observations)
+    if dynamics == "auto" and method == "auto" and are_states(observations):
+        dynamics = "individuals"
+    if dynamics == "individuals" and everyone is None:
+        everyone = np.ones(len(observations.nodes))
     if everyone is None:
         raise InputError(
             f"{observations.source}: the values are not fractions within [0, 1], and the model "
@@ -94,15 +110,19 @@ def reconstruct(
             f"{observations.source}: a network needs at least 2 regions; found 1. For the spread "
             "inside one region, give --directed."
         )
-    known = _known_links(observations, network, present, absent, directed)
+    known = _known_links(observations, network, present, absent, bool(directed))
     problem = Problem(
         outbreaks=fractions(observations, everyone),
+        times=_uneven_times(observations),
         people=observations.population if observations.unit == "count" else None,
         network=known[0],
         present=known[1],
         absent=known[2],
         model=model,
-        directed=directed,
+        dynamics=dynamics,
+        weighted=None if weighted is None else bool(weighted),
+        directed=bool(directed),
+        undirected=directed is not None and not directed,
         delta_per_node=delta_per_node,
         link_threshold=link_threshold,
         deadline=Deadline(time_budget),
@@ -118,6 +138,12 @@ def reconstruct(
         step=observations.step,
     )
     return Reconstruction(solve(problem, method), context)
+
+
+def _uneven_times(observations: Observations) -> list[Floats] | None:
+    if not getattr(observations, "irregular", False):
+        return None
+    return [run.times.to_numpy(dtype=float) for run in observations.outbreaks]
 
 
 def fractions(observations: Observations, everyone: Floats) -> Sequence[Floats]:

@@ -1,0 +1,3 @@
+from ._states import are_states
+
+__all__ = ["are_states"]
