@@ -1,5 +1,6 @@
 from ._describe import describe
 from ._networks import align_graph, read_graph
+from ._places import read_places
 from ._read import as_observations, read
 from ._revisions import Revisions, read_revisions
 
@@ -10,5 +11,6 @@ __all__ = [
     "describe",
     "read",
     "read_graph",
+    "read_places",
     "read_revisions",
 ]

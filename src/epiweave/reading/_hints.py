@@ -57,7 +57,9 @@ POPULATION = _set(
     "einwohnerzahl bevolkerung bevoelkerung popolazione poblacion populacao habitants habitantes "
     "abitanti inwoners население 人口"
 )
-DESCRIPTION = POPULATION | _set("lat latitude lon long lng longitude")
+LATITUDE = _set("lat latitude latitud latitudine breite breitengrad intptlat")
+LONGITUDE = _set("lon long lng longitude longitud longitudine lange langengrad intptlong intptlon")
+DESCRIPTION = POPULATION | LATITUDE | LONGITUDE
 
 SOURCE = _set("source from src origin")
 TARGET = _set("target to dst destination")

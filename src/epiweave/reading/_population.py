@@ -118,11 +118,15 @@ def _are_numbered(nodes: Sequence[Hashable]) -> bool:
     return all(str(node) == str(k) for k, node in enumerate(nodes))
 
 
-def find_key(table: "Table", observations: Observations) -> tuple[int, Ints]:
+def find_key(
+    table: "Table", observations: Observations, taken: Sequence[int] = ()
+) -> tuple[int, Ints]:
     """Return the column that holds most of the nodes, and the node of each row or -1."""
     amounts = _hints.VALUE | _hints.POPULATION  # a count of 1 is not the region 01
     columns = [k for k, name in enumerate(table.header) if not _hints.means(name, amounts)]
-    places = {k: locate(table.labels(k), observations) for k in columns or [0]}
+    places = {k: locate(table.labels(k), observations) for k in columns or [0] if k not in taken}
+    if not places:
+        raise InputError("No column names the regions. Add one.")
 
     def merit(column: int) -> tuple[int, bool, bool, bool]:
         name = table.header[column]

@@ -1,0 +1,160 @@
+"""Places, aligned with the nodes by label."""
+
+import os
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Floats, Ints
+from epiweave.data import Notes, Observations, Options, Places, locate, reading
+from epiweave.reading import _hints
+from epiweave.reading._geojson import (
+    features_in,
+    is_geojson,
+    joined_shape,
+    parse_geojson,
+    require_degrees,
+)
+from epiweave.reading._population import find_key
+from epiweave.reading.cells import Content, Table, load, open_table, parse_table
+from epiweave.reading.values import read_numbers
+
+_SAME_POINT = 1e-6  # degrees: about 10 cm
+
+
+def read_places(source: Any, observations: Observations) -> Places:
+    """Return where each region of the observations lies.
+
+    Parameters
+    ----------
+    source : path, DataFrame, mapping or Places
+        A table with a label, a latitude and a longitude for each region; GeoJSON of points or
+        outlines, in a file or a dictionary; or a mapping from label to (latitude, longitude).
+    observations : Observations
+        Its regions are matched by label or by name.
+
+    Returns
+    -------
+    Places
+        In the order of the nodes. A region without a place has NaN, and is named in a warning.
+
+    Examples
+    --------
+    >>> from epiweave import read
+    >>> cases = read(pd.DataFrame({"Bern": [3, 5], "Basel": [2, 4]}))
+    >>> read_places({"Basel": (47.56, 7.59), "Bern": (46.95, 7.45)}, cases).latitude.tolist()
+    [46.95, 47.56]
+    """
+    is_path = isinstance(source, str | os.PathLike)
+    with reading(os.fspath(source) if is_path else "places"):
+        if isinstance(source, Places):
+            if len(source.latitude) != len(observations.nodes):
+                raise InputError(
+                    f"Expected {len(observations.nodes)} places, one a region; "
+                    f"got {len(source.latitude)}."
+                )
+            return source
+        places = _from_file(source, observations) if is_path else _given(source, observations)
+        unplaced = [observations.nodes[k] for k in np.flatnonzero(np.isnan(places.latitude))]
+        if len(unplaced) == len(observations.nodes):
+            raise InputError(
+                f"There is no place for any region, such as {listing(unplaced[:3])}. "
+                "Give the places under the labels or names of the data."
+            )
+    if unplaced:
+        Notes().warn(f"There is no place for {listing(unplaced, 20)}.")
+    return places
+
+
+def _from_file(path: Any, observations: Observations) -> Places:
+    from pathlib import Path
+
+    content, format = load(Path(path))
+    if format == "text" and (document := parse_geojson(content)):
+        return _from_geojson(document, observations)
+    return _from_table(parse_table(content, format, Options(), Notes()), observations)
+
+
+def _given(source: Any, observations: Observations) -> Places:
+    if isinstance(source, pd.DataFrame) and not hasattr(source, "__geo_interface__"):
+        return _from_table(open_table(source, Options(), Notes()), observations)
+    source = getattr(source, "__geo_interface__", source)
+    if is_geojson(source):
+        return _from_geojson(source, observations)
+    if isinstance(source, Mapping | pd.Series):
+        pairs = dict(source.items())
+        return _aligned(locate(list(pairs), observations), _points(pairs), observations)
+    return _from_table(open_table(source, Options(), Notes()), observations)
+
+
+def _points(pairs: Mapping[Hashable, Any]) -> Floats:
+    try:
+        return np.array(list(pairs.values()), float).reshape(len(pairs), 2)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError("Expected (latitude, longitude) for each region, or GeoJSON.") from error
+
+
+def _from_table(table: Table, observations: Observations) -> Places:
+    columns = [
+        _coordinate(table, _hints.LATITUDE, "y", "latitude"),
+        _coordinate(table, _hints.LONGITUDE, "x", "longitude"),
+    ]
+    _, nodes = find_key(table, observations, columns)
+    if (nodes < 0).all():
+        return _aligned(nodes[:0], np.zeros((0, 2)), observations)
+    table = table.keep(nodes >= 0)
+    # Degrees have no thousands, so the only mark in them is the decimal one.
+    mark = "," if any("," in text for k in columns for text in table.labels(k)) else "."
+    return _aligned(
+        nodes[nodes >= 0], read_numbers(table, columns, mark, Notes()).values, observations
+    )
+
+
+def _coordinate(table: Table, hint: frozenset[str], letter: str, what: str) -> int:
+    names = {k: name for k, name in enumerate(table.header) if table.holds[k] != Content.TEXT}
+    found = (
+        [k for k, name in names.items() if _hints.means(name, hint)]
+        or [k for k, name in names.items() if _hints.mentions(name, hint)]
+        or [k for k, name in names.items() if name.lower() == letter]
+    )
+    if len(found) != 1:
+        raise InputError(
+            f"Columns of numbers that could be the {what}: {table.titles(found) or 'none'}. "
+            f"Name one {what!r}, and give it in decimal degrees."
+        )
+    return found[0]
+
+
+def _from_geojson(document: Mapping[str, Any], observations: Observations) -> Places:
+    features = features_in(document)
+    labels = pd.DataFrame([feature.labels for feature in features], dtype=object)
+    if labels.empty:
+        raise InputError("No feature has an id or a property that could name its region.")
+    _, nodes = find_key(open_table(labels, Options(), Notes()), observations)
+    parts: list[list[Any]] = [[] for _ in observations.nodes]
+    for feature, node in zip(features, nodes, strict=True):
+        if node >= 0:
+            parts[node].append(feature)
+    shapes = [joined_shape(own) for own in parts]
+    owners = np.array([k for k, shape in enumerate(shapes) for _ in shape.points], np.intp)
+    points = np.array([point for shape in shapes for point in shape.points]).reshape(-1, 2)
+    places = _aligned(owners, points, observations)
+    outlines = tuple(shape.rings for shape in shapes)
+    return Places(places.latitude, places.longitude, outlines if any(outlines) else ())
+
+
+def _aligned(nodes: Ints, points: Floats, observations: Observations) -> Places:
+    """Put each (latitude, longitude) at its node."""
+    known = (nodes >= 0) & ~np.isnan(points).any(axis=1)
+    nodes, points = nodes[known], points[known]
+    require_degrees(points[:, 0], points[:, 1])
+    placed = np.full((len(observations.nodes), 2), np.nan)
+    placed[nodes] = points
+    if (clash := (np.abs(placed[nodes] - points) > _SAME_POINT).any(axis=1)).any():
+        label = observations.nodes[nodes[clash][0]]
+        raise InputError(f"{label!r} has several places. Keep one point a region.")
+    latitude, longitude = placed.T.copy()
+    return Places(latitude, np.where(longitude > 180, longitude - 360, longitude))
