@@ -20,7 +20,7 @@ def reconstruct(
     observations: "Observations",
     out: Out = Path("out"),
     method: Annotated[
-        str, Option(metavar="NAME", help="auto, paper, exact or likelihood.")
+        str, Option(metavar="NAME", help="auto, paper, exact, nnls or likelihood.")
     ] = "auto",
     network: Annotated[
         Path | None, Option(metavar="FILE", help="The known network: estimate only the rates.")

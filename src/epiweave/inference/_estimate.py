@@ -12,7 +12,7 @@ from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.inference.predictors import Predictor
 from epiweave.model import Compartments
 
-Method = Literal["auto", "paper", "exact", "likelihood"]
+Method = Literal["auto", "paper", "exact", "nnls", "likelihood"]
 Dynamics = Literal["auto", "discrete", "continuous", "individuals"]
 Verdict = Literal["exact", "estimated", "unidentifiable"]
 

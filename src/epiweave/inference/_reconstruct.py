@@ -47,8 +47,9 @@ def reconstruct(
         A list is several outbreaks on one network.
     population : number, mapping, Series or path, optional
         With one, the values are counts. Without, they must be fractions or have a unit.
-    method : {"auto", "paper", "exact", "likelihood"}
-        "auto" takes "exact" on clean trajectories and "likelihood" on noisy ones.
+    method : {"auto", "paper", "exact", "nnls", "likelihood"}
+        On clean trajectories "auto" takes "exact", or "nnls" where they need continuous time,
+        unequal weights or directions. On noisy ones it takes "likelihood".
     network : graph, matrix, list of pairs or path, optional
         The known network. Only the rates are estimated; `beta` is that of an average link.
     present, absent : graph, matrix, list of pairs or path, optional
