@@ -5,12 +5,15 @@ j infects i. `delta` is one curing rate, or one for each node.
 """
 
 from epiweave.model._dynamics import Compartments as Compartments
+from epiweave.model._dynamics import Dynamics as Dynamics
 from epiweave.model._dynamics import checked_rates as checked_rates
 from epiweave.model._dynamics import checked_state as checked_state
+from epiweave.model._dynamics import checked_times as checked_times
 from epiweave.model._dynamics import integrate, max_sampling_time, trajectory
 from epiweave.model._dynamics import iterate as iterate
 from epiweave.model._dynamics import per_node as per_node
 from epiweave.model._dynamics import require_unit_interval as require_unit_interval
+from epiweave.model._dynamics import solve as solve
 from epiweave.model._dynamics import step as step
 from epiweave.model._equilibrium import (
     epidemic_threshold,
@@ -24,6 +27,10 @@ from epiweave.model._graphs import Graph as Graph
 from epiweave.model._graphs import as_matrix as as_matrix
 from epiweave.model._graphs import barabasi_albert, watts_strogatz
 from epiweave.model._graphs import is_networkx as is_networkx
+from epiweave.model._graphs import with_one_way_links as with_one_way_links
+from epiweave.model._graphs import with_unequal_weights as with_unequal_weights
+from epiweave.model._stochastic import infection_risk as infection_risk
+from epiweave.model._stochastic import iterate_individuals as iterate_individuals
 from epiweave.model._stochastic import iterate_randomly as iterate_randomly
 from epiweave.model._stochastic import survey as survey
 

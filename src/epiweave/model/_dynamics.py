@@ -1,4 +1,13 @@
-"""The NIMFA and network SIR equations, in discrete and continuous time."""
+"""The N-intertwined mean-field approximation (NIMFA), and its SIR variant.
+
+With v the infected fractions, r the removed ones and w_ij the rate at which j infects i,
+
+    dv_i/dt = -δ_i v_i + (1 - v_i - r_i) Σ_j w_ij v_j,      dr_i/dt = δ_i v_i (SIR) or 0 (SIS).
+
+The discrete model is one Euler step of this, with rates per step. For SIS these are equations (1)
+and (3) of Prasse and Van Mieghem (2018), "Network Reconstruction and Prediction of Epidemic
+Outbreaks for NIMFA Processes".
+"""
 
 from typing import Literal
 
@@ -11,8 +20,11 @@ from epiweave._types import Floats, Rates, Sparse
 from epiweave.model._graphs import Graph, as_matrix
 
 Compartments = Literal["sis", "sir"]
+Dynamics = Literal["discrete", "continuous", "individuals"]
 
 _DENSE_IS_FASTER_BELOW = 150  # nodes; a sparse product costs microseconds in dispatch alone
+# A judgement: far below the error of any sampling, and still clear of rounding.
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-12, 1e-16
 
 
 def step(infected: Floats, pressure: Floats, delta: Rates, removed: Rates = 0.0) -> Floats:
@@ -51,6 +63,39 @@ def iterate(
     return states
 
 
+def solve(
+    weights: Sparse, delta: Rates, initial: Floats, times: Floats, *, removed: Floats | None = None
+) -> Floats:
+    """Return time x node infected fractions in continuous time, the first row being `initial`.
+
+    The derivative is the change that `step` makes, and `removed` selects SIR as in `iterate`.
+    """
+    from scipy.integrate import solve_ivp
+
+    size = len(initial)
+    if len(times) == 1:
+        return initial[None].copy()
+
+    def derivative(_: float, state: Floats) -> Floats:
+        infected, immune = state[:size], 0.0 if removed is None else state[size:]
+        change = step(infected, weights @ infected, delta, immune) - infected
+        return change if removed is None else np.append(change, delta * infected)
+
+    solution = solve_ivp(
+        derivative,
+        (times[0], times[-1]),
+        initial if removed is None else np.append(initial, removed),
+        method="DOP853",
+        t_eval=times,
+        rtol=_RELATIVE_TOLERANCE,
+        atol=_ABSOLUTE_TOLERANCE,
+    )
+    if not solution.success:
+        raise EpiweaveError(f"The integration failed: {solution.message}")
+    states: Floats = np.clip(solution.y[:size].T, 0, 1, order="C")
+    return states
+
+
 def checked_rates(graph: Graph, beta: float, delta: ArrayLike) -> tuple[Sparse, Floats]:
     """Return the weights ``beta * graph`` and one curing rate for each node."""
     matrix = as_matrix(graph)
@@ -79,6 +124,17 @@ def checked_state(initial: ArrayLike, nodes: int) -> Floats:
     if state.min() < 0 or state.max() > 1:
         raise InputError("The initial state must be fractions within [0, 1].")
     return state
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    """Return sample times as increasing numbers."""
+    try:
+        grid = np.asarray(times, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"times must be numbers: {error}") from error
+    if grid.ndim != 1 or len(grid) < 2 or not (np.isfinite(grid).all() and all(np.diff(grid) > 0)):
+        raise InputError("times must be two or more increasing numbers.")
+    return grid
 
 
 def require_unit_interval(states: Floats, weights: Sparse, delta: Floats) -> None:
@@ -125,25 +181,8 @@ def integrate(
     ndarray of shape (len(times), nodes)
         Infected fractions; `initial` is the state at the first of the increasing `times`.
     """
-    from scipy.integrate import solve_ivp
-
     weights, curing = checked_rates(graph, beta, delta)
-    grid = np.asarray(times, dtype=float)
-    if grid.ndim != 1 or len(grid) < 2 or not (np.isfinite(grid).all() and all(np.diff(grid) > 0)):
-        raise InputError("times must be two or more increasing numbers.")
-    solution = solve_ivp(
-        lambda _, state: step(state, weights @ state, curing) - state,
-        (grid[0], grid[-1]),
-        checked_state(initial, len(curing)),
-        method="DOP853",
-        t_eval=grid,
-        rtol=1e-10,
-        atol=1e-14,
-    )
-    if not solution.success:
-        raise EpiweaveError(f"The integration failed: {solution.message}")
-    states: Floats = np.clip(solution.y.T, 0, 1)
-    return states
+    return solve(weights, curing, checked_state(initial, len(curing)), checked_times(times))
 
 
 def max_sampling_time(graph: Graph, beta: float, delta: ArrayLike) -> float:

@@ -11,6 +11,10 @@ from epiweave._types import Sparse
 
 Graph: TypeAlias = Any  # a NetworkX graph, a sparse matrix or anything NumPy takes as a matrix
 
+# The settings of the benchmark of other dynamics.
+_WEIGHT_RANGE = (0.3, 1.7)
+_DROPPED_DIRECTIONS = 0.3
+
 
 def is_networkx(graph: Graph) -> bool:
     """Tell a NetworkX graph without importing NetworkX."""
@@ -69,3 +73,23 @@ def barabasi_albert(nodes: int, m: int, *, m0: int | None = None, seed: int = 0)
         raise InputError(f"Expected m <= m0 <= nodes and m < nodes; got {m}, {m0} and {nodes}.")
     start = nx.complete_graph(m0)
     return as_matrix(nx.barabasi_albert_graph(nodes, m, seed=int(seed), initial_graph=start))
+
+
+def with_unequal_weights(matrix: Sparse, rng: np.random.Generator) -> Sparse:
+    """Scale each link by a random factor, the same both ways. Unequal weights stay as they are."""
+    if len(np.unique(matrix.data)) > 1:
+        return matrix
+    links = matrix.tocoo(copy=True)
+    pairs, pair_of_link = np.unique(np.sort(links.coords, axis=0), axis=1, return_inverse=True)
+    links.data *= rng.uniform(*_WEIGHT_RANGE, pairs.shape[1])[pair_of_link.ravel()]
+    return links.tocsr()
+
+
+def with_one_way_links(matrix: Sparse, rng: np.random.Generator) -> Sparse:
+    """Drop directions of links at random. A directed graph stays as it is."""
+    if (matrix != matrix.T).nnz:
+        return matrix
+    links = matrix.tocoo(copy=True)
+    links.data *= (rng.random(links.nnz) >= _DROPPED_DIRECTIONS) | np.equal(*links.coords)
+    links.eliminate_zeros()
+    return links.tocsr()

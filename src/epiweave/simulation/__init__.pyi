@@ -1,3 +1,5 @@
-from ._simulate import Simulation, simulate
+from ._result import SimulatedSeasons, Simulation
+from ._seasons import continue_seasons, simulate_seasons
+from ._simulate import simulate
 
-__all__ = ["Simulation", "simulate"]
+__all__ = ["SimulatedSeasons", "Simulation", "continue_seasons", "simulate", "simulate_seasons"]
