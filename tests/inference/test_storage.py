@@ -1,5 +1,5 @@
 import json
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import networkx as nx
@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from scipy import sparse
 
 import epiweave as ew
+from epiweave.data import Places
 from epiweave.inference import _storage
 
 SAVED = Path(__file__).parent / "saved"
@@ -92,3 +93,67 @@ def test_models_of_every_release_open_and_predict_as_they_did(file):
     # Random streams may differ between versions of NumPy.
     quantiles = fit.predict_quantiles(2, [0.05, 0.95])["value"]
     assert_allclose(quantiles, then["quantiles"], rtol=0.1)
+
+
+def rewritten(source, target, edit):
+    """Copy a model, letting `edit` change its header and its arrays."""
+    with np.load(source) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays.pop("header").tobytes())
+    edit(header, arrays)
+    np.savez(target, header=np.frombuffer(json.dumps(header).encode(), "u1"), **arrays)
+    return target
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("*.npz")), ids=lambda file: file.name)
+def test_an_old_model_survives_being_saved_again(file, tmp_path):
+    ew.load(file).save(tmp_path / "again.npz")
+    assert_equal(every_field(ew.load(tmp_path / "again.npz")), every_field(ew.load(file)))
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("*.npz")), ids=lambda file: file.name)
+def test_every_array_is_needed_and_checked(file, tmp_path):
+    with np.load(file) as archive:
+        kept = {name: array for name, array in archive.items() if name != "header"}
+    for name, array in kept.items():
+        edits = [lambda _, arrays, name=name: arrays.pop(name)]
+        if array.size and array.ndim and name != "singular_values":  # which only a plot shows
+            faults = [array[..., :-1], array * np.nan]
+            edits += [lambda _, arrays, new={name: fault}: arrays.update(new) for fault in faults]
+        for edit in edits:
+            with pytest.raises(ew.InputError, match="damaged"):
+                ew.load(rewritten(file, tmp_path / f"{name}.npz", edit))
+
+
+@pytest.mark.parametrize(
+    ("header", "arrays", "cause"),
+    [
+        ({"last_times": []}, {}, "last_times"),
+        ({"last_times": [3, 3]}, {}, "last_times"),
+        ({"last_times": ["a", "b"]}, {}, "last_times"),
+        ({"nodes": [0, 0, 1, 2, 3]}, {}, "distinct"),
+        ({"verdict": "sure"}, {}, "verdict"),
+        ({"beta": "high"}, {}, "beta"),
+        ({"step": {"size": 0, "unit": "day"}}, {}, "step"),
+        ({"step": {"size": 1, "unit": "moon"}}, {}, "step.unit"),
+        ({}, {"state": np.full(5, 1.5)}, "state holds 1.5"),
+        ({}, {"capacity": np.zeros(5)}, "capacity holds 0"),
+    ],
+)
+def test_impossible_content_is_named(header, arrays, cause, tmp_path):
+    def edit(old_header, old_arrays):
+        old_header.update(header)
+        old_arrays.update(arrays)
+
+    with pytest.raises(ew.InputError, match=cause):
+        ew.load(rewritten(SAVED / "format-1-exact.npz", tmp_path / "model.npz", edit))
+
+
+def test_places_and_missing_rates_are_saved(clean_fit, tmp_path):
+    ring = np.array([[0.0, 0], [1, 0], [1, 1]])
+    places = Places(np.arange(6.0), -np.arange(6.0), ((ring, ring + 2), *[(ring,)] * 5))
+    estimate = replace(clean_fit._estimate, beta=np.nan, delta=np.nan)
+    ew.Reconstruction(estimate, replace(clean_fit._context, places=places)).save(tmp_path / "m")
+    opened = ew.load(tmp_path / "m")
+    assert np.isnan([opened.beta, opened.delta]).all()
+    assert_equal(vars(opened._context.places), vars(places))

@@ -1,36 +1,34 @@
-"""The saved model: a zip of NumPy arrays with a JSON header, and no pickle."""
+"""The saved model: a zip of NumPy arrays with a JSON header, and no pickle.
+
+docs/saved-models.md describes the format.
+"""
 
 import json
 import zipfile
 import zlib
 from collections.abc import Hashable, Mapping
-from dataclasses import asdict, dataclass
-from datetime import date
+from dataclasses import InitVar, dataclass, fields
 from io import BytesIO
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from epiweave._errors import InputError, OutputError
+from epiweave._errors import InputError
 from epiweave._files import staged
 from epiweave._limits import MAX_UNPACKED_BYTES
 from epiweave._types import Floats
-from epiweave.data import Step
-from epiweave.inference._estimate import Estimate, Verdict
-from epiweave.inference.predictors import NimfaPredictor, Uncertainty
+from epiweave.data import Places, Step
+from epiweave.inference._codec import Arrays, decode_fields, encode_fields
+from epiweave.inference._estimate import Estimate
+from epiweave.inference._migrations import from_format_1
+from epiweave.inference.predictors import require_array
 
-# Files of every version must keep opening: raise this with any change, and migrate in read_model.
-FORMAT_VERSION = 1
+# Files of every version must keep opening: raise this with any change, and add a migration.
+FORMAT_VERSION = 2
 
-_MATRICES = ("adjacency", "weights", "link_probability")
-_CSR_PARTS = ("data", "indices", "indptr")
-_SCALARS = ("method", "verdict", "reason", "beta", "directed", "noise_floor", "details")
-_ARRAYS = ("delta", "settled", "singular_values")
-_OPTIONAL_ARRAYS = ("beta_interval", "delta_interval")
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError),
     *(EOFError, OSError, MemoryError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
@@ -44,36 +42,23 @@ class Context:
     nodes: tuple[Hashable, ...]
     names: tuple[str, ...]  # empty where a node has no display name
     capacity: Floats
-    people: Floats | None
     last_times: pd.Index  # enough of them to tell how the time axis goes on
     step: Step
+    population: Floats | None = None
+    places: Places | None = None
+    people: InitVar[Floats | None] = None
+
+    def __post_init__(self, people: Floats | None) -> None:
+        if people is not None:
+            object.__setattr__(self, "population", people)
 
 
 def write_model(estimate: Estimate, context: Context, path: Path) -> None:
     """Save a model, whole or not at all."""
-    arrays: dict[str, Any] = {name: getattr(estimate, name) for name in _ARRAYS + _OPTIONAL_ARRAYS}
-    arrays |= {"capacity": context.capacity, "people": context.people}
-    model = estimate.predictor
-    assert isinstance(model, NimfaPredictor)
-    arrays |= {"state": model.state, "removed": model.removed}
-    if model.uncertainty is not None:
-        links = model.weights.tocoo()
-        posterior = {"weights": links.data, "ends": np.stack(links.coords), "delta": model.delta}
-        posterior |= asdict(model.uncertainty)
-        arrays |= {f"posterior.{name}": draws for name, draws in posterior.items()}
-    for name in _MATRICES:
-        arrays |= {f"{name}.{part}": getattr(getattr(estimate, name), part) for part in _CSR_PARTS}
-    arrays = {name: array for name, array in arrays.items() if array is not None}
-    header = {name: getattr(estimate, name) for name in _SCALARS} | {
-        "format": "epiweave",
-        "version": FORMAT_VERSION,
-        "arrays": list(arrays),
-        "nodes": [_encode_label(node) for node in context.nodes],
-        "names": context.names,
-        "last_times": [_encode_label(time) for time in context.last_times],
-        "step": asdict(context.step),
-    }
-    text = json.dumps(header, default=np.generic.item)
+    arrays: Arrays = {}
+    header = {"format": "epiweave", "version": FORMAT_VERSION}
+    header |= encode_fields(estimate, "", arrays) | encode_fields(context, "", arrays)
+    text = json.dumps(header, allow_nan=False)
     with staged(path.parent) as scratch, (scratch / path.name).open("wb") as stream:
         np.savez_compressed(stream, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
@@ -95,7 +80,7 @@ def read_model(path: Path) -> tuple[Estimate, Context]:
             }
             header = json.loads(archive["header"].tobytes())
             _check_version(header, path)
-            return _assemble(header, {name: archive[name] for name in header["arrays"]})
+            return _assemble(header, archive)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -114,62 +99,47 @@ def _check_version(header: Mapping[str, Any], path: Path) -> None:
         )
 
 
-def _assemble(header: Mapping[str, Any], arrays: dict[str, Any]) -> tuple[Estimate, Context]:
-    size = len(header["nodes"])
-    fields = {name: header[name] for name in _SCALARS}
-    fields |= {name: arrays[name] for name in _ARRAYS}
-    fields |= {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}
-    for name in _MATRICES:
-        parts = tuple(arrays[f"{name}.{part}"] for part in _CSR_PARTS)
-        fields[name] = sparse.csr_array(parts, shape=(size, size))
-        fields[name].check_format(full_check=True)
-    for name in ("settled", "state", "removed", "capacity", "people", "delta"):
-        if name in arrays and arrays[name].shape != (size,):
-            if name != "delta" or arrays[name].shape:
-                raise ValueError(f"{name} has shape {arrays[name].shape} for {size} nodes")
-            fields[name] = float(arrays[name])
-    if header["verdict"] not in get_args(Verdict) or len(header["names"]) != size:
-        raise ValueError("the header does not match the arrays")
-    posterior = {
-        name.removeprefix("posterior."): draws
-        for name, draws in arrays.items()
-        if name.startswith("posterior.")
-    }
-    weights, delta = fields["weights"], posterior.pop("delta", fields["delta"])
-    if posterior:
-        ends = tuple(posterior.pop("ends").astype(np.intp))
-        weights = sparse.csr_array((posterior.pop("weights"), ends), shape=(size, size))
-    predictor = NimfaPredictor(
-        weights=weights,
-        delta=delta,
-        state=arrays["state"],
-        removed=arrays.get("removed"),
-        people=arrays.get("people") if posterior else None,
-        uncertainty=Uncertainty(**posterior) if posterior else None,
-    )
-    return Estimate(**fields, predictor=predictor), Context(
-        nodes=tuple(_decode_label(node) for node in header["nodes"]),
-        names=tuple(header["names"]),
-        capacity=arrays["capacity"],
-        people=arrays.get("people"),
-        last_times=pd.Index([_decode_label(time) for time in header["last_times"]]),
-        step=Step(**header["step"]),
-    )
+def _assemble(header: dict[str, Any], arrays: Arrays) -> tuple[Estimate, Context]:
+    if header["version"] == 1:
+        header = from_format_1(header, arrays)
+    context = decode_fields(Context, header, "", arrays)
+    _check_context(context)
+    estimate = decode_fields(Estimate, header, "", arrays)
+    _check_estimate(estimate, len(context.nodes))
+    return estimate, context
 
 
-def _encode_label(label: object) -> object:
-    if isinstance(label, date):
-        return {"time": label.isoformat()}
-    if isinstance(label, tuple):
-        return [_encode_label(part) for part in label]
-    if isinstance(label, str | int | float | np.integer | np.floating):
-        return label
-    raise OutputError(
-        f"The label {label!r} cannot be saved. Use text, numbers, dates or tuples of them."
-    )
+def _check_context(context: Context) -> None:
+    nodes, times, positive = len(context.nodes), context.last_times, np.finfo(float).tiny
+    if not nodes or len(set(context.nodes)) != nodes or len(context.names) != nodes:
+        raise ValueError("nodes must be distinct labels, each with an entry in names")
+    require_array("capacity", context.capacity, (nodes,), low=positive)
+    require_array("population", context.population, (nodes,), low=positive)
+    if not len(times) or times.hasnans or not (times.is_unique and times.is_monotonic_increasing):
+        raise ValueError("last_times must hold one or more increasing times")
+    if not (isinstance(times, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(times)):
+        raise ValueError("last_times must be dates or numbers")
+    require_array("step", context.step.size, (), low=1)
+    if (places := context.places) is not None:
+        require_array("latitude", places.latitude, (nodes,), low=-90, high=90)
+        require_array("longitude", places.longitude, (nodes,), low=-360, high=360)
+        if len(places.outlines) not in (0, nodes):
+            raise ValueError(f"there are {len(places.outlines)} outlines for {nodes} nodes")
+        for ring in (ring for rings in places.outlines for ring in rings):
+            require_array("an outline", ring, (len(ring), 2))
 
 
-def _decode_label(saved: Any) -> Any:
-    if isinstance(saved, dict):
-        return pd.Timestamp(saved["time"])
-    return tuple(_decode_label(part) for part in saved) if isinstance(saved, list) else saved
+def _check_estimate(estimate: Estimate, nodes: int) -> None:
+    require_array("adjacency", estimate.adjacency, (nodes, nodes), low=0, high=1)
+    require_array("link_probability", estimate.link_probability, (nodes, nodes), low=0, high=1)
+    require_array("weights", estimate.weights, (nodes, nodes))
+    require_array("settled", estimate.settled, (nodes,))
+    if not (np.isnan(estimate.beta) and np.isnan(estimate.delta).all()):  # new cases have neither
+        require_array("beta", estimate.beta, ())
+        require_array("delta", estimate.delta, (), (nodes,))
+    for name, shapes in {"beta_interval": [(2,)], "delta_interval": [(2,), (2, nodes)]}.items():
+        if (ends := getattr(estimate, name)) is not None:  # an end may be infinite
+            require_array(name, np.clip(ends, -1, 1), *shapes)
+    for field in fields(estimate):
+        if check := getattr(getattr(estimate, field.name), "check", None):
+            check(nodes)

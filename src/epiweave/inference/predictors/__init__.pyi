@@ -1,4 +1,15 @@
-from ._nimfa import NimfaPredictor, Uncertainty
-from ._predictor import Predictor
+from ._checks import require_array
+from ._nimfa import NimfaPredictor
+from ._nimfa_futures import Process
+from ._predictor import Futures, Intervention, Predictor
+from ._uncertainty import Uncertainty
 
-__all__ = ["NimfaPredictor", "Predictor", "Uncertainty"]
+__all__ = [
+    "Futures",
+    "Intervention",
+    "NimfaPredictor",
+    "Predictor",
+    "Process",
+    "Uncertainty",
+    "require_array",
+]

@@ -1,80 +1,176 @@
-"""NIMFA run forward from the last sample, with all the doubt of a fit."""
+"""The SIS and SIR models run forward from the last sample, with the uncertainty of a fit.
 
-from dataclasses import dataclass
+In one step of the "discrete" process, equation (3) of Prasse and Van Mieghem (2018),
+
+    v_i <- (1 - delta_i) v_i + (1 - v_i - r_i) sum_j w_ij v_j.
+
+The "continuous" process reads the same change as a rate, their equation (1), with the sampling
+step as the unit of time. Among "individuals" each v_i is 0 or 1: an infected node recovers with
+the probability delta_i, and a susceptible one is infected with 1 - prod_j (1 - w_ij v_j).
+"""
+
+from collections.abc import Iterator
+from dataclasses import InitVar, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from epiweave._types import Floats, Rates, Sparse
-from epiweave.inference.likelihood import Noise
+from epiweave.inference.predictors._checks import require_array
+from epiweave.inference.predictors._links import Networks, draw_networks
+from epiweave.inference.predictors._nimfa_futures import NimfaFutures, Process
+from epiweave.inference.predictors._predictor import Intervention
+from epiweave.inference.predictors._uncertainty import Uncertainty
 from epiweave.model import iterate, step
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Uncertainty:
-    """What a fit to noisy data leaves open: the state, the rates, the links, and the noise."""
-
-    state_variance: Floats  # node
-    rate_root: Floats  # 2 x 2: a root of the covariance of the weights' gain and the curing rate
-    basis: Floats  # direction x node: spans the states that the future passes through
-    row_root: Floats  # node x k x k: the same root, for the pressure along `basis` and the curing
-    noise: Floats  # the amount of each source of noise
-    node_scale: Floats  # node: multiplies them
-    quantum: Floats  # node: the smallest step of the values
+# Runs that are averaged for the expected states of individuals: a standard error below 0.016.
+_RUNS = 1000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NimfaPredictor:
     """Infected fractions under the SIS model or, with `removed`, the SIR model."""
 
+    kind: ClassVar[str] = "nimfa"
+
     weights: Sparse  # each link counted by its probability, if it has one
     delta: Rates
     state: Floats
     removed: Floats | None = None
-    people: Floats | None = None  # set where the fractions come from counts
-    uncertainty: Uncertainty | None = None
+    population: Floats | None = None  # set where the fractions come from counts
+    process: Process = "discrete"
+    link_probability: Sparse | None = None  # by which `weights` are counted; None if all are known
+    uncertainty: Uncertainty | None = None  # for the discrete process only
+    people: InitVar[Floats | None] = None
+
+    def __post_init__(self, people: Floats | None) -> None:
+        if people is not None:
+            object.__setattr__(self, "population", people)
+        if self.uncertainty is not None and self.process != "discrete":
+            raise ValueError(f"uncertainty is not defined for the process {self.process!r}")
 
     @property
     def is_certain(self) -> bool:
-        return self.uncertainty is None
+        """Whether all futures are the same."""
+        return self._is_known and self.process != "individuals"
+
+    @property
+    def _is_known(self) -> bool:
+        return self.uncertainty is None and self.link_probability is None
 
     def expected(self, steps: int) -> Floats:
+        """Return the steps x node fractions that follow under the mean weights."""
+        if self.process == "individuals":
+            # The mean-field equations would overstate them: neighbours are infected together.
+            runs = self._individuals(steps, _RUNS, np.random.default_rng(0))
+            return np.array([probability.mean(axis=0) for probability, _ in runs])
+        if self.process == "continuous":
+            mean = replace(self, link_probability=None)
+            return np.asarray(mean.futures(steps, 1, 0).run(Intervention())[0])
         path = iterate(
             self.weights, self.delta, self.state, steps + 1, removed=self.removed, clip=True
         )
         return path[1:]
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
-        """Each future has its own last state, rates and weights, and the noise of the data."""
-        doubt, people, rng = self.uncertainty, self.people, np.random.default_rng(seed)
-        if doubt is None:
+        """Return futures, each with its own state, rates and weights, and the noise of the data."""
+        rng = np.random.default_rng(seed)
+        if self.is_certain:
             return np.broadcast_to(self.expected(steps), (count, steps, len(self.state)))
-        weights, basis = self.weights, doubt.basis
-        noise, quantum = Noise(doubt.noise, doubt.node_scale), doubt.quantum
-        shape = (count, len(self.state))
-        person = np.ones(shape[1]) if people is None else 1 / people
-
-        gain, shift = (rng.standard_normal((count, 2)) @ doubt.rate_root).T[..., None]
-        rows = np.einsum(
-            "cnk,nkj->cnj", rng.standard_normal((*shape, len(basis) + 1)), doubt.row_root
-        )
-        delta = np.clip(self.delta + shift * (self.delta > 0) + rows[..., -1], 0, 1)
-        removed = np.zeros(shape) if self.removed is None else np.tile(self.removed, (count, 1))
-        state = _scatter(np.broadcast_to(self.state, shape), doubt.state_variance, rng)
-        paths = np.empty((count, steps, shape[1]))
+        if self.process == "individuals":
+            return np.stack([state for _, state in self._individuals(steps, count, rng)], axis=1)
+        if self.uncertainty is None:
+            return self.futures(steps, count, seed).run(Intervention())
+        uncertainty, population = self.uncertainty, self.population
+        draws = uncertainty.draw(self.weights, self.delta, self.state, count, rng)
+        state, removed = draws.state, self._removed(count)
+        paths = np.empty((count, steps, len(self.state)))
         for time in range(steps):
-            link_error = np.einsum("cnj,cj->cn", rows[..., :-1], state @ basis.T)
-            pressure = np.clip((1 + gain) * (state @ weights.T) + link_error, 0, 1)
-            removed = np.minimum(removed, 1 - state)
-            variance = noise.of_step(state, pressure, delta, removed, person, quantum)
-            following = step(state, pressure, delta, removed)
+            force = np.clip(draws.force(state), 0, 1)
+            _, state, removed = self._random_step(state, force, draws.delta, removed, rng)
+            paths[:, time] = uncertainty.measured(state, population, rng)
+        return paths if population is None else np.rint(paths * population) / population
+
+    def futures(self, steps: int, count: int, seed: int) -> NimfaFutures:
+        """Draw futures to run interventions on. Those of individuals are mean-field."""
+        rng, count = np.random.default_rng(seed), 1 if self._is_known else count
+        shape = (count, len(self.state))
+        networks, chance = self._networks(count, rng), None
+        delta, state = np.broadcast_to(self.delta, shape), np.broadcast_to(self.state, shape)
+        if self.uncertainty is not None:
+            draws = self.uncertainty.draw(self.weights, self.delta, self.state, count, rng)
+            delta, state = draws.delta, draws.state
+            typical = np.broadcast_to(self.expected(steps).mean(axis=0) + self.state / steps, shape)
+            wanted, drawn = np.maximum(draws.force(typical), 0), networks.times(typical)
+            networks = networks.scaled(_ratio(wanted, drawn))
+            chance = self._chance(networks, delta, state, steps, rng)
+        return NimfaFutures(
+            networks=networks,
+            delta=delta,
+            state=np.stack([state] if self.removed is None else [state, self._removed(count)]),
+            process=self.process,
+            steps=steps,
+            chance=chance,
+        )
+
+    def check(self, nodes: int) -> None:
+        """Raise ValueError, naming the field, where a shape or a value is impossible."""
+        require_array("weights", self.weights, (nodes, nodes))
+        require_array("link_probability", self.link_probability, (nodes, nodes), low=0, high=1)
+        require_array("delta", self.delta, (), (nodes,))
+        require_array("state", self.state, (nodes,), low=0, high=1)
+        require_array("removed", self.removed, (nodes,), low=0, high=1)
+        require_array("population", self.population, (nodes,), low=np.finfo(float).tiny)
+        if self.uncertainty is not None:
+            self.uncertainty.check(nodes)
+
+    def _networks(self, count: int, rng: np.random.Generator) -> Networks:
+        networks = draw_networks(self.weights, self.link_probability, count, rng)
+        if self.process == "individuals":
+            risks = np.minimum(networks.blocks.data, np.nextafter(1, 0))
+            networks.blocks.data = -np.log1p(-risks)
+        return networks
+
+    def _removed(self, count: int) -> Floats:
+        return np.zeros((count, len(self.state))) + (0 if self.removed is None else self.removed)
+
+    def _random_step(
+        self, state: Floats, force: Floats, delta: Floats, removed: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the expected next state, the one that chance makes of it, and the removed."""
+        assert self.uncertainty is not None
+        removed = np.minimum(removed, 1 - state)
+        mean = step(state, force, delta, removed)
+        drawn = self.uncertainty.disturbed(mean, state, force, delta, removed, self.population, rng)
+        return mean, drawn, removed if self.removed is None else removed + delta * state
+
+    def _chance(
+        self, networks: Networks, delta: Floats, state: Floats, steps: int, rng: np.random.Generator
+    ) -> Floats:
+        """Return the factors by which chance moves each step of the unchanged futures."""
+        factors, removed = np.empty((steps, *state.shape)), self._removed(len(state))
+        for time in range(steps):
+            force = np.minimum(networks.times(state), 1)
+            mean, state, removed = self._random_step(state, force, delta, removed, rng)
+            factors[time] = _ratio(state, mean)
+        return factors
+
+    def _individuals(
+        self, steps: int, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each step's count x node probabilities of being infected, and the drawn states."""
+        hazards, luck = self._networks(count, rng), rng.random((count, len(self.state)))
+        state = (luck < self.state).astype(float)
+        removed = (1 - luck <= self._removed(count)) * (1 - state)
+        for _ in range(steps):
+            probability = step(state, -np.expm1(-hazards.times(state)), self.delta, removed)
+            before, state = state, (rng.random(state.shape) < probability).astype(float)
             if self.removed is not None:
-                removed = removed + delta * state
-            state = _scatter(following, variance, rng)
-            paths[:, time] = _scatter(state, noise.of_measurement(state, person, quantum), rng)
-        return paths if people is None else np.rint(paths * people) / people
+                removed += before > state
+            yield probability, state
 
 
-def _scatter(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
-    """Draw fractions from a gamma law, which keeps small means where a clipped normal cannot."""
-    scale = np.clip(variance / np.maximum(mean, np.finfo(float).eps), np.finfo(float).eps ** 2, 1)
-    return np.minimum(rng.gamma(np.maximum(mean, 0) / scale, scale), 1)
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Divide, giving 1 where there is nothing to divide by."""
+    usable = denominator > np.finfo(float).eps ** 2
+    return np.asarray(np.divide(numerator, denominator, out=np.ones(usable.shape), where=usable))

@@ -1,12 +1,41 @@
 """What every fitted model can do, whichever method made it."""
 
-from typing import Protocol
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
-from epiweave._types import Floats
+from epiweave._types import Floats, Rates, Sparse
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Intervention:
+    """A change to the spread. The default changes nothing."""
+
+    susceptibility: Rates = 1.0  # multiplies the infections that a node receives
+    infectivity: Rates = 1.0  # multiplies the infections that it causes, inside it and elsewhere
+    cut: Sparse | None = None  # 1 at [i, j] where j no longer infects i
+    delay: int = 0  # steps that pass unchanged
+
+
+class Futures(Protocol):
+    """Drawn links, rates and chance events, which stay the same under every intervention."""
+
+    def run(self, intervention: Intervention) -> Floats:
+        """Return the count x steps x node values that follow, in the predictor's units."""
+
+    def burden(self, intervention: Intervention, cost: Floats) -> tuple[float, Floats]:
+        """Return the mean over futures of ``(run(intervention) * cost).sum()``, and its gradient.
+
+        `cost` and the gradient, which is by `susceptibility`, have one value for each node.
+        """
 
 
 class Predictor(Protocol):
-    """A model at the last sample. Its values times `Context.capacity` are in the user's units."""
+    """A model at the last sample. Its values times `Context.capacity` are in the user's units.
+
+    A predictor is a dataclass, whose fields are saved under the name `kind`.
+    """
+
+    kind: ClassVar[str]
 
     @property
     def is_certain(self) -> bool:
@@ -17,3 +46,9 @@ class Predictor(Protocol):
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
         """Return count x steps x node futures, as they might be observed."""
+
+    def futures(self, steps: int, count: int, seed: int) -> Futures:
+        """Draw `count` futures to run interventions on, or one where all are the same."""
+
+    def check(self, nodes: int) -> None:
+        """Raise ValueError, naming the field, where a shape or a value is impossible."""

@@ -1,0 +1,81 @@
+"""Networks drawn from link probabilities, one for each future.
+
+The data fix the force of infection on a node far better than they fix where it comes from. Links
+drawn independently would therefore overstate the spread between futures. So each row is drawn by
+systematic sampling (Madow 1949), which keeps every link's probability and all but fixes their
+number, and is then scaled to the force of infection that the future is to have.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._types import Floats, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Networks:
+    """One weighted network for each future, as the blocks on the diagonal of a matrix."""
+
+    blocks: Sparse
+    nodes: int
+
+    def times(self, values: Floats) -> Floats:
+        """Return what each node receives, given the future x node values of the sources."""
+        return np.reshape(self.blocks @ values.ravel(), values.shape)
+
+    def transposed_times(self, values: Floats) -> Floats:
+        """Return what each node passes on, given the future x node values of the targets."""
+        return np.reshape(self._transposed @ values.ravel(), values.shape)
+
+    def scaled(self, factor: Floats) -> "Networks":
+        """Multiply what each node receives by a future x node factor."""
+        blocks = self.blocks.copy()
+        blocks.data *= np.repeat(factor.ravel(), np.diff(blocks.indptr))
+        return Networks(blocks, self.nodes)
+
+    def without(self, cut: Sparse | None) -> "Networks":
+        """Remove the same links from every network."""
+        if cut is None:
+            return self
+        count = self.blocks.shape[0] // self.nodes
+        gone = self.blocks.multiply(sparse.kron(sparse.eye_array(count), cut, format="csr"))
+        return Networks(sparse.csr_array(self.blocks - gone), self.nodes)
+
+    @cached_property
+    def _transposed(self) -> Sparse:
+        return sparse.csr_array(self.blocks.T)
+
+
+def draw_networks(
+    weights: Sparse, probability: Sparse | None, count: int, rng: np.random.Generator
+) -> Networks:
+    """Draw networks whose mean is `weights`, in which each link is counted by its probability.
+
+    A node that expects less than one link gets one, weakened to match. A weight without a
+    probability is a certain link.
+    """
+    nodes = weights.shape[0]
+    if probability is None or not weights.nnz:
+        copies = sparse.kron(sparse.eye_array(count), weights, format="csr")
+        return Networks(sparse.csr_array(copies, dtype=float), nodes)
+    links = weights.tocoo()
+    target, source = links.coords
+    chance = np.asarray(probability[target, source], dtype=float)
+    chance[chance == 0] = 1
+    chance /= np.minimum(np.bincount(target, chance, nodes), 1)[target]
+
+    # The links of a row lie end to end, each as long as its chance, under a comb of unit spacing.
+    ends = np.cumsum(chance)
+    bounds = np.concatenate([[0], ends])[weights.indptr]
+    teeth = np.ceil(np.diff(bounds)).astype(np.intp)
+    row = np.repeat(np.arange(nodes), teeth)
+    rank = np.arange(len(row)) - np.repeat(np.cumsum(teeth) - teeth, teeth)
+    points = bounds[row] + rank + rng.random((count, nodes))[:, row]
+    future, tooth = np.nonzero(points < bounds[row + 1])
+    link = np.searchsorted(ends, points[future, tooth], side="right")
+    places = (future * nodes + target[link], future * nodes + source[link])
+    shape = (count * nodes, count * nodes)
+    return Networks(sparse.csr_array((links.data[link] / chance[link], places), shape), nodes)
