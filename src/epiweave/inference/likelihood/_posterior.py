@@ -128,7 +128,7 @@ def as_predictor(summary: dict[str, Floats], problem: Problem) -> NimfaPredictor
         delta=summary["delta"],
         state=summary["state"],
         removed=summary["removed"] if problem.model == "sir" else None,
-        people=problem.people,
+        population=problem.people,
         uncertainty=Uncertainty(**{part.name: summary[part.name] for part in fields(Uncertainty)}),
     )
 

@@ -10,7 +10,7 @@ the probability delta_i, and a susceptible one is infected with 1 - prod_j (1 - 
 """
 
 from collections.abc import Iterator
-from dataclasses import InitVar, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -41,11 +41,8 @@ class NimfaPredictor:
     process: Process = "discrete"
     link_probability: Sparse | None = None  # by which `weights` are counted; None if all are known
     uncertainty: Uncertainty | None = None  # for the discrete process only
-    people: InitVar[Floats | None] = None
 
-    def __post_init__(self, people: Floats | None) -> None:
-        if people is not None:
-            object.__setattr__(self, "population", people)
+    def __post_init__(self) -> None:
         if self.uncertainty is not None and self.process != "discrete":
             raise ValueError(f"uncertainty is not defined for the process {self.process!r}")
 
