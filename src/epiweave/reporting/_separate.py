@@ -1,0 +1,126 @@
+"""From reports to occurrences.
+
+A report at time t that covers the samples s to t is
+
+    report[t] = sum(weekday[u] * occurred[u] for u in range(s, t + 1)).
+
+With occurrences constant within one report, that gives them once s and the factors are known.
+"""
+
+import numpy as np
+
+from epiweave._types import Bools, Floats
+from epiweave.reporting._batches import covering, spans
+from epiweave.reporting._latest import latest_outliers
+from epiweave.reporting._outliers import outliers
+from epiweave.reporting._result import Habits, Reporting
+from epiweave.reporting._series import WEEK, run_sums, sums, trailing
+from epiweave.reporting._silence import silent_zeros
+from epiweave.reporting._weekdays import has_weekdays, report_chances, weekday_factors
+
+# Prior log odds that the next report makes up for a gap. Judgements: zeros among days mostly come
+# from a running total, which loses nothing, and a blank is mostly just missing.
+_ODDS_DAILY_ZERO, _ODDS_BLANK = 3.0, -3.0
+_LONGEST_BLANK = 31  # samples
+_PRECEDENT = 84  # samples for which it is remembered that a region catches up
+
+
+def separate(
+    reports: Floats, *, daily: bool | None = False, provisional: bool = True, additive: bool = True
+) -> Reporting:
+    """Estimate what happened in each region from what it reported.
+
+    Parameters
+    ----------
+    reports : ndarray of shape (times, nodes)
+        On the scale of counts, since small ones are allowed Poisson noise. NaN is a blank.
+    daily : bool or None
+        Whether the samples are days. With None, they are if they repeat every seven.
+    provisional : bool
+        Whether the last values may still be filling in.
+    additive : bool
+        Whether a report can hold the cases of earlier samples. That is not so for prevalence.
+
+    Returns
+    -------
+    Reporting
+
+    Examples
+    --------
+    A region reports its weekend on Monday:
+
+    >>> week = [300.0, 100, 100, 100, 100, 0, 0]
+    >>> found = separate(np.c_[[100.0, *week[1:], *week * 3]], daily=True)
+    >>> found.occurred[-7:, 0].round()
+    array([100., 100., 100., 100., 100.,  nan,  nan])
+    >>> found.factors(7)[:, 0].round()
+    array([3., 1., 1., 1., 1., 0., 0.])
+    """
+    reports = np.maximum(np.asarray(reports, dtype=float), 0)
+    daily = has_weekdays(reports) if daily is None else daily
+    blank = np.isnan(reports)
+    silent, ceased = silent_zeros(reports, daily)
+    gaps = silent | (blank & (run_sums(blank, blank) <= _LONGEST_BLANK))
+    odds = np.where(blank, _ODDS_BLANK, _ODDS_DAILY_ZERO if daily else 0.0)
+    covers = covering(reports, gaps, odds, daily) & additive
+    awaited = silent & trailing(silent | blank)
+
+    # Outliers and weekday factors each hide the other, so the factors are estimated twice.
+    factors = np.ones(reports.shape)
+    rates, length = _rates(reports, gaps, covers, factors)
+    if daily:
+        factors = weekday_factors(rates)
+        odd = np.any([*_anomalies(_rates(reports, gaps, covers, factors)[0], daily)], axis=0)
+        factors = weekday_factors(np.where(odd, np.nan, rates))
+        rates = _rates(reports, gaps, covers, factors)[0]
+    chances = report_chances(gaps) if daily and additive else np.ones((1, reports.shape[1]))
+    cycle = WEEK if daily else 1
+    chances = np.broadcast_to(chances, (cycle, reports.shape[1]))
+    unexpected = awaited & (chances[(np.arange(len(reports)) - len(reports)) % cycle] == 1)
+    high, low, incomplete = _anomalies(np.where(unexpected, 0.0, rates), daily)
+    incomplete &= np.isfinite(rates) & provisional
+    low &= (length == 1) & ~gaps & ~incomplete
+
+    if low.any():
+        made_up = covering(np.where(gaps, np.nan, rates), low, np.zeros(rates.shape), daily)
+        covers |= made_up & additive
+        rates, length = _rates(reports, gaps | low, covers, factors)
+    high &= ~incomplete & (length == 1)
+    occurred = np.where(high | incomplete, np.nan, rates)
+    deferred = (gaps | low) & np.isfinite(rates)
+    catches_up = (deferred & silent)[-_PRECEDENT:].any(axis=0)
+    return Reporting(
+        occurred=occurred,
+        reliability=np.isfinite(occurred) / length,
+        daily=daily,
+        habits=Habits(
+            deferred=deferred,
+            dropped=(silent | low) & ~deferred & ~awaited,
+            backlog=high,
+            awaited=awaited,
+            incomplete=incomplete,
+            ceased=ceased,
+        ),
+        weekdays=factors[-cycle:] if len(factors) >= cycle else np.ones(chances.shape),
+        chances=chances,
+        blank=blank[-2 * WEEK :].sum(axis=0) > silent[-2 * WEEK :].sum(axis=0),
+        owed=awaited.sum(axis=0) * catches_up,
+    )
+
+
+def _rates(reports: Floats, gaps: Bools, covers: Bools, factors: Floats) -> tuple[Floats, Floats]:
+    """Return the occurrences, and the length of the report that each comes from."""
+    reported = ~gaps & np.isfinite(reports)
+    rates = np.where(reported, reports / factors, np.nan)
+    if not covers.any():
+        return rates, np.ones(rates.shape)
+    start, stop = spans(gaps, covers)
+    batches = sums(reports, start, stop) / sums(factors, start, stop)
+    return np.where(stop - start > 1, batches, rates), (stop - start).astype(float)
+
+
+def _anomalies(rates: Floats, daily: bool) -> tuple[Bools, Bools, Bools]:
+    """Return backlogs, short reports, and last values that look incomplete."""
+    high, low = outliers(rates, daily)
+    last_high, incomplete = latest_outliers(np.where(high | low, np.nan, rates), daily)
+    return high | last_high, low, incomplete
