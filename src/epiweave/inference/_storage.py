@@ -121,8 +121,9 @@ def _check_context(context: Context) -> None:
         raise ValueError("last_times must be dates or numbers")
     require_array("step", context.step.size, (), low=1)
     if (places := context.places) is not None:
-        require_array("latitude", places.latitude, (nodes,), low=-90, high=90)
-        require_array("longitude", places.longitude, (nodes,), low=-360, high=360)
+        for name, most in (("latitude", 90), ("longitude", 360)):  # NaN where a region has none
+            degrees = np.nan_to_num(getattr(places, name))
+            require_array(name, degrees, (nodes,), low=-most, high=most)
         if len(places.outlines) not in (0, nodes):
             raise ValueError(f"there are {len(places.outlines)} outlines for {nodes} nodes")
         for ring in (ring for rings in places.outlines for ring in rings):
