@@ -1,0 +1,64 @@
+"""A simulation as files: what a method may read, and the truth in the files named `true-*`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import counted
+from epiweave._types import Floats
+from epiweave.inference import link_table
+from epiweave.output import _exports
+from epiweave.output._text import number
+from epiweave.simulation import SimulatedSeasons, Simulation
+
+
+def write_simulation(run: Simulation, folder: Path, *, suffix: str = "csv") -> str:
+    """Write the data, the true links and any places or population, and say what they are."""
+    seasons = isinstance(run, SimulatedSeasons)
+    directed = seasons or bool((run.weights != run.weights.T).nnz)
+    links = link_table(run.nodes, {"weight": run.weights}, directed=directed)
+    _exports.write_csv(links, folder / "true-links.csv")
+    if isinstance(run, SimulatedSeasons):
+        return _write_seasons(run, folder)
+    for count, outbreak in enumerate(run.outbreaks, 1):
+        path = folder / f"outbreak-{count}.{suffix}"
+        if suffix == "npy":
+            np.save(path, outbreak.values)
+        else:
+            _write_wide(run, outbreak.values, "time", path)
+    _write_population(run, folder)
+    return (
+        f"Simulated {counted(len(run.outbreaks), 'outbreak')} of {len(run.outbreaks[0].times):,} "
+        f"samples on {counted(len(run.nodes), 'node')}, with beta {number(run.beta)} and "
+        f"delta {number(float(np.mean(run.delta)))} per step."
+    )
+
+
+def _write_seasons(run: SimulatedSeasons, folder: Path) -> str:
+    cases = run.outbreaks[0].values
+    _write_wide(run, cases, "date", folder / "cases.csv")
+    _write_wide(run, run.reproduction.to_numpy().round(4), "date", folder / "true-reproduction.csv")
+    imported = run.imported.round(4).rename_axis("region").reset_index()
+    _exports.write_csv(imported, folder / "true-imported.csv")
+    if run.places is None:
+        _write_population(run, folder)
+    else:
+        _exports.write_csv(run.places, folder / "places.csv")
+    return (
+        f"Simulated {counted(int(cases.sum()), 'reported case')} in "
+        f"{counted(len(run.nodes), 'region')}, over {counted(len(cases), 'step')} of {run.step}. "
+        f"The generation time is {run.generation_time:g} days."
+    )
+
+
+def _write_wide(run: Simulation, values: Floats, heading: str, path: Path) -> None:
+    table = pd.DataFrame(values, columns=run.nodes, dtype=float if (values % 1).any() else int)
+    table.insert(0, heading, run.outbreaks[0].times, allow_duplicates=True)
+    _exports.write_csv(table, path)
+
+
+def _write_population(run: Simulation, folder: Path) -> None:
+    if run.population is not None:
+        table = pd.DataFrame({"node": run.nodes, "population": run.population.astype(int)})
+        _exports.write_csv(table, folder / "population.csv")
