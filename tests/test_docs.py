@@ -1,7 +1,11 @@
-"""Runs the examples of each page in order: Python blocks, and `epiweave` lines in sh blocks."""
+"""Runs the examples of each page in order: Python blocks, and `epiweave` and `curl` lines.
+
+Nothing is downloaded. A public address leads to the copy of its file in ../shared/data.
+"""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,8 +14,23 @@ import epiweave as ew
 from epiweave.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+PUBLIC_HOST = "https://raw.githubusercontent.com/"
+FLUSIGHT = "cdcepi/FluSight-forecast-hub/main"
+COPIES = {
+    f"{FLUSIGHT}/target-data/target-hospital-admissions.csv": "us-flu/admissions.csv",
+    f"{FLUSIGHT}/auxiliary-data/locations.csv": "us-flu/locations.csv",
+    f"{FLUSIGHT}/hub-config/tasks.json": "us-flu/tasks.json",
+    "robert-koch-institut/Influenzafaelle_in_Deutschland/main/IfSG_Influenzafaelle.tsv": (
+        "germany-flu/IfSG_Influenzafaelle.tsv"
+    ),
+}
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def examples(page):
@@ -22,31 +41,48 @@ def examples(page):
             yield language, code
         elif language == "sh":
             lines = code.replace("\\\n", " ").splitlines()
-            yield from ((language, line) for line in lines if line.startswith("epiweave "))
+            commands = ("epiweave ", "curl ")
+            yield from ((language, line) for line in lines if line.startswith(commands))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(examples(page))], ids=lambda p: p.name
-)
+def mirror(public_data, folder):
+    for address, copy in COPIES.items():
+        (folder / address).parent.mkdir(parents=True, exist_ok=True)
+        (folder / address).symlink_to(public_data / copy)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name_of)
 def test_examples_run(page, cli, tmp_path, monkeypatch, request):
     (tmp_path / "checkout").mkdir()
     monkeypatch.chdir(tmp_path / "checkout")
     if any("../shared/data" in code for _, code in examples(page)):
         (tmp_path / "shared").symlink_to(request.getfixturevalue("public_data").parent)
+    if any(PUBLIC_HOST in code for _, code in examples(page)):
+        mirror(request.getfixturevalue("public_data"), tmp_path / "mirror")
     namespace = {}
     for language, code in examples(page):
+        code = code.replace(PUBLIC_HOST, "../mirror/")
+        assert not re.search(r"(https?|s3|gs)://", code), "add the address to COPIES"
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
+            continue
+        program, *words = shlex.split(code, comments=True)
+        if program == "curl":
+            download(*words)
         else:
-            words = shlex.split(code, comments=True)[1:]
             cli(*(match for word in words for match in expanded(word)))
+
+
+def download(*words):
+    """Do what `curl -O ADDRESS` and `curl -o FILE ADDRESS` would."""
+    shutil.copy(words[-1], words[1] if words[0] == "-o" else ".")
 
 
 def expanded(word):
     return sorted(Path().glob(word)) if "*" in word else [word]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
