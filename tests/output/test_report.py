@@ -58,11 +58,11 @@ def test_forecast_leads_with_the_answer_and_finds_regions(cli, browser, weekly_c
     weekly_counts(dict.fromkeys(AWKWARD_NAMES, 0.1)).to_csv("cases.csv")
     cli("forecast", "cases.csv")
     open_report(browser)
-    assert texts(browser, ".answer dt")[:4] == ["Expected", "Rising", "Falling", "Past accuracy"]
-    assert sorted(texts(browser, "#charts h3")) == sorted(AWKWARD_NAMES)
+    assert "5 regions clearly rising" in texts(browser, ".lead dd")[1]
+    assert sorted(texts(browser, ".cards h3")) == sorted(AWKWARD_NAMES)
     assert set(texts(browser, ".trend")) == {"▲ rising"}
-    browser.find_element("id", "search").send_keys("ile-de")
-    assert texts(browser, "#charts h3") == ["Île-de-France 北京"]
+    browser.find_element("class name", "search").send_keys("ile-de")
+    assert texts(browser, ".cards h3") == ["Île-de-France 北京"]
 
 
 def test_reconstruction_lists_its_links_as_text(cli, browser):
@@ -71,8 +71,8 @@ def test_reconstruction_lists_its_links_as_text(cli, browser):
         run.to_frame().loc[number].to_csv(f"{number}.csv")
     cli("reconstruct", *Path().glob("*.csv"), "--population", 10_000)
     open_report(browser)
-    assert texts(browser, ".answer dd")[0].startswith("Estimated.")
-    assert set(texts(browser, "#section-1 td.text")) == set(AWKWARD_NAMES)
+    assert texts(browser, ".facts dd")[0].startswith("Estimated.")
+    assert set(texts(browser, "#section-3 td.text")) == set(AWKWARD_NAMES)
     assert list(nx.read_graphml("out/network.graphml")) == AWKWARD_NAMES
 
 
@@ -88,7 +88,7 @@ def test_3000_regions_fit_in_10_mb_and_come_a_page_at_a_time(cli, browser, weekl
     cli("forecast", "cases.csv")
     open_report(browser)
     assert Path("out/report.html").stat().st_size < 10e6
-    browser.find_element("id", "more").click()
-    assert texts(browser, "#count")[0].startswith("Showing 24 of 3,000")
-    browser.find_element("id", "search").send_keys("county 2999")
-    assert texts(browser, "#charts h3") == ["County 2999"]
+    browser.find_element("class name", "more").click()
+    assert texts(browser, ".count")[0].startswith("Showing 16 of 3,000")
+    browser.find_element("class name", "search").send_keys("county 2999")
+    assert texts(browser, ".cards h3") == ["County 2999"]

@@ -13,7 +13,8 @@ from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output import _plots
 from epiweave.output._figures import data_url, new_figure, save_png
-from epiweave.output._outlook import Outlook
+from epiweave.output._leads import fit_lead
+from epiweave.output._outlook import Outlook, fit_total_outlook
 from epiweave.output._page import (
     LISTED_LINKS,
     NOT_PROOF,
@@ -22,7 +23,8 @@ from epiweave.output._page import (
     input_section,
     write_page,
 )
-from epiweave.output._summaries import Facts, fit_outlook_facts
+from epiweave.output._result_maps import fit_map
+from epiweave.output._summaries import Facts
 from epiweave.output._text import Table, fit_names, number
 
 
@@ -48,17 +50,18 @@ def write_fit_report(
             "the method gives them, are 50% and 90% intervals. Seasons and interventions change "
             "the rates, so for real surveillance data use epiweave forecast."
         ],
-        outlook=outlook,
+        regions=fit_map(fit, outlook),
     )
     sections = [
-        _network_section(fit),
         prediction,
+        Section(title="Summary", facts=facts),
+        _network_section(fit),
         _rates_section(fit, summary),
         _evidence_section(fit),
         input_section(observations),
     ]
-    answer = [*facts, *fit_outlook_facts(outlook)]
-    write_page(folder, "Network reconstruction", observations.source, answer, sections)
+    lead = fit_lead(fit, observations, outlook, fit_total_outlook(fit, observations, outlook))
+    write_page(folder, "Network reconstruction", observations.source, lead, sections)
 
 
 def _network_section(fit: Reconstruction) -> Section:

@@ -9,6 +9,7 @@ from epiweave.evaluation import MODEL, Backtest
 from epiweave.forecasting import Forecast
 from epiweave.output import _plots
 from epiweave.output._figures import data_url, new_figure, save_png
+from epiweave.output._leads import forecast_lead
 from epiweave.output._outlook import Outlook
 from epiweave.output._page import (
     LISTED_LINKS,
@@ -18,12 +19,12 @@ from epiweave.output._page import (
     input_section,
     write_page,
 )
+from epiweave.output._result_maps import forecast_map, has_links
 from epiweave.output._summaries import Facts, score_table
-from epiweave.output._text import Table, display_name, number
+from epiweave.output._text import Lead, Table, display_name, number
 
 _LISTED_REGIONS = 200
 _PICTURED_REGIONS = 3
-_NO_WEIGHT = 0.005  # rounds to 0%
 
 
 def write_forecast_report(
@@ -50,17 +51,19 @@ def write_forecast_report(
             "marked as rising or falling where the chance of that is at least three in four, and "
             "the forecast is more than a return from one odd value."
         ],
-        outlook=regions,
+        regions=forecast_map(forecast, regions),
     )
     sections = [
-        _overall_section(forecast, total),
         fans,
+        Section(title="Summary", facts=facts),
+        _overall_section(forecast, total),
         *([_accuracy_section(past)] if past else []),
         *([_links_section(forecast, regions)] if len(regions.nodes) > 1 else []),
         Section(title="Assumptions", paragraphs=forecast.notes),
         input_section(forecast.observations),
     ]
-    write_page(folder, "Forecast", forecast.observations.source, facts, sections)
+    lead = forecast_lead(forecast, regions, total, past)
+    write_page(folder, "Forecast", forecast.observations.source, lead, sections)
 
 
 def write_backtest_report(backtest: Backtest, facts: Facts, folder: Path) -> None:
@@ -79,7 +82,9 @@ def write_backtest_report(backtest: Backtest, facts: Facts, folder: Path) -> Non
         Section(title="By horizon and region", tables=tables),
         input_section(observations),
     ]
-    write_page(folder, "Backtest", observations.source, facts, sections)
+    error, intervals, links = (text for _, text in facts[:3])
+    lead = Lead(error, intervals, links, ("Error", "Intervals", "Links"))
+    write_page(folder, "Backtest", observations.source, lead, sections)
 
 
 def _overall_section(forecast: Forecast, total: Outlook) -> Section:
@@ -123,7 +128,7 @@ def _links_section(forecast: Forecast, regions: Outlook) -> Section:
         for own, imported, known in [shares[["own", "imported", "links_known"]].iloc[i]]
     ]
     tables = [Table("Where the next step comes from", ["region", "own", "imported"], share_rows)]
-    if not links.nnz or (forecast.method == "transmission" and forecast.link_weight < _NO_WEIGHT):
+    if not has_links(forecast):
         verdict = "Tried on past data, links earned next to no weight, so none is shown."
         return Section(title="Links between regions", paragraphs=[verdict], tables=tables)
     link_rows = [

@@ -1,4 +1,4 @@
-"""Each region's recent past beside its predicted future, as plots and the report show them."""
+"""Each region's past beside its predicted future, as plots and the report show them."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -22,6 +22,7 @@ _HISTORY_PER_STEP_AHEAD = 3
 _SAMPLES_LATELY = 3
 _NOTICEABLE_CHANGE = 0.02
 _PREDICTED_CELLS = 400_000
+_PATHS_FOR_TOTALS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,8 @@ class Outlook:
     nodes: list[Hashable]
     names: list[str]
     past_times: pd.Index
-    past: Floats
+    past: Floats  # the whole of the last outbreak
+    recent: int  # how many of its last steps a chart shows beside the future
     latest: Floats  # the last value seen, however long ago
     times: pd.Index
     bands: Floats  # level x time x region, at BAND_LEVELS
@@ -41,6 +43,13 @@ class Outlook:
     def largest_first(self) -> Ints:
         """Positions of the regions, by their predicted level."""
         return np.argsort(-self.bands[MEDIAN, -1], kind="stable")
+
+    @property
+    def growth(self) -> Floats:
+        """The relative change from the latest value to the last median; NaN from zero to more."""
+        change = self.bands[MEDIAN, -1] - self.latest
+        growth: Floats = change / np.where(self.latest > 0, self.latest, np.nan)
+        return np.where(change == 0, 0, growth)
 
     def names_with_trend(self, trend: int) -> list[str]:
         """Name the regions that move in one direction, the largest first."""
@@ -79,6 +88,7 @@ def fit_outlook(
         names=[display_name(observations, node) for node in fit.nodes],
         past_times=run.times,
         past=run.values,
+        recent=len(run.times),
         latest=latest,
         times=observations.step.following(run.times, steps),
         bands=bands,
@@ -91,7 +101,6 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
     forecast = replace(forecast, quantiles=BAND_LEVELS)
     observations = forecast.observations
     run = observations.outbreaks[-1]
-    recent = slice(-max(_LEAST_HISTORY, _HISTORY_PER_STEP_AHEAD * len(forecast.times)), None)
     bands = _bands(forecast.to_frame(), len(forecast.times))[..., : len(forecast.nodes)]
     chance, median = forecast.rising.to_numpy(), bands[MEDIAN, -1]
     # Coming back from one odd value is no trend, and neither is staying at zero.
@@ -101,8 +110,9 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
     return Outlook(
         nodes=list(forecast.nodes),
         names=[display_name(observations, node) for node in forecast.nodes],
-        past_times=run.times[recent],
-        past=run.values[recent],
+        past_times=run.times,
+        past=run.values,
+        recent=max(_LEAST_HISTORY, _HISTORY_PER_STEP_AHEAD * len(forecast.times)),
         latest=_last_seen(run.values),
         times=forecast.times,
         bands=bands,
@@ -112,7 +122,19 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
 
 def total_outlook(forecast: Forecast, regions: Outlook) -> Outlook:
     """Show all nodes as one: counts summed, and rates averaged as `Forecast.total` does."""
-    observations = forecast.observations
+    bands = _bands(replace(forecast, quantiles=BAND_LEVELS).total(), len(regions.times))
+    return _as_one(forecast.observations, regions, bands)
+
+
+def fit_total_outlook(fit: Reconstruction, observations: Observations, regions: Outlook) -> Outlook:
+    """Show all nodes of a fit as one."""
+    predictor, steps = fit._estimate.predictor, len(regions.times)
+    paths = predictor.sample(steps, 1 if predictor.is_certain else _PATHS_FOR_TOTALS, 0)
+    totals = paths @ (fit._context.capacity * total_weights(observations))
+    return _as_one(observations, regions, np.quantile(totals, BAND_LEVELS, axis=0)[..., None])
+
+
+def _as_one(observations: Observations, regions: Outlook, bands: Floats) -> Outlook:
     name = "Mean of the regions" if observations.unit in RATE_UNITS else "All regions"
     # A gap in one region would otherwise hide the total, or show as a dip.
     values = observations.outbreaks[-1].values
@@ -122,9 +144,9 @@ def total_outlook(forecast: Forecast, regions: Outlook) -> Outlook:
         regions,
         nodes=[name],
         names=[name],
-        past=total[-len(regions.past) :],
+        past=total,
         latest=_last_seen(total),
-        bands=_bands(replace(forecast, quantiles=BAND_LEVELS).total(), len(regions.times)),
+        bands=bands,
         trend=np.zeros(1, np.intp),
     )
 

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from epiweave._types import Floats, Ints
 from epiweave.data import Observations
-from epiweave.output._outlook import Outlook
-from epiweave.output._text import Table, printable, time_labels
+from epiweave.output._map_data import map_data
+from epiweave.output._region_map import RegionMap
+from epiweave.output._text import Lead, Table, printable
 from epiweave.reading import describe
 
 LISTED_LINKS = 15
@@ -20,26 +18,25 @@ NOT_PROOF = (
     "proof of contact, and a network far from the true one can still predict well."
 )
 
-# Together these hold the page under 10 MB.
-_MOST_REGIONS = 3200
-_MOST_PAST_POINTS = 100
-_MOST_FUTURE_POINTS = 28
-
 
 @dataclass(frozen=True)
 class Picture:
+    """An image, as `data_url` makes it."""
+
     url: str
     caption: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
+    """A heading and its parts, which are shown in the order of these fields."""
+
     title: str
     paragraphs: Sequence[str] = ()
     facts: Sequence[tuple[str, str]] = ()
+    regions: RegionMap | None = None  # left out if it has neither places nor an outlook
     pictures: Sequence[Picture] = ()
     tables: Sequence[Table] = ()
-    outlook: Outlook | None = None  # a fan chart for each region, with a search box
 
 
 def input_section(observations: Observations) -> Section:
@@ -48,9 +45,15 @@ def input_section(observations: Observations) -> Section:
 
 
 def write_page(
-    folder: Path, title: str, source: str, answer: Sequence[tuple[str, str]], parts: list[Section]
+    folder: Path,
+    title: str,
+    source: str,
+    lead: Lead,
+    sections: Sequence[Section],
+    *,
+    banner: str = "",
 ) -> None:
-    """Write report.html: the answer, as headings with their text, and then the sections."""
+    """Write report.html: a `banner` that no reader should miss, the lead, and the sections."""
     environment = Environment(
         loader=PackageLoader("epiweave.output"),
         autoescape=True,
@@ -59,42 +62,8 @@ def write_page(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals.update(map_data=map_data, zip=zip)
     page = environment.get_template("report.html").render(
-        title=title, source=source, answer=answer, sections=parts, chart_data=_chart_data
+        title=title, source=source, banner=banner, lead=lead, sections=sections
     )
     (folder / "report.html").write_text(printable(page), encoding="utf-8")
-
-
-def _chart_data(outlook: Outlook) -> dict[str, Any]:
-    past = _spread(len(outlook.past_times), _MOST_PAST_POINTS)
-    ahead = _spread(len(outlook.times), _MOST_FUTURE_POINTS)
-    history, latest = outlook.past[past], outlook.latest
-    return {
-        "pastSteps": past.tolist(),
-        "futureSteps": (ahead + len(outlook.past_times)).tolist(),
-        "pastTimes": time_labels(outlook.past_times[past]),
-        "futureTimes": time_labels(outlook.times[ahead]),
-        "regionCount": len(outlook.nodes),
-        "regions": [
-            {
-                "label": printable(outlook.nodes[i]),
-                "name": outlook.names[i],
-                "trend": int(outlook.trend[i]),
-                "latest": _short(latest[i : i + 1])[0],
-                "past": _short(history[:, i]),
-                "bands": [_short(band[ahead, i]) for band in outlook.bands],
-            }
-            for i in outlook.largest_first[:_MOST_REGIONS]
-        ],
-    }
-
-
-def _spread(length: int, most: int) -> Ints:
-    return np.linspace(0, length - 1, min(length, most)).round().astype(np.intp)
-
-
-def _short(values: Floats) -> list[float | None]:
-    return [
-        None if value != value else round(value) if value >= 1000 else float(f"{value:.4g}")
-        for value in values.tolist()
-    ]

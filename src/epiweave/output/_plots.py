@@ -124,10 +124,11 @@ def accuracy(backtest: Backtest, score: str = "wis", *, ax: Axes | None = None) 
 
 def draw_fan(ax: Axes, outlook: Outlook, position: int) -> Axes:
     """Draw one region's past and its intervals, joined at the last sample."""
-    past = outlook.past[:, position]
+    past = outlook.past[-outlook.recent :, position]
+    past_times = outlook.past_times[-outlook.recent :]
     times = outlook.past_times[-1:].append(outlook.times)
     bands = np.insert(outlook.bands[..., position], 0, past[-1], axis=1)
-    ax.plot(outlook.past_times, past, ".-", color=INK, markersize=3, linewidth=1, label="observed")
+    ax.plot(past_times, past, ".-", color=INK, markersize=3, linewidth=1, label="observed")
     ax.plot(times, bands[MEDIAN], color=BLUE, linestyle="dashed", label="median")
     for low, high, alpha, label in (
         (LOWER_QUARTILE, UPPER_QUARTILE, 0.35, "50% interval"),

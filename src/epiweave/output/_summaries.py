@@ -87,19 +87,6 @@ def _rate(value: Any, interval: Any) -> str:
     return f"{value:.4g} (90% interval {interval[0]:.4g} to {interval[1]:.4g})"
 
 
-def fit_outlook_facts(outlook: Outlook) -> Facts:
-    """Say where the fitted model takes the outbreak."""
-    seen = np.isfinite(outlook.latest)
-    if not seen.any():
-        return []
-    now, later = outlook.latest[seen].mean(), outlook.bands[MEDIAN, -1, seen].mean()
-    text = (
-        f"In the fitted model, the mean level of a region goes from {number(now)} to "
-        f"{number(later)} by {when(outlook.times)}."
-    )
-    return [("Expected", text), *trend_facts(outlook)]
-
-
 def forecast_summary(forecast: Forecast, regions: Outlook, total: Outlook) -> dict[str, Any]:
     """Give the total, the trends and what the links earned."""
     return {
@@ -141,7 +128,7 @@ def backtest_facts(backtest: Backtest) -> Facts:
             "Past accuracy",
             f"Over {counted(int(ours['tasks']), 'forecast')} from "
             f"{counted(len(backtest.origins), 'past origin')}, the error (weighted interval score) "
-            f"was {_compared(ours['wis'], scores.loc[BASELINE, 'wis'])} a random walk's.",
+            f"was {compared(ours['wis'], scores.loc[BASELINE, 'wis'])} a random walk's.",
         ),
         (
             "Intervals",
@@ -150,13 +137,14 @@ def backtest_facts(backtest: Backtest) -> Facts:
         ),
         (
             "What links add",
-            f"The error was {_compared(ours['wis'], scores.loc[WITHOUT_LINKS, 'wis'])} that of "
+            f"The error was {compared(ours['wis'], scores.loc[WITHOUT_LINKS, 'wis'])} that of "
             "the same model without links.",
         ),
     ]
 
 
-def _compared(score: float, reference: float) -> str:
+def compared(score: float, reference: float) -> str:
+    """Say how far one number is above or below another."""
     if abs(score - reference) <= _NEGLIGIBLE * reference:
         return "the same as"
     if not reference:

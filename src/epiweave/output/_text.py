@@ -26,6 +26,16 @@ class Table:
     text_columns: int = 1
 
 
+@dataclass(frozen=True)
+class Lead:
+    """The three plain sentences that open a report."""
+
+    now: str  # what is happening
+    next: str  # what comes next
+    trust: str  # how far to trust it
+    headings: tuple[str, str, str] = ("Now", "Next", "Trust")
+
+
 def printable(text: object) -> str:
     """Spell out control characters, which a terminal would obey and XML cannot hold."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
@@ -51,6 +61,15 @@ def number(value: float) -> str:
     if np.isnan(value):
         return "–"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Write a share, with a decimal where it is small.
+
+    >>> [percent(share) for share in (0.256, 0.0256, 0.00001, 0)]
+    ['26%', '2.6%', '0.001%', '0%']
+    """
+    return f"{share:,.0%}" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
 
 
 def time_labels(times: pd.Index) -> list[str]:

@@ -1,0 +1,66 @@
+"""A map of the regions, on Matplotlib axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from epiweave._errors import InputError
+from epiweave._types import Floats
+from epiweave.output._figures import INK
+from epiweave.output._geometry import Shapes, shapes_of
+from epiweave.output._region_map import LOOKS, NO_VALUE, Layer, Links, RegionMap
+
+_FEW_REGIONS = 60  # beyond these, lines and dots get thinner
+
+
+def draw_map(ax: Axes, regions: RegionMap) -> Axes:
+    """Draw the links over the regions, coloured by the first layer, with a legend on the right."""
+    if regions.places is None or not regions.is_drawn:
+        raise InputError("A map needs places. Give places= when you reconstruct or forecast.")
+    shapes = shapes_of(regions.places)
+    thickness = max(0.35, min(1, np.sqrt(_FEW_REGIONS / len(regions.names))))
+    layer = regions.layers[0] if regions.layers else None
+    legend = _draw_regions(ax, shapes, layer, thickness)
+    for links in regions.links:
+        legend += _draw_links(ax, shapes, links, thickness)
+    ax.plot(*shapes.points.T, "o", color=INK, markersize=3 * thickness, mew=0, zorder=3)
+    width, height = shapes.size
+    ax.set(xlim=(-0.01 * width, 1.01 * width), ylim=(1.01 * height, -0.01 * height), aspect=1)
+    ax.set_axis_off()
+    if layer:
+        ax.set_title(layer.name, loc="left", size=11, parse_math=False)
+    if legend:
+        look: dict[str, Any] = {"frameon": False, "fontsize": 8, "labelspacing": 0.35}
+        ax.legend(handles=legend, loc="center left", bbox_to_anchor=(1, 0.5), **look)
+    return ax
+
+
+def _draw_regions(ax: Axes, shapes: Shapes, layer: Layer | None, thickness: float) -> list[Artist]:
+    members, classes = layer.classes() if layer else (np.full(len(shapes.rings), -1), [])
+    colours = np.array([*(colour for colour, _ in classes), NO_VALUE])[members]
+    paths = [_outline(rings) for rings in shapes.rings]
+    ax.add_collection(PathCollection(paths, facecolor=colours, edgecolor="white", lw=thickness))
+    if layer and (members < 0).any():
+        classes.insert(0, (NO_VALUE, "unknown"))
+    return [Patch(color=colour, label=label) for colour, label in reversed(classes)]
+
+
+def _outline(rings: list[Floats]) -> Path:
+    closed = (Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings)
+    return Path.make_compound_path(*closed)
+
+
+def _draw_links(ax: Axes, shapes: Shapes, links: Links, thickness: float) -> list[Artist]:
+    segments = shapes.points[links.ends]
+    segments = segments[np.isfinite(segments).all(axis=(1, 2))]
+    if not len(segments):
+        return []
+    colour, dashes = LOOKS[links.look]
+    look: dict[str, Any] = {"linestyle": (0, dashes) if dashes else "solid", "alpha": 0.75}
+    lines = LineCollection(list(segments), color=colour, lw=thickness, label=links.label, **look)
+    return [ax.add_collection(lines)]

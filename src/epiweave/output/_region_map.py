@@ -1,0 +1,121 @@
+"""What a map of the regions shows. The page and the static plot draw the same description."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from epiweave._types import Floats, Ints, Sparse
+from epiweave.data import Places
+from epiweave.output._geometry import placed
+from epiweave.output._outlook import Outlook
+from epiweave.output._text import number, percent
+
+Scale = Literal["amount", "share", "change", "reproduction"]
+Look = Literal["sure", "likely", "faint", "wrong"]
+
+NO_VALUE = "#d9d9d6"
+# Blue against orange, and one hue from light to dark, both survive colour blindness.
+_DIVERGING = ("#5b9bc8", "#94c0dd", "#cfe2ee", "#f3f0e8", "#fad9b8", "#f2ab72", "#df7a42")
+_SEQUENTIAL = ("#f1f4ea", "#d5e8d0", "#aed6bd", "#80c0af", "#55a5a3", "#3a8794")
+# Fixed classes keep small changes pale. They are a judgement, and symmetric as ratios.
+_FIXED_EDGES = {
+    "change": (-0.5, -0.25, -0.1, 0.1, 0.33, 1.0),
+    "reproduction": (0.7, 0.85, 0.95, 1.05, 1.2, 1.4),
+}
+LOOKS: dict[Look, tuple[str, tuple[float, ...]]] = {  # colour, and dashes in line widths
+    "sure": ("#23313d", ()),
+    "likely": ("#4d5b68", (4, 2.5)),
+    "faint": ("#77828c", (1, 2.5)),
+    "wrong": ("#b3261e", ()),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A value for each region, NaN where there is none, by which the map can be coloured.
+
+    An "amount" is any number and a "share" lies in [0, 1]. A "change" is relative, so 0.2 is
+    +20%. "reproduction" is centred on 1.
+    """
+
+    name: str
+    values: Floats
+    scale: Scale = "amount"
+
+    def text(self, value: float) -> str:
+        """Write one value."""
+        if np.isnan(value):
+            return "unknown"
+        if self.scale == "change":
+            return f"{value:+,.0%}".replace("-", "−") if abs(value) >= 0.005 else "0%"
+        if self.scale == "reproduction":
+            return f"{value:.2f}"
+        return percent(value) if self.scale == "share" else number(value)
+
+    def classes(self) -> tuple[Ints, list[tuple[str, str]]]:
+        """Return each region's class, -1 without a value, and each class's colour and label."""
+        edges = self._edges()
+        palette = _DIVERGING if self.scale in _FIXED_EDGES else _SEQUENTIAL
+        shades = np.linspace(0, len(palette) - 1, len(edges) + 1).round().astype(int)
+        texts = [self.text(edge) for edge in edges]
+        between = [f"{low} to {high}" for low, high in pairwise(texts)]
+        labels = [f"under {texts[0]}", *between, f"{texts[-1]} or more"]
+        members = np.where(np.isnan(self.values), -1, np.digitize(self.values, edges))
+        return members, [(palette[k], label) for k, label in zip(shades, labels, strict=True)]
+
+    def _edges(self) -> Sequence[float]:
+        if self.scale in _FIXED_EDGES:
+            return _FIXED_EDGES[self.scale]
+        values = self.values[np.isfinite(self.values) & (self.values != 0)]
+        if not len(values):
+            return [0.01]
+        if self.scale == "share":
+            locator = MaxNLocator(len(_SEQUENTIAL), steps=[1, 2, 5, 10])
+            return list(np.round(locator.tick_values(0, values.max())[1:-1], 12))
+        # Counts span orders of magnitude, so their classes follow the quantiles.
+        quantiles = np.quantile(values, [0.2, 0.4, 0.6, 0.8, 0.95], method="lower")
+        return sorted({float(f"{value:.2g}") for value in quantiles})
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Links that share a line in the legend."""
+
+    label: str
+    ends: Ints  # link x 2 positions of regions, the most important link first
+    look: Look = "sure"
+
+
+@dataclass(frozen=True, eq=False)
+class ReproductionNumbers:
+    """Each region's reproduction number over time."""
+
+    times: pd.Index
+    bands: Floats  # (5%, median, 95%) x time x region
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RegionMap:
+    """The regions on a map, and what choosing one of them shows. Without places, only the latter.
+
+    Every array follows the order of `names`.
+    """
+
+    names: Sequence[str]
+    places: Places | None
+    layers: Sequence[Layer] = ()  # the first colours the map at the start
+    links: Sequence[Links] = ()
+    outlook: Outlook | None = None
+    reproduction: ReproductionNumbers | None = None
+    sources: Sparse | None = None  # [i, j] is the share of i's cases that come from j
+    sources_title: str = "Where its cases come from"
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether any region has a place."""
+        return self.places is not None and bool(placed(self.places).any())
