@@ -1,7 +1,7 @@
-from ._exports import write_simulation
 from ._plots import accuracy, fan, network, prediction, singular_values, steady_state, transmission
 from ._reproduction import write_experiments
 from ._results import write_backtest, write_fit, write_forecast, write_submission
+from ._simulation import write_simulation
 from ._summaries import demo_facts, score_table
 from ._text import Table, number, printable, some_of
 

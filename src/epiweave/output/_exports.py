@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiweave.inference import Reconstruction, link_table
+from epiweave.inference import Reconstruction
 from epiweave.output._text import printable
-from epiweave.simulation import Simulation
 
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
 
@@ -60,22 +59,3 @@ def write_network(fit: Reconstruction, folder: Path) -> None:
             attributes["name"] = printable(attributes["name"])
     nx.write_graphml(graph, folder / "network.graphml")
     fit.save(folder / "model.npz")
-
-
-def write_simulation(run: Simulation, folder: Path, *, suffix: str = "csv") -> None:
-    """Write a file for each outbreak, and the true links and any population beside them."""
-    for number, outbreak in enumerate(run.outbreaks, 1):
-        path = folder / f"outbreak-{number}.{suffix}"
-        if suffix == "npy":
-            np.save(path, outbreak.values)
-        else:
-            whole = not (outbreak.values % 1).any()
-            table = pd.DataFrame(outbreak.values, columns=run.nodes, dtype=int if whole else float)
-            table.insert(0, "time", outbreak.times, allow_duplicates=True)
-            write_csv(table, path)
-    directed = bool((run.weights != run.weights.T).nnz)
-    links = link_table(run.nodes, {"weight": run.weights}, directed=directed)
-    write_csv(links, folder / "true-links.csv")
-    if run.population is not None:
-        people = pd.DataFrame({"node": run.nodes, "population": run.population.astype(int)})
-        write_csv(people, folder / "population.csv")
