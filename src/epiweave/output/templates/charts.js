@@ -61,7 +61,7 @@ class Chart {
 
   x(step) {
     const [first, last] = this.period;
-    return Chart.LEFT + ((this.right - Chart.LEFT) * (step - first)) / (last - first);
+    return Chart.LEFT + ((this.right - Chart.LEFT) * (step - first)) / (last - first || 1);
   }
 
   y(value) {
@@ -111,7 +111,8 @@ function drawCases(svg, data, region, period, size) {
 function casesCaption(data, region) {
   const [low, , median, , high] = data.future.bands[region].map((band) => format(band.at(-1)));
   const range = low === high ? "" : ` (${low} to ${high})`;
-  return `Latest ${format(data.latest[region])}. At ${data.future.times.at(-1)}: ${median}${range}.`;
+  const latest = data.past.steps.length ? `Latest ${format(data.latest[region])}. ` : "";
+  return `${latest}At ${data.future.times.at(-1)}: ${median}${range}.`;
 }
 
 // Draws the median and the 90% interval, and returns the last of them in words.

@@ -26,9 +26,9 @@ class Explorer {
   }
 
   addHistory() {
-    const { past, future, recent } = this.data;
+    const { future, recent } = this.data;
     this.end = future.steps.at(-1);
-    this.span = Math.min(this.end, this.end - past.steps.at(-1) + recent - 1);
+    this.span = Math.min(this.end, this.end - future.steps[0] + recent);
     const slider = Object.assign(this.find(".history input"), { min: this.span, max: this.end, value: this.end });
     slider.addEventListener("input", () => this.drawCharts());
     this.find(".history").hidden = this.span === this.end;
@@ -61,7 +61,7 @@ class Explorer {
     const { data, region, find } = this;
     const last = Number(find(".history input").value);
     // The period starts at a step that the page holds, however far the history was thinned.
-    const first = data.past.steps.findLast((step) => step <= last - this.span);
+    const first = data.past.steps.findLast((step) => step <= last - this.span) ?? 0;
     const period = [first, last];
     const width = Math.min(460, Math.max(300, find(".period").clientWidth));
     const describe = (figure, caption) => {
