@@ -116,8 +116,12 @@ def simulate(
         graph = "watts-strogatz"
     generated = graph in (None, "watts-strogatz", "barabasi-albert")
     # The library checks these.
-    choices: dict[str, Any] = {"noise": noise, "model": model, "dynamics": dynamics}
-    choices["mixing"] = mixing
+    choices: dict[str, Any] = {
+        "noise": noise,
+        "model": model,
+        "dynamics": dynamics,
+        "mixing": mixing,
+    }
     with _terminal.results_in(out, related=_FILES) as folder:
         run = ew.simulate(
             _chosen_graph(graph, nodes, degree, m, directed, seed),

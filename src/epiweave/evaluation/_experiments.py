@@ -19,7 +19,7 @@ Case = dict[str, Any]
 WS: Family = "watts-strogatz"
 BA: Family = "barabasi-albert"
 METHODS = ("paper", "exact")
-ACCURATE = 0.05  # the prediction error that defines n_max
+ACCURATE = 0.05  # the prediction error by which the paper defines n_max
 
 _TIME_TO_CONVERGE = 125  # in mean infectious periods: 7,000 samples at 100 nodes
 

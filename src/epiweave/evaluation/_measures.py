@@ -1,4 +1,4 @@
-"""The four error measures of the paper."""
+"""The four error measures of Prasse and Van Mieghem (2018)."""
 
 import numpy as np
 

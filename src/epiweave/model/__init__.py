@@ -27,6 +27,7 @@ from epiweave.model._graphs import Graph as Graph
 from epiweave.model._graphs import as_matrix as as_matrix
 from epiweave.model._graphs import barabasi_albert, watts_strogatz
 from epiweave.model._graphs import is_networkx as is_networkx
+from epiweave.model._graphs import is_symmetric as is_symmetric
 from epiweave.model._graphs import with_one_way_links as with_one_way_links
 from epiweave.model._graphs import with_unequal_weights as with_unequal_weights
 from epiweave.model._stochastic import infection_risk as infection_risk

@@ -152,7 +152,19 @@ def require_unit_interval(states: Floats, weights: Sparse, delta: Floats) -> Non
 def trajectory(
     graph: Graph, beta: float, delta: ArrayLike, initial: ArrayLike, samples: int
 ) -> Floats:
-    """Run discrete-time NIMFA with rates per step.
+    """Run discrete-time NIMFA, equation (3) of the paper.
+
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+    beta : float
+        Infection rate per step.
+    delta : float or array of shape (nodes,)
+        Curing rate per step.
+    initial : float or array of shape (nodes,)
+        Infected fractions at the start.
+    samples : int
 
     Returns
     -------
@@ -174,12 +186,30 @@ def trajectory(
 def integrate(
     graph: Graph, beta: float, delta: ArrayLike, initial: ArrayLike, times: ArrayLike
 ) -> Floats:
-    """Solve continuous-time NIMFA, equation (1) of the paper, with rates per unit of time.
+    """Solve continuous-time NIMFA, equation (1) of the paper.
+
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+    beta : float
+        Infection rate per unit of time.
+    delta : float or array of shape (nodes,)
+        Curing rate per unit of time.
+    initial : float or array of shape (nodes,)
+        Infected fractions at the start.
+    times : array of shape (samples,)
+        Increasing, and not necessarily evenly spaced.
 
     Returns
     -------
-    ndarray of shape (len(times), nodes)
-        Infected fractions; `initial` is the state at the first of the increasing `times`.
+    ndarray of shape (samples, nodes)
+        Infected fractions; `initial` is the state at the first of the `times`.
+
+    Examples
+    --------
+    >>> integrate([[0, 1], [1, 0]], 2, 1, initial=0.1, times=[0, 50]).round(6).tolist()
+    [[0.1, 0.1], [0.5, 0.5]]
     """
     weights, curing = checked_rates(graph, beta, delta)
     return solve(weights, curing, checked_state(initial, len(curing)), checked_times(times))
@@ -190,6 +220,21 @@ def max_sampling_time(graph: Graph, beta: float, delta: ArrayLike) -> float:
 
     Up to it, the state stays within [0, 1] and on its side of the steady state.
 
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+    beta : float
+        Infection rate per unit of time.
+    delta : float or array of shape (nodes,)
+        Curing rate per unit of time.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> max_sampling_time([[0, 1], [1, 0]], beta=3, delta=1)
     0.25
     """

@@ -1,6 +1,12 @@
-"""The epidemic threshold, the steady state, and the linearisations around both equilibria."""
+"""The epidemic threshold, the steady state, and the linearisations around both equilibria.
 
-from collections.abc import Iterator
+With R_ij = w_ij / δ_i, an equilibrium of NIMFA solves v = Rv / (1 + Rv), node by node. Besides
+zero it has a positive solution where the spectral radius of R is above 1. The linearisations are
+those of Prasse and Van Mieghem (2018).
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +16,12 @@ from scipy.sparse import csgraph, linalg
 from epiweave._errors import EpiweaveError, InputError
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.model._dynamics import checked_rates
-from epiweave.model._graphs import Graph, as_matrix
+from epiweave.model._graphs import Graph, as_matrix, is_symmetric
 
-_DENSE_UP_TO = 500  # nodes
+_DENSE_UP_TO = 500  # nodes; a judgement, which affects only the speed
 _AT_THRESHOLD = 1e-13  # a radius this near 1 is 1, as far as the eigensolver can tell
-_NEWTON_STEPS = 100
-_ARNOLDI_RESTARTS = 300
+_NEWTON_STEPS = 100  # at worst a step halves the error, and a float has 53 bits
+_ARNOLDI_RESTARTS = 300  # a judgement of when factorising becomes the quicker way
 
 
 def spectral_radius(matrix: Sparse) -> float:
@@ -40,11 +46,12 @@ def _components(matrix: Sparse) -> Iterator[tuple[float, Ints]]:
 
 
 def _perron_root(matrix: Sparse) -> float:
-    symmetric = not (matrix != matrix.T).nnz
+    symmetric = is_symmetric(matrix)
     if matrix.shape[0] <= _DENSE_UP_TO:
         eigenvalues = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
         return float(np.abs(eigenvalues(matrix.toarray())).max())
-    solve, rightmost = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
+    solve: Callable[..., Any] = linalg.eigsh if symmetric else linalg.eigs
+    rightmost = "LA" if symmetric else "LR"
     start = np.ones(matrix.shape[0])
     try:
         values, _ = solve(matrix, k=1, which=rightmost, v0=start, maxiter=_ARNOLDI_RESTARTS)
@@ -58,6 +65,18 @@ def _perron_root(matrix: Sparse) -> float:
 def epidemic_threshold(graph: Graph) -> float:
     """Return 1 / λ₁, the ratio beta / delta above which an outbreak persists.
 
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+
+    Returns
+    -------
+    float
+        Infinite for a graph without a cycle.
+
+    Examples
+    --------
     >>> round(epidemic_threshold([[0, 1, 1], [1, 0, 1], [1, 1, 0]]), 12)
     0.5
     """
@@ -73,10 +92,25 @@ def next_generation(weights: Sparse, delta: Floats) -> Sparse:
 
 
 def steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Floats:
-    """Return the stable equilibrium, of shape (nodes,).
+    """Return the stable equilibrium.
 
-    It is zero on each part of the graph that is at or below its own threshold.
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+    beta : float
+        Infection rate per step or unit of time.
+    delta : float or array of shape (nodes,)
+        Curing rate per step or unit of time.
 
+    Returns
+    -------
+    ndarray of shape (nodes,)
+        Infected fractions: zero on each part of the graph that is not above its own threshold,
+        unless a part that is above infects it.
+
+    Examples
+    --------
     >>> steady_state([[0, 1], [1, 0]], beta=0.4, delta=0.1).round(12).tolist()
     [0.75, 0.75]
     """
@@ -125,13 +159,51 @@ def _positive_fixed_point(ratios: Sparse) -> Floats:
 
 
 def linearise_at_zero(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
-    """Return (1 - delta) I + beta A, which advances a state near zero by one step."""
+    """Return (1 - delta) I + beta A, which advances a state near zero by one step.
+
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+    beta : float
+        Infection rate per step.
+    delta : float or array of shape (nodes,)
+        Curing rate per step.
+
+    Returns
+    -------
+    sparse array of shape (nodes, nodes)
+
+    Examples
+    --------
+    >>> linearise_at_zero([[0, 1], [1, 0]], beta=0.4, delta=0.1).toarray().tolist()
+    [[0.9, 0.4], [0.4, 0.9]]
+    """
     weights, curing = checked_rates(graph, beta, delta)
     return sparse.csr_array(sparse.diags_array(1 - curing) + weights)
 
 
 def linearise_at_steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
-    """Return the matrix F of Proposition 1, which advances a small offset from the steady state."""
+    """Return the matrix F of Proposition 1, which advances a small offset from the steady state.
+
+    Parameters
+    ----------
+    graph : NetworkX graph or matrix of shape (nodes, nodes)
+        Entry [i, j] of a matrix is the strength with which j infects i.
+    beta : float
+        Infection rate per step.
+    delta : float or array of shape (nodes,)
+        Curing rate per step.
+
+    Returns
+    -------
+    sparse array of shape (nodes, nodes)
+
+    Examples
+    --------
+    >>> linearise_at_steady_state([[0, 1], [1, 0]], 0.4, 0.1).toarray().round(12).tolist()
+    [[0.6, 0.1], [0.1, 0.6]]
+    """
     weights, curing = checked_rates(graph, beta, delta)
     healthy = 1 - steady_state(weights, 1.0, curing)
     own = sparse.diags_array(1 - curing / healthy)

@@ -21,6 +21,11 @@ def is_networkx(graph: Graph) -> bool:
     return hasattr(graph, "is_directed")
 
 
+def is_symmetric(matrix: Sparse) -> bool:
+    """Tell whether every link has the same weight in both directions."""
+    return not (matrix - matrix.T).count_nonzero()
+
+
 def as_matrix(graph: Graph) -> Sparse:
     """Return the matrix whose entry [i, j] is the strength with which j infects i."""
     if is_networkx(graph):
@@ -29,7 +34,8 @@ def as_matrix(graph: Graph) -> Sparse:
         # NetworkX puts the edge from i to j at [i, j].
         graph = nx.to_scipy_sparse_array(graph).T if len(graph) else np.zeros((0, 0))
     try:
-        matrix = sparse.csr_array(graph if sparse.issparse(graph) else np.asarray(graph, float))
+        entries: Any = graph if sparse.issparse(graph) else np.asarray(graph, float)
+        matrix = sparse.csr_array(entries)
     except (TypeError, ValueError) as error:
         raise InputError(f"Expected a NetworkX graph or a square matrix: {error}") from error
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
@@ -44,6 +50,21 @@ def as_matrix(graph: Graph) -> Sparse:
 def watts_strogatz(nodes: int, degree: int, *, rewiring: float = 0.2, seed: int = 0) -> Sparse:
     """Return the adjacency matrix of a connected Watts-Strogatz graph.
 
+    Parameters
+    ----------
+    nodes : int
+    degree : int
+        The mean degree, which is even.
+    rewiring : float
+        The probability that a link of the ring is moved to a random node.
+    seed : int
+
+    Returns
+    -------
+    sparse array of shape (nodes, nodes)
+
+    Examples
+    --------
     >>> int(watts_strogatz(20, 4).sum())
     80
     """
@@ -52,6 +73,8 @@ def watts_strogatz(nodes: int, degree: int, *, rewiring: float = 0.2, seed: int 
     require_count("nodes", nodes, 3, MAX_NODES)
     require_count("degree", degree, 2)
     require_count("seed", seed, 0)
+    if not 0 <= rewiring <= 1:
+        raise InputError(f"rewiring is a probability, from 0 to 1; got {rewiring}.")
     if degree % 2 or degree >= nodes:
         raise InputError(f"degree must be even and below the {nodes} nodes; got {degree}.")
     return as_matrix(nx.connected_watts_strogatz_graph(nodes, degree, rewiring, seed=int(seed)))
@@ -60,8 +83,24 @@ def watts_strogatz(nodes: int, degree: int, *, rewiring: float = 0.2, seed: int 
 def barabasi_albert(nodes: int, m: int, *, m0: int | None = None, seed: int = 0) -> Sparse:
     """Return the adjacency matrix of a Barabási-Albert graph.
 
-    It grows from a complete graph on `m0` nodes, by `m` links for each new node. `m0` defaults
-    to the paper's 10, or to `m` where that is larger.
+    Parameters
+    ----------
+    nodes : int
+    m : int
+        The links of each new node.
+    m0 : int, optional
+        The size of the complete graph that it grows from. Default: the paper's 10, or `m` where
+        that is larger.
+    seed : int
+
+    Returns
+    -------
+    sparse array of shape (nodes, nodes)
+
+    Examples
+    --------
+    >>> int(barabasi_albert(20, 2).sum()) // 2  # 45 links among the first ten, and 2 for each other
+    65
     """
     import networkx as nx
 
@@ -81,13 +120,13 @@ def with_unequal_weights(matrix: Sparse, rng: np.random.Generator) -> Sparse:
         return matrix
     links = matrix.tocoo(copy=True)
     pairs, pair_of_link = np.unique(np.sort(links.coords, axis=0), axis=1, return_inverse=True)
-    links.data *= rng.uniform(*_WEIGHT_RANGE, pairs.shape[1])[pair_of_link.ravel()]
+    links.data *= rng.uniform(*_WEIGHT_RANGE, size=len(pairs.T))[pair_of_link.ravel()]
     return links.tocsr()
 
 
 def with_one_way_links(matrix: Sparse, rng: np.random.Generator) -> Sparse:
     """Drop directions of links at random. A directed graph stays as it is."""
-    if (matrix != matrix.T).nnz:
+    if not is_symmetric(matrix):
         return matrix
     links = matrix.tocoo(copy=True)
     links.data *= (rng.random(links.nnz) >= _DROPPED_DIRECTIONS) | np.equal(*links.coords)

@@ -18,7 +18,7 @@ _LOOKS = {"paper": (ORANGE, "s", "the paper's method"), "exact": (BLUE, "o", "ep
 _FAMILIES = {"watts-strogatz": "Watts-Strogatz, degree", "barabasi-albert": "Barabási-Albert, m ="}
 _ERRORS = {"link_error": "ε_A", "beta_error": "ε_β", "delta_error": "ε_δ"}
 _SMALLEST_ERROR = 1e-16  # where an error of zero is drawn on a log scale
-_EARLY_SAMPLES = 40
+_EARLY_SAMPLES = 40  # enough to show the first dips
 
 
 def _traces(table: pd.DataFrame) -> Drawn:
@@ -65,7 +65,7 @@ def _link_estimates(table: pd.DataFrame) -> Drawn:
 
 def _by_method(ax: Axes, table: pd.DataFrame, x: str, y: str, statistic: str = "mean") -> None:
     for method, rows in table.groupby("method", sort=False):
-        colour, marker, label = _LOOKS[method]
+        colour, marker, label = _LOOKS[str(method)]
         values = rows.groupby(x)[y].agg(statistic)
         values = values if y == "link_error" else values.clip(_SMALLEST_ERROR)
         ax.plot(values, marker=marker, color=colour, label=label, fillstyle="none")
@@ -103,7 +103,7 @@ def _outbreaks(table: pd.DataFrame) -> Drawn:
 
 def _by_graph(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     groups = table.groupby(["family", "density"], sort=False)
-    return [(f"{_FAMILIES[family]} {density}", rows) for (family, density), rows in groups]
+    return [(f"{_FAMILIES[str(family)]} {density}", rows) for (family, density), rows in groups]
 
 
 def _prediction(table: pd.DataFrame, envelopes: pd.DataFrame) -> Drawn:
@@ -134,9 +134,7 @@ def _time(table: pd.DataFrame) -> Drawn:
     figure, axes = new_figure(3, 2, width=3.6, height=3)
     for ax, (graph, trials) in zip(axes, graphs, strict=True):
         _by_method(ax, trials, "nodes", "seconds")
-        slopes = {
-            name: growth_exponent(rows) for name, rows in trials.groupby("method", sort=False)
-        }
+        slopes = {method: growth_exponent(trials[trials["method"] == method]) for method in _LOOKS}
         labels = [f"{_LOOKS[name][2]}: exponent {slope:.1f}" for name, slope in slopes.items()]
         ax.legend(labels, frameon=False, fontsize=8, loc="upper left", handlelength=1)
         ax.set_ylim(top=10 * trials["seconds"].max())  # room for the legend

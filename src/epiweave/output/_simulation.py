@@ -8,6 +8,7 @@ import pandas as pd
 from epiweave._errors import counted
 from epiweave._types import Floats
 from epiweave.inference import link_table
+from epiweave.model import is_symmetric
 from epiweave.output import _exports
 from epiweave.output._text import number
 from epiweave.simulation import SimulatedSeasons, Simulation
@@ -15,8 +16,7 @@ from epiweave.simulation import SimulatedSeasons, Simulation
 
 def write_simulation(run: Simulation, folder: Path, *, suffix: str = "csv") -> str:
     """Write the data, the true links and any places or population, and say what they are."""
-    seasons = isinstance(run, SimulatedSeasons)
-    directed = seasons or bool((run.weights != run.weights.T).nnz)
+    directed = isinstance(run, SimulatedSeasons) or not is_symmetric(run.weights)
     links = link_table(run.nodes, {"weight": run.weights}, directed=directed)
     _exports.write_csv(links, folder / "true-links.csv")
     if isinstance(run, SimulatedSeasons):

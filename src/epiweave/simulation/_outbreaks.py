@@ -56,9 +56,9 @@ _CLEAN = {
 # From the paper's tiny start, an outbreak in a finite population would die out.
 _NOISY = _Defaults(0.2, 2.0, 60, seeded_nodes=3, population=10_000)
 _SEEDED_FRACTION = 0.02
-_SHARE_OF_STEADY_STATE = 0.01
 _INFECTED_INDIVIDUALS = 0.3
-_IRREGULAR_GAPS = (0.5, 1.5)
+_SHARE_OF_STEADY_STATE = 0.01  # as in the paper
+_IRREGULAR_GAPS = (0.5, 1.5)  # a judgement: uneven, with a mean of one step
 
 
 def simulate_outbreaks(
@@ -146,7 +146,8 @@ def _sample_times(
         return pd.RangeIndex(samples, name="time")
     require_choice("times", times, ["irregular"])
     gaps = rng.uniform(*_IRREGULAR_GAPS, samples - 1)
-    return pd.Index(np.append(0, gaps.cumsum()).round(3), name="time")
+    uneven: Floats = np.append(0, gaps.cumsum()).round(3)
+    return pd.Index(uneven, name="time")
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,7 @@ class Epidemic:
     def _met_elsewhere(self, prevalence: Floats) -> Floats:
         """Return Σ c_ij I_j / n_j over the other regions."""
         if not self.regions.even:
-            return self.links @ prevalence
+            return np.asarray(self.links @ prevalence)
         population, infectious = self.regions.population, self._compartments[2]
         others: Floats = (infectious.sum() - infectious) / (population.sum() - population)
         return self.regions.even * others

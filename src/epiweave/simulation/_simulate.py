@@ -103,7 +103,7 @@ def simulate(
     >>> flu.to_frame().shape, flu.generation_time
     ((104, 12), 4.0)
     """
-    shared = _given(samples=samples, population=population) | {"seed": seed}
+    shared = _given(samples=samples, population=population, seed=seed)
     of_seasons = _given(regions=regions, years=years, step=step, mixing=mixing, coupling=coupling)
     of_outbreaks = _given(
         beta=beta,
