@@ -1,4 +1,14 @@
-from ._plots import accuracy, fan, network, prediction, singular_values, steady_state, transmission
+from ._plots import (
+    accuracy,
+    fan,
+    network,
+    prediction,
+    region_map,
+    reproduction,
+    singular_values,
+    steady_state,
+    transmission,
+)
 from ._reproduction import write_experiments
 from ._results import write_backtest, write_fit, write_forecast, write_submission
 from ._simulation import write_simulation
@@ -14,6 +24,8 @@ __all__ = [
     "number",
     "prediction",
     "printable",
+    "region_map",
+    "reproduction",
     "score_table",
     "singular_values",
     "some_of",

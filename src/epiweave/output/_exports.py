@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from epiweave.inference import Reconstruction
-from epiweave.output._text import printable
+from epiweave.output._case_results import REPRODUCTION_LEVELS, ReproductionNumbers
+from epiweave.output._text import printable, time_labels
 
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
 
@@ -24,6 +25,23 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             codes, labels = pd.factorize(column, use_na_sentinel=False)
             safe.isetitem(position, labels.map(_as_text)[codes])
     safe.to_csv(path, index=False, encoding="utf-8")
+
+
+def write_reproduction(nodes: Sequence[Hashable], numbers: ReproductionNumbers, path: Path) -> None:
+    """Write the table of `Reconstruction.reproduction`, which can have millions of rows."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    node, time, level = np.indices(numbers.bands.T.shape, np.int32).reshape(3, -1)
+    columns = {
+        "node": pa.DictionaryArray.from_arrays(node, [str(_as_text(label)) for label in nodes]),
+        "time": pa.DictionaryArray.from_arrays(time, time_labels(numbers.times)),
+        "quantile": pa.DictionaryArray.from_arrays(level, REPRODUCTION_LEVELS),
+        "value": pa.array(numbers.bands.T.ravel().round(3), from_pandas=True),
+    }
+    with path.open("wb") as file:
+        file.write(",".join(columns).encode() + b"\n")
+        csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False))
 
 
 def _as_text(cell: object) -> object:

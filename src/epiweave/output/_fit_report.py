@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epiweave import model
 from epiweave._types import Floats
 from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output import _plots
+from epiweave.output._case_results import is_of_cases
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._leads import fit_lead
+from epiweave.output._map_plot import draw_map
 from epiweave.output._outlook import Outlook, fit_total_outlook
 from epiweave.output._page import (
     LISTED_LINKS,
@@ -27,6 +30,17 @@ from epiweave.output._result_maps import fit_map
 from epiweave.output._summaries import Facts
 from epiweave.output._text import Table, fit_names, number
 
+_CASES_CONTINUED = (
+    "Choose a region to see its history, its reproduction number and where its cases come from. "
+    "The dashed line continues the fitted model, with 50% and 90% intervals. For the best "
+    "forecast, use epiweave forecast."
+)
+_RATES_CONTINUED = (
+    "The dashed line continues the fitted model at constant rates, with 50% and 90% intervals "
+    "where the method gives them. Seasons and interventions change the rates, so for real "
+    "surveillance data use epiweave forecast."
+)
+
 
 def write_fit_report(
     fit: Reconstruction,
@@ -38,61 +52,82 @@ def write_fit_report(
     truth: Floats | None = None,
 ) -> None:
     """Write report.html and overview.png. `truth` is the future, where a simulation knows it."""
+    regions, total = fit_map(fit, outlook), fit_total_outlook(fit, observations, outlook)
     figure, (left, right) = new_figure(2, height=3.8)
-    _plots.draw_traces(left, outlook, truth)
-    _plots.network(fit, ax=right)
+    if is_of_cases(fit):
+        _plots.draw_fan(left, total, 0).legend(frameon=False, fontsize=9)
+    else:
+        _plots.draw_traces(left, outlook, truth)
+    if regions.is_drawn:
+        right.set_position((0.5, 0.03, 0.29, 0.88))  # leaves room for the legend
+        draw_map(right, regions)
+    else:
+        _plots.network(fit, ax=right)
     save_png(figure, folder / "overview.png")
 
-    prediction = Section(
-        title="Prediction",
-        paragraphs=[
-            "The fitted model, continued from the last sample with constant rates. Bands, where "
-            "the method gives them, are 50% and 90% intervals. Seasons and interventions change "
-            "the rates, so for real surveillance data use epiweave forecast."
-        ],
-        regions=fit_map(fit, outlook),
-    )
+    how = _CASES_CONTINUED if is_of_cases(fit) else _RATES_CONTINUED
     sections = [
-        prediction,
+        Section(title="Each region", paragraphs=[how], regions=regions),
         Section(title="Summary", facts=facts),
-        _network_section(fit),
-        _rates_section(fit, summary),
+        _network_section(fit, pictured=not regions.is_drawn),
+        _growth_section(fit, total) if is_of_cases(fit) else _rates_section(fit, summary),
         _evidence_section(fit),
         input_section(observations),
     ]
-    lead = fit_lead(fit, observations, outlook, fit_total_outlook(fit, observations, outlook))
+    lead = fit_lead(fit, observations, outlook, total)
     write_page(folder, "Network reconstruction", observations.source, lead, sections)
 
 
-def _network_section(fit: Reconstruction) -> Section:
-    names = dict(zip(fit.nodes, fit_names(fit), strict=True))
+def _growth_section(fit: Reconstruction, total: Outlook) -> Section:
+    fan = data_url(lambda ax: _plots.draw_fan(ax, total, 0).legend(frameon=False))
+    caption = "How many cases one case leads to. Above 1, the epidemic grows."
+    return Section(
+        title="All regions together",
+        pictures=[
+            Picture(fan, "The intervals allow for errors that the regions share."),
+            Picture(data_url(partial(_plots.reproduction, fit)), caption),
+        ],
+    )
+
+
+def _network_section(fit: Reconstruction, *, pictured: bool) -> Section:
+    pictures = []
+    if pictured:
+        caption = (
+            "Links by their probability. Broken lines are uncertain, and the data do not decide "
+            "the links of a hollow node. Positions are not geographic."
+        )
+        pictures.append(Picture(data_url(partial(_plots.network, fit), height=4.4), caption))
     links = fit.links()
-    rows = [
-        [
-            *(names[link.source], names[link.target]),
-            number(link.weight) if link.weight else "not chosen",
-            f"{int(100 * link.probability)}%",  # rounded down: 100% means certain
-        ]
-        for link in links.head(LISTED_LINKS).itertuples()
-    ]
-    ends = ["from", "to"] if fit._estimate.directed else ["between", "and"]
-    table = Table(
-        f"The {len(rows)} surest and strongest of {len(links):,} rows in links.csv",
-        [*ends, "rate per step", "probability"],
-        rows,
-        text_columns=2,
-    )
-    picture = Picture(
-        data_url(partial(_plots.network, fit), height=4.4),
-        "Links by their probability. Broken lines are uncertain, and the data do not decide the "
-        "links of a hollow node. Positions are not geographic.",
-    )
+    tables = [_link_table(fit, links, "The surest and strongest of the {:,} rows in links.csv")]
+    if "beyond_map" in links:
+        beyond = links[links["beyond_map"].astype(bool)]
+        tables.append(_link_table(fit, beyond, "Supported by the counts beyond the map: {:,}"))
     return Section(
         title="Network",
         paragraphs=[] if fit.verdict == "exact" else [NOT_PROOF],
-        pictures=[picture],
-        tables=[table] if rows else [],
+        pictures=pictures,
+        tables=[table for table in tables if table.rows],
     )
+
+
+def _link_table(fit: Reconstruction, links: pd.DataFrame, caption: str) -> Table:
+    names = dict(zip(fit.nodes, fit_names(fit), strict=True))
+    source, target = ("from", "to") if fit._estimate.directed else ("between", "and")
+    shown = links.head(LISTED_LINKS)
+    columns = {
+        source: [names[node] for node in shown["source"]],
+        target: [names[node] for node in shown["target"]],
+        "weight" if is_of_cases(fit) else "rate per step": [
+            number(weight) if weight else "not chosen" for weight in shown["weight"]
+        ],
+        # Rounded down: 100% means certain.
+        "probability": [f"{int(100 * chance)}%" for chance in shown["probability"]],
+    }
+    if "distance_km" in links:
+        columns["km"] = [number(round(km, 0)) for km in shown["distance_km"]]
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(caption.format(len(links)), list(columns), rows, text_columns=2)
 
 
 def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:

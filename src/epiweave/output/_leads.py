@@ -3,17 +3,17 @@
 import numpy as np
 
 from epiweave._errors import counted
-from epiweave.data import Observations, Step
+from epiweave.data import Observations
 from epiweave.evaluation import BASELINE, MODEL, Backtest
 from epiweave.forecasting import RATE_UNITS, Forecast
 from epiweave.inference import Reconstruction
+from epiweave.output._case_results import ReproductionNumbers, is_of_cases, reproduction_numbers
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook
 from epiweave.output._result_maps import SURE
 from epiweave.output._summaries import compared
 from epiweave.output._text import Lead, number, some_of, when
 
 _NAMED_REGIONS = 3
-_DAYS_A_WEEK = 7
 
 
 def fit_lead(
@@ -21,7 +21,8 @@ def fit_lead(
 ) -> Lead:
     """Open the report of a reconstruction."""
     coming = f"If transmission goes on as fitted, {_coming(regions, total)}."
-    return Lead(_happening(observations, regions, total), coming, _trust_in_links(fit))
+    where = _growing(regions, reproduction_numbers(fit)) if is_of_cases(fit) else _highest(regions)
+    return Lead(_happening(observations, regions, total) + where, coming, _trust_in_links(fit))
 
 
 def forecast_lead(
@@ -41,7 +42,9 @@ def forecast_lead(
     else:
         trust = "Past accuracy was not measured here: run epiweave backtest before relying on it."
     coming = f"In the forecast, {_coming(regions, total)}."
-    return Lead(_happening(forecast.observations, regions, total), coming, trust)
+    return Lead(
+        _happening(forecast.observations, regions, total) + _highest(regions), coming, trust
+    )
 
 
 def _happening(observations: Observations, regions: Outlook, total: Outlook) -> str:
@@ -50,20 +53,36 @@ def _happening(observations: Observations, regions: Outlook, total: Outlook) -> 
     subject = f"The {what} of the {counted(len(regions.nodes), 'region')}"
     seen = np.flatnonzero(np.isfinite(total.past[:, 0]))
     if not len(seen):
-        return f"{subject} is unknown: the last outbreak has no values."
+        return f"{subject} is unknown"
     values, time = total.past[: seen[-1] + 1, 0], when(total.past_times[: seen[-1] + 1])
-    if observations.step == Step(1, "day") and np.isfinite(values[-2 * _DAYS_A_WEEK :]).sum() == 14:
-        before, now = values[-2 * _DAYS_A_WEEK :].reshape(2, -1).mean(axis=1)
-        level, earlier = f"averaged {number(now)} in the week to {time}", "the week before"
+    if total.cycle > 1 and np.isfinite(values[-2 * total.cycle :]).sum() == 2 * total.cycle:
+        before, now = values[-2 * total.cycle :].reshape(2, -1).mean(axis=1)
+        level, earlier = f"averaged {number(now)} a day in the week to {time}", "the week before"
     else:
         before, now = np.append(np.nan, values)[-2:]
         level, earlier = f"was {number(now)} at {time}", f"{observations.step} earlier"
     change = ""
     if before > 0:
         change = f", {compared(now, before)} its level {earlier}"
+    return f"{subject} {level}{change}"
+
+
+def _highest(regions: Outlook) -> str:
     highest = [i for i in np.argsort(-regions.latest)[:_NAMED_REGIONS] if regions.latest[i] > 0]
-    where = f", and the highest values are in {some_of([regions.names[i] for i in highest])}"
-    return f"{subject} {level}{change}{where if highest and len(regions.nodes) > 1 else ''}."
+    if not highest or len(regions.nodes) == 1:
+        return "."
+    return f", and the highest values are in {_named([regions.names[i] for i in highest])}."
+
+
+def _growing(regions: Outlook, numbers: ReproductionNumbers) -> str:
+    names = [regions.names[i] for i in regions.largest_first if numbers.latest[0, i] > 1]
+    return f", and the reproduction number is clearly above 1 in {_named(names) or 'no region'}."
+
+
+def _named(names: list[str]) -> str:
+    if 1 < len(names) <= _NAMED_REGIONS:
+        return f"{', '.join(names[:-1])} and {names[-1]}"
+    return some_of(names, _NAMED_REGIONS)
 
 
 def _coming(regions: Outlook, total: Outlook) -> str:
@@ -72,7 +91,7 @@ def _coming(regions: Outlook, total: Outlook) -> str:
     rising, falling = regions.names_with_trend(1), regions.names_with_trend(-1)
     trends = f"{counted(len(rising), 'region') if rising else 'no region'} clearly rising"
     if rising:
-        trends += f" ({some_of(rising, _NAMED_REGIONS)})"
+        trends += f" ({_named(rising)})"
     trends += f" and {f'{len(falling):,}' if falling else 'none'} falling"
     return f"it is about {median}{interval} at {when(total.times)}, with {trends}"
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from epiweave._types import Floats, Ints, Sparse
+from epiweave.output._case_results import ReproductionNumbers
 from epiweave.output._geometry import shapes_of
 from epiweave.output._outlook import Outlook
-from epiweave.output._region_map import LOOKS, NO_VALUE, Layer, RegionMap, ReproductionNumbers
+from epiweave.output._region_map import LOOKS, NO_VALUE, Layer, RegionMap
 from epiweave.output._text import printable, time_labels
 
 # Together these hold the page under 10 MB.

@@ -6,18 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError, counted, listing
+from epiweave._errors import InputError, counted
 from epiweave._types import Floats, Ints
-from epiweave.data import Observations
+from epiweave.data import Observations, Step
 from epiweave.forecasting import RATE_UNITS, Forecast, total_weights
 from epiweave.inference import Reconstruction
+from epiweave.output._case_results import is_of_cases
 from epiweave.output._text import display_name, some_of
 
 BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 LOW, LOWER_QUARTILE, MEDIAN, UPPER_QUARTILE, HIGH = range(5)
 _LIKELY = 0.75  # the probability from which a region is said to rise or fall
 
-_LEAST_HISTORY = 12  # any longer, and the last peak dwarfs the forecast
+# Judgements of what reads well.
+_CYCLES_AHEAD = 4
+_LEAST_HISTORY = 16  # much longer, and the last peak dwarfs the forecast
 _HISTORY_PER_STEP_AHEAD = 3
 _SAMPLES_LATELY = 3
 _NOTICEABLE_CHANGE = 0.02
@@ -38,6 +41,7 @@ class Outlook:
     times: pd.Index
     bands: Floats  # level x time x region, at BAND_LEVELS
     trend: Ints  # 1 rising, -1 falling, 0 neither
+    cycle: int = 1  # steps over which reporting repeats itself: 7 for days
 
     @property
     def largest_first(self) -> Ints:
@@ -46,21 +50,16 @@ class Outlook:
 
     @property
     def growth(self) -> Floats:
-        """The relative change from the latest value to the last median; NaN from zero to more."""
-        change = self.bands[MEDIAN, -1] - self.latest
-        growth: Floats = change / np.where(self.latest > 0, self.latest, np.nan)
+        """The relative change from the latest cycle to the last one ahead; NaN from zero."""
+        lately = _bridged(self.past)[-self.cycle :]
+        now = np.where(np.isfinite(self.latest), lately.mean(axis=0), np.nan)
+        change = np.vstack([lately, self.bands[MEDIAN]])[-len(lately) :].mean(axis=0) - now
+        growth: Floats = np.divide(change, now, np.full_like(now, np.nan), where=now > 0)
         return np.where(change == 0, 0, growth)
 
     def names_with_trend(self, trend: int) -> list[str]:
         """Name the regions that move in one direction, the largest first."""
         return [self.names[i] for i in self.largest_first if self.trend[i] == trend]
-
-    def position(self, node: Hashable) -> int:
-        """Find a region by its label or its display name."""
-        labels = [*self.nodes, *self.names]
-        if node in labels:
-            return labels.index(node) % len(self.nodes)
-        raise InputError(f"There is no node {node!r}. The nodes are {listing(self.nodes)}.")
 
 
 def _last_seen(values: Floats) -> Floats:
@@ -73,11 +72,14 @@ def _last_seen(values: Floats) -> Floats:
 def fit_outlook(
     fit: Reconstruction, observations: Observations, steps: int | None = None
 ) -> Outlook:
-    """Continue the last outbreak, by default for a quarter of its length."""
+    """Continue the last outbreak: by default for a quarter of its length, or 4 weeks of cases."""
     if list(observations.nodes) != fit.nodes:
         raise InputError("The data have other nodes than the fit. Give the data it was made from.")
     run = observations.outbreaks[-1]
-    if steps is None:
+    cycle = _cycle(observations)
+    if steps is None and is_of_cases(fit):
+        steps = _CYCLES_AHEAD * cycle
+    elif steps is None:
         steps = max(1, min(len(run.times) // 4, _PREDICTED_CELLS // len(fit.nodes)))
     bands = _bands(fit.predict_quantiles(steps, BAND_LEVELS), steps)
     latest = _last_seen(run.values)
@@ -88,7 +90,8 @@ def fit_outlook(
         names=[display_name(observations, node) for node in fit.nodes],
         past_times=run.times,
         past=run.values,
-        recent=len(run.times),
+        recent=_recent(steps) if is_of_cases(fit) else len(run.times),
+        cycle=cycle,
         latest=latest,
         times=observations.step.following(run.times, steps),
         bands=bands,
@@ -112,7 +115,8 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
         names=[display_name(observations, node) for node in forecast.nodes],
         past_times=run.times,
         past=run.values,
-        recent=max(_LEAST_HISTORY, _HISTORY_PER_STEP_AHEAD * len(forecast.times)),
+        recent=_recent(len(forecast.times)),
+        cycle=_cycle(observations),
         latest=_last_seen(run.values),
         times=forecast.times,
         bands=bands,
@@ -159,6 +163,14 @@ def trend_facts(outlook: Outlook) -> list[tuple[str, str]]:
         text = f"{len(names):,} of {counted(len(outlook.nodes), 'region')}: {some_of(names)}."
         facts.append((heading, text if names else "No region clearly."))
     return facts
+
+
+def _cycle(observations: Observations) -> int:
+    return 7 if observations.step == Step(1, "day") else 1
+
+
+def _recent(steps_ahead: int) -> int:
+    return max(_LEAST_HISTORY, _HISTORY_PER_STEP_AHEAD * steps_ahead)
 
 
 def _bridged(values: Floats) -> Floats:

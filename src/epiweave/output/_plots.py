@@ -1,18 +1,22 @@
 """Plots of results. `epiweave.plots` makes them public."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from epiweave import model
-from epiweave._errors import InputError, require_choice
+from epiweave._errors import InputError, listing, require_choice
 from epiweave._types import Floats
+from epiweave.data import node_index
 from epiweave.evaluation import Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction, nimfa_of
+from epiweave.output._case_results import REPRODUCTION_LEVELS, reproduction_numbers
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
 from epiweave.output._outlook import (
     HIGH,
@@ -25,7 +29,9 @@ from epiweave.output._outlook import (
     forecast_outlook,
     total_outlook,
 )
-from epiweave.output._text import display_name, fit_names, number
+from epiweave.output._region_map import Layer, Scale
+from epiweave.output._result_maps import fit_map, forecast_map
+from epiweave.output._text import display_name, fit_names, number, position_of
 from epiweave.reading import as_observations
 
 _MOST_TRACES = 10
@@ -45,7 +51,7 @@ def fan(forecast: Forecast, node: Hashable | None = None, *, ax: Axes | None = N
     if node is None or node in forecast.observations.outbreaks[-1].totals:
         outlook, position = total_outlook(forecast, outlook), 0
     else:
-        position = outlook.position(node)
+        position = position_of(node, outlook.nodes, outlook.names)
     return draw_fan(axes_or_new(ax), outlook, position)
 
 
@@ -66,6 +72,92 @@ def network(result: Reconstruction | Forecast, *, ax: Axes | None = None) -> Axe
     else:
         names = [display_name(result.observations, node) for node in result.nodes]
         draw_strong_links(ax, result.weights, names, result.shares["links_known"].to_numpy())
+    return ax
+
+
+def region_map(
+    result: Reconstruction | Forecast, values: pd.Series | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the links on a map of the regions, coloured by their growth or by `values`.
+
+    Parameters
+    ----------
+    result : Reconstruction or Forecast
+        Made with `places`. A fit to new cases is coloured by the latest reproduction number, and a
+        forecast by the change that it expects.
+    values : Series, optional
+        A value by node, such as `fit.imported` or `plan.protected`. Its name is the title, and
+        values within [0, 1] are shown as percentages.
+    ax : Axes, optional
+        Where to draw. The legend stands to its right.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(seasons="flu", regions=12, years=2)
+    >>> fit = ew.reconstruct(run, places=run.places)  # doctest: +SKIP
+    >>> ax = ew.plots.region_map(fit, fit.imported)  # doctest: +SKIP
+    """
+    from epiweave.output._map_plot import draw_map
+
+    if isinstance(result, Reconstruction):
+        regions = fit_map(result)
+    else:
+        regions = forecast_map(result, forecast_outlook(result))
+    if values is not None:
+        regions = replace(regions, layers=[_layer_of(pd.Series(values), list(result.nodes))])
+    return draw_map(axes_or_new(ax), regions)
+
+
+def _layer_of(values: pd.Series, nodes: list[Hashable]) -> Layer:
+    if unknown := list(values.index.difference(node_index(nodes), sort=False)):
+        raise InputError(f"values names no node in {listing(unknown)}. Use {listing(nodes)}.")
+    if values.index.has_duplicates or not pd.api.types.is_numeric_dtype(values):
+        raise InputError("values must hold one number for each node.")
+    ordered = values.reindex(node_index(nodes)).to_numpy(float, na_value=np.nan)
+    scale: Scale = "share" if values.dropna().between(0, 1).all() else "amount"
+    return Layer("" if values.name is None else str(values.name), ordered, scale)
+
+
+def reproduction(
+    fit: Reconstruction, node: Hashable | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the reproduction number over time, of one region or of all.
+
+    Parameters
+    ----------
+    fit : Reconstruction
+        A fit to new cases.
+    node : label or display name, optional
+        The region, shown with its 90% interval. Without one, the line is the median region and the
+        band holds 90% of the regions.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    numbers = reproduction_numbers(fit)
+    if node is None:
+        low, median, high = pd.DataFrame(numbers.bands[1]).quantile(REPRODUCTION_LEVELS, 1).values
+        title, line, band = "All regions", "median region", "90% of the regions"
+    else:
+        names = fit_names(fit)
+        position = position_of(node, fit.nodes, names)
+        low, median, high = numbers.bands[..., position]
+        title, line, band = names[position], "median", "90% interval"
+    ax = axes_or_new(ax)
+    ax.axhline(1, color=ORANGE, linewidth=0.8)
+    ax.plot(numbers.times, median, color=BLUE, linewidth=1, label=line)
+    ax.fill_between(numbers.times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
+    ax.set_title(title[:_TITLE_LENGTH], loc="left", size=11, parse_math=False)
+    ax.set_ylabel("reproduction number")
+    label_time_axis(ax, numbers.times)
+    ax.legend(frameon=False, fontsize=9, ncols=2)
     return ax
 
 

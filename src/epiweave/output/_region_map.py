@@ -6,11 +6,11 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.data import Places
+from epiweave.output._case_results import ReproductionNumbers
 from epiweave.output._geometry import placed
 from epiweave.output._outlook import Outlook
 from epiweave.output._text import number, percent
@@ -89,14 +89,6 @@ class Links:
     label: str
     ends: Ints  # link x 2 positions of regions, the most important link first
     look: Look = "sure"
-
-
-@dataclass(frozen=True, eq=False)
-class ReproductionNumbers:
-    """Each region's reproduction number over time."""
-
-    times: pd.Index
-    bands: Floats  # (5%, median, 95%) x time x region
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,11 +1,15 @@
 """The map of a reconstruction, and of a forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
+from epiweave import inference
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
+from epiweave.output._case_results import is_of_cases, reproduction_numbers
 from epiweave.output._outlook import Outlook
 from epiweave.output._region_map import Layer, Links, Look, RegionMap
 from epiweave.output._text import fit_names, when
@@ -20,11 +24,11 @@ _STRONGEST_PER_NODE = 2
 
 
 def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
-    """Describe the probable links, and each region's growth."""
+    """Describe the probable links, each region's growth, and where its infections come from."""
     ends, chance = strongest_first(fit.link_probability)
-    return RegionMap(
+    regions = RegionMap(
         names=fit_names(fit),
-        places=getattr(fit._context, "places", None),
+        places=fit._context.places,
         layers=_outlook_layers(outlook) if outlook else [],
         links=[
             Links(label, ends[(chance >= least) & (chance < beyond)], look)
@@ -32,6 +36,21 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
         ],
         outlook=outlook,
     )
+    if is_of_cases(fit):
+        numbers = reproduction_numbers(fit)
+        layers = [
+            Layer("Reproduction number", numbers.latest[1], "reproduction"),
+            *regions.layers,
+            Layer("Imported share", fit.imported.to_numpy(), "share"),
+        ]
+        sources = sparse.csr_array(inference.case_sources(fit))
+        return replace(regions, layers=layers, reproduction=numbers, sources=sources)
+    if outlook is None or fit.verdict == "unidentifiable":
+        return regions
+    seen = np.maximum(np.isfinite(outlook.past).sum(axis=0), 1)
+    infected = np.nansum(outlook.past, axis=0) / seen / fit._context.capacity
+    sources = _row_shares(fit.weights, infected)
+    return replace(regions, sources=sources, sources_title="Where its exposure comes from")
 
 
 def forecast_map(forecast: Forecast, outlook: Outlook) -> RegionMap:
@@ -57,6 +76,13 @@ def strongest_first(links: Sparse) -> tuple[Ints, Floats]:
     pairs = sparse.triu(links.maximum(links.T), k=1).tocoo()
     order = np.argsort(-pairs.data, kind="stable")[: np.count_nonzero(pairs.data)]
     return np.column_stack(pairs.coords)[order], pairs.data[order]
+
+
+def _row_shares(weights: Sparse, infected: Floats) -> Sparse:
+    """Return w_ij v_j / Σ_k w_ik v_k, with an empty row where that sum is zero."""
+    exposure = weights @ sparse.diags_array(infected)
+    total = exposure.sum(axis=1)
+    return sparse.csr_array(sparse.diags_array(1 / np.where(total > 0, total, np.inf)) @ exposure)
 
 
 def _outlook_layers(outlook: Outlook) -> list[Layer]:

@@ -12,7 +12,8 @@ from epiweave.evaluation import Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
 from epiweave.output import _summaries
-from epiweave.output._exports import write_csv, write_json, write_network
+from epiweave.output._case_results import is_of_cases, region_table, reproduction_numbers
+from epiweave.output._exports import write_csv, write_json, write_network, write_reproduction
 from epiweave.output._outlook import fit_outlook, forecast_outlook, total_outlook
 from epiweave.output._summaries import Facts, input_summary
 
@@ -30,6 +31,11 @@ def write_fit(
     summary = _summaries.fit_summary(fit)
     facts = [*preface, *_summaries.fit_facts(fit)]
     write_network(fit, folder)
+    if is_of_cases(fit):
+        numbers = reproduction_numbers(fit)
+        facts += _summaries.case_facts(fit, numbers)
+        write_csv(region_table(fit, observations, numbers), folder / "regions.csv")
+        write_reproduction(fit.nodes, numbers, folder / "reproduction.csv")
     write_json(summary | {"input": input_summary(observations)}, folder / "summary.json")
     if report:
         from epiweave.output._fit_report import write_fit_report

@@ -12,8 +12,9 @@ from epiweave.evaluation import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction, link_count, nimfa_of
 from epiweave.model import next_generation, spectral_radius
+from epiweave.output._case_results import ReproductionNumbers, is_of_cases
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
-from epiweave.output._text import Table, number, time_labels, when
+from epiweave.output._text import Table, number, percent, time_labels, when
 
 if TYPE_CHECKING:
     from epiweave.evaluation import Trial
@@ -43,7 +44,7 @@ def input_summary(observations: Observations) -> dict[str, Any]:
 def fit_summary(fit: Reconstruction) -> dict[str, Any]:
     """Give the verdict, the rates and what follows from them."""
     curing = np.broadcast_to(fit.delta, len(fit.nodes))
-    decided = fit.verdict != "unidentifiable"
+    decided = fit.verdict != "unidentifiable" and not is_of_cases(fit)
     threshold = model.epidemic_threshold(fit.adjacency) if decided else np.nan
     reproduction = np.nan
     if decided and (curing > 0).all():
@@ -70,13 +71,29 @@ def fit_facts(fit: Reconstruction) -> Facts:
     size = len(fit.nodes)
     network = f"{counted(link_count(fit), 'link')} among {counted(size, 'node')}"
     if not fit.settled.all():
-        network += f", with doubt left at {(~fit.settled).sum():,} of the nodes"
-    beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
+        network += f", of which {(~fit.settled).sum():,} are not settled"
+    if is_of_cases(fit):
+        rates = "New cases do not tell the infection rate and the curing rate apart."
+    else:
+        beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
+        rates = f"Infection {beta}, curing {delta}."
     return [
         ("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"),
         ("Network", f"{network} (method: {fit.method})."),
-        ("Rates per step", f"Infection {beta}, curing {delta}."),
+        ("Rates per step", rates),
     ]
+
+
+def case_facts(fit: Reconstruction, numbers: ReproductionNumbers) -> Facts:
+    """Say where cases are growing, and how many come from elsewhere."""
+    low, median, high = numbers.latest
+    reproduction = (
+        f"At {when(numbers.times)}: {np.nanmedian(median):.2f} in the median region; clearly above "
+        f"1 in {counted(int((low > 1).sum()), 'region')}, and below in {(high < 1).sum():,}."
+    )
+    least, middle, most = (percent(share) for share in fit.imported.quantile([0, 0.5, 1]))
+    imported = f"{middle} of the cases of the median region, and {least} to {most} by region."
+    return [("Reproduction number", reproduction), ("Imported", imported)]
 
 
 def _rate(value: Any, interval: Any) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from epiweave._errors import InputError, listing
 from epiweave.data import Observations
 
 if TYPE_CHECKING:
@@ -50,6 +51,14 @@ def fit_names(fit: "Reconstruction") -> list[str]:
     """Return the names under which the nodes of a fit are shown."""
     names = zip(fit._context.names, fit.nodes, strict=True)
     return [printable(name or node) for name, node in names]
+
+
+def position_of(node: Hashable, nodes: Sequence[Hashable], names: Sequence[str]) -> int:
+    """Find a region by its label or its display name."""
+    labels = [*nodes, *names]
+    if node in labels:
+        return labels.index(node) % len(nodes)
+    raise InputError(f"There is no node {node!r}. The nodes are {listing(nodes)}.")
 
 
 def number(value: float) -> str:

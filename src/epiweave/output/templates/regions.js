@@ -88,7 +88,7 @@ class Explorer {
       add(add(row, "span", { class: "bar" }), "i").style.width = `${100 * share}%`;
       add(row, "span", {}, share < 0.001 ? "<0.1%" : `${(100 * share).toFixed(1)}%`);
     };
-    addRow(sources.own, "Within the region");
+    if (sources.own) addRow(sources.own, "Within the region");
     for (const [region, share] of sources.others) addRow(share, "", region);
     const rest = sources.others.reduce((left, [, share]) => left - share, 1 - sources.own);
     if (rest >= 0.001) addRow(rest, "Elsewhere");
