@@ -115,3 +115,17 @@ def test_what_the_hub_would_refuse_is_refused(waves):
     ]:
         with pytest.raises(ew.InputError, match=message):
             ew.forecast(data, horizon).to_hubverse()
+
+
+def test_rates_that_add_up_have_one_total(table):
+    rates = table(np.tile([1000, 2500, 4000], (40, 1))) / 10
+    result = ew.forecast(ew.read(rates.assign(total=rates.sum(axis=1)), unit="per100k"))
+    published = result.to_frame().query("node == 'total'")
+    np.testing.assert_allclose(published.query("quantile == 0.5")["value"], 750, rtol=0.03)
+    np.testing.assert_array_equal(published["value"], result.total()["value"])
+
+
+def test_places_are_kept_in_the_order_of_the_nodes(table):
+    data = table(np.full((20, 2), 50))
+    result = ew.forecast(data, places={"r1": (47.5, 7.6), "r0": (46.9, 7.4)})
+    assert result.places.latitude.tolist() == [46.9, 47.5]

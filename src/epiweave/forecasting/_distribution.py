@@ -1,7 +1,7 @@
 """The predictive distribution: a quantile function for each cell, joined by a Gaussian copula."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,6 +12,7 @@ from epiweave.inference import DEFAULT_LEVELS
 _TAIL = (0.0005, 0.002, 0.005)
 LEVELS = np.array([*_TAIL, *DEFAULT_LEVELS, *(1 - level for level in reversed(_TAIL))])
 _SCORES = ndtri(LEVELS)
+_PATHS_FOR_SUMS = 2000  # the 1% quantile then rests on 20 of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +23,24 @@ class Distribution:
     common: Floats  # horizon x node: the share of the variance that all nodes have in common
     persistence: Floats  # horizon x node: how a node's own error correlates with the one before
     whole: bool = False  # counts of people
+    _sums: dict[tuple[bytes, int], Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def certain(cls, path: Floats) -> "Distribution":
         """Put all probability on one horizon x node path."""
         nothing = np.broadcast_to(0.0, path.shape)
         return cls(np.broadcast_to(path, (len(LEVELS), *path.shape)), nothing, nothing)
+
+    @classmethod
+    def normal(cls, path: Floats, deviation: Floats, capacity: Floats) -> "Distribution":
+        """Put one normal error, shared by all nodes, around a horizon x node path."""
+        table = np.clip(path + _SCORES[:, None, None] * deviation, 0, capacity)
+        return cls(table, np.ones(path.shape), np.zeros(path.shape))
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether all quantiles are equal."""
+        return bool((self.table[0] == self.table[-1]).all())
 
     def quantiles(self, levels: Floats) -> Floats:
         """Return level x horizon x node values."""
@@ -37,6 +50,18 @@ class Distribution:
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
         """Return count x horizon x node joint draws."""
         return np.stack(list(self.draws(count, rng)), axis=1)
+
+    def sums(self, weights: Floats, seed: int) -> Floats:
+        """Return draw x horizon weighted sums over the nodes. The last ones are remembered."""
+        key = (weights.tobytes(), seed)
+        sums = self._sums.get(key)
+        if sums is None:
+            count = 1 if self.is_certain else _PATHS_FOR_SUMS
+            draws = self.draws(count, np.random.default_rng(seed))
+            sums = np.stack([values @ weights for values in draws], axis=1)
+            self._sums.clear()
+            self._sums[key] = sums
+        return sums
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield the count x node draws of each horizon in turn."""

@@ -15,7 +15,7 @@ from epiweave.forecasting._notes import clean_notes, transmission_notes
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._result import Forecast
 from epiweave.inference import checked_levels
-from epiweave.reading import align_graph, as_observations, read_revisions
+from epiweave.reading import align_graph, as_observations, read_places, read_revisions
 
 # The forecaster holds about this many numbers for each node and step ahead.
 _NUMBERS_A_CELL = 4 * len(LEVELS)
@@ -27,6 +27,7 @@ def forecast(
     population: Any = None,
     *,
     neighbours: Any = None,
+    places: Any = None,
     revisions: Any = None,
     quantiles: ArrayLike | None = None,
     seed: int = 0,
@@ -47,6 +48,8 @@ def forecast(
         With one, the values are counts, and no forecast exceeds it.
     neighbours : path, NetworkX graph, DataFrame, matrix or list of pairs, optional
         A known map. Like the links found in the data, it gets the weight that it earns.
+    places : path, DataFrame or mapping, optional
+        A latitude and longitude for each region, or GeoJSON, for the map in the report.
     revisions : path or DataFrame, optional
         Each value as first published and each later change, with the day in a column `as_of`.
         The latest values are then adjusted by as much as earlier ones were revised.
@@ -68,9 +71,10 @@ def forecast(
     observations = as_observations(data, population)
     require_horizon(horizon, observations)
     graph = aligned(neighbours, observations)
+    located = None if places is None else read_places(places, observations)
     published = None if revisions is None else read_revisions(revisions, observations)
     if clean := continue_clean(observations, horizon, seed):
-        fit, notes = clean[0], clean_notes(clean[1])
+        fit, notes = clean[0], clean_notes(*clean)
     else:
         history = history_of(observations, graph, published)
         fit = fit_transmission(history, horizon)
@@ -81,6 +85,7 @@ def forecast(
         quantiles=tuple(levels.tolist()),
         method="reconstruction" if clean else "transmission",
         notes=notes,
+        places=located,
         _fit=fit,
         _seed=seed,
     )

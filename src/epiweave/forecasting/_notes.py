@@ -21,11 +21,16 @@ _KINDS = {
 }
 
 
-def clean_notes(verdict: str) -> tuple[str, ...]:
+def clean_notes(fit: Fit, verdict: str) -> tuple[str, ...]:
     """Return the notes of a forecast that continues the reconstructed model."""
+    intervals = (
+        "all quantiles are equal"
+        if fit.distribution.is_certain
+        else "the intervals are as wide as its errors on the last samples"
+    )
     return (
         "The data are a noiseless run of the NIMFA model, so the forecast continues the "
-        "reconstructed model, and all quantiles are equal.",
+        f"reconstructed model, and {intervals}.",
         verdict,
     )
 

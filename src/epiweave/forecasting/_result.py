@@ -10,15 +10,13 @@ import pandas as pd
 from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
-from epiweave.data import Observations, node_index
+from epiweave.data import Observations, Places, node_index
 from epiweave.forecasting._fit import Fit
 from epiweave.forecasting._history import RATE_UNITS
 from epiweave.forecasting._hubverse import hubverse_table
 from epiweave.inference import DEFAULT_LEVELS, quantile_frame
 
 Method = Literal["transmission", "reconstruction"]
-
-_PATHS_FOR_TOTALS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +36,8 @@ class Forecast:
         reconstructed model continued.
     notes : tuple of str
         What was assumed, and how far to trust the result.
+    places : Places or None
+        Where the nodes lie, if that was given.
     """
 
     observations: Observations
@@ -45,6 +45,7 @@ class Forecast:
     quantiles: tuple[float, ...]
     method: Method
     notes: tuple[str, ...]
+    places: Places | None = None
     _fit: Fit
     _seed: int
 
@@ -141,20 +142,13 @@ class Forecast:
     def _with_totals(self, levels: Floats, totals: tuple[Hashable, ...]) -> pd.DataFrame:
         values = self._fit.distribution.quantiles(levels)
         if totals:
-            people, weights = self.observations.population, np.ones(len(self.nodes))
-            # Without a population, only a plain sum is recognised as a total, also among rates.
-            if people is not None and self.observations.unit in RATE_UNITS:
-                weights = people / people.sum()
-            summed = self._weighted_sum(weights, levels)
+            summed = self._weighted_sum(total_weights(self.observations), levels)
             values = np.dstack([values, *[summed] * len(totals)])
         return quantile_frame(np.moveaxis(values, 0, -1), self.nodes + totals, self.times, levels)
 
     def _weighted_sum(self, weights: Floats, levels: Floats) -> Floats:
         """Return level x horizon quantiles."""
-        distribution = self._fit.distribution
-        count = 1 if self.method == "reconstruction" else _PATHS_FOR_TOTALS
-        draws = distribution.draws(count, np.random.default_rng(self._seed))
-        sums = np.stack([values @ weights for values in draws], axis=1)
+        sums = self._fit.distribution.sums(weights, self._seed)
         return np.quantile(sums, levels, axis=0, method="inverted_cdf")
 
     def _chosen(self, nodes: Iterable[Hashable]) -> Floats:
@@ -174,11 +168,20 @@ class Forecast:
 
 
 def total_weights(observations: Observations, chosen: Floats | None = None) -> Floats:
-    """Return each node's weight in a total over the `chosen` 0/1 nodes, by default all."""
-    weights = np.ones(len(observations.nodes)) if chosen is None else chosen
+    """Return each node's weight in a total over the `chosen` 0/1 nodes, by default all.
+
+    Counts are summed. Rates are averaged, unless the total in the data shows that they add up,
+    as parts of one population do.
+    """
+    ones = np.ones(len(observations.nodes))
+    chosen = ones if chosen is None else chosen
     if observations.unit not in RATE_UNITS:
-        return weights
-    if observations.population is not None:
-        weights = weights * observations.population
-    shares: Floats = weights / weights.sum()
+        return chosen
+    population = ones if observations.population is None else observations.population
+    run = observations.outbreaks[-1]
+    for published in run.totals.values():
+        mean = run.values @ population / population.sum()
+        if np.nansum(np.abs(run.values @ ones - published)) < np.nansum(np.abs(mean - published)):
+            return chosen
+    shares: Floats = chosen * population / (chosen @ population)
     return shares
