@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading._networks import align_graph, read_graph
+from epiweave.reading import align_graph, read_graph
 
 COUNTS = [[12, 30, 21], [150, 95, 98]]
 REGIONS = [

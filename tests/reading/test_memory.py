@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading._read import as_observations
+from epiweave.reading import as_observations
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading._networks import align_graph, read_graph
+from epiweave.reading import align_graph, read_graph
 
 PATH = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
 

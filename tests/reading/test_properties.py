@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading._describe import describe
-from epiweave.reading._networks import align_graph
+from epiweave.reading import align_graph, describe
 
 LABELS = ["01", "02", "NA", "1e3", "Zürich", "São Paulo", "Korea, South", "Valle d'Aosta", "東京"]
 LABELS += ['The "Cape"', "a;b", "=1+1", "Region 7", "8336", "X", "Provence-Alpes"]

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading._revisions import read_revisions
+from epiweave.reading import read_revisions
 
 REVISIONS = (
     "as_of,date,location,value / 2024-01-20,2024-01-06,01,9 / 2024-01-13,2024-01-06,01,5 / "

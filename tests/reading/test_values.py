@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading._describe import describe
+from epiweave.reading import describe
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,8 +1,6 @@
 from ._describe import describe
-from ._networks import align_graph, read_graph
-from ._places import read_places
 from ._read import as_observations, read
-from ._revisions import Revisions, read_revisions
+from .side_files import Revisions, align_graph, read_graph, read_places, read_revisions
 
 __all__ = [
     "Revisions",

@@ -1,7 +1,5 @@
 """Arrays, NumPy files and clean DataFrames, which are taken as they are, without a copy."""
 
-import tokenize
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,15 +24,6 @@ from epiweave.reading.values import BadTime, explain, lay_out, require_size
 
 _NAMES_EXAMINED = 12
 _TABLE_WORDS = _hints.TIME | _hints.VALUE | _hints.OUTBREAK
-
-
-def map_npy(path: Path) -> np.ndarray:
-    """Memory-map a NumPy file."""
-    try:
-        array: np.ndarray = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, TypeError, EOFError, SyntaxError, tokenize.TokenError) as error:
-        raise InputError(f"This is no NumPy file of numbers ({error}). Save it again.") from error
-    return array
 
 
 def from_array(source: Any, options: Options) -> Observations:

@@ -67,6 +67,6 @@ def _require_alike(part: Observations, first: Observations, order: Ints | None) 
     if "unknown" not in (part.unit, first.unit) and part.unit != first.unit:
         raise InputError(f"Its unit is {part.unit}, but the first outbreak's is {first.unit}.")
     if part.population is not None and first.population is not None:
-        people = part.population if order is None else part.population[order]
-        if not np.array_equal(people, first.population):
+        population = part.population if order is None else part.population[order]
+        if not np.array_equal(population, first.population):
             raise InputError("Its population differs from the first outbreak's.")

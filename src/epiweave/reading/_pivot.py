@@ -1,4 +1,4 @@
-"""Stages 3 and 4 together: from a table to values on a time x node grid."""
+"""From a table to values on a time x node grid."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

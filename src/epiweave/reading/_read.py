@@ -11,12 +11,16 @@ import pandas as pd
 
 from epiweave._errors import InputError
 from epiweave.data import Notes, Observations, Options, parse_step, reading
-from epiweave.reading._arrays import from_array, from_clean_frame, map_npy
+from epiweave.reading._arrays import from_array, from_clean_frame
 from epiweave.reading._combine import combined
-from epiweave.reading._findings import add_findings
-from epiweave.reading._population import with_population
-from epiweave.reading.cells import is_npy
-from epiweave.reading.values import repair, set_mean_aside, set_totals_aside, with_unit
+from epiweave.reading.cells import is_npy, map_npy
+from epiweave.reading.values import (
+    add_findings,
+    repair,
+    set_mean_aside,
+    set_totals_aside,
+    with_unit,
+)
 
 _KINDS: dict[str | None, Literal["incidence", "prevalence"]] = {
     "incidence": "incidence",
@@ -139,6 +143,8 @@ def read(
         per_node = population is not None or observations.population is not None
         observations, ranges = repair(observations, kind == "cumulative", notes, per_node=per_node)
     if population is not None:
+        from epiweave.reading.side_files import with_population
+
         observations = with_population(observations, population, population_column, notes)
     observations = replace(
         observations,

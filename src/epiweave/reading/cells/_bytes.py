@@ -1,13 +1,16 @@
-"""Stage 1: from a path to unpacked bytes. A format is told by its content, not its name."""
+"""From a path to unpacked bytes. A format is told by its content, not its name."""
 
 import bz2
 import gzip
 import io
 import lzma
+import tokenize
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Literal
+
+import numpy as np
 
 from epiweave import _limits
 from epiweave._errors import InputError, listing
@@ -117,3 +120,12 @@ def _unzipped(content: bytes) -> tuple[bytes, Format]:
 
 def _damaged(error: Exception) -> InputError:
     return InputError(f"The archive is damaged or cut short ({error}). Fetch or save it again.")
+
+
+def map_npy(path: Path) -> np.ndarray:
+    """Memory-map a NumPy file."""
+    try:
+        array: np.ndarray = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (OSError, ValueError, TypeError, EOFError, SyntaxError, tokenize.TokenError) as error:
+        raise InputError(f"This is no NumPy file of numbers ({error}). Save it again.") from error
+    return array

@@ -1,4 +1,4 @@
-"""Stage 2: cells as codes into one vocabulary, so that each distinct text is examined once."""
+"""Cells as codes into one vocabulary, so that each distinct text is examined once."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Stage 2, for text: find the separator and split the cells."""
+"""Find the separator and split the cells."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Stage 1, for text: from bytes in any encoding to UTF-8."""
+"""From bytes in any encoding to UTF-8."""
 
 import codecs
 import re

@@ -1,4 +1,4 @@
-"""Stage 2, last part: find the table among titles, units, notes and empty rows."""
+"""Find the table among titles, units, notes and empty rows."""
 
 from dataclasses import replace
 

@@ -7,9 +7,9 @@ import numpy as np
 from epiweave._types import Bools, Ints
 from epiweave.reading import _hints
 from epiweave.reading.cells._cells import Cells
+from epiweave.reading.cells._date_numbers import is_serial, looks_packed
 from epiweave.reading.cells._spelling import Content
 from epiweave.reading.cells._table import prevailing
-from epiweave.reading.values import is_serial, looks_packed
 
 _HEAD_ROWS = 200
 _HEAD_CELLS = 2_000_000

@@ -1,4 +1,4 @@
-"""Stages 1 and 2 together: from a path or a DataFrame to a table."""
+"""From a path or a DataFrame to a table."""
 
 import io
 import os

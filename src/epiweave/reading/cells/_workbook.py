@@ -1,4 +1,4 @@
-"""Stage 2, for spreadsheets."""
+"""The cells of a spreadsheet."""
 
 import io
 import re

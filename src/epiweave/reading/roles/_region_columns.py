@@ -1,4 +1,4 @@
-"""Stage 3, second part: which columns tell the regions apart."""
+"""Which columns tell the regions apart."""
 
 import re
 

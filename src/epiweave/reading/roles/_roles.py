@@ -1,4 +1,4 @@
-"""Stage 3: the layout of a table, and the role of each column."""
+"""The layout of a table, and the role of each column."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,7 +8,15 @@ import numpy as np
 from epiweave._errors import InputError, listing
 from epiweave.data import Notes, Options
 from epiweave.reading import _hints
-from epiweave.reading.cells import MOST_LISTED, NO_ROWS, Content, Table, content_of
+from epiweave.reading.cells import (
+    MOST_LISTED,
+    NO_ROWS,
+    Content,
+    Table,
+    content_of,
+    is_serial,
+    looks_packed,
+)
 from epiweave.reading.roles._region_columns import (
     find_regions,
     is_numeric,
@@ -16,7 +24,6 @@ from epiweave.reading.roles._region_columns import (
     may_label,
     splitting_columns,
 )
-from epiweave.reading.values import is_serial, looks_packed
 
 _SOME_NUMBERS = 0.25
 

@@ -1,4 +1,4 @@
-"""Stage 3, first part: which columns tell the time."""
+"""Which columns tell the time."""
 
 import re
 from dataclasses import dataclass
@@ -9,15 +9,20 @@ from epiweave._errors import InputError, counted
 from epiweave._types import Ints
 from epiweave.data import Notes, Options, Step
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, Written, written_date
-from epiweave.reading.values import (
+from epiweave.reading.cells import (
     YEARS,
+    Content,
+    Table,
+    Written,
+    is_serial,
+    looks_packed,
+    written_date,
+)
+from epiweave.reading.values import (
     Axis,
     BadTime,
     explain,
-    is_serial,
     lay_out,
-    looks_packed,
     read_times,
     resolve,
 )

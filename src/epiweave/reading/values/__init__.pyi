@@ -1,18 +1,16 @@
-from ._dates import YEARS, is_serial, looks_packed, read_times, resolve
+from ._dates import read_times, resolve
+from ._findings import add_findings
 from ._grid import Axis, BadTime, explain, lay_out, require_size
 from ._numbers import read_numbers
+from ._repairs import node_ranges, repair, with_unit
 from ._totals import set_mean_aside, set_totals_aside
-from ._values import first_cell, node_ranges, repair, with_unit
 
 __all__ = [
-    "YEARS",
     "Axis",
     "BadTime",
+    "add_findings",
     "explain",
-    "first_cell",
-    "is_serial",
     "lay_out",
-    "looks_packed",
     "node_ranges",
     "read_numbers",
     "read_times",

@@ -9,14 +9,18 @@ import numpy as np
 from epiweave._errors import InputError
 from epiweave.data import Notes, Options, parse_step
 from epiweave.reading import _hints
-from epiweave.reading.cells import Written, full_year, written_date
+from epiweave.reading.cells import (
+    Written,
+    full_year,
+    is_serial,
+    mostly_within,
+    unpacked,
+    written_date,
+)
 from epiweave.reading.values._grid import BadTime, regularity
-
-YEARS = range(1850, 2101)  # in which a bare number may be a year
 
 _Reading = Callable[[Written], date]
 _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
-_SERIALS = (29_221, 60_000)  # spreadsheets' numbers of the days from 1980 to 2064
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _UNIX_SECONDS = (6e8, 4e9)
 _DOTTED = re.compile(r"\d{4}\.\d\d|\d\d?\.\d{4}")
@@ -34,16 +38,6 @@ def read_times(texts: list[str], name: str, options: Options, notes: Notes) -> n
             raise BadTime(numbers.index(None), "is not a time. Correct it, or remove the row.")
         return _from_numbers(np.array(numbers, float), name, options, notes)
     return resolve([written_date(text) for text in texts], name, options, notes, texts[0])
-
-
-def looks_packed(numbers: np.ndarray) -> bool:
-    """Tell numbers such as 20240106 and 202401, which hold a date or a week."""
-    return _unpacked(numbers) is not None
-
-
-def is_serial(numbers: np.ndarray) -> bool:
-    """Tell the numbers by which spreadsheets count days."""
-    return _mostly_within(numbers, *_SERIALS)
 
 
 def resolve(
@@ -88,26 +82,8 @@ def _formatted(texts: list[str], pattern: str) -> np.ndarray:
     return np.array(stamps, "datetime64[s]")
 
 
-def _mostly_within(numbers: np.ndarray, low: float, high: float) -> bool:
-    return bool(((numbers >= low) & (numbers < high)).mean() > 0.5)
-
-
-def _unpacked(numbers: np.ndarray) -> list[Written | None] | None:
-    if not np.isfinite(numbers).all() or (numbers % 1).any():
-        return None
-    whole = [int(number) for number in numbers]
-    tail = numbers % 100
-    eight_digits = _mostly_within(numbers, YEARS.start * 10**4, YEARS.stop * 10**4)
-    if eight_digits and _mostly_within(numbers % 10**4, 101, 1232) and _mostly_within(tail, 1, 32):
-        return [Written("ymd", (k // 10**4, k // 100 % 100, k % 100)) for k in whole]
-    six_digits = _mostly_within(numbers, YEARS.start * 100, YEARS.stop * 100)
-    if six_digits and np.mean((tail >= 1) & (tail <= 53)) > 0.9:
-        return [Written("week or month", divmod(k, 100)) for k in whole]
-    return None
-
-
 def _from_numbers(numbers: np.ndarray, name: str, options: Options, notes: Notes) -> np.ndarray:
-    if packed := _unpacked(numbers):
+    if packed := unpacked(numbers):
         return resolve(packed, name, options, notes, f"{numbers[0]:.0f}")
     if np.abs(numbers).max() > 1000 * _UNIX_SECONDS[1]:
         return numbers
@@ -115,7 +91,7 @@ def _from_numbers(numbers: np.ndarray, name: str, options: Options, notes: Notes
         notes.append("Read the times as a spreadsheet's day numbers, counted from 1899-12-30.")
         return np.asarray(_SERIAL_ZERO + np.rint(numbers * 86_400).astype("timedelta64[s]"))
     for scale in (1, 1000):
-        if _mostly_within(numbers / scale, *_UNIX_SECONDS):
+        if mostly_within(numbers / scale, *_UNIX_SECONDS):
             notes.append("Read the times as Unix timestamps, in UTC.")
             return np.asarray(numbers // scale).astype("datetime64[s]")
     falls = np.flatnonzero(np.diff(numbers) < 0)

@@ -1,4 +1,4 @@
-"""Stage 4: from the times that occur to a regular axis."""
+"""From the times that occur to a regular axis."""
 
 from dataclasses import dataclass
 

@@ -7,7 +7,7 @@ import numpy as np
 from epiweave._types import Floats
 from epiweave.data import Notes, Observations
 from epiweave.reading import _hints
-from epiweave.reading.values._values import LARGEST
+from epiweave.reading.values._repairs import LARGEST
 
 _PROBE_ROWS = 16
 _LEAST_SAMPLES = 3
@@ -50,12 +50,12 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
 
 def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
     """Among rates, move a node that has everyone's population and mean rate out of the network."""
-    people = observations.population
-    if people is None or observations.unit == "count" or len(people) < 3:
+    population = observations.population
+    if population is None or observations.unit == "count" or len(population) < 3:
         return observations
-    largest = int(people.argmax())
-    others = np.delete(people, largest)
-    if abs(others.sum() / people[largest] - 1) > _OF_MANY:
+    largest = int(population.argmax())
+    others = np.delete(population, largest)
+    if abs(others.sum() / population[largest] - 1) > _OF_MANY:
         return observations
     values = np.vstack([run.values for run in observations.outbreaks])
     errors = np.abs(np.delete(values, largest, 1) @ others / others.sum() - values[:, largest])

@@ -11,9 +11,9 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, Outbreak, reading
 from epiweave.reading import _hints
-from epiweave.reading._population import find_key
 from epiweave.reading.cells import Content, Table, open_table
 from epiweave.reading.roles import Times, read_time
+from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.values import read_numbers, repair, require_size
 
 

@@ -27,8 +27,7 @@ from epiweave.data import (
     unmatched,
 )
 from epiweave.model import as_matrix, is_networkx
-from epiweave.reading._arrays import map_npy
-from epiweave.reading.cells import is_npy, load
+from epiweave.reading.cells import is_npy, load, map_npy
 
 
 @dataclass(frozen=True)
@@ -195,7 +194,7 @@ def _from_graphml(content: bytes) -> _Graph:
 
 
 def _from_table(table: Any, directed: bool) -> _Graph:
-    from epiweave.reading._graph_tables import as_links, as_square
+    from epiweave.reading.side_files._graph_tables import as_links, as_square
 
     if square := as_square(table):
         return _Graph(square[0], as_matrix(square[1]))

@@ -11,15 +11,15 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, Places, locate, reading
 from epiweave.reading import _hints
-from epiweave.reading._geojson import (
+from epiweave.reading.cells import Content, Table, load, open_table, parse_table
+from epiweave.reading.side_files._geojson import (
     features_in,
     is_geojson,
     joined_shape,
     parse_geojson,
     require_degrees,
 )
-from epiweave.reading._population import find_key
-from epiweave.reading.cells import Content, Table, load, open_table, parse_table
+from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.values import read_numbers
 
 _SAME_POINT = 1e-6  # degrees: about 10 cm

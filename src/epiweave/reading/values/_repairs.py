@@ -1,4 +1,4 @@
-"""Stage 5: repair the values, and settle their unit."""
+"""Repair the values, and settle their unit."""
 
 from collections.abc import Callable
 from dataclasses import replace

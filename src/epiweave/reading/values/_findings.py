@@ -6,7 +6,7 @@ import pandas as pd
 from epiweave._errors import counted, listing
 from epiweave._types import Bools, Floats
 from epiweave.data import Notes, Observations, Step
-from epiweave.reading.values import first_cell
+from epiweave.reading.values._repairs import first_cell
 
 _LEAST_RISES = 6  # samples, to suspect a running sum
 _FALLS_ALLOWED = 0.03  # corrections, as a share of the changes
