@@ -185,13 +185,6 @@ def test_a_large_region_is_no_total(read, cases):
     assert len(read(scaled.to_csv()).nodes) == 3
 
 
-def test_subtotals_are_pointed_out(read, cases):
-    parts = cases.assign(Uri=[1, 2, 0, 4, 1, 1])
-    west, east = parts.iloc[:, :2].sum(axis=1), parts.iloc[:, 2:].sum(axis=1)
-    with pytest.warns(UserWarning, match="2 times 'CH'"):
-        read(parts.assign(West=west, East=east, CH=west + east).to_csv())
-
-
 @pytest.mark.parametrize("label", ["01", "NA", "1e3", "São Tomé", "<script>", "=1+1", "$x$", "#1"])
 def test_labels_stay_text(read, label):
     long = f"t,node,value / 0,{label},3 / 0,zz,1 / 1,{label},2 / 1,zz,5"

@@ -49,3 +49,26 @@ def test_the_published_revisions_agree_with_their_definition(public_data):
     revisions = read_revisions(folder / "revisions.csv", ew.read(folder / "admissions.csv"))
     frame = revisions.known_on("2024-02-03").to_frame()
     pd.testing.assert_frame_equal(frame, expected, check_names=False, check_index_type=False)
+
+
+@pytest.mark.parametrize(("kind", "samples"), [(None, [1, 2, 3]), ("cumulative", [0, 1, 2])])
+def test_an_archive_may_start_with_the_series(read, save, kind, samples):
+    days = ["2024-01-06", "2024-01-13", "2024-01-20"]
+    final = read("date,A / " + " / ".join(f"{day},{day[-2:]}" for day in days), kind=kind)
+    text = "as_of,date,region,value / " + " / ".join(f"{day},{day},A,{day[-2:]}" for day in days)
+    revisions = read_revisions(save(text), final)
+    assert revisions.samples.tolist() == samples
+    assert [revisions.known_on(day).to_frame()["A"].count() for day in days] == samples
+
+
+def test_where_chooses_a_target_that_only_the_revisions_have(cli, save, weekly_counts):
+    counts = weekly_counts({"A": 0.0, "B": 0.02})
+    rows = counts.reset_index().melt("date", var_name="region")
+    rows["as_of"] = rows["date"].clip(lower=counts.index[20])
+    archive = pd.concat([rows.assign(target="flu"), rows.assign(target="rsv", value=1)])
+    command = ["forecast", save(counts.to_csv()), "--no-report"]
+    command += ["--revisions", save(archive.to_csv(index=False))]
+    assert "--where" in cli(*command, code=2).err
+    cli(*command, "--where", "target=flu")
+    assert "'flu', 'rsv'" in cli(*command, "--where", "target=covid", code=2).err
+    assert "no column 'age'" in cli(*command, "--where", "age=all", code=2).err

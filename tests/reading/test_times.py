@@ -1,6 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
 
+import epiweave as ew
 from epiweave.data._timeline import Step
 
 
@@ -210,3 +212,39 @@ def test_weeks_and_months_without_known_names(read, refused):
 
 def test_too_few_samples(refused):
     assert "At least 2 samples in time are needed; found 1" in refused(series(["2024-01-01"]))
+
+
+def test_uneven_numbers_are_kept_as_they_are(read):
+    rng = np.random.default_rng(0)
+    for times in (
+        np.cumsum(rng.exponential(size=12)),
+        np.arange(12) + rng.uniform(0, 0.03, 12),
+        np.cumsum(rng.integers(1, 50, 12)),
+    ):
+        frame = pd.DataFrame(rng.random((12, 2)), pd.Index(times, name="time"))
+        for observations in (ew.read(frame), read(frame[::-1].to_csv())):
+            run = observations.outbreaks[0]
+            assert observations.irregular
+            assert np.array_equal(run.times, times)
+            assert np.array_equal(run.values, frame)
+            assert observations.step.following(run.times, 1)[0] == times[-1] + 1
+
+
+def test_one_uneven_outbreak_keeps_the_times_of_all(read):
+    rows = [f"x,{t},1" for t in (0, 0.5, 1)] + [f"y,{t},2" for t in (0, 0.31, 0.97, 1.2, 2.9)]
+    runs = read("run,time,A / " + " / ".join(rows)).outbreaks
+    assert [list(run.times) for run in runs] == [[0, 0.5, 1], [0, 0.31, 0.97, 1.2, 2.9]]
+
+
+@pytest.mark.parametrize("form", ["{:.3f}", "{:.4g}", "{!r}"])
+def test_rounded_decimals_are_evenly_spaced_and_a_mistyped_one_is_an_error(read, refused, form):
+    times = [form.format(k / 7) for k in range(90)]
+    assert list(read(series(times)).outbreaks[0].times) == list(range(90))
+    times[40] = "5.77"
+    assert "'5.77' is off the step" in refused(series(times))
+
+
+def test_daily_reports_that_turn_weekly_stay_on_days(read):
+    days = pd.date_range("2024-01-01", periods=400)
+    times = days[:10].append(days[13::7])
+    assert str(read(series(times.strftime("%Y-%m-%d"))).step) == "1 day"

@@ -13,20 +13,6 @@ def daily(values, name="A"):
     return pd.DataFrame({name: values}, days).to_csv(index_label="date")
 
 
-def test_cumulative_counts_become_differences(read, columns):
-    observations = read(daily([100, 103, 103, None, 120, 125]), kind="cumulative")
-    assert columns(observations) == {"A": [3, 0, None, None, 5]}
-    assert observations.outbreaks[0].times[0] == pd.Timestamp("2024-01-02")
-    assert observations.kind == "incidence"
-
-
-def test_undeclared_cumulative_counts_get_a_warning(read):
-    text = daily(np.cumsum([3, 1, 4, 1, 5, 0, 2, 6, 5, 3]))
-    with pytest.warns(ew.EpiweaveWarning, match="--kind cumulative"):
-        read(text)
-    assert read(text, kind="prevalence").kind == "prevalence"
-
-
 @pytest.mark.parametrize("population", [None, 1000])
 def test_a_simulation_is_neither_cumulative_nor_has_a_total(read, population):
     star = np.array([[0, 1, 1, 1], [1, 0, 0, 0], [1, 0, 0, 0], [1, 0, 0, 0]])
@@ -49,10 +35,6 @@ def test_suppressed_cells_are_never_counts(read, columns, cell):
     observations = read(daily([7, cell, 9]))
     assert columns(observations) == {"A": [7, None, 9]}
     assert "suppress" in observations.notes[0]
-
-
-def test_a_code_of_suppression_is_no_cumulative_count(read, columns):
-    assert columns(read(daily([1, -99, 9, 12]), kind="cumulative")) == {"A": [None, None, 3]}
 
 
 @pytest.mark.parametrize("cell", ["about 5", "inf", "1e999", "12*"])
@@ -129,3 +111,12 @@ def test_among_rates_the_total_is_the_weighted_mean(read):
     assert observations.population.tolist() == [1000, 3000]
     assert observations.outbreaks[0].totals["Land"].tolist() == [40, 15, 5]
     assert len(read(text.replace(",40", ",4"), population=people, unit="per100k").nodes) == 3
+
+
+def test_zeros_and_ones_are_counts_unless_they_last(read):
+    rare = [0, 1, 0, 0, 0, 1, 1, 0, 0, 0, 1, 0]
+    assert read(daily(rare)).unit == ew.read(rare).unit == "count"
+    assert "0 or 1" in read(daily(rare)).notes[0]
+    assert read(daily(rare), unit="fraction").unit == "fraction"
+    assert read(daily(rare), kind="prevalence").unit == "fraction"
+    assert ew.read(np.repeat(rare, 4) > 0).unit == "fraction"

@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,6 +26,8 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "node": (str, "COLUMN", "Column of the region."),
     "outbreak": (str, "COLUMN", "Column that tells outbreaks apart."),
     "where": (list[str], "COLUMN=VALUE", "Keep these rows, or drop them with !=. Repeatable."),
+    "columns": (list[str], "A,B", "Columns of a wide table to keep as regions."),
+    "drop_columns": (list[str], "A,B", "Columns to leave out."),
     "kind": (str, "KIND", "incidence, prevalence or cumulative."),
     "unit": (str, "UNIT", "count, fraction, percent or per100k."),
     "omits_zeros": (bool, "", "An absent row means zero, not missing."),
@@ -56,11 +59,11 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         options = {name: arguments.pop(name) for name in _OPTIONS}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ew.EpiweaveWarning)
-            observations = _read(files, options)
+            observations = _read(files, options, arguments.get("revisions"))
         if command.__name__ != "inspect":  # which lists the notes as its result
-            doubts = {str(warning.message) for warning in caught}
+            warned = {str(warning.message) for warning in caught}
             for note in observations.notes:
-                (_terminal.warning if note in doubts else _terminal.notice)(note)
+                (_terminal.warning if note in warned else _terminal.notice)(note)
         command(observations, **arguments)
 
     own = list(signature(command).parameters.values())[1:]
@@ -79,16 +82,19 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _read(files: list[Path], options: dict[str, Any]) -> "Observations":
-    options["where"] = _filters(options["where"] or []) or None
-    if (population := options["population"]) is not None:
-        try:
-            options["population"] = float(population)
-        except ValueError:
-            options["population"] = Path(population)
-    given = {name: value for name, value in options.items() if value is not None}
+def _read(files: list[Path], options: dict[str, Any], revisions: Any) -> "Observations":
+    from epiweave.data import Options
+    from epiweave.reading import read_as, revision_conditions
+
+    options["where"] = _filters(options["where"] or [])
+    if (population := options.pop("population")) is not None:
+        with suppress(ValueError):  # it is a file
+            population = float(population)
+    given = {name: value for name, value in options.items() if value not in (None, [], {})}
     with progress("Reading"):
-        return ew.read(files if len(files) > 1 else files[0], **given)
+        if revisions is not None and options["where"]:
+            given["revision_columns"] = revision_conditions(revisions, options["where"])
+        return read_as(files if len(files) > 1 else files[0], population, Options(**given))
 
 
 def _filters(conditions: list[str]) -> dict[str, list[str]]:

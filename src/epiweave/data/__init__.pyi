@@ -1,7 +1,7 @@
 from ._blocks import BLOCK_CELLS, Extremes, are_fractions, blocks, extremes, release_pages
 from ._labels import folded, locate, loosely, natural_order, nodes_found, unmatched
 from ._observations import Observations, Origin, Outbreak, Unit, capacity, node_index
-from ._options import Notes, Options, reading, require_within
+from ._options import Notes, Options, SilentNotes, reading, require_within
 from ._places import Places
 from ._timeline import LAST_DAY, Step, in_days, on_day, parse_step, show_time
 
@@ -15,6 +15,7 @@ __all__ = [
     "Origin",
     "Outbreak",
     "Places",
+    "SilentNotes",
     "Step",
     "Unit",
     "are_fractions",

@@ -1,21 +1,21 @@
 """Infection levels on a regular time x node grid."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from epiweave._errors import counted
-from epiweave._types import Floats
+from epiweave._types import Bools, Floats, Ints
 from epiweave.data._options import Options
 from epiweave.data._timeline import Step
 
 Unit = Literal["count", "fraction", "percent", "per100k", "unknown"]
 Kind = Literal["incidence", "prevalence"]
 
-_EVERYONE = {"fraction": 1.0, "percent": 100.0, "per100k": 100_000.0}
+_CAPACITIES = {"fraction": 1.0, "percent": 100.0, "per100k": 100_000.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,28 @@ class Outbreak:
 
     values: Floats  # time x node; may be memory-mapped
     times: pd.Index
-    totals: Mapping[Hashable, Floats] = field(default_factory=dict)  # over all the nodes
+    totals: Mapping[Hashable, Floats] = field(default_factory=dict)  # see `Observations.parts_of`
     label: Hashable = 0
+    # The cells that hold a share of a later cumulative report, and were unknown in their time.
+    backfilled: Bools | None = None
+
+    def of_nodes(self, columns: Ints) -> "Outbreak":
+        """Return some of the nodes, by position."""
+        backfilled = None if self.backfilled is None else self.backfilled.take(columns, axis=1)
+        return replace(self, values=self.values.take(columns, axis=1), backfilled=backfilled)
+
+    def first(self, count: int) -> "Outbreak":
+        """Return the first samples, as they were known at the last of them."""
+        values, backfilled = self.values[:count], self.backfilled
+        totals = {label: total[:count] for label, total in self.totals.items()}
+        if backfilled is not None:
+            backfilled = backfilled[:count]
+            pending = np.logical_and.accumulate(backfilled[::-1])[::-1]
+            values, waiting = np.where(pending, np.nan, values), pending.any(axis=1)
+            totals = {label: np.where(waiting, np.nan, total) for label, total in totals.items()}
+        return replace(
+            self, values=values, times=self.times[:count], totals=totals, backfilled=backfilled
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +61,7 @@ class Origin:
     outbreak: tuple[str, ...] = ()
     population: str | None = None
     unit_guessed: bool = False
+    cumulative: bool = False  # the source held running totals, and the values are their rises
     options: Options = field(default_factory=Options)
 
 
@@ -52,8 +73,17 @@ class Observations:
     ----------
     nodes : tuple
         Labels, in the order of the columns. A total over the nodes is not among them.
+    step : Step
+        The time between samples.
+    irregular : bool
+        The samples lie on no regular step, and each outbreak's `times` are the user's numbers.
     names : mapping
         Display names, for the labels that have one.
+    subtotals : mapping
+        The nodes that each total sums, for the totals that do not sum them all.
+    left_out : tuple
+        Regions of the source that the user's selection left out. With any, the sum of the nodes
+        is not the source's total.
     population : ndarray of shape (nodes,) or None
     unit : {"count", "fraction", "percent", "per100k", "unknown"}
     kind : {"incidence", "prevalence"} or None
@@ -67,7 +97,10 @@ class Observations:
     outbreaks: tuple[Outbreak, ...]
     nodes: tuple[Hashable, ...]
     step: Step = field(default_factory=Step)
+    irregular: bool = False
     names: Mapping[Hashable, str] = field(default_factory=dict)
+    subtotals: Mapping[Hashable, tuple[Hashable, ...]] = field(default_factory=dict)
+    left_out: tuple[Hashable, ...] = ()
     population: Floats | None = None
     unit: Unit = "unknown"
     kind: Kind | None = None
@@ -85,6 +118,11 @@ class Observations:
         labels = [run.label for run in self.outbreaks]
         return pd.concat(frames, keys=labels, names=["outbreak", "time"])
 
+    def parts_of(self, total: Hashable) -> Bools:
+        """Flag the nodes that a total sums: all of them, unless it is a subtotal."""
+        parts = set(self.subtotals.get(total, self.nodes))
+        return np.array([node in parts for node in self.nodes])
+
     def __repr__(self) -> str:
         samples = sum(len(run.times) for run in self.outbreaks)
         return (
@@ -100,6 +138,6 @@ def node_index(nodes: Sequence[Hashable]) -> pd.Index:
 
 def capacity(observations: Observations) -> Floats | None:
     """Return the value of each node with everyone infected, where it is known."""
-    if observations.unit in _EVERYONE:
-        return np.full(len(observations.nodes), _EVERYONE[observations.unit])
+    if observations.unit in _CAPACITIES:
+        return np.full(len(observations.nodes), _CAPACITIES[observations.unit])
     return observations.population

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
@@ -27,6 +27,9 @@ class Options:
     value: str | None = None
     outbreak: str | None = None
     where: Mapping[str, object] | None = None
+    columns: Sequence[Hashable] | str | None = None
+    drop_columns: Sequence[Hashable] | str | None = None
+    count_rows: bool = False
     kind: str | None = None
     unit: str | None = None
     omits_zeros: bool = False
@@ -38,6 +41,7 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     sheet: str | int | None = None
+    revision_columns: tuple[str, ...] = ()  # which `where` may name though the data lack them
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -52,8 +56,8 @@ class Options:
     @property
     def names_columns(self) -> bool:
         """Whether the user speaks of the data as a table with columns to choose from."""
-        named = (self.time, self.node, self.value, self.outbreak)
-        return bool(self.where) or any(name is not None for name in named)
+        named = (self.time, self.node, self.value, self.outbreak, self.columns, self.drop_columns)
+        return bool(self.where) or self.count_rows or any(name is not None for name in named)
 
 
 class Notes(list[str]):
@@ -63,6 +67,14 @@ class Notes(list[str]):
         """Record something that may make the result wrong, and tell the user at once."""
         self.append(text)
         warnings.warn(text, EpiweaveWarning, stacklevel=2)
+
+
+class SilentNotes(Notes):
+    """The notes of a trial reading, which the user never sees."""
+
+    def warn(self, text: str) -> None:
+        """Record the text only."""
+        self.append(text)
 
 
 @contextmanager

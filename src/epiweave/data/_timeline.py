@@ -38,7 +38,8 @@ class Step:
         if not isinstance(times, pd.DatetimeIndex):
             # Samples that the user says are two weeks apart may still be numbered 1, 2, 3.
             usual = self.size if self.unit == "step" else 1
-            gap = times[-1] - times[-2] if len(times) > 1 else usual
+            regular = len(times) > 1 and times.dtype.kind != "f"
+            gap = times[-1] - times[-2] if regular else usual
             return pd.Index(times[-1] + gap * ahead, name="time")
         last = times[-1:].to_numpy().astype("datetime64[us]")
         if self.unit == "month":

@@ -1,14 +1,27 @@
 from ._describe import describe
-from ._read import as_observations, read
-from .side_files import Revisions, align_graph, read_graph, read_places, read_revisions
+from ._read import as_observations, read, read_as
+from .side_files import (
+    Revisions,
+    align_graph,
+    read_graph,
+    read_places,
+    read_population,
+    read_revisions,
+    revision_conditions,
+)
+from .values import looks_cumulative
 
 __all__ = [
     "Revisions",
     "align_graph",
     "as_observations",
     "describe",
+    "looks_cumulative",
     "read",
+    "read_as",
     "read_graph",
     "read_places",
+    "read_population",
     "read_revisions",
+    "revision_conditions",
 ]

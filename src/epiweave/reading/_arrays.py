@@ -46,6 +46,7 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
     values = _as_floats(frame.to_numpy(float, na_value=np.nan) if _is_nullable(frame) else frame)
     step = parse_step(options.step) if options.step else None
     index = frame.index
+    times: pd.Index
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         step, times = step or Step(index.step), index.rename("time")
     else:
@@ -65,6 +66,7 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
         outbreaks=(Outbreak(values, times),),
         nodes=tuple(frame.columns.tolist()),
         step=step,
+        irregular=times.dtype.kind == "f",
         origin=Origin(format="DataFrame", layout="wide", options=options),
     )
 

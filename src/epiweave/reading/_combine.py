@@ -20,21 +20,15 @@ def combined(parts: list[Observations]) -> Observations:
             order = _column_order(part, first)
             _require_alike(part, first, order)
         for run in part.outbreaks:
-            values = run.values if order is None else run.values[:, order]
-            runs.append(replace(run, values=values, label=len(runs) + 1))
+            runs.append(replace(run if order is None else run.of_nodes(order), label=len(runs) + 1))
     sources = list(dict.fromkeys(part.source for part in parts))
-    return Observations(
+    return replace(
+        first,
         outbreaks=tuple(runs),
-        nodes=first.nodes,
-        step=first.step,
+        left_out=tuple(dict.fromkeys(label for part in parts for label in part.left_out)),
         names={label: name for part in reversed(parts) for label, name in part.names.items()},
-        population=first.population,
-        unit=first.unit,
-        kind=first.kind,
-        season_length=first.season_length,
         source=sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
         notes=_notes(parts),
-        origin=first.origin,
     )
 
 
@@ -62,6 +56,11 @@ def _column_order(part: Observations, first: Observations) -> Ints | None:
 
 
 def _require_alike(part: Observations, first: Observations, order: Ints | None) -> None:
+    if part.irregular != first.irregular:
+        raise InputError(
+            "The times of some outbreaks are evenly spaced, and those of others are not. "
+            "Put them in one table, with a column 'outbreak'."
+        )
     if part.step != first.step:
         raise InputError(f"Its step is {part.step}, but the first outbreak's is {first.step}.")
     if "unknown" not in (part.unit, first.unit) and part.unit != first.unit:

@@ -41,6 +41,7 @@ def describe(observations: Observations) -> list[tuple[str, str]]:
         "Range": _range(observations),
         "Regions": _regions(observations),
         "Totals": listing(_named(observations, label) for label in runs[0].totals) or "none",
+        "Left out": listing(observations.left_out),
         "Values": f"{kind}{_UNITS[observations.unit]}, "
         f"from {np.nanmin(low):,.6g} to {np.nanmax(high):,.8g}",
         "Population": _population(observations),
@@ -65,7 +66,9 @@ def _columns(observations: Observations) -> str:
 
 def _step(observations: Observations) -> str:
     times, text = observations.outbreaks[-1].times, str(observations.step)
-    if not isinstance(times, pd.DatetimeIndex):
+    if observations.irregular:
+        text = "uneven, without dates"
+    elif not isinstance(times, pd.DatetimeIndex):
         text += ", without dates"
     elif observations.step.unit == "week":
         text += f", on {times[-1].day_name()}s"

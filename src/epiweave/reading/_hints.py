@@ -1,6 +1,7 @@
 """What a column's name suggests. Content decides; names break ties."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from epiweave.data import folded
@@ -51,7 +52,13 @@ TOTAL = _set(
     "total totals grandtotal sum all overall national nationwide world global gesamt insgesamt "
     "summe totale totaal totalt ensemble всего итого 合计 合計 합계"
 )
-NATION = _set("us usa uk nation country deutschland germany italia italy france england")
+GROUPS = _set(
+    "subtotal africa asia europe oceania americas northamerica southamerica europeanunion eu eea "
+    "highincome uppermiddleincome lowermiddleincome lowincome"
+)
+NATION = _set(
+    "us usa unitedstates uk nation country deutschland germany italia italy france england"
+)
 POPULATION = _set(
     "population pop popdata popestimate people persons inhabitants residents einwohner "
     "einwohnerzahl bevolkerung bevoelkerung popolazione poblacion populacao habitants habitantes "
@@ -98,3 +105,10 @@ def means(name: str, hint: frozenset[str]) -> bool:
 def is_unnamed(name: str) -> bool:
     """Tell the names that pandas, R and spreadsheets give to a column of row numbers."""
     return bool(re.fullmatch(r"|unnamed: \d+|index|\.\.\.\d+|#|no\.|nr\.?|row", name.lower()))
+
+
+def several(given: object) -> list[object]:
+    """Return the values of an option that takes one or many."""
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+        return list(given)
+    return [given]

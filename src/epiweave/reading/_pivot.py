@@ -1,12 +1,9 @@
-"""From a table to values on a time x node grid."""
-
-from collections.abc import Hashable
-from dataclasses import dataclass
+"""From a table with its roles to values on a time x node grid."""
 
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError, counted, listing
+from epiweave._errors import InputError, counted
 from epiweave._types import Bools, Floats, Ints
 from epiweave.data import (
     Notes,
@@ -14,44 +11,29 @@ from epiweave.data import (
     Options,
     Origin,
     Outbreak,
-    loosely,
-    natural_order,
     parse_step,
 )
-from epiweave.reading.cells import Table, originals
+from epiweave.reading.cells import Table
 from epiweave.reading.roles import (
+    Labels,
     Roles,
     Times,
-    dated_columns,
-    find_time,
-    first_rows,
+    display_names,
     read_time,
-    roles_by_row,
-    roles_by_time,
+    region_labels,
+    row_labels,
     strata_error,
-    without_sums,
 )
-from epiweave.reading.values import Axis, BadTime, read_numbers, read_times, require_size
+from epiweave.reading.values import Axis, BadTime, as_given, read_numbers, read_times, require_size
 
 _LEAST_ONES = 10  # among the counts of a table without zeros, to suspect that it omits them
 
 
-@dataclass(frozen=True)
-class _Labels:
-    """Distinct labels, and which of them each row or column has."""
-
-    labels: list[Hashable]
-    index: Ints
-
-
-def pivot(table: Table, options: Options, notes: Notes) -> Observations:
+def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observations:
     """Return the values of a table on a regular grid, not yet checked or repaired."""
-    table, roles = _assign(table.where(options.where or {}), options, notes)
     times = _times(table, roles, options, notes)
-    nodes = _nodes(table, roles)
-    if roles.layout == "long":
-        nodes = _one_spelling(nodes, table.groups(*roles.outbreak, *roles.time), notes)
-    runs = _row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
+    nodes = region_labels(table, roles, notes)
+    runs = row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
     numbers = read_numbers(table, roles.values, options.decimal, notes)
 
     by_column = roles.layout == "a row a region"
@@ -65,7 +47,10 @@ def pivot(table: Table, options: Options, notes: Notes) -> Observations:
     _settle_absent(grid, given, options, notes)
 
     dated = times.values.dtype.kind == "M"
-    blocks = np.split(grid.reshape(size, -1), np.cumsum([len(axis) for axis in axes])[:-1])
+    ends = np.cumsum([len(axis) for axis in axes])[:-1]
+    blocks = np.split(grid.reshape(size, -1), ends)
+    if options.omits_zeros and options.kind == "cumulative":
+        blocks = list(map(_carried_on, blocks, np.split(given.reshape(size, -1), ends)))
     labels = runs.labels if runs else [0]
     return Observations(
         outbreaks=tuple(
@@ -74,22 +59,11 @@ def pivot(table: Table, options: Options, notes: Notes) -> Observations:
         ),
         nodes=tuple(nodes.labels),
         step=axes[0].step,
-        names=_names(table, roles, nodes),
+        irregular=axes[0].uneven is not None,
+        names=display_names(table, roles, nodes),
         unit="percent" if numbers.percent else "unknown",
         origin=_origin(table, roles, options),
     )
-
-
-def _assign(table: Table, options: Options, notes: Notes) -> tuple[Table, Roles]:
-    if dated := dated_columns(table, options):
-        return table, roles_by_row(table, dated, options)
-    time = find_time(table, options, notes)
-    if time:
-        table = without_sums(table, time[0], notes)
-    elif table.frame is None:
-        unnamed = "" if any(table.header) else ", and no header: regions are numbered from 0"
-        notes.append(f"There is no column of times{unnamed}. Each row was taken as one step.")
-    return table, roles_by_time(table, time, options, notes)
 
 
 def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
@@ -106,68 +80,8 @@ def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
     return Times(np.arange(steps.max() + 1), steps, [], None)
 
 
-def _nodes(table: Table, roles: Roles) -> _Labels:
-    if roles.node:
-        return _row_labels(table, roles.node, "region", ordered=roles.layout == "long")
-    objects = originals(table, None)
-    names = [table.header[column] for column in roles.values]
-    if not any(table.header):
-        names = [str(k) for k in range(len(names))]
-    elif "" in names:
-        raise InputError(
-            f"Column {roles.values[names.index('')] + 1} has values but no name. "
-            "Name it in the header, or remove it."
-        )
-    index, labels = pd.factorize(np.array(names, object))
-    index = index if roles.layout == "wide" else np.zeros(len(table.rows), np.intp)
-    return _Labels([objects.get(label, label) for label in labels], index)
-
-
-def _row_labels(table: Table, columns: list[int], what: str, ordered: bool = True) -> _Labels:
-    groups = table.groups(*columns)
-    firsts = first_rows(groups)
-    texts = table.joined(columns, firsts)
-    if "" in texts:
-        raise InputError(
-            f"Row {table.rows[firsts[texts.index('')]]} has no {what} in {table.titles(columns)}. "
-            f"Fill it in, or drop such rows with --where '{table.title(columns[0])}!='."
-        )
-    # Sorted, so that the order of the rows does not change the result.
-    order = natural_order(texts) if ordered else np.argsort(firsts)
-    index, distinct = pd.factorize(np.array(texts, object)[order])
-    objects = originals(table, columns[0]) if len(columns) == 1 else {}
-    return _Labels([objects.get(text, text) for text in distinct], index[np.argsort(order)][groups])
-
-
-def _one_spelling(nodes: _Labels, times: Ints, notes: Notes) -> _Labels:
-    """Merge labels such as "Bern" and "BERN", unless some time has a row for both."""
-    spellings: dict[str, list[int]] = {}
-    for k, label in enumerate(nodes.labels):
-        spellings.setdefault(loosely(label), []).append(k)
-    target = np.arange(len(nodes.labels))
-    alike = [group for group in spellings.values() if len(group) > 1]
-    if not alike:
-        return nodes
-    rows = pd.Series(times).groupby(nodes.index).indices
-    for group in alike:
-        own = np.concatenate([np.unique(times[rows[k]]) for k in group])
-        if len(np.unique(own)) == len(own):
-            target[group] = max(group, key=lambda k: len(rows[k]))
-    kept, index = np.unique(target, return_inverse=True)
-    if merged := [label for k, label in enumerate(nodes.labels) if target[k] != k]:
-        notes.append(f"Took {listing(merged)} as other spellings of regions, and merged them.")
-    return _Labels([nodes.labels[k] for k in kept], index[nodes.index])
-
-
-def _names(table: Table, roles: Roles, nodes: _Labels) -> dict[Hashable, str]:
-    if roles.name is None:
-        return {}
-    names = table.vocabulary.spell(table.codes[first_rows(nodes.index), roles.name])
-    return {label: name for label, name in zip(nodes.labels, names, strict=True) if name}
-
-
 def _samples(
-    times: Times, runs: _Labels | None, by_column: bool, options: Options, notes: Notes
+    times: Times, runs: Labels | None, by_column: bool, options: Options, notes: Notes
 ) -> tuple[list[Axis], Ints]:
     """Return each outbreak's axis, and each cell's row in the outbreaks' stacked grids."""
     step = parse_step(options.step) if options.step else None
@@ -175,15 +89,20 @@ def _samples(
     if runs is None:
         axis = times.lay_out(np.arange(len(times.values)), step, notes)
         return [axis], axis.places[index]
-    axes: list[Axis] = []
+    groups = list(pd.Series(runs.index).groupby(runs.index).indices.values())
+    used = [np.unique(index if by_column else index[rows]) for rows in groups]
+    own = Notes()
+    axes = [times.lay_out(some, step, own) for some in used]
+    if any(axis.uneven is not None for axis in axes):  # all outbreaks share the unit of time
+        own = Notes()
+        axes = [as_given(times.values[some], own) for some in used]
+    notes.extend(own)
     samples = np.empty((len(runs.index), index.shape[1]), np.intp)
     start = 0
-    for rows in pd.Series(runs.index).groupby(runs.index).indices.values():
-        own = index if by_column else index[rows]
-        used, among = np.unique(own, return_inverse=True)
-        axes.append(times.lay_out(used, step, notes))
-        samples[rows] = start + axes[-1].places[among.reshape(own.shape)]
-        start += len(axes[-1])
+    for rows, some, axis in zip(groups, used, axes, strict=True):
+        among = np.searchsorted(some, index if by_column else index[rows])
+        samples[rows] = start + axis.places[among]
+        start += len(axis)
     axes_by_step = {str(axis.step): axis for axis in axes if len(axis) > 1}
     if len(axes_by_step) > 1:
         raise InputError(f"The outbreaks have different steps: {', '.join(axes_by_step)}.")
@@ -235,6 +154,12 @@ def _settle_absent(grid: Floats, given: Bools, options: Options, notes: Notes) -
             "No value is zero, though many are 1. If the source leaves out rows without cases, "
             "give --omits-zeros; without it they count as missing."
         )
+
+
+def _carried_on(totals: Floats, given: Bools) -> Floats:
+    """Where a row is absent for want of new cases, a running total stays as it was."""
+    last = np.maximum.accumulate(np.where(given, np.arange(len(given))[:, None], 0))
+    return np.take_along_axis(totals, last, 0)
 
 
 def _origin(table: Table, roles: Roles, options: Options) -> Origin:

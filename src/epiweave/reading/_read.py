@@ -1,7 +1,7 @@
 """The way in for data: every source passes through the same few stages."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +17,7 @@ from epiweave.reading.cells import is_npy, map_npy
 from epiweave.reading.values import (
     add_findings,
     repair,
+    require_size,
     set_mean_aside,
     set_totals_aside,
     with_unit,
@@ -39,6 +40,8 @@ def read(
     value: str | None = None,
     outbreak: str | None = None,
     where: Mapping[str, object] | None = None,
+    columns: Sequence[Hashable] | str | None = None,
+    drop_columns: Sequence[Hashable] | str | None = None,
     kind: str | None = None,
     unit: str | None = None,
     omits_zeros: bool = False,
@@ -71,6 +74,8 @@ def read(
     where : mapping, optional
         Keep the rows with this value, or one of a list, in each column. A column name that ends
         in "!" drops them instead.
+    columns, drop_columns : str or list, optional
+        The columns of a wide table to keep as regions; and columns of any table to leave out.
     kind : {"incidence", "prevalence", "cumulative"}, optional
         Cumulative values become incidence, by differences.
     unit : {"count", "fraction", "percent", "per100k"}, optional
@@ -119,6 +124,8 @@ def read(
         value=value,
         outbreak=outbreak,
         where=where,
+        columns=columns,
+        drop_columns=drop_columns,
         kind=kind,
         unit=unit,
         omits_zeros=omits_zeros,
@@ -131,6 +138,12 @@ def read(
         decimal=decimal,
         sheet=sheet,
     )
+    return read_as(source, population, options)
+
+
+def read_as(source: Any, population: Any, options: Options) -> Observations:
+    """Do the work of `read`, with its keywords gathered."""
+    kind = options.kind
     sources = _as_list(source)
     parts = [_gridded(one, options) for one in sources]
     observations = combined(parts)
@@ -140,19 +153,23 @@ def read(
     if labelled:
         observations = set_totals_aside(observations, notes)
     with reading(observations.source):
+        for run in observations.outbreaks if kind == "cumulative" else ():
+            require_size(len(run.times) - 1, len(observations.nodes))
         per_node = population is not None or observations.population is not None
         observations, ranges = repair(observations, kind == "cumulative", notes, per_node=per_node)
     if population is not None:
         from epiweave.reading.side_files import with_population
 
-        observations = with_population(observations, population, population_column, notes)
+        observations = with_population(observations, population, options.population_column, notes)
     observations = replace(
         observations,
         kind=_KINDS.get(kind, observations.kind),
-        season_length=season_length or observations.season_length or observations.step.per_year,
+        season_length=options.season_length
+        or observations.season_length
+        or observations.step.per_year,
     )
     with reading(observations.source):
-        observations = with_unit(observations, ranges.high, options)
+        observations = with_unit(observations, ranges.high, options, notes)
     if labelled:
         observations = set_mean_aside(observations, notes)
         add_findings(observations, ranges.complete, notes)
@@ -208,7 +225,7 @@ def _gridded(source: Any, options: Options) -> Observations:
 
 
 def _from_table(source: Any, options: Options, notes: Notes) -> Observations:
-    from epiweave.reading._pivot import pivot
+    from epiweave.reading._tables import from_table
     from epiweave.reading.cells import open_table
 
-    return pivot(open_table(source, options, notes), options, notes)
+    return from_table(open_table(source, options, notes), options, notes)

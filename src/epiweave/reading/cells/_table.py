@@ -1,6 +1,6 @@
 """A header above a rectangle of cells."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Ints
 from epiweave.data import folded
+from epiweave.reading import _hints
 from epiweave.reading.cells._cells import Codes, Vocabulary
 from epiweave.reading.cells._spelling import Content
 
@@ -113,35 +114,58 @@ class Table:
             raise InputError(f"Several columns are named {name!r}. Give {flag} {numbers}.")
         return found[0]
 
+    def has(self, name: object) -> bool:
+        """Tell whether a column has this name, in any letter case."""
+        return folded(str(name).strip()) in map(folded, self.header)
+
     def find_all(self, names: object, flag: str) -> list[int]:
-        """Return the columns of a name, or of several names joined by commas."""
-        whole = folded(str(names)) in map(folded, self.header)
-        return [self.find(name, flag) for name in ([names] if whole else str(names).split(","))]
+        """Return the columns of a name, or of several names in a list or joined by commas."""
+        if isinstance(names, Iterable) and not isinstance(names, str | bytes):
+            return [column for name in names for column in self.find_all(name, flag)]
+        parts = [names] if self.has(names) else str(names).split(",")
+        return [self.find(name, flag) for name in parts]
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The columns that have a name or a cell."""
+        return [k for k, name in enumerate(self.header) if name or self.holds[k] != Content.EMPTY]
+
+    def without(self, columns: list[int]) -> "Table":
+        """Empty some columns. The others keep their positions."""
+        if not columns:
+            return self
+        codes, gone = self.codes.copy(), set(columns)
+        codes[:, columns] = 0
+        header = ["" if k in gone else name for k, name in enumerate(self.header)]
+        return replace(self, header=header, codes=codes)
+
+    def condition(self, name: object) -> tuple[int, bool]:
+        """Return the column of a --where condition, and whether it ends in "!" and drops rows."""
+        exclude = str(name).endswith("!") and name not in self.header
+        return self.find(str(name)[:-1] if exclude else name, "--where"), exclude
 
     def keep(self, rows: Bools) -> "Table":
         """Return some of the rows."""
         return self if rows.all() else replace(self, codes=self.codes[rows], rows=self.rows[rows])
 
-    def where(self, conditions: Mapping[str, Any]) -> "Table":
-        """Return the rows with the wanted cells. A name that ends in "!" gives unwanted ones."""
+    def where(self, conditions: Mapping[str, Any], *, strict: bool = True) -> "Table":
+        """Return the rows that meet the conditions. If `strict`, each value must occur."""
         table = self
         for name, wanted in conditions.items():
-            exclude = str(name).endswith("!") and name not in self.header
-            column = self.find(name[:-1] if exclude else name, "--where")
-            several = isinstance(wanted, list | tuple | set | frozenset)
-            found = table._matching(column, list(wanted) if several else [wanted])
+            column, exclude = self.condition(name)
+            found = table._matching(column, _hints.several(wanted), strict)
             table = table.keep(found != exclude)
             if not len(table.rows):
                 raise InputError("--where leaves no rows. Loosen it.")
         return table
 
-    def _matching(self, column: int, wanted: list[Hashable]) -> Bools:
+    def _matching(self, column: int, wanted: list[object], strict: bool) -> Bools:
         labels = self.labels(column)
         chosen = []
         for text in map(str, wanted):
             found = [k for k, label in enumerate(labels) if label == text]
             found = found or [k for k, label in enumerate(labels) if folded(label) == folded(text)]
-            if not found:
+            if strict and not found:
                 raise InputError(
                     f"No row has {text!r} in {self.title(column)!r}. "
                     f"--where takes {listing(sorted(labels), MOST_LISTED)}."

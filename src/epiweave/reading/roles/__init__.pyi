@@ -1,15 +1,16 @@
-from ._roles import Roles, dated_columns, roles_by_row, roles_by_time, strata_error
-from ._time_columns import Times, find_time, first_rows, read_time, without_sums
+from ._labels import Labels, display_names, region_labels, row_labels
+from ._roles import Roles, assign_roles, strata_error
+from ._time_columns import Times, first_rows, read_time
 
 __all__ = [
+    "Labels",
     "Roles",
     "Times",
-    "dated_columns",
-    "find_time",
+    "assign_roles",
+    "display_names",
     "first_rows",
     "read_time",
-    "roles_by_row",
-    "roles_by_time",
+    "region_labels",
+    "row_labels",
     "strata_error",
-    "without_sums",
 ]

@@ -24,6 +24,7 @@ from epiweave.reading.roles._region_columns import (
     may_label,
     splitting_columns,
 )
+from epiweave.reading.roles._time_columns import find_time, without_sums
 
 _SOME_NUMBERS = 0.25
 
@@ -48,7 +49,11 @@ def dated_columns(table: Table, options: Options) -> list[int]:
     dates = [k for k in filled if content_of(table.header[k]) == Content.DATE]
     if len(dates) >= 2:
         # A damaged date among the others is an error, not one more description.
-        return [k for k in range(dates[0], dates[-1] + 1) if table.holds[k] <= Content.NUMBER]
+        return [
+            k
+            for k in range(dates[0], dates[-1] + 1)
+            if table.holds[k] <= Content.NUMBER and k in table.columns
+        ]
     if table.holding(Content.DATE) or any(_hints.means(n, _hints.TIME) for n in table.header):
         return []
     numbered = [
@@ -57,7 +62,7 @@ def dated_columns(table: Table, options: Options) -> list[int]:
     numbers = np.array([float(re.sub(r"\D", "", table.header[k])) for k in numbered])
     if len(numbered) < 2 or len(numbered) == len(table.header):
         return []
-    others = [table.header[k] for k in set(range(len(table.header))) - set(numbered)]
+    others = [table.header[k] for k in set(table.columns) - set(numbered)]
     placed = options.node is not None or any(
         _hints.mentions(n, _hints.PLACE | _hints.CODE | {"name"}) for n in others
     )
@@ -68,7 +73,7 @@ def dated_columns(table: Table, options: Options) -> list[int]:
 def roles_by_row(table: Table, dated: list[int], options: Options) -> Roles:
     """Assign roles where each row is a region and the header holds the times."""
     outbreak = _outbreak(table, options, [])
-    others = sorted(set(range(len(table.header))) - set(dated) - set(outbreak))
+    others = sorted(set(table.columns) - set(dated) - set(outbreak))
     candidates = [k for k in others if may_label(table, k) and not _is_row_number(table, k)]
     candidates = candidates or [k for k in others if may_label(table, k)]
     if not candidates and options.node is None:
@@ -81,8 +86,11 @@ def roles_by_time(table: Table, time: list[int], options: Options, notes: Notes)
     """Assign roles where each row belongs to one time."""
     outbreak = _outbreak(table, options, time)
     key = outbreak + time
+    if options.columns is not None:
+        chosen = dict.fromkeys(table.find_all(options.columns, "--columns"))
+        return Roles("wide", [k for k in chosen if k not in key], time, outbreak=outbreak)
     value = [table.find(options.value, "--value")] if options.value is not None else []
-    free = sorted(set(range(len(table.header))) - set(key) - set(value))
+    free = sorted(set(table.columns) - set(key) - set(value))
     free = [k for k in free if not _is_bookkeeping(table, k, time)]
     numeric = [k for k in free if is_numeric(table, k)]
     evident = [k for k in numeric if _hints.means(table.header[k], _hints.VALUE)]
@@ -110,7 +118,7 @@ def strata_error(table: Table, roles: Roles) -> InputError | None:
     if not key:
         return None
     known = table.distinct(*key)
-    others = sorted(set(range(len(table.header))) - set(key) - set(roles.values))
+    others = sorted(set(table.columns) - set(key) - set(roles.values))
     few = [k for k in others if table.distinct(k) * 2 <= len(table.rows) and may_label(table, k)]
     few = [k for k in few if not is_numeric(table, k) or table.distinct(k) <= MOST_LISTED]
     gains = {k: table.distinct(*key, k) for k in few}
@@ -225,3 +233,16 @@ def _value(
     others = table.titles(k for k in numeric if k != evident[0])
     notes.append(f"Took the values from {table.title(evident[0])!r}, not {others}; see --value.")
     return evident[0]
+
+
+def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, Roles]:
+    """Return the rows that hold data, and the role of each column."""
+    if dated := dated_columns(table, options):
+        return table, roles_by_row(table, dated, options)
+    time = find_time(table, options, notes)
+    if time:
+        table = without_sums(table, time[0], notes)
+    elif table.frame is None:
+        unnamed = "" if any(table.header) else ", and no header: regions are numbered from 0"
+        notes.append(f"There is no column of times{unnamed}. Each row was taken as one step.")
+    return table, roles_by_time(table, time, options, notes)

@@ -26,6 +26,21 @@ def with_population(
     observations: Observations, source: Any, column: str | None, notes: Notes
 ) -> Observations:
     """Give the observations the population of each node."""
+    population, origin = _aligned(source, observations, column, notes)
+    return replace(
+        observations, population=population, origin=replace(observations.origin, population=origin)
+    )
+
+
+def read_population(source: Any, observations: Observations, column: str | None = None) -> Floats:
+    """Return the population of each node, from anything that `read` takes as `population`."""
+    return _aligned(source, observations, column, Notes())[0]
+
+
+def _aligned(
+    source: Any, observations: Observations, column: str | None, notes: Notes
+) -> tuple[Floats, str]:
+    """Return the population of each node, and where it came from."""
     is_path = isinstance(source, str | os.PathLike)
     name = os.fspath(source) if is_path else "population"
     with reading(name):
@@ -45,9 +60,7 @@ def with_population(
                 f"There is no population above zero for {regions}. Add it under the same "
                 "label, or leave such regions out with --where 'COLUMN!=LABEL'."
             )
-    return replace(
-        observations, population=population, origin=replace(observations.origin, population=origin)
-    )
+    return population, origin
 
 
 def _numbers(source: Any) -> Floats:

@@ -1,6 +1,7 @@
 """Data as they stood on earlier days, for backtests that see only what was known."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
-from epiweave.data import Notes, Observations, Options, Outbreak, reading
+from epiweave.data import Notes, Observations, Options, Outbreak, SilentNotes, reading
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, open_table
 from epiweave.reading.roles import Times, read_time
@@ -32,6 +33,16 @@ class Revisions:
         """The days on which something was published."""
         return pd.DatetimeIndex(np.unique(self._published).astype("datetime64[us]"))
 
+    @property
+    def samples(self) -> "pd.Series[int]":
+        """For each of the `days`, how many samples had some value by then."""
+        like = self._like
+        rows = self._slots // (len(like.nodes) + len(like.outbreaks[0].totals))
+        known = ~np.isnan(self._values)
+        firsts = np.sort(self._published[known][np.unique(rows[known], return_index=True)[1]])
+        counts = np.searchsorted(firsts, np.unique(self._published), side="right")
+        return pd.Series(np.maximum(counts - like.origin.cumulative, 0), self.days)
+
     def known_on(self, day: Any) -> Observations:
         """Return the observations as they stood at the end of `day`."""
         like = self._like
@@ -48,13 +59,14 @@ class Revisions:
             grid.flat[np.setdiff1d(np.arange(grid.size), slots)] = 0
         rows = slice(slots[0] // width, slots[-1] // width + 1)
         values = np.ascontiguousarray(grid[rows, :nodes])
-        sums = values.sum(axis=1) if like.unit in ("count", "unknown") else np.nan
-        totals = {
-            label: np.where(np.isnan(total), sums, total)
-            for label, total in zip(labels, grid[rows, nodes:].T, strict=True)
-        }
+        totals = dict(zip(labels, grid[rows, nodes:].T, strict=True))
+        for label, total in totals.items() if like.unit in ("count", "unknown") else ():
+            sums = values[:, like.parts_of(label)].sum(axis=1)
+            np.copyto(total, sums, where=np.isnan(total))
+        if like.origin.cumulative and len(values) == 1:  # one total shows no rise
+            values[:], totals = np.nan, {label: np.full(1, np.nan) for label in labels}
         known = replace(like, outbreaks=(Outbreak(values, self._times[rows], totals),), notes=())
-        return repair(known, like.origin.options.kind == "cumulative", Notes())[0]
+        return repair(known, like.origin.cumulative and len(values) > 1, Notes())[0]
 
 
 def read_revisions(source: Any, observations: Observations) -> Revisions:
@@ -64,8 +76,10 @@ def read_revisions(source: Any, observations: Observations) -> Revisions:
             raise InputError("Revisions need data with dates.")
         options, notes = observations.origin.options, Notes()
         table = open_table(source, Options(), notes)
-        where = (options.where or {}).items()
-        table = table.where({k: v for k, v in where if str(k).rstrip("!") in table.header})
+        where = options.where or {}
+        # A region that the data name may be absent here; a target that only this file has may not.
+        table = table.where({name: where[name] for name in options.revision_columns})
+        table = table.where({name: where[name] for name in _among(table, where)}, strict=False)
         everything = (*observations.nodes, *observations.outbreaks[0].totals)
         key, places = find_key(table, replace(observations, nodes=everything))
         if (places < 0).all():
@@ -81,6 +95,18 @@ def read_revisions(source: Any, observations: Observations) -> Revisions:
         _require_one_value(table, published.index, slots, values)
         order = np.argsort(published.values[published.index], kind="stable")
         return Revisions(observations, axis.times(True), days[order], slots[order], values[order])
+
+
+def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
+    """Return the --where conditions that choose among the targets or strata of revisions."""
+    with reading(os.fspath(source) if isinstance(source, str | os.PathLike) else "revisions"):
+        table = open_table(source, Options(), SilentNotes())
+    names = _among(table, where)
+    return tuple(x for x in names if not _hints.mentions(x, _hints.PLACE | _hints.CODE))
+
+
+def _among(table: Table, where: Iterable[str]) -> list[str]:
+    return [name for name in where if table.has(str(name).rstrip("!"))]
 
 
 def _two_dates(table: Table, options: Options, notes: Notes) -> tuple[Times, Times]:

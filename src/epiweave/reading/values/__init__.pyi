@@ -1,16 +1,20 @@
+from ._cumulative import looks_cumulative
 from ._dates import read_times, resolve
 from ._findings import add_findings
-from ._grid import Axis, BadTime, explain, lay_out, require_size
+from ._grid import Axis, BadTime, as_given, explain, lay_out, require_size
 from ._numbers import read_numbers
 from ._repairs import node_ranges, repair, with_unit
+from ._selection import set_selection_apart
 from ._totals import set_mean_aside, set_totals_aside
 
 __all__ = [
     "Axis",
     "BadTime",
     "add_findings",
+    "as_given",
     "explain",
     "lay_out",
+    "looks_cumulative",
     "node_ranges",
     "read_numbers",
     "read_times",
@@ -18,6 +22,7 @@ __all__ = [
     "require_size",
     "resolve",
     "set_mean_aside",
+    "set_selection_apart",
     "set_totals_aside",
     "with_unit",
 ]

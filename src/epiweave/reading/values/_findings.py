@@ -6,11 +6,10 @@ import pandas as pd
 from epiweave._errors import counted, listing
 from epiweave._types import Bools, Floats
 from epiweave.data import Notes, Observations, Step
+from epiweave.reading.values._cumulative import looks_cumulative
 from epiweave.reading.values._repairs import first_cell
 
-_LEAST_RISES = 6  # samples, to suspect a running sum
-_FALLS_ALLOWED = 0.03  # corrections, as a share of the changes
-_STEADY_GROWTH = 1.05  # a step
+# Judgements, which only decide whether a note appears.
 _BACKLOG_RATIO = 4  # to the largest value nearby
 _BACKLOG_LEAST = 30
 _NEARBY = 7  # samples: a week, so that a weekly batch is no backlog
@@ -25,9 +24,7 @@ def add_findings(observations: Observations, complete: bool, notes: Notes) -> No
         _note_gaps(observations, notes)
     if observations.unit == "fraction":
         return
-    # Runs of a model rise all the time too. They have no dates, and a population if they count.
-    surveillance = dated or observations.population is None
-    if surveillance and observations.kind is None and _looks_cumulative(observations, dated):
+    if looks_cumulative(observations):
         notes.warn(
             "The values hardly ever fall, so they look cumulative. If they are, give "
             "--kind cumulative; if not, --kind incidence or --kind prevalence."
@@ -52,21 +49,6 @@ def _note_gaps(observations: Observations, notes: Notes) -> None:
         if flagged.any():
             regions = listing(observations.nodes[k] for k in np.flatnonzero(flagged))
             notes.append(f"Regions that {what}: {regions}.")
-
-
-def _looks_cumulative(observations: Observations, dated: bool) -> bool:
-    for run in observations.outbreaks:
-        changes = np.diff(run.values, axis=0)
-        rises, falls = changes > 0, changes < 0
-        if rises.any(axis=1).sum() < _LEAST_RISES or falls.sum() > _FALLS_ALLOWED * rises.sum():
-            return False
-        # Steady growth hides the falls of a noisy count; a sum that is corrected has levelled off.
-        recent = np.nansum(run.values[-_LEAST_RISES:], axis=1)
-        if falls.any() and recent[-1] > recent[0] * _STEADY_GROWTH ** (len(recent) - 1):
-            return False
-        if not dated and np.nansum(run.values % 1):
-            return False
-    return True
 
 
 def _backlogs(values: Floats) -> Bools:

@@ -7,16 +7,22 @@ import pandas as pd
 
 from epiweave import _limits
 from epiweave._errors import InputError, counted
-from epiweave._types import Ints
+from epiweave._types import Floats, Ints
 from epiweave.data import LAST_DAY, Notes, Step, in_days, on_day, require_within, show_time
+from epiweave.reading.cells import YEARS
 
 LEAST_SAMPLES = 2
 
 _HOUR = 3600
 _DAY = 24 * _HOUR
+# The rest are judgements.
 _NEAR_MIDNIGHT = 3 * _HOUR
 _HOLIDAY_SHIFT = 2  # days by which a weekly report may be early or late
 _LEAST_FILL = 0.25  # of a grid that is finer than the usual gap
+_LEAST_FINE_GAPS = 5  # show that daily reports turned weekly, and that no date is mistyped
+_MOST_MISTYPED = 2  # times off the step of the others; with more, there is no step
+_MOST_JITTER = 0.1  # of a step
+_SINGLE_ERROR, _SUMMED_ERROR = 2e-7, 1e-11  # relative: of a float32, and of doubles added up
 _FAR_STEPS = 20
 _FAR_DAYS = 300  # a mistyped year moves a date at least this far from its neighbours
 
@@ -38,12 +44,15 @@ class Axis:
     stride: int
     places: Ints
     day_of_month: int = 1
+    uneven: Floats | None = None  # the times themselves, where they lie on no step
 
     def __len__(self) -> int:
         return int(self.places.max()) + 1
 
     def times(self, dated: bool) -> pd.Index:
         """Return every time from the first to the last."""
+        if self.uneven is not None:
+            return pd.Index(self.uneven, name="time")
         ticks = self.first + self.stride * np.arange(len(self))
         if not dated:
             return pd.Index(ticks, name="time")
@@ -57,9 +66,7 @@ class Axis:
 def lay_out(times: np.ndarray, step: Step | None, notes: Notes) -> Axis:
     """Put dates or numbers, in any order and with repeats, on a regular axis."""
     if times.dtype.kind != "M":
-        ticks = _whole_steps(times, notes)
-        first, stride, places = _fit(ticks, None)
-        return Axis(step or Step(stride), first, stride, places)
+        return _numbered(times, step, notes)
     given = step.size * (7 if step.unit == "week" else 1) if step else None
     seconds = times.astype("datetime64[s]").astype(np.int64)
     if step.unit == "hour" if step else _is_hourly(seconds):
@@ -110,23 +117,69 @@ def _commonest(numbers: np.ndarray) -> int:
     return int(values[counts.argmax()])
 
 
-def _whole_steps(times: np.ndarray, notes: Notes) -> Ints:
+def as_given(times: np.ndarray, notes: Notes) -> Axis:
+    """Keep numbers that lie on no regular step as they are."""
+    distinct, places = np.unique(times.astype(float), return_inverse=True)
+    notes.append("The times are unevenly spaced, and were kept so. Rates are per unit of time.")
+    return Axis(Step(), 0, 1, places, uneven=distinct)
+
+
+def _numbered(times: np.ndarray, step: Step | None, notes: Notes) -> Axis:
     if not (usable := np.abs(times) < 2**53).all():
         raise BadTime(int(usable.argmin()), "is not a time. Correct it.")
-    if np.array_equal(times, np.rint(times)):
-        return times.astype(np.intp)
-    gaps = np.diff(np.unique(times))
-    gap = np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.25)]) if len(gaps) else 1.0
+    try:
+        whole = np.array_equal(times, np.rint(times))
+        ticks = times.astype(np.intp) if whole else _in_steps(times, notes)
+        first, stride, places = _fit(ticks, None)
+    except BadTime:
+        if step or _is_mistyped(np.unique(times)):
+            raise
+        return as_given(times, notes)
+    return Axis(step or Step(stride), first, stride, places)
+
+
+def _is_mistyped(times: Floats) -> bool:
+    """Tell a regular axis with a few wrong times, each of which spoils two gaps."""
+    gaps = np.diff(times)
+    usual = np.quantile(gaps, 0.5, method="lower")
     with np.errstate(over="ignore"):
-        strides = np.rint(gaps / gap)
-        if len(gaps) and not (np.abs(gaps / gap - strides).max() < 0.1 < strides.min()):
-            worst = np.unique(times)[1 + np.abs(gaps / gap - strides.clip(1)).argmax()]
-            raise BadTime(
-                int(np.argmax(times == worst)), f"is off the step of {gap:g}. Correct it."
-            )
+        strides = np.maximum(np.rint(gaps / usual), 1)
+    off = np.abs(gaps - usual * strides) > 2 * strides * _rounding(times, usual)
+    return bool(off.sum() <= min(2 * _MOST_MISTYPED, len(gaps) / 3))
+
+
+def _rounding(times: Floats, gap: float) -> float:
+    """Return how far the digits that were written let a gap lie from the step."""
+    if np.array_equal(times, np.rint(times)):
+        return 0.0
+    largest = np.abs(times).max()
+    if YEARS.start <= times[0] <= largest < YEARS.stop and gap < 1:
+        return _MOST_JITTER * gap  # weeks as decimal years follow no step exactly
+    texts = [np.format_float_scientific(time, unique=True).partition("e")[0] for time in times]
+    digits = max(len(text.strip("-").replace(".", "")) for text in texts)
+    last_digit = 10.0 ** (np.floor(np.log10(largest)) + 1 - digits)
+    single = np.array_equal(times, times.astype(np.float32))
+    error = last_digit + largest * (_SINGLE_ERROR if single else _SUMMED_ERROR)
+    return float(min(1.5 * error, _MOST_JITTER * gap))
+
+
+def _in_steps(times: np.ndarray, notes: Notes) -> Ints:
+    """Number evenly spaced decimals from 0."""
+    distinct, index = np.unique(times.astype(float), return_inverse=True)
+    gaps = np.diff(distinct)
+    if not len(gaps):
+        return index
+    gap = gaps[gaps <= 1.5 * np.quantile(gaps, 0.25)].mean()
+    with np.errstate(over="ignore"):
+        strides = np.rint(gaps / gap).clip(1, 2**32)
+    errors = np.abs(gaps - gap * strides)
+    if (errors > np.minimum(strides * _rounding(distinct, gap), _MOST_JITTER * gap)).any():
+        worst = int(np.argmax(index == 1 + np.argmax(errors + np.append(errors[1:], 0))))
+        raise BadTime(worst, f"is off the step of {np.median(gaps):g}. Correct it.")
+    ticks = np.concatenate([[0], np.cumsum(strides)]).astype(np.intp)
+    _fit(ticks[index], None)  # so that no note is left if it fails
     notes.append(f"Times are {gap:g} apart. They were numbered from 0, and rates are per step.")
-    ticks = np.concatenate([[0], np.cumsum(strides.clip(max=2**32))]).astype(np.intp)
-    return np.asarray(ticks[np.unique(times, return_inverse=True)[1]])
+    return np.asarray(ticks[index])
 
 
 def _is_hourly(seconds: Ints) -> bool:
@@ -169,7 +222,8 @@ def _fit(ticks: Ints, stride: int | None, slack: int = 0, far: int = 0) -> tuple
     shifted = usual % 7 == 0 and off.max() <= slack and np.diff(nearest).all()
     if off.any() and not shifted:
         finest = int(np.gcd.reduce(gaps))
-        if stride or len(gaps) * finest < _LEAST_FILL * gaps.sum():
+        dense = len(gaps) * finest >= _LEAST_FILL * gaps.sum()
+        if stride or not (dense or (far and (gaps == finest).sum() >= _LEAST_FINE_GAPS)):
             raise BadTime(
                 int(np.argmax(ticks == distinct[np.argmax(off > 0)])),
                 "is off the regular step of the other times. Correct it, or set --step.",

@@ -13,7 +13,6 @@ from epiweave.data import (
     Notes,
     Observations,
     Options,
-    Outbreak,
     Unit,
     are_fractions,
     capacity,
@@ -21,11 +20,13 @@ from epiweave.data import (
     show_time,
 )
 from epiweave.reading import _hints
-from epiweave.reading.values._grid import require_size
+from epiweave.reading.values._cumulative import differenced
 
 LARGEST = 1e18  # beyond any population, and safe to square
 
 _SUPPRESSION_CODES = (-99, -999, -9999, -99999, -999999)
+_GLANCE = 8  # samples, on which fractions show a decimal
+_LASTING = 0.5  # of the ones are followed by a one, if they are states and not cases: a judgement
 _ROUNDING = 1e-9  # by which a computed value may pass its bound
 
 
@@ -73,8 +74,7 @@ def repair(
         notes,
     )
     if cumulative:
-        observations = replace(observations, outbreaks=tuple(map(_news, observations.outbreaks)))
-        notes.append("Took differences of the cumulative values, so the first time has none.")
+        observations = differenced(observations, notes)
     observations = _blanked(
         observations,
         lambda values: values < 0,
@@ -83,13 +83,6 @@ def repair(
         notes,
     )
     return observations, node_ranges(observations)
-
-
-def _news(run: Outbreak) -> Outbreak:
-    require_size(len(run.times) - 1, run.values.shape[1])
-    values = np.diff(np.asarray(run.values, float), axis=0)
-    totals = {label: np.diff(total) for label, total in run.totals.items()}
-    return replace(run, values=values, times=run.times[1:], totals=totals)
 
 
 def _blanked(
@@ -109,13 +102,15 @@ def _blanked(
     return replace(observations, outbreaks=tuple(runs))
 
 
-def with_unit(observations: Observations, high: Floats, options: Options) -> Observations:
+def with_unit(
+    observations: Observations, high: Floats, options: Options, notes: Notes
+) -> Observations:
     """Settle the unit, and refuse values that it does not allow."""
     if np.isnan(high).all():
         raise InputError("Every value is missing. Check the file, or choose another --value.")
     origin = observations.origin
     known = None if origin.unit_guessed or observations.unit == "unknown" else observations.unit
-    unit = cast(Unit | None, options.unit) or known or _guessed_unit(observations, high)
+    unit = cast(Unit | None, options.unit) or known or _guessed_unit(observations, high, notes)
     guessed = not (options.unit or known)
     observations = replace(observations, unit=unit, origin=replace(origin, unit_guessed=guessed))
     most = capacity(observations)
@@ -128,16 +123,36 @@ def with_unit(observations: Observations, high: Floats, options: Options) -> Obs
     return observations
 
 
-def _guessed_unit(observations: Observations, high: Floats) -> Unit:
+def _guessed_unit(observations: Observations, high: Floats, notes: Notes) -> Unit:
     name = observations.origin.value or ""
     rate = "%" in name or _hints.mentions(name, _hints.RATE | _hints.INCIDENCE)
     rate = rate and any(np.nansum(run.values % 1) for run in observations.outbreaks)
     if observations.population is None:
         scaled = rate and not _hints.mentions(name, frozenset({"proportion", "share"}))
-        return "fraction" if np.nanmax(high) <= 1 and not scaled else "unknown"
+        if np.nanmax(high) > 1 or scaled:
+            return "unknown"
+        if not _are_rare_cases(observations):
+            return "fraction"
+        notes.append(
+            "Every value is 0 or 1. They were taken as counts, which may pass 1; "
+            "--unit fraction overrules."
+        )
+        return "count"
     if rate:
         raise InputError(
             f"{name!r} seems to hold rates, which must not be taken as counts of the population. "
             "Give --unit per100k, percent, fraction or count."
         )
     return "count"
+
+
+def _are_rare_cases(observations: Observations) -> bool:
+    """Tell counts of 0 and 1 from fractions, and from the lasting states of individuals."""
+    runs = [run.values for run in observations.outbreaks]
+    parts = (part for run in runs for part in (run[:_GLANCE], run))
+    if observations.kind == "prevalence" or any(((part > 0) & (part < 1)).any() for part in parts):
+        return False
+    if observations.kind == "incidence" or observations.outbreaks[0].times.dtype.kind == "M":
+        return True
+    lasting = sum(int(((run[:-1] == 1) & (run[1:] == 1)).sum()) for run in runs)
+    return lasting < _LASTING * sum(int((run[:-1] == 1).sum()) for run in runs)

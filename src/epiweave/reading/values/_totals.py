@@ -1,51 +1,52 @@
 """Telling a total from its parts."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from epiweave._types import Floats
+from epiweave._errors import listing
+from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations
 from epiweave.reading import _hints
 from epiweave.reading.values._repairs import LARGEST
+from epiweave.reading.values._subtotals import find_subtotals
 
+_KEPT_OUT = "a total, kept out of the network."
+_LEAVE_OUT = "Leave sums out with --where or --drop-columns."
+_MOST_NAMES_READ = 2000  # a table of countries has fewer
+
+# The thresholds are judgements.
 _PROBE_ROWS = 16
 _LEAST_SAMPLES = 3
 _MANY_PARTS = 5
-_LEAST_SHARE = 0.2  # of all values; a total has half, or less above subtotals
+_LEAST_SHARE = 0.2  # of the other values; a total has as much, or less above subtotals
 # How far a total may lie from the sum of its parts, as a share of it. Published totals hold cases
 # of unknown region; in a simulation, only a sum that is exact is no coincidence.
 _NAMED, _OF_MANY, _OF_FEW, _EXACT = 0.2, 0.05, 0.01, 1e-9
 
 
 def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
-    """Move a node that is the sum of all the others out of the network."""
-    if len(observations.nodes) < 3:
-        return observations
-    probe = np.vstack([_probe(run.values) for run in observations.outbreaks])
-    if 0 < np.nanmax(probe, initial=0) < 1:
-        return observations  # fractions do not add up
-    sizes = np.nansum(probe.clip(0, LARGEST), axis=0)
-    largest = int(sizes.argmax())
-    if sizes[largest] < _LEAST_SHARE * sizes.sum():
-        return observations  # the usual case, at the cost of a few rows
-    values = np.vstack([run.values for run in observations.outbreaks])
-    label = observations.nodes[largest]
-    names = (str(label), observations.names.get(label, ""))
-    named = any(_hints.means(name, _hints.TOTAL) for name in names)
-    national = any(_hints.means(name, _hints.NATION) for name in names)
-    dated = observations.outbreaks[0].times.dtype.kind == "M"
-    times = _times_counted(values, largest, named, named or national, dated)
-    if times > 1:
-        notes.warn(
-            f"The other regions add up to {times} times {label!r}, so some seem to be sums of "
-            "others. Keep one level of regions with --where."
+    """Move the nodes that are sums of others out of the network."""
+    if sums := find_sums(observations, notes):
+        observations = _moved(observations, sums)
+        for label in observations.outbreaks[0].totals:
+            if label not in observations.subtotals:
+                notes.append(f"{label!r} is the sum of the other regions: {_KEPT_OUT}")
+    if observations.subtotals:
+        notes.append(
+            "Subtotals, each the sum of some regions, were kept out of the network: "
+            f"{listing(observations.subtotals, 30)}."
         )
-    if named and not times:
-        notes.warn(f"{label!r} is not the sum of the other regions, so it was kept as one of them.")
-    if times != 1:
-        return observations
-    return _as_total(observations, largest, "sum", notes)
+    nodes = observations.nodes
+    if len(nodes) <= _MOST_NAMES_READ:
+        groups = [x for k, x in enumerate(nodes) if _is_called(observations, k, _hints.GROUPS)]
+        if 0 < 2 * len(groups) < len(nodes):
+            notes.warn(
+                f"{listing(groups)} may be sums of other regions, but do not add up, and were "
+                f"kept as regions. {_LEAVE_OUT}"
+            )
+    return observations
 
 
 def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
@@ -62,33 +63,123 @@ def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
     known = ~np.isnan(errors)
     if not errors[known].sum() < _OF_MANY * values[known, largest].sum():
         return observations
-    return _as_total(replace(observations, population=others), largest, "mean", notes)
+    notes.append(f"{observations.nodes[largest]!r} is the mean of the other regions: {_KEPT_OUT}")
+    parts = np.delete(np.arange(len(population)), largest)
+    return _moved(replace(observations, population=others), {largest: parts})
 
 
-def _as_total(observations: Observations, column: int, how: str, notes: Notes) -> Observations:
-    nodes = list(observations.nodes)
-    label = nodes.pop(column)
-    notes.append(f"{label!r} is the {how} of the other regions: a total, kept out of the network.")
+def _moved(observations: Observations, sums: Mapping[int, Ints]) -> Observations:
+    """Move columns to the totals. `sums` gives the parts of each."""
+    labels = observations.nodes
+    kept = np.setdiff1d(np.arange(len(labels)), list(sums))
     runs = (
         replace(
-            run,
-            values=np.delete(run.values, column, 1),
-            totals={**run.totals, label: run.values[:, column].copy()},
+            run.of_nodes(kept),
+            totals={**run.totals, **{labels[k]: run.values[:, k].copy() for k in sums}},
         )
         for run in observations.outbreaks
     )
-    return replace(observations, outbreaks=tuple(runs), nodes=tuple(nodes))
+    subtotals = {
+        labels[k]: tuple(labels[part] for part in parts)
+        for k, parts in sums.items()
+        if len(parts) < len(kept)
+    }
+    return replace(
+        observations,
+        outbreaks=tuple(runs),
+        nodes=tuple(labels[k] for k in kept),
+        subtotals={**observations.subtotals, **subtotals},
+    )
+
+
+def stacked(observations: Observations) -> Floats:
+    """Return the samples of all outbreaks, one below the other."""
+    runs = [run.values for run in observations.outbreaks]
+    return runs[0] if len(runs) == 1 else np.vstack(runs)
+
+
+def _is_called(observations: Observations, column: int, hint: frozenset[str]) -> bool:
+    label = observations.nodes[column]
+    return any(_hints.means(name, hint) for name in (str(label), observations.names.get(label, "")))
+
+
+def find_sums(observations: Observations, notes: Notes) -> dict[int, Ints]:
+    """Map each node that is a sum of others to its parts. The total of all comes first."""
+    if len(observations.nodes) < 3:
+        return {}
+    probe = np.vstack([_probe(run.values) for run in observations.outbreaks])
+    if 0 < np.nanmax(probe, initial=0) <= 1 and np.nansum(probe % 1):
+        return {}  # fractions do not add up
+    values = stacked(observations)
+    if (np.abs(values) > LARGEST).any():
+        return {}  # which is an error later
+    dated = observations.outbreaks[0].times.dtype.kind == "M"
+    sizes = np.nansum(values.clip(0), axis=0)
+    largest = int(sizes.argmax())
+    named = _is_called(observations, largest, _hints.TOTAL)
+    likely = named or _is_called(observations, largest, _hints.NATION)
+
+    def times_counted(parts: Ints) -> int:
+        if sizes[largest] < _LEAST_SHARE * sizes[parts].sum():
+            return 0
+        return _times_counted(values[:, largest], values[:, parts], named, likely, dated)
+
+    parts = np.delete(np.arange(len(sizes)), largest)
+    if times_counted(parts) == 1:
+        return {largest: parts}
+    sums = find_subtotals(values, exact=not dated)
+    sums = sums and _with_lone_parts(observations, values, sums)
+    parts = np.setdiff1d(parts, list(sums))
+    times = times_counted(parts)
+    if times == 1:
+        return {largest: parts} | {k: own for k, own in sums.items() if k != largest}
+    label = observations.nodes[largest]
+    if times > 1:
+        notes.warn(
+            f"The other regions add up to {times} times {label!r}, so some seem to be sums of "
+            f"others. {_LEAVE_OUT}"
+        )
+    elif likely and sizes[largest] and largest not in sums:
+        _warn_of_kept(label, sizes[parts].sum() / sizes[largest], named, len(parts), notes)
+    return sums
+
+
+def _warn_of_kept(label: Hashable, share: float, named: bool, parts: int, notes: Notes) -> None:
+    """Warn of a region that may be a total. The others add up to `share` times it."""
+    if named:
+        notes.warn(f"{label!r} is not the sum of the other regions, so it was kept as one of them.")
+    elif parts >= _MANY_PARTS and 0.5 < share < 1:
+        notes.warn(
+            f"The other regions add up to {share:.0%} of {label!r}, which was kept as a region. "
+            f"It may be a total of which some parts are lacking. {_LEAVE_OUT}"
+        )
+
+
+def _with_lone_parts(
+    observations: Observations, values: Floats, sums: dict[int, Ints]
+) -> dict[int, Ints]:
+    """Among subtotals, a copy of one region is a subtotal too: a continent with one country."""
+    copies: dict[bytes, list[int]] = {}
+    for k in np.setdiff1d(np.arange(values.shape[1]), list(sums)).tolist():
+        copies.setdefault(values[:, k].tobytes(), []).append(k)
+    for pair in (same for same in copies.values() if len(same) == 2):
+        if len(np.unique(values[:, pair[0]])) >= _MANY_PARTS:
+            if _is_called(observations, pair[1], _hints.GROUPS):
+                pair.reverse()
+            total, part = pair
+            sums = {k: np.unique(np.where(own == total, part, own)) for k, own in sums.items()}
+            sums[total] = np.array([part])
+    return sums
 
 
 def _probe(values: Floats) -> Floats:
     return values[:: max(len(values) // _PROBE_ROWS, 1)]
 
 
-def _times_counted(values: Floats, column: int, named: bool, likely: bool, dated: bool) -> int:
-    """Return how often the other columns add up to this one: 0 if it is not their total."""
-    values = values[(values[:, column] > 0) & ~(values > LARGEST).any(axis=1)]
-    values = np.where(values < 0, np.nan, values)  # codes and corrections
-    total, parts = values[:, column], np.delete(values, column, axis=1)
+def _times_counted(total: Floats, parts: Floats, named: bool, likely: bool, dated: bool) -> int:
+    """Return how often the parts add up to a column: 0 if it is not their total."""
+    total, parts = total[total > 0], parts[total > 0]
+    parts = np.where(parts < 0, np.nan, parts)  # codes and corrections
     complete = ~np.isnan(parts).any(axis=1)
     if complete.sum() >= _LEAST_SAMPLES:
         total, parts = total[complete], parts[complete]

@@ -1,0 +1,76 @@
+"""From a table to observations: the user's selection, the roles, the grid."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+from epiweave._errors import InputError, counted
+from epiweave.data import Notes, Observations, Options, SilentNotes
+from epiweave.reading._pivot import pivot
+from epiweave.reading.cells import Content, Table
+from epiweave.reading.roles import Roles, assign_roles, region_labels
+from epiweave.reading.values import set_selection_apart
+
+
+def from_table(table: Table, options: Options, notes: Notes) -> Observations:
+    """Return the chosen part of a table on a regular grid, not yet checked or repaired."""
+    where = {
+        name: wanted
+        for name, wanted in (options.where or {}).items()
+        if name not in options.revision_columns or table.has(str(name).rstrip("!"))
+    }
+    chosen = table.where(where)
+    if dropped := len(table.rows) - len(chosen.rows):
+        notes.append(f"Left out {counted(dropped, 'row')}, as --where asks.")
+    if options.drop_columns is not None:
+        columns = table.find_all(options.drop_columns, "--drop-columns")
+        notes.append(f"Left out {table.titles(columns)}, as --drop-columns asks.")
+        chosen = chosen.without(columns)
+    chosen, roles = assign_roles(chosen, options, notes)
+    observations = pivot(chosen, roles, options, notes)
+    if roles.layout == "wide":
+        whole = _all_columns(table.where(where), options)
+    else:
+        whole = _all_regions(table, where, roles, options)
+    if isinstance(whole, Observations):
+        return set_selection_apart(observations, whole, notes)
+    return replace(observations, left_out=tuple(x for x in whole if x not in observations.nodes))
+
+
+def _all_columns(table: Table, options: Options) -> Observations | Sequence[Hashable]:
+    """Read a wide table with the columns that the user left out, or failing that name them."""
+    if options.columns is None and options.drop_columns is None:
+        return []
+    everything = replace(options, columns=None, drop_columns=None)
+    try:
+        table, roles = assign_roles(table, everything, SilentNotes())
+        if roles.layout == "wide":
+            return pivot(table, roles, everything, SilentNotes())
+    except InputError:
+        pass  # which may be why they were left out
+    if options.columns is None:
+        return [table.title(k) for k in table.find_all(options.drop_columns, "--drop-columns")]
+    return [table.title(k) for k in table.holding(Content.NUMBER)]
+
+
+def _all_regions(
+    table: Table, where: dict[str, object], roles: Roles, options: Options
+) -> Observations | Sequence[Hashable]:
+    """Read a table with the regions that the user left out, or failing that name them."""
+    if not (where and roles.node):
+        return []
+    regions = table.distinct(*roles.node)
+    strata = {
+        name: wanted
+        for name, wanted in where.items()
+        if table.distinct(*roles.node, table.condition(name)[0]) > regions
+        and table.condition(name)[0] != roles.name  # which may change with time
+    }
+    if len(strata) == len(where):
+        return []
+    table = table.where(strata)
+    timed = table.codes[:, roles.time].all(axis=1)
+    table = table.keep(table.codes[:, roles.node].any(axis=1) & timed)
+    try:
+        return pivot(table, roles, options, SilentNotes())
+    except InputError:
+        return region_labels(table, roles, SilentNotes()).labels

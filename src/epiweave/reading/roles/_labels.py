@@ -1,0 +1,92 @@
+"""The labels of regions and outbreaks."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Ints
+from epiweave.data import Notes, loosely, natural_order
+from epiweave.reading.cells import Table, originals
+from epiweave.reading.roles._roles import Roles
+from epiweave.reading.roles._time_columns import first_rows
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Distinct labels, and which of them each row or column has."""
+
+    labels: list[Hashable]
+    index: Ints
+
+
+def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
+    """Return the regions, and the region of each row, or of each column of a wide table."""
+    nodes = _nodes(table, roles)
+    if roles.layout == "long":
+        return _one_spelling(nodes, table.groups(*roles.outbreak, *roles.time), notes)
+    return nodes
+
+
+def _nodes(table: Table, roles: Roles) -> Labels:
+    if roles.node:
+        return row_labels(table, roles.node, "region", ordered=roles.layout == "long")
+    objects = originals(table, None)
+    names = [table.header[column] for column in roles.values]
+    if not any(table.header):
+        names = [str(k) for k in range(len(names))]
+    elif "" in names:
+        raise InputError(
+            f"Column {roles.values[names.index('')] + 1} has values but no name. "
+            "Name it in the header, or remove it."
+        )
+    index, labels = pd.factorize(np.array(names, object))
+    index = index if roles.layout == "wide" else np.zeros(len(table.rows), np.intp)
+    return Labels([objects.get(label, label) for label in labels], index)
+
+
+def row_labels(table: Table, columns: list[int], what: str, ordered: bool = True) -> Labels:
+    """Return the labels that some columns give the rows."""
+    groups = table.groups(*columns)
+    firsts = first_rows(groups)
+    texts = table.joined(columns, firsts)
+    if "" in texts:
+        raise InputError(
+            f"Row {table.rows[firsts[texts.index('')]]} has no {what} in {table.titles(columns)}. "
+            f"Fill it in, or drop such rows with --where '{table.title(columns[0])}!='."
+        )
+    # Sorted, so that the order of the rows does not change the result.
+    order = natural_order(texts) if ordered else np.argsort(firsts)
+    index, distinct = pd.factorize(np.array(texts, object)[order])
+    objects = originals(table, columns[0]) if len(columns) == 1 else {}
+    return Labels([objects.get(text, text) for text in distinct], index[np.argsort(order)][groups])
+
+
+def _one_spelling(nodes: Labels, times: Ints, notes: Notes) -> Labels:
+    """Merge labels such as "Bern" and "BERN", unless some time has a row for both."""
+    spellings: dict[str, list[int]] = {}
+    for k, label in enumerate(nodes.labels):
+        spellings.setdefault(loosely(label), []).append(k)
+    target = np.arange(len(nodes.labels))
+    alike = [group for group in spellings.values() if len(group) > 1]
+    if not alike:
+        return nodes
+    rows = pd.Series(times).groupby(nodes.index).indices
+    for group in alike:
+        own = np.concatenate([np.unique(times[rows[k]]) for k in group])
+        if len(np.unique(own)) == len(own):
+            target[group] = max(group, key=lambda k: len(rows[k]))
+    kept, index = np.unique(target, return_inverse=True)
+    if merged := [label for k, label in enumerate(nodes.labels) if target[k] != k]:
+        notes.append(f"Took {listing(merged)} as other spellings of regions, and merged them.")
+    return Labels([nodes.labels[k] for k in kept], index[nodes.index])
+
+
+def display_names(table: Table, roles: Roles, nodes: Labels) -> dict[Hashable, str]:
+    """Return the name that stands beside each label."""
+    if roles.name is None:
+        return {}
+    names = table.vocabulary.spell(table.codes[first_rows(nodes.index), roles.name])
+    return {label: name for label, name in zip(nodes.labels, names, strict=True) if name}

@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiweave as ew
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+GROUPS = {"West": ["a", "c", "e"], "East": ["b", "d", "f", "g"]}
+
+
+def countries(weeks=30, seed=0, names="abcdefg"):
+    rng = np.random.default_rng(seed)
+    wave = 2 + np.sin(np.arange(weeks) / 5)[:, None]
+    dates = pd.date_range("2024-01-06", periods=weeks, freq="7D", name="date")
+    return pd.DataFrame(rng.poisson(wave * rng.uniform(20, 400, len(names))), dates, list(names))
+
+
+def with_sums(parts, groups):
+    return parts.assign(**{name: parts[own].sum(axis=1) for name, own in groups.items()})
+
+
+def as_long(table):
+    return table.reset_index().melt("date", var_name="region", value_name="cases")
+
+
+@pytest.mark.parametrize("weeks", [8, 30])
+@pytest.mark.parametrize("world", [{}, {"World": list("abcdefg")}])
+def test_subtotals_are_recognised_as_totals_are(same, weeks, world):
+    parts = countries(weeks)
+    table = with_sums(parts, GROUPS | world)
+    observations = ew.read(as_long(table))
+    same(observations, parts)
+    assert observations.subtotals == {name: tuple(own) for name, own in GROUPS.items()}
+    assert observations.parts_of("West").tolist() == [True, False] * 3 + [False]
+    totals = observations.outbreaks[0].totals
+    assert {name: list(total) for name, total in totals.items()} == {
+        name: list(table[name]) for name in GROUPS | world
+    }
+
+
+def test_overlapping_groups_and_a_group_of_one(same):
+    parts = countries()
+    groups = {"Asia": list("abc"), "Europe": list("def"), "Oceania": ["g"], "Rich": list("adg")}
+    observations = ew.read(as_long(with_sums(parts, groups | {"World": list(parts)})))
+    same(observations, parts)
+    assert observations.subtotals == {name: tuple(own) for name, own in groups.items()}
+
+
+def test_states_among_their_districts_in_a_short_table():
+    parts = countries(6, names=[f"{s}-{d}" for s in range(1, 31) for d in range(1, 9)])
+    states = {str(s): [f"{s}-{d}" for d in range(1, 9)] for s in range(1, 31)}
+    observations = ew.read(as_long(with_sums(parts, states)))
+    assert observations.subtotals == {name: tuple(own) for name, own in states.items()}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_chance_makes_no_subtotal(seed):
+    rng = np.random.default_rng(seed)
+    weeks, regions = rng.integers(4, 30), rng.integers(6, 60)
+    counts = rng.poisson(rng.lognormal(rng.uniform(-2, 3), 1, regions), (weeks, regions))
+    assert not ew.read(pd.DataFrame(counts, countries(weeks).index), kind="incidence").subtotals
+
+
+def test_a_group_that_does_not_add_up_is_pointed_out():
+    with pytest.warns(ew.EpiweaveWarning, match="'Africa' may be sums"):
+        assert len(ew.read(countries(names=[*"abcdef", "Africa"])).nodes) == 7
+
+
+@pytest.fixture
+def nation():
+    return with_sums(countries(), {"US": list("abcdefg")})
+
+
+def test_a_total_goes_with_a_part_that_is_left_out(nation):
+    for observations in (
+        ew.read(as_long(nation), where={"region!": "a"}),
+        ew.read(nation, drop_columns="a"),
+    ):
+        assert (observations.nodes, observations.left_out) == (tuple("bcdefg"), ("a",))
+        assert not observations.outbreaks[0].totals
+        assert "'US' is a total over regions that were left out" in observations.notes[-1]
+
+
+def test_a_selection_is_told_from_the_whole(nation):
+    long = as_long(nation)
+    assert ew.read(long, where={"region": ["a", "b"]}).left_out == tuple("cdefg")
+    assert ew.read(nation, columns="a,b").left_out == tuple("cdefg")
+    assert ew.read(long, where={"region": "a"}).left_out == tuple("bcdefg")
+    assert ew.read(long, where={"region!": "US"}).left_out == ()
+    assert ew.read(long, where={"region": "US"}).left_out == ()
+    ages = pd.concat([long.assign(age="all"), long.assign(age="young", cases=1)])
+    observations = ew.read(ages, where={"age": "all"})
+    assert (observations.left_out, list(observations.outbreaks[0].totals)) == ((), ["US"])
+
+
+def test_a_total_that_is_asked_for_stays_with_a_warning(nation):
+    with pytest.warns(ew.EpiweaveWarning, match="count twice"):
+        assert ew.read(as_long(nation), where={"region": ["US", "a"]}).nodes == ("US", "a")
+
+
+def test_a_nation_that_lacks_a_part_is_pointed_out(nation):
+    with pytest.warns(ew.EpiweaveWarning, match="of 'US', which was kept as a region"):
+        ew.read(nation.drop(columns="a"))
