@@ -1,0 +1,77 @@
+"""A target's periods, past and future, as sample paths and quantiles by location."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiweave._limits import MAX_GRID_CELLS
+from epiweave._types import Floats
+from epiweave.forecasting._completeness import revision_model
+from epiweave.forecasting._result import Forecast
+from epiweave.forecasting.hubs._plan import Part
+from epiweave.reporting import separate
+
+_PATHS = 4000  # a probability is then within 0.008 of its limit, as one standard error
+
+
+class Draws:
+    """Joint draws of the steps from `first` on, in the unit of a target.
+
+    A period that was observed is as reported, or as it may yet be revised where the revisions are
+    known. One that is missing or incomplete is drawn like the period after it.
+    """
+
+    def __init__(self, forecast: Forecast, part: Part, first: int, least: int = 0) -> None:
+        self._forecast, self._part, self._first = forecast, part, min(first, 1)
+        cells = (len(forecast.times) + 1 - self._first) * len(forecast.nodes)
+        count = max(min(_PATHS, MAX_GRID_CELLS // (4 * cells)), least, 1)
+        paths = self._with_past(forecast.sample_paths(count))
+        self._paths = part.locations.of(paths) * part.scale
+
+    def paths(self, steps: Sequence[int]) -> Floats:
+        """Return path x step x location values."""
+        return self._paths[:, np.array(steps) - self._first]
+
+    def quantiles(self, levels: Sequence[float], steps: Sequence[int]) -> Floats:
+        """Return level x step x location values. Those ahead are the forecast's own."""
+        values: Floats = np.quantile(self.paths(steps), levels, axis=0, method="inverted_cdf")
+        # The forecast has no quantile at 0 or 1, which some hubs list.
+        inner = tuple(np.clip(levels, 1e-6, 1 - 1e-6).tolist())
+        forecast, locations = replace(self._forecast, quantiles=inner), self._part.locations
+        frames = dict(iter(forecast.to_frame().groupby("node", sort=False)))
+        ahead = [k for k, step in enumerate(steps) if step > 0]
+        for k, label in enumerate(locations.labels):
+            parts = [forecast.nodes[i] for i in np.flatnonzero(locations.weights[:, k])]
+            frame = forecast.total(parts) if label is None else frames[label]
+            table = _by_level(frame)[:, [steps[step] - 1 for step in ahead]]
+            values[:, ahead, k] = table * self._part.scale[k]
+        return values
+
+    def _with_past(self, future: Floats) -> Floats:
+        if self._first > 0:
+            return future
+        forecast = self._forecast
+        observations = forecast.observations
+        reports = np.array(observations.outbreaks[-1].values, dtype=float)
+        whole = not np.any(reports % 1 > 0)
+        past = np.repeat(reports[None, self._first - 1 :], len(future), axis=0)
+        revisions = forecast._revisions
+        if revisions is not None and (model := revision_model(revisions, observations)):
+            depth = min(len(model.factors), past.shape[1])
+            scores = np.random.default_rng(forecast._seed).standard_normal(future[:, :1].shape)
+            past[:, -depth:] *= model.factors[-depth:] * np.exp(model.spread[-depth:] * scores)
+        floor = np.nan_to_num(past)
+        if whole and observations.kind != "prevalence":
+            habits = separate(reports, daily=observations.step.unit == "day").habits
+            past[:, (habits.incomplete | habits.awaited)[self._first - 1 :]] = np.nan
+        paths = np.concatenate([past, future], axis=1)
+        for k in reversed(range(past.shape[1])):
+            stand_in = np.maximum(paths[:, k + 1], floor[:, k])
+            paths[:, k] = np.where(np.isnan(paths[:, k]), stand_in, paths[:, k])
+        return np.rint(paths) if whole else paths
+
+
+def _by_level(frame: pd.DataFrame) -> Floats:
+    return frame.pivot(index="quantile", columns="horizon", values="value").to_numpy(float)

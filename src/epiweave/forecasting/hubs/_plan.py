@@ -1,0 +1,245 @@
+"""What a submission will hold. It is settled before the forecast, so a refusal costs no time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Floats
+from epiweave.data import Notes, Observations
+from epiweave.forecasting.hubs import _dates
+from epiweave.forecasting.hubs._flusight import (
+    ADMISSIONS,
+    CHANGE_LIMITS,
+    NATION,
+    STATES,
+    flusight_rules,
+    is_rate_change,
+)
+from epiweave.forecasting.hubs._locations import Locations, choose_locations, spellings
+from epiweave.forecasting.hubs._rules import Round, Target, read_rules
+from epiweave.forecasting.hubs._units import conversion, population_of
+
+_DEFAULT_WEEKS = 4
+_LONGEST_OFFSET = 366
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user asks for. Without `hub`, the rules are FluSight's for weekly quantiles."""
+
+    hub: Any = None
+    targets: Sequence[str] = ()
+    output_types: Sequence[str] = ()  # default: all that can be given
+    columns: Mapping[str, str] = field(default_factory=dict)  # further ones, such as an age group
+    round_date: Any = None
+    offset: int | None = None
+    horizon: int | None = None  # the most steps ahead
+    total: str | None = None  # a location for the sum of all nodes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Part:
+    """The rows of one target."""
+
+    target: Target
+    fixed: Mapping[str, Any]  # the columns that have one value
+    locations: Locations
+    scale: Floats  # by location, to the target's unit
+    steps: Mapping[int, int]  # after the data, by horizon; for a peak, by week of the season
+    output_types: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """A round, the data that it may see, and what will be submitted."""
+
+    rules: Round
+    date: pd.Timestamp
+    observations: Observations
+    parts: tuple[Part, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def horizon(self) -> int:
+        """The steps to forecast for all targets but the peaks, which look to the season's end."""
+        ahead = [max(part.steps.values()) for part in self.parts if not part.target.is_peak]
+        return max(*ahead, 1) if ahead else _DEFAULT_WEEKS
+
+
+def plan_submission(observations: Observations, request: Request) -> Plan:
+    """Match the data with a hub's rules, or say why they do not fit."""
+    notes = Notes()
+    offset, total = request.offset, request.total
+    if offset is not None and (not isinstance(offset, int) or abs(offset) > _LONGEST_OFFSET):
+        raise InputError(f"The offset must be a whole number of days within a year; got {offset}.")
+    if request.hub is None:
+        rules, total = _default_rules(observations, request, notes)
+        rounds: tuple[Round, ...] = (rules,)
+    else:
+        rounds, total = read_rules(request.hub), None if total == NATION else total
+    rules, date = _dates.choose_round(rounds, observations, request.round_date)
+    known = _dates.known_by(observations, date + rules.due * _dates.DAY)
+    if known is not observations:
+        last = _dates.day_text(_dates.days_of(known)[-1])
+        notes.append(f"The data after {last} are not used: they follow the round's deadline.")
+    targets = _choose_targets(rules, date, request.targets, known, notes)
+    for kind in request.output_types:
+        if not any(kind in _possible_types(target) for target in targets):
+            possible = dict.fromkeys(kind for t in targets for kind in _possible_types(t))
+            raise InputError(f"No output type {kind!r} here. Choose from {listing(possible)}.")
+    if unknown := set(request.columns).difference(*(_open_columns(rules, t) for t in targets)):
+        raise InputError(f"The hub leaves no column {listing(sorted(unknown))} to be chosen.")
+    parts = []
+    for target in targets:
+        steps = _steps(rules, target, known, date, request)
+        locations = choose_locations(known, target, total, notes)
+        parts.append(
+            Part(
+                target=target,
+                fixed=_fixed(rules, target, request.columns) | {rules.column: _dates.day_text(date)},
+                locations=locations,
+                scale=conversion(target, known, locations, notes),
+                steps=steps,
+                output_types=_output_types(target, request.output_types),
+            )
+        )
+        if is_rate_change(target):
+            population_of(known, locations, f"{target.name!r} is a change per 100,000")
+    return Plan(
+        rules=rules,
+        date=date,
+        observations=known,
+        parts=tuple(parts),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _default_rules(
+    observations: Observations, request: Request, notes: Notes
+) -> tuple[Round, str | None]:
+    """Return FluSight's rules, and the name for the sum. Other places keep their own labels."""
+    if request.round_date is not None or request.offset is not None:
+        raise InputError("A round's date or offset needs the hub's rules. Give its tasks.json.")
+    locations, total = (NATION, *STATES), request.total
+    american = bool(spellings(observations, locations))
+    if not american:
+        locations = tuple(map(str, (*observations.nodes, *observations.outbreaks[-1].totals)))
+    elif total == NATION:
+        total = None
+    rules = flusight_rules(
+        observations,
+        dict.fromkeys(request.targets or [ADMISSIONS]),
+        locations if total is None else (*locations, total),
+        _DEFAULT_WEEKS if request.horizon is None else request.horizon,
+    )
+    if not american:
+        notes.warn(
+            f"FluSight would refuse the locations {listing(locations, most=4)}, which are written "
+            "as they are. For another hub, give its tasks.json with --hub."
+        )
+    return rules, total
+
+
+def _choose_targets(
+    rules: Round, date: pd.Timestamp, asked: Sequence[str], known: Observations, notes: Notes
+) -> list[Target]:
+    open_now = [t for t in rules.targets if date in _dates.dates_in(t.allowed(rules.column))]
+    names = list(dict.fromkeys(target.name for target in open_now))
+    wanted = list(asked) or (names if len(names) == 1 else [ADMISSIONS])
+    if unknown := [name for name in wanted if name not in names]:
+        cause = f"The round has no target {listing(unknown)}" if asked else "Name the --target"
+        raise InputError(f"{cause}. Choose from {listing(names, most=20)}.")
+    if others := {t.name: t for t in open_now if t.required and t.name not in wanted}:
+        notes.warn(f"The rules also require {listing(others)}. Append its rows before you submit.")
+    chosen = []
+    for name in dict.fromkeys(wanted):
+        # A target may be stated several times, for different locations.
+        stated = [target for target in open_now if target.name == name]
+        fitting = [t for t in stated if spellings(known, tuple(map(str, t.allowed("location"))))]
+        chosen += fitting or stated[:1]
+    return chosen
+
+
+def _steps(
+    rules: Round, target: Target, known: Observations, date: pd.Timestamp, request: Request
+) -> dict[int, int]:
+    days = _dates.days_of(known)
+    if target.is_peak:
+        weeks = _dates.season_weeks(rules, target, known, date)
+        if weeks[0] < days[0]:
+            raise InputError(
+                f"A peak needs the whole season, from {_dates.day_text(weeks[0])}; the data begin "
+                f"on {_dates.day_text(days[0])}."
+            )
+        return {k: (week - days[-1]) // _dates.WEEK for k, week in enumerate(weeks)}
+    if "cum" in target.name.lower().replace("_", " ").split() or "cumulative" in target.title.lower():
+        raise InputError(f"{target.name!r} is a running total, which the forecast does not give.")
+    steps = {
+        horizon: step
+        for horizon, step in _dates.horizon_steps(target, known, date, request.offset).items()
+        if -len(days) < step <= (step if request.horizon is None else request.horizon)
+        and (horizon in CHANGE_LIMITS or not is_rate_change(target))
+    }
+    if (lacking := [h for h in target.needs("horizon") if h not in steps]) or not steps:
+        raise InputError(
+            f"{target.name!r} needs {f'the horizons {listing(lacking)}' if lacking else 'a horizon'}"
+            ", which the forecast does not reach. Check --horizon and --hub-offset."
+        )
+    return steps
+
+
+def _open_columns(rules: Round, target: Target) -> list[str]:
+    ours = (rules.column, "horizon", "location", target.end_column)
+    return [name for name in target.columns if name not in ours and target.allowed(name)]
+
+
+def _fixed(rules: Round, target: Target, chosen: Mapping[str, str]) -> dict[str, Any]:
+    fixed = {}
+    for name in _open_columns(rules, target):
+        allowed, required = target.allowed(name), target.needs(name)
+        if len(required) > 1:
+            raise InputError(f"The hub needs {listing(required)} as {name}; a forecast is of one.")
+        values = required or allowed
+        values = tuple(value for value in values if str(value) == chosen.get(name, str(value)))
+        if len(values) != 1:
+            raise InputError(
+                f"Say which {name} the data are, with --hub-column {name}=VALUE. Choose from "
+                f"{listing(required or allowed)}."
+            )
+        fixed[name] = values[0]
+    return fixed
+
+
+def _possible_types(target: Target) -> list[str]:
+    """Return the output types that the rules allow and a forecast can give."""
+    if is_rate_change(target):
+        return ["pmf"]
+    if target.is_date:
+        return [kind for kind in ("pmf", "cdf") if kind in target.outputs and target.is_peak]
+    return [
+        kind
+        for kind, output in target.outputs.items()
+        if kind in ("median", "mean")
+        or (kind == "sample" and (output.samples or output.ids.values))
+        or (
+            kind in ("quantile", "cdf")
+            and output.ids.values
+            and all(isinstance(level, int | float) for level in output.ids.values)
+        )
+    ]
+
+
+def _output_types(target: Target, asked: Sequence[str]) -> tuple[str, ...]:
+    possible = _possible_types(target)
+    required = [kind for kind, output in target.outputs.items() if output.required]
+    if beyond := [kind for kind in (required if possible else target.outputs) if kind not in possible]:
+        raise InputError(
+            f"{target.name!r} asks for {listing(beyond)}, whose meaning the rules do not give."
+        )
+    chosen = [kind for kind in possible if kind in asked or not asked]
+    if (lacking := [kind for kind in required if kind not in chosen]) or not chosen:
+        raise InputError(f"{target.name!r} needs the output type {listing(lacking or possible)}.")
+    return tuple(chosen)

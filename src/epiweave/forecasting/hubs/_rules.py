@@ -1,0 +1,178 @@
+"""A hub's rules, as its `tasks.json` states them in versions 2 to 6 of the hubverse schema."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from epiweave._errors import InputError
+
+_ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date")
+_END_COLUMNS = ("target_end_date", "target_date")
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """The values of a column. With none, the column does not apply and holds NA."""
+
+    required: tuple[Any, ...] = ()
+    optional: tuple[Any, ...] = ()
+
+    @property
+    def values(self) -> tuple[Any, ...]:
+        return tuple(dict.fromkeys(self.required + self.optional))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """What an output type, such as quantile or sample, must look like."""
+
+    ids: Allowed = Allowed()
+    required: bool = False
+    integer: bool = False
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    samples: tuple[int, int] | None = None  # least and most, where the team numbers them itself
+    text_ids: bool = False
+    id_length: float = math.inf
+    compound: tuple[str, ...] | None = None  # a sample keeps these columns, and spans the others
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """One target of one modelling task. Its own columns allow only its own values."""
+
+    name: str
+    columns: Mapping[str, Allowed]
+    outputs: Mapping[str, Output]
+    required: bool = False
+    title: str = ""
+    units: str = ""
+    is_date: bool = False
+    time_unit: str = "week"
+
+    @property
+    def is_peak(self) -> bool:
+        return "peak" in f"{self.name} {self.title}".lower()
+
+    @property
+    def end_column(self) -> str | None:
+        """The column of the last day of the period that is forecast."""
+        return next((name for name in _END_COLUMNS if self.allowed(name)), None)
+
+    def allowed(self, column: str | None) -> tuple[Any, ...]:
+        return self.columns.get(column or "", Allowed()).values
+
+    def needs(self, column: str) -> tuple[Any, ...]:
+        return self.columns.get(column, Allowed()).required
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """Rounds that have the same targets."""
+
+    column: str  # of the round's date
+    targets: tuple[Target, ...] = field(repr=False)
+    name: str | None = None  # of the file, where that is not the date
+    due: int = -1  # days from the round's date to the deadline
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for target in self.targets for name in target.columns))
+
+
+def read_rules(source: Any) -> tuple[Round, ...]:
+    """Read a `tasks.json`, the folder of a hub that holds one, or its content as a mapping."""
+    name = "hub"
+    try:
+        if not isinstance(source, Mapping):
+            path = Path(os.fspath(source))
+            name = str(path := path / "hub-config" / "tasks.json" if path.is_dir() else path)
+            source = json.loads(path.read_bytes())
+        rounds = tuple(map(_round, _resolved(source, source)["rounds"]))
+    except OSError as error:
+        raise InputError(
+            f"{name}: {error.strerror}. Give a copy of the hub's hub-config/tasks.json."
+        ) from error
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{name} is not the tasks.json of a hubverse hub: {cause}.") from error
+    if not any(rules.targets for rules in rounds):
+        raise InputError(f"{name} has no round with a target.")
+    return rounds
+
+
+def _resolved(part: Any, whole: Any) -> Any:
+    """Put in the place of each reference within the file what it points to."""
+    if isinstance(part, list):
+        return [_resolved(item, whole) for item in part]
+    if not isinstance(part, Mapping):
+        return part
+    if "$ref" not in part:
+        return {key: _resolved(item, whole) for key, item in part.items()}
+    found = whole
+    for key in part["$ref"].removeprefix("#/").split("/"):
+        found = found[key]
+    return _resolved(found, whole)
+
+
+def _round(entry: Mapping[str, Any]) -> Round:
+    targets = tuple(
+        _target(task, about) for task in entry["model_tasks"] for about in task["target_metadata"]
+    )
+    named = not entry["round_id_from_variable"]
+    dated = [name for name in _ROUND_COLUMNS if any(name in t.columns for t in targets)]
+    column = (dated or _ROUND_COLUMNS)[0] if named else entry["round_id"]
+    due = entry.get("submissions_due", {})
+    return Round(
+        column=column,
+        targets=targets,
+        name=str(entry["round_id"]) if named else None,
+        due=int(due["end"]) if due.get("relative_to") == column else -1,
+    )
+
+
+def _target(task: Mapping[str, Any], about: Mapping[str, Any]) -> Target:
+    columns = {name: _allowed(values) for name, values in task["task_ids"].items()}
+    keys = about.get("target_keys") or {}
+    required = bool(keys) and all(value in columns[name].required for name, value in keys.items())
+    return Target(
+        name=str(about["target_id"]),
+        columns=columns | {name: Allowed((value,)) for name, value in keys.items()},
+        outputs={kind: _output(entry) for kind, entry in task["output_type"].items()},
+        required=required,
+        title=str(about.get("target_name", "")),
+        units=str(about.get("target_units", "")),
+        is_date=about.get("target_type") == "date",
+        time_unit=str(about.get("time_unit", "week")),
+    )
+
+
+def _allowed(entry: Mapping[str, Any]) -> Allowed:
+    lists = [entry.get(kind) or [] for kind in ("required", "optional")]
+    for values in lists:
+        if not isinstance(values, list) or any(isinstance(v, list | Mapping) for v in values):
+            raise ValueError(f"expected a list of values, found {values!r}")
+    return Allowed(*(tuple(v for v in values if v not in (None, "NA")) for values in lists))
+
+
+def _output(entry: Mapping[str, Any]) -> Output:
+    ids, value = entry.get("output_type_id") or {}, entry["value"]
+    sampling = entry.get("output_type_id_params", {})
+    counts = [sampling[f"{end}_samples_per_task"] for end in ("min", "max")] if sampling else None
+    compound = sampling.get("compound_taskid_set")
+    return Output(
+        ids=_allowed(ids),
+        # Up to version 3, an output type is required through its ids.
+        required=bool(entry.get("is_required", sampling.get("is_required", ids.get("required")))),
+        integer=value["type"] == "integer",
+        minimum=float(value.get("minimum", -math.inf)),
+        maximum=float(value.get("maximum", math.inf)),
+        samples=None if counts is None else (int(counts[0]), int(counts[1])),
+        text_ids=sampling.get("type") == "character",
+        id_length=float(sampling.get("max_length", math.inf)),
+        compound=None if compound is None else tuple(compound),
+    )

@@ -1,0 +1,99 @@
+"""A plan and a forecast make a submission, which is checked before anyone gets it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from epiweave._errors import InputError, counted, listing
+from epiweave.forecasting._result import Forecast
+from epiweave.forecasting.hubs._check import OUTPUT_COLUMNS, breaches
+from epiweave.forecasting.hubs._dates import day_text
+from epiweave.forecasting.hubs._plan import Plan, Request, plan_submission
+from epiweave.forecasting.hubs._table import target_rows
+
+_LONGEST_NAME = 16  # of a team or a model, in the hubs' schema for model metadata
+
+
+@dataclass(frozen=True, eq=False)
+class Submission:
+    """A table that keeps to a hub's rules, and the round that it is for."""
+
+    table: pd.DataFrame
+    round_id: str
+
+    def file_name(self, model_id: str) -> str:
+        return f"{self.round_id}-{model_id}.csv"
+
+    def as_written(self) -> pd.DataFrame:
+        """Return the cells as the hub reads them: NA spelt out, and counts without a point."""
+        table = self.table.astype(object)
+        values = [int(value) if value % 1 == 0 else value for value in self.table["value"]]
+        table["value"] = pd.Series(values, table.index, dtype=object)
+        return table.where(table.notna(), "NA")
+
+    def __str__(self) -> str:
+        table = self.table
+        return (
+            f"Round {self.round_id}, {counted(table['location'].nunique(), 'location')}, "
+            f"{counted(len(table), 'row')} of {listing(table['output_type'].unique())}."
+        )
+
+
+def require_model_id(model_id: str) -> None:
+    """Refuse a name that a hub would."""
+    name = rf"\w{{1,{_LONGEST_NAME}}}"
+    if not re.fullmatch(f"{name}-{name}", model_id, re.ASCII):
+        raise InputError(
+            f"--model-id {model_id!r}: a hub expects TEAM-MODEL, each of at most {_LONGEST_NAME} "
+            "letters, digits and _."
+        )
+
+
+def submit(plan: Plan, reaching: Callable[[int], Forecast]) -> Submission:
+    """Fill in a plan. `reaching` returns a forecast of its data, of at least so many steps."""
+    tables: list[pd.DataFrame] = []
+    for part in plan.parts:
+        first_sample = 1 + sum(len(t) for t in tables if t["output_type"].iloc[0] == "sample")
+        tables += target_rows(reaching(max(*part.steps.values(), 1)), part, first_sample)
+    if len(tables) > 1:  # or the numbers of samples would become decimals beside quantiles
+        tables = [table.astype({"output_type_id": object}) for table in tables]
+    table = pd.concat(tables, ignore_index=True)
+    table = table.reindex(columns=plan.rules.columns + OUTPUT_COLUMNS)
+    if "horizon" in table and table["horizon"].isna().any():
+        table["horizon"] = table["horizon"].astype("Int64")
+    if found := list(breaches(table, plan.rules)):
+        raise InputError(f"The submission would break the hub's rules: {'; '.join(found[:3])}.")
+    name = plan.rules.name or day_text(plan.date)
+    if not re.fullmatch(r"[\w-]+", name, re.ASCII):
+        raise InputError(f"The hub's round {name!r} cannot be part of a file name.")
+    return Submission(table, name)
+
+
+def hubverse_table(
+    forecast: Forecast, target: str, *, total: str, hub: Any, offset: int | None, round_date: Any
+) -> pd.DataFrame:
+    """Return the submission of a forecast that is already made. See `Forecast.to_hubverse`."""
+    request = Request(
+        hub=hub,
+        targets=[target],
+        round_date=round_date,
+        offset=offset,
+        horizon=len(forecast.times),
+        total=total,
+    )
+    plan = plan_submission(forecast.observations, request)
+    if plan.observations is not forecast.observations:
+        raise InputError(
+            f"The forecast has seen data from after the deadline of the round {round_date}. "
+            "Forecast from the data up to then."
+        )
+
+    def reaching(steps: int) -> Forecast:
+        if steps > len(forecast.times):
+            raise InputError(f"{target!r} looks {steps} weeks ahead. Forecast with that horizon.")
+        return forecast
+
+    return submit(plan, reaching).table

@@ -1,0 +1,123 @@
+"""The rows of one target, for each output type."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave._types import Floats
+from epiweave.forecasting._result import Forecast
+from epiweave.forecasting.hubs import _dates
+from epiweave.forecasting.hubs._draws import Draws
+from epiweave.forecasting.hubs._flusight import CHANGES, change_categories, is_rate_change
+from epiweave.forecasting.hubs._plan import Part
+from epiweave.forecasting.hubs._rules import Output
+from epiweave.forecasting.hubs._units import holds_counts, population_of
+
+_SAMPLES = 100  # where the hub leaves the choice
+_DIGITS = 6
+
+
+def target_rows(forecast: Forecast, part: Part, first_sample: int) -> Iterator[pd.DataFrame]:
+    """Yield a table for each output type. Samples are numbered from `first_sample`."""
+    target, steps = part.target, list(part.steps.values())
+    most = _sample_count(target.outputs["sample"]) if "sample" in part.output_types else 0
+    # A change is measured from the period before horizon 0.
+    start = steps[0] - next(iter(part.steps)) - 1 if is_rate_change(target) else steps[0]
+    draws = Draws(forecast, part, start, most)
+    for kind in part.output_types:
+        output = target.outputs[kind]
+        if is_rate_change(target):
+            ids, values = CHANGES, _changes(forecast, part, draws, start)
+        elif target.is_date:
+            ids, values = _peak_weeks(forecast, part, draws, kind)
+        else:
+            ids, values = _amounts(part, draws, kind)
+            if kind != "cdf":
+                values = _within_limits(values, forecast, part, output)
+        rows = _labelled(forecast, part, ids, values)
+        rows.insert(rows.shape[1] - 2, "output_type", kind)
+        if kind == "sample" and output.samples:
+            rows["output_type_id"] = _sample_ids(rows, output, len(ids), first_sample)
+        yield rows.astype({"value": np.int64}) if output.integer else rows
+
+
+def _sample_count(output: Output) -> int:
+    return int(np.clip(_SAMPLES, *output.samples)) if output.samples else len(output.ids.values)
+
+
+def _amounts(part: Part, draws: Draws, kind: str) -> tuple[Sequence[Any], Floats]:
+    """Return the ids, and id x horizon x location values. A peak has a single horizon."""
+    output, steps = part.target.outputs[kind], list(part.steps.values())
+    paths = draws.paths(steps)
+    if part.target.is_peak:
+        paths = paths.max(axis=1, keepdims=True)
+    if kind == "sample":
+        count = _sample_count(output)
+        return range(count) if output.samples else output.ids.values, paths[:count]
+    if kind == "mean":
+        return [None], paths.mean(axis=0, keepdims=True)
+    ids = sorted(output.ids.values) if kind != "median" else [None]
+    if kind == "cdf":
+        return ids, np.stack([(paths <= bound).mean(axis=0) for bound in ids])
+    levels = [0.5 if level is None else level for level in ids]
+    if part.target.is_peak:
+        return ids, np.quantile(paths, levels, axis=0, method="inverted_cdf")
+    return ids, draws.quantiles(levels, steps)
+
+
+def _changes(forecast: Forecast, part: Part, draws: Draws, baseline: int) -> Floats:
+    population = population_of(forecast.observations, part.locations, part.target.name)
+    changes = draws.paths(list(part.steps.values())) - draws.paths([baseline])
+    found = [change_categories(changes[:, k], population, h) for k, h in enumerate(part.steps)]
+    return np.stack([(np.array(found) == k).mean(axis=1) for k in range(len(CHANGES))])
+
+
+def _peak_weeks(
+    forecast: Forecast, part: Part, draws: Draws, kind: str
+) -> tuple[Sequence[str], Floats]:
+    """Return each week's chance of being the highest. Weeks that tie share it."""
+    paths = draws.paths(list(part.steps.values()))
+    highest = paths == paths.max(axis=1, keepdims=True)
+    chances = (highest / highest.sum(axis=1, keepdims=True)).mean(axis=0)[:, None]
+    return _ends(forecast, part), (chances.cumsum(axis=0) if kind == "cdf" else chances).clip(0, 1)
+
+
+def _within_limits(values: Floats, forecast: Forecast, part: Part, output: Output) -> Floats:
+    observations = forecast.observations
+    if observations.population is not None and holds_counts(part.target):
+        # The CDC's hubs refuse a count that reaches the population.
+        population = population_of(observations, part.locations, part.target.name)
+        values = np.minimum(values, np.ceil(population) - 1)
+    decimals = _DIGITS - int(np.floor(np.log10(values.max() or 1)))
+    rounded = values.round(0 if output.integer else max(decimals, 0))
+    return rounded.clip(output.minimum, output.maximum)
+
+
+def _ends(forecast: Forecast, part: Part) -> list[str]:
+    last = _dates.days_of(forecast.observations)[-1]
+    period = _dates.DAY if forecast.observations.step.unit == "day" else _dates.WEEK
+    return [_dates.day_text(last + step * period) for step in part.steps.values()]
+
+
+def _labelled(forecast: Forecast, part: Part, ids: Sequence[Any], values: Floats) -> pd.DataFrame:
+    location, horizon, which = np.indices(values.T.shape).reshape(3, -1)
+    target = part.target
+    columns = {**part.fixed, "location": np.array(part.locations.names)[location]}
+    if not target.is_peak:
+        if target.allowed("horizon"):
+            columns["horizon"] = np.array(list(part.steps))[horizon]
+        if target.end_column:
+            columns[target.end_column] = np.array(_ends(forecast, part))[horizon]
+    labels = pd.Series(list(ids), dtype=None if None not in ids else object).to_numpy()[which]
+    return pd.DataFrame(columns | {"output_type_id": labels, "value": values.T.ravel()})
+
+
+def _sample_ids(rows: pd.DataFrame, output: Output, count: int, first: int) -> pd.Series:
+    """Number the samples. Rows share a number as far as the hub takes them as one joint draw."""
+    tasks = rows.columns.drop(["output_type", "output_type_id", "value"])
+    compound = [name for name in tasks if output.compound is None or name in output.compound]
+    unit = rows.groupby(compound, sort=False).ngroup() if compound else 0
+    numbers = first + unit * count + rows["output_type_id"]
+    return pd.Series("s" + numbers.astype(str) if output.text_ids else numbers)
