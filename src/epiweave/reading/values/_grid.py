@@ -144,7 +144,8 @@ def _is_mistyped(times: Floats) -> bool:
     usual = np.quantile(gaps, 0.5, method="lower")
     with np.errstate(over="ignore"):
         strides = np.maximum(np.rint(gaps / usual), 1)
-    off = np.abs(gaps - usual * strides) > 2 * strides * _rounding(times, usual)
+    allowed = np.minimum(2 * strides * _rounding(times, usual), _MOST_JITTER * usual)
+    off = np.abs(gaps - usual * strides) > allowed
     return bool(off.sum() <= min(2 * _MOST_MISTYPED, len(gaps) / 3))
 
 
