@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -59,3 +60,16 @@ def test_prediction_continues_the_data(ax, run):
     ew.plots.prediction(fit, run, steps=7, ax=ax)
     ends = [drawn.get_ydata()[-1] for drawn in ax.lines if drawn.get_linestyle() == "--"]
     assert max(ends) == fit.predict(7).iloc[-1].max()
+
+
+def test_the_map_colours_regions_by_label_and_needs_places(ax, weekly_counts):
+    counts = weekly_counts(dict.fromkeys("abc", 0))
+    forecast = ew.forecast(counts, places={"a": (50, 8), "b": (51, 9), "c": (52, 7)})
+    ew.plots.region_map(forecast, pd.Series({"c": 0.9, "a": 0.0}, name="$plan$"), ax=ax)
+    key = {patch.get_facecolor(): patch.get_label() for patch in ax.get_legend().get_patches()}
+    labels = [key[tuple(colour)] for colour in ax.collections[0].get_facecolor()]
+    assert labels == ["under 20%", "unknown", "80% or more"]
+    with pytest.raises(ew.InputError, match="no node in 'z'"):
+        ew.plots.region_map(forecast, pd.Series({"z": 1}), ax=ax)
+    with pytest.raises(ew.InputError, match="needs places"):
+        ew.plots.region_map(ew.forecast(counts), ax=ax)

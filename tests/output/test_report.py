@@ -5,10 +5,19 @@ import shutil
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 from selenium import webdriver
+from selenium.webdriver import Keys
 
 import epiweave as ew
+from epiweave.data import Places
+from epiweave.output._outlook import Outlook
+from epiweave.output._page import Section, write_page
+from epiweave.output._region_map import Layer, Links, RegionMap
+from epiweave.output._text import Lead
 
 AWKWARD_NAMES = [
     "</script><script>document.title='ran'</script>",
@@ -51,7 +60,83 @@ def open_report(browser):
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
     assert browser.execute_script("return [...document.images].every((i) => i.naturalWidth > 0)")
     assert browser.execute_script("return performance.getEntriesByType('resource')") == []
-    assert texts(browser, "h2")[-1] == "How the input was read"
+    assert len(texts(browser, ".lead dd")) == 3
+
+
+def chosen(browser):
+    return texts(browser, ".choice option:checked")[0]
+
+
+def open_map(browser, **parts):
+    """Show five regions in a cross: centre, north, east, south and west. A sixth has no place."""
+    latitude, longitude = np.array([[0, 1, 0, -1, 0, np.nan], [0, 0, 1, 0, -1, np.nan]])
+    regions = RegionMap(names=[*AWKWARD_NAMES, "lost"], places=Places(latitude, longitude), **parts)
+    Path("out").mkdir()
+    write_page(
+        Path("out"), "Map", "test", Lead("a", "b", "c"), [Section(title="M", regions=regions)]
+    )
+    open_report(browser)
+
+
+@pytest.mark.usefixtures("cli")
+def test_the_map_is_chosen_from_by_keyboard_and_by_touch(browser):
+    sources = sparse.csr_array(([0.7, 0.2], ([2, 2], [2, 1])), shape=(6, 6))
+    open_map(browser, links=[Links("link", np.array([[0, 2], [1, 2], [2, 5]]))], sources=sources)
+    drawing = browser.find_element("class name", "drawing")
+    for key, region in [(Keys.UP, 1), (Keys.UP, 1), (Keys.DOWN, 0), (Keys.LEFT, 4)]:
+        drawing.send_keys(key)
+        assert chosen(browser) == AWKWARD_NAMES[region]
+    browser.find_element("css selector", "[data-region='2']").click()
+    assert texts(browser, ".sources li") == [
+        *("Within the region\n70.0%", f"{AWKWARD_NAMES[1]}\n20.0%", "Elsewhere\n10.0%")
+    ]
+    assert browser.find_element("css selector", ".chosen .link").get_attribute("d").count("L") == 2
+    assert texts(browser, ".lines li") == ["link (2 of 3)"]
+    assert "1 of the regions" in texts(browser, ".note")[0]
+    browser.find_element("css selector", ".sources button").send_keys(Keys.ENTER)
+    assert chosen(browser) == AWKWARD_NAMES[1]
+
+    width = float(drawing.get_dom_attribute("viewBox").split()[2])
+    drawing.send_keys("+")
+    assert float(drawing.get_dom_attribute("viewBox").split()[2]) == width / 2
+
+
+@pytest.mark.usefixtures("cli")
+def test_each_layer_colours_the_regions_as_its_legend_says(browser):
+    growth = Layer("Growth", np.array([-0.6, 0, 0.2, 3, np.nan, 0]), "change")
+    open_map(browser, layers=[Layer("Plan", np.zeros(6), "share"), growth])
+    browser.find_elements("css selector", ".layers button")[1].send_keys(Keys.SPACE)
+    labels = browser.execute_script("""
+        const keys = [...document.querySelectorAll(".colours i")];
+        return [...document.querySelectorAll(".land path")].map((area) => keys.find(
+            (key) => key.style.backgroundColor === getComputedStyle(area).fill
+        ).parentNode.textContent)
+    """)
+    assert labels[:5] == ["under −50%", "−10% to +10%", "+10% to +33%", "+100% or more", "unknown"]
+    assert texts(browser, ".values b") == ["0%", "−60%"]
+
+
+@pytest.mark.usefixtures("cli")
+@pytest.mark.parametrize(("past", "ahead"), [(0, 1), (1, 1), (0, 5), (4000, 400)])
+def test_charts_bear_any_length_of_history(browser, past, ahead):
+    values = np.arange(past)[:, None] * np.array([1, 0, 0.1, np.nan, 1, 1])
+    outlook = Outlook(
+        nodes=list("abcdef"),
+        names=list("abcdef"),
+        past_times=pd.RangeIndex(past),
+        past=values,
+        recent=min(past, 20),
+        latest=np.full(6, np.nan),
+        times=pd.RangeIndex(past, past + ahead),
+        bands=np.ones((5, ahead, 6)),
+        trend=np.zeros(6, int),
+    )
+    open_map(browser, outlook=outlook)
+    assert texts(browser, ".period text")[4] == str(past + ahead - 1)
+    if past > 20:
+        browser.find_element("css selector", ".history input").send_keys(Keys.HOME)
+        assert texts(browser, ".period text")[3] == "0"
+    assert browser.get_log("browser") == []
 
 
 def test_forecast_leads_with_the_answer_and_finds_regions(cli, browser, weekly_counts):

@@ -1,14 +1,6 @@
-from ._plots import (
-    accuracy,
-    fan,
-    network,
-    prediction,
-    region_map,
-    reproduction,
-    singular_values,
-    steady_state,
-    transmission,
-)
+from ._fit_plots import prediction, reproduction, singular_values, steady_state
+from ._forecast_plots import accuracy, fan, transmission
+from ._link_plots import network, region_map
 from ._reproduction import write_experiments
 from ._results import write_backtest, write_fit, write_forecast, write_submission
 from ._simulation import write_simulation

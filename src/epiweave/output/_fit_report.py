@@ -12,7 +12,7 @@ from epiweave import model
 from epiweave._types import Floats
 from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
-from epiweave.output import _plots
+from epiweave.output import _fit_plots, _link_plots, _plots
 from epiweave.output._case_results import is_of_cases
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._leads import fit_lead
@@ -31,7 +31,6 @@ from epiweave.output._summaries import Facts
 from epiweave.output._text import Table, fit_names, number
 
 _CASES_CONTINUED = (
-    "Choose a region to see its history, its reproduction number and where its cases come from. "
     "The dashed line continues the fitted model, with 50% and 90% intervals. For the best "
     "forecast, use epiweave forecast."
 )
@@ -62,7 +61,7 @@ def write_fit_report(
         right.set_position((0.5, 0.03, 0.29, 0.88))  # leaves room for the legend
         draw_map(right, regions)
     else:
-        _plots.network(fit, ax=right)
+        _link_plots.network(fit, ax=right)
     save_png(figure, folder / "overview.png")
 
     how = _CASES_CONTINUED if is_of_cases(fit) else _RATES_CONTINUED
@@ -85,7 +84,7 @@ def _growth_section(fit: Reconstruction, total: Outlook) -> Section:
         title="All regions together",
         pictures=[
             Picture(fan, "The intervals allow for errors that the regions share."),
-            Picture(data_url(partial(_plots.reproduction, fit)), caption),
+            Picture(data_url(partial(_fit_plots.reproduction, fit)), caption),
         ],
     )
 
@@ -97,7 +96,7 @@ def _network_section(fit: Reconstruction, *, pictured: bool) -> Section:
             "Links by their probability. Broken lines are uncertain, and the data do not decide "
             "the links of a hollow node. Positions are not geographic."
         )
-        pictures.append(Picture(data_url(partial(_plots.network, fit), height=4.4), caption))
+        pictures.append(Picture(data_url(partial(_link_plots.network, fit), height=4.4), caption))
     links = fit.links()
     tables = [_link_table(fit, links, "The surest and strongest of the {:,} rows in links.csv")]
     if "beyond_map" in links:
@@ -169,7 +168,7 @@ def _evidence_section(fit: Reconstruction) -> Section:
             f"above the noise floor. Each gives a node one equation for its "
             f"{len(fit.nodes) - 1:,} possible links."
         )
-        pictures.append(Picture(data_url(partial(_plots.singular_values, fit)), caption))
+        pictures.append(Picture(data_url(partial(_fit_plots.singular_values, fit)), caption))
     rows = [
         [name.replace("_", " "), number(value) if isinstance(value, float) else str(value)]
         for name, value in fit._estimate.details.items()

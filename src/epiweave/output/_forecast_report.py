@@ -7,7 +7,7 @@ import numpy as np
 
 from epiweave.evaluation import MODEL, Backtest
 from epiweave.forecasting import Forecast
-from epiweave.output import _plots
+from epiweave.output import _forecast_plots, _link_plots, _plots
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._leads import forecast_lead
 from epiweave.output._outlook import Outlook
@@ -89,7 +89,7 @@ def write_backtest_report(backtest: Backtest, facts: Facts, folder: Path) -> Non
 
 def _overall_section(forecast: Forecast, total: Outlook) -> Section:
     fan = data_url(lambda ax: _plots.draw_fan(ax, total, 0).legend(frameon=False))
-    factor = data_url(partial(_plots.transmission, forecast))
+    factor = data_url(partial(_forecast_plots.transmission, forecast))
     return Section(
         title="All regions together",
         pictures=[
@@ -113,7 +113,7 @@ def _accuracy_section(backtest: Backtest) -> Section:
             *backtest.notes,
         ],
         pictures=[
-            Picture(data_url(partial(_plots.accuracy, backtest, score)), caption)
+            Picture(data_url(partial(_forecast_plots.accuracy, backtest, score)), caption)
             for score, caption in captions.items()
         ],
         tables=[score_table("All past forecasts", backtest.summary(), ["model"])],
@@ -137,7 +137,7 @@ def _links_section(forecast: Forecast, regions: Outlook) -> Section:
     ]
     strongest = Table("The strongest links", ["from", "to", "rate per step"], link_rows, 2)
     picture = Picture(
-        data_url(partial(_plots.network, forecast), height=4.4),
+        data_url(partial(_link_plots.network, forecast), height=4.4),
         "The strongest links of the forecasting model. Positions are not geographic.",
     )
     earned = f"Tried on past data, links earned a weight of {forecast.link_weight:.0%}."

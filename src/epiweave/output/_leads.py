@@ -7,11 +7,11 @@ from epiweave.data import Observations
 from epiweave.evaluation import BASELINE, MODEL, Backtest
 from epiweave.forecasting import RATE_UNITS, Forecast
 from epiweave.inference import Reconstruction
-from epiweave.output._case_results import ReproductionNumbers, is_of_cases, reproduction_numbers
+from epiweave.output._case_results import is_of_cases, reproduction_numbers
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook
 from epiweave.output._result_maps import SURE
 from epiweave.output._summaries import compared
-from epiweave.output._text import Lead, number, some_of, when
+from epiweave.output._text import Lead, number, roughly, some_of, when
 
 _NAMED_REGIONS = 3
 
@@ -20,80 +20,96 @@ def fit_lead(
     fit: Reconstruction, observations: Observations, regions: Outlook, total: Outlook
 ) -> Lead:
     """Open the report of a reconstruction."""
-    coming = f"If transmission goes on as fitted, {_coming(regions, total)}."
-    where = _growing(regions, reproduction_numbers(fit)) if is_of_cases(fit) else _highest(regions)
-    return Lead(_happening(observations, regions, total) + where, coming, _trust_in_links(fit))
+    if is_of_cases(fit):
+        growing = reproduction_numbers(fit).latest[0] > 1
+        names = [regions.names[i] for i in regions.largest_first if growing[i]]
+        where = f", and the reproduction number is clearly above 1 in {_named(names)}"
+        trends = ""  # a second list of growing regions, by another test, would only confuse
+    else:
+        where, trends = _highest(regions), _trends(regions)
+    return Lead(
+        f"{_happening(observations, total, are_cases=is_of_cases(fit))}{where}.",
+        f"If transmission goes on as fitted, {_coming(total)}{trends}.",
+        _trust_in_links(fit),
+    )
 
 
 def forecast_lead(
     forecast: Forecast, regions: Outlook, total: Outlook, past: Backtest | None
 ) -> Lead:
     """Open the report of a forecast, whose `past` accuracy may have been measured."""
-    if past:
-        scores = past.summary().set_index("model")
-        trust = (
-            f"Tried at {counted(len(past.origins), 'earlier time')}, the 90% intervals held "
-            f"{scores['coverage_90'][MODEL]:.0%} of the outcomes and the error was "
-            f"{compared(scores['wis'][MODEL], scores['wis'][BASELINE])} that of expecting no "
-            "change, but no forecast foresees a new variant, measure or way of reporting."
-        )
-    elif forecast.method == "reconstruction":
-        trust = "This continues a model that fits the data exactly, and holds while its rates do."
-    else:
-        trust = "Past accuracy was not measured here: run epiweave backtest before relying on it."
-    coming = f"In the forecast, {_coming(regions, total)}."
+    observations = forecast.observations
+    happening = _happening(observations, total, are_cases=observations.kind == "incidence")
     return Lead(
-        _happening(forecast.observations, regions, total) + _highest(regions), coming, trust
+        f"{happening}{_highest(regions)}.",
+        f"In the forecast, {_coming(total)}{_trends(regions)}.",
+        _trust_in_forecast(forecast, past),
     )
 
 
-def _happening(observations: Observations, regions: Outlook, total: Outlook) -> str:
+def _happening(observations: Observations, total: Outlook, *, are_cases: bool) -> str:
     """Give the latest total and its change. Days are averaged over a week, for their rhythm."""
-    what = "mean" if observations.unit in RATE_UNITS else "total"
-    subject = f"The {what} of the {counted(len(regions.nodes), 'region')}"
+    regions = f"the {counted(len(observations.nodes), 'region')}"
     seen = np.flatnonzero(np.isfinite(total.past[:, 0]))
     if not len(seen):
-        return f"{subject} is unknown"
+        return f"The last outbreak has no values for {regions}"
     values, time = total.past[: seen[-1] + 1, 0], when(total.past_times[: seen[-1] + 1])
-    if total.cycle > 1 and np.isfinite(values[-2 * total.cycle :]).sum() == 2 * total.cycle:
-        before, now = values[-2 * total.cycle :].reshape(2, -1).mean(axis=1)
-        level, earlier = f"averaged {number(now)} a day in the week to {time}", "the week before"
+    fortnight = values[-2 * total.cycle :]
+    if total.cycle > 1 and np.isfinite(fortnight).sum() == 2 * total.cycle:
+        before, now = fortnight.reshape(2, -1).mean(axis=1)
+        period, rate, earlier = f"In the week to {time}", " a day", "the week before"
     else:
         before, now = np.append(np.nan, values)[-2:]
-        level, earlier = f"was {number(now)} at {time}", f"{observations.step} earlier"
-    change = ""
-    if before > 0:
-        change = f", {compared(now, before)} its level {earlier}"
-    return f"{subject} {level}{change}"
+        step = observations.step
+        unit = step.unit if step.size == 1 else "sample"
+        period, rate, earlier = f"At {time}", "", f"the {unit} before"
+    if observations.unit in RATE_UNITS:
+        level = f"the mean of {regions} was {number(now)}"
+    elif are_cases:
+        level = f"{regions} reported {number(now)} new case{'' if now == 1 else 's'}{rate}"
+    else:
+        level = f"the total of {regions} was {number(now)}"
+    return f"{period}, {level}" + (f", {compared(now, before)} {earlier}" if before > 0 else "")
 
 
 def _highest(regions: Outlook) -> str:
     highest = [i for i in np.argsort(-regions.latest)[:_NAMED_REGIONS] if regions.latest[i] > 0]
-    if not highest or len(regions.nodes) == 1:
-        return "."
-    return f", and the highest values are in {_named([regions.names[i] for i in highest])}."
+    if not highest or len(regions.nodes) <= _NAMED_REGIONS:
+        return ""
+    return f", with the most in {_named([regions.names[i] for i in highest])}"
 
 
-def _growing(regions: Outlook, numbers: ReproductionNumbers) -> str:
-    names = [regions.names[i] for i in regions.largest_first if numbers.latest[0, i] > 1]
-    return f", and the reproduction number is clearly above 1 in {_named(names) or 'no region'}."
+def _coming(total: Outlook) -> str:
+    low, median, high = (roughly(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
+    interval = "" if low == high else f" (90% interval {low} to {high})"
+    return f"that becomes about {median}{interval} at {when(total.times)}"
+
+
+def _trends(regions: Outlook) -> str:
+    rising, falling = regions.names_with_trend(1), regions.names_with_trend(-1)
+    up = f"{counted(len(rising), 'region')} clearly rising ({_named(rising)})"
+    down = f"{len(falling):,}" if falling else "none"
+    return f", with {up if rising else 'no region clearly rising'} and {down} falling"
 
 
 def _named(names: list[str]) -> str:
     if 1 < len(names) <= _NAMED_REGIONS:
         return f"{', '.join(names[:-1])} and {names[-1]}"
-    return some_of(names, _NAMED_REGIONS)
+    return some_of(names, _NAMED_REGIONS) or "no region"
 
 
-def _coming(regions: Outlook, total: Outlook) -> str:
-    low, median, high = (number(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
-    interval = "" if low == high else f" (90% interval {low} to {high})"
-    rising, falling = regions.names_with_trend(1), regions.names_with_trend(-1)
-    trends = f"{counted(len(rising), 'region') if rising else 'no region'} clearly rising"
-    if rising:
-        trends += f" ({_named(rising)})"
-    trends += f" and {f'{len(falling):,}' if falling else 'none'} falling"
-    return f"it is about {median}{interval} at {when(total.times)}, with {trends}"
+def _trust_in_forecast(forecast: Forecast, past: Backtest | None) -> str:
+    if past:
+        scores = past.summary().set_index("model")
+        return (
+            f"Tried at {counted(len(past.origins), 'earlier time')}, the 90% intervals held "
+            f"{scores['coverage_90'][MODEL]:.0%} of the outcomes and the error was "
+            f"{compared(scores['wis'][MODEL], scores['wis'][BASELINE])} that of expecting no "
+            "change, but no forecast foresees a new variant, measure or way of reporting."
+        )
+    if forecast.method == "reconstruction":
+        return "This continues a model fitted to noiseless data, and holds while its rates do."
+    return "Past accuracy was not measured here: run epiweave backtest before relying on it."
 
 
 def _trust_in_links(fit: Reconstruction) -> str:
@@ -101,10 +117,10 @@ def _trust_in_links(fit: Reconstruction) -> str:
         return "The data decide every link, and the prediction holds for as long as the rates do."
     if fit.verdict == "unidentifiable":
         return "These data do not decide which regions are linked, so take no link as established."
-    links = fit.links().query("source != target")
+    links = fit.links().query("chosen == 1 and source != target")
     sure = int((links["probability"] >= SURE).sum())
     return (
-        f"Of {counted(int(links['chosen'].sum()), 'chosen link')}, {sure:,} "
-        f"{'has' if sure == 1 else 'have'} a probability of {SURE:.0%} or more, and even a sure "
-        "link shows that one region helps to predict another, which is not proof of contact."
+        f"Of {counted(len(links), 'link')}, {sure:,} {'is' if sure == 1 else 'are'} at least "
+        f"{SURE:.0%} probable; a link shows that one region helps to predict another, and is no "
+        "proof of contact."
     )

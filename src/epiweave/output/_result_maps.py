@@ -56,12 +56,16 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
 def forecast_map(forecast: Forecast, outlook: Outlook) -> RegionMap:
     """Describe each region's growth, and the strongest links if they earned any weight."""
     ends = strongest_first(forecast.weights)[0][: _STRONGEST_PER_NODE * len(outlook.nodes)]
+    # What is imported comes from all regions together as well as through links, so it is not split.
+    own = forecast.shares["own"].where(forecast.shares["links_known"], 0)
     return RegionMap(
         names=outlook.names,
-        places=getattr(forecast, "places", None),
+        places=forecast.places,
         layers=_outlook_layers(outlook),
         links=[Links("strongest links, uncertain", ends, "likely")] if has_links(forecast) else [],
         outlook=outlook,
+        sources=sparse.diags_array(own.to_numpy()).tocsr() if len(outlook.nodes) > 1 else None,
+        sources_title="Where its next cases come from",
     )
 
 

@@ -72,6 +72,15 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
+def roughly(value: float) -> str:
+    """Round an uncertain value to three digits.
+
+    >>> roughly(11_523.4), roughly(0.012345)
+    ('11,500', '0.0123')
+    """
+    return number(float(f"{value:.3g}"))
+
+
 def percent(share: float) -> str:
     """Write a share, with a decimal where it is small.
 

@@ -87,7 +87,7 @@ class RegionMap {
     this.svg.setAttribute("viewBox", [...corner, ...seen.map((side) => 1.04 * side)].join(" "));
     this.svg.classList.toggle("zoomed", this.zoom > 1);
     // Lines thin out where many regions are in view.
-    this.svg.style.setProperty("--thickness", Math.max(0.45, Math.min(1, this.zoom * Math.sqrt(100 / this.points.length))));
+    this.svg.style.setProperty("--thickness", Math.max(0.55, Math.min(1, this.zoom * Math.sqrt(100 / this.points.length))));
   }
 
   zoomBy(factor) {

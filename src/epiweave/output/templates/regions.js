@@ -29,7 +29,8 @@ class Explorer {
     const { future, recent } = this.data;
     this.end = future.steps.at(-1);
     this.span = Math.min(this.end, this.end - future.steps[0] + recent);
-    const slider = Object.assign(this.find(".history input"), { min: this.span, max: this.end, value: this.end });
+    this.longSpan = Math.max(this.span, Math.round(this.end / 8)); // for looking back
+    const slider = Object.assign(this.find(".history input"), { min: this.longSpan, max: this.end, value: this.end });
     slider.addEventListener("input", () => this.drawCharts());
     this.find(".history").hidden = this.span === this.end;
     for (const control of [this.find(".search"), this.find(".filter")]) {
@@ -60,8 +61,9 @@ class Explorer {
   drawCharts() {
     const { data, region, find } = this;
     const last = Number(find(".history input").value);
+    const span = last === this.end ? this.span : this.longSpan;
     // The period starts at a step that the page holds, however far the history was thinned.
-    const first = data.past.steps.findLast((step) => step <= last - this.span) ?? 0;
+    const first = data.past.steps.findLast((step) => step <= last - span) ?? 0;
     const period = [first, last];
     const width = Math.min(460, Math.max(300, find(".period").clientWidth));
     const describe = (figure, caption) => {

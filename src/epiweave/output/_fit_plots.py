@@ -1,0 +1,142 @@
+"""Plots of a fitted model. `epiweave.plots` makes them public."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from epiweave import model
+from epiweave._errors import InputError
+from epiweave.inference import Reconstruction, nimfa_of
+from epiweave.output._case_results import REPRODUCTION_LEVELS, reproduction_numbers
+from epiweave.output._figures import BLUE, ORANGE, axes_or_new, label_time_axis
+from epiweave.output._outlook import (
+    fit_outlook,
+)
+from epiweave.output._plots import TITLE_LENGTH, draw_steady_state, draw_traces
+from epiweave.output._text import fit_names, position_of
+from epiweave.reading import as_observations
+
+
+def prediction(
+    fit: Reconstruction, data: Any, steps: int | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot up to ten nodes of the fitted `data`, from the highest to the lowest, continued.
+
+    Parameters
+    ----------
+    fit : Reconstruction
+    data : array, DataFrame, path or Observations
+        What the fit was made from.
+    steps : int, optional
+        By default a quarter of the last outbreak's length, or for new cases 4 steps (28 if daily).
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(ew.model.barabasi_albert(10, 2), samples=500)
+    >>> ax = ew.plots.prediction(ew.reconstruct(run), run, steps=200)
+    """
+    return draw_traces(axes_or_new(ax), fit_outlook(fit, as_observations(data), steps))
+
+
+def reproduction(
+    fit: Reconstruction, node: Hashable | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the reproduction number over time, of one region or of all.
+
+    Parameters
+    ----------
+    fit : Reconstruction
+        A fit to new cases.
+    node : label or display name, optional
+        The region, shown with its 90% interval. Without one, the line is the median region and the
+        band holds 90% of the regions.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    numbers = reproduction_numbers(fit)
+    if node is None:
+        low, median, high = pd.DataFrame(numbers.bands[1]).quantile(REPRODUCTION_LEVELS, 1).values
+        title, line, band = "All regions", "median region", "90% of the regions"
+    else:
+        names = fit_names(fit)
+        position = position_of(node, fit.nodes, names)
+        low, median, high = numbers.bands[..., position]
+        title, line, band = names[position], "median", "90% interval"
+    ax = axes_or_new(ax)
+    ax.axhline(1, color=ORANGE, linewidth=0.8)
+    ax.plot(numbers.times, median, color=BLUE, linewidth=1, label=line)
+    ax.fill_between(numbers.times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
+    ax.set_title(title[:TITLE_LENGTH], loc="left", size=11, parse_math=False)
+    ax.set_ylabel("reproduction number")
+    label_time_axis(ax, numbers.times)
+    ax.legend(frameon=False, fontsize=9, ncols=2)
+    return ax
+
+
+def singular_values(fit: Reconstruction, *, ax: Axes | None = None) -> Axes:
+    """Plot the singular values of the data against the noise floor.
+
+    Parameters
+    ----------
+    fit : Reconstruction
+        Only the methods for noiseless trajectories have any.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(ew.model.barabasi_albert(10, 2), samples=500)
+    >>> ax = ew.plots.singular_values(ew.reconstruct(run))
+    """
+    ax = axes_or_new(ax)
+    values, floor = fit._estimate.singular_values, fit._estimate.noise_floor
+    values = values[values > 0]
+    ax.set(xlabel="index", ylabel="singular value", yscale="log")
+    ax.plot(np.arange(len(values)) + 1, values, "o", color=BLUE, markersize=3, label="data")
+    if floor > 0:
+        ax.plot([0, len(values) + 1], [floor, floor], "--", color=ORANGE, label="noise floor")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(frameon=False)
+    return ax
+
+
+def steady_state(fit: Reconstruction, *, ax: Axes | None = None) -> Axes:
+    """Plot each node's latest infected share against the one at which it would settle.
+
+    Parameters
+    ----------
+    fit : Reconstruction
+        A fit of the SIS model.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(ew.model.barabasi_albert(10, 2), samples=500)
+    >>> ax = ew.plots.steady_state(ew.reconstruct(run))
+    """
+    if nimfa_of(fit).removed is not None:
+        raise InputError("An SIR outbreak ends, so it has no steady state to plot.")
+    steady = model.steady_state(nimfa_of(fit).weights, 1, fit.delta)
+    return draw_steady_state(axes_or_new(ax), fit, steady)

@@ -1,0 +1,97 @@
+"""Plots of the links of a fit or a forecast. `epiweave.plots` makes them public."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from epiweave._errors import InputError, listing
+from epiweave.data import node_index
+from epiweave.forecasting import Forecast
+from epiweave.inference import Reconstruction
+from epiweave.output._figures import axes_or_new
+from epiweave.output._outlook import (
+    forecast_outlook,
+)
+from epiweave.output._region_map import Layer, Scale
+from epiweave.output._result_maps import fit_map, forecast_map
+from epiweave.output._text import display_name, fit_names
+
+
+def network(result: Reconstruction | Forecast, *, ax: Axes | None = None) -> Axes:
+    """Plot the links, the uncertain ones broken. Of a large network, a neighbourhood is shown.
+
+    Parameters
+    ----------
+    result : Reconstruction or Forecast
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(ew.model.barabasi_albert(10, 2), samples=500)
+    >>> ax = ew.plots.network(ew.reconstruct(run))
+    """
+    from epiweave.output._network_plot import draw_probable_links, draw_strong_links
+
+    ax = axes_or_new(ax)
+    if isinstance(result, Reconstruction):
+        draw_probable_links(ax, result.link_probability, fit_names(result), result.settled)
+    else:
+        names = [display_name(result.observations, node) for node in result.nodes]
+        draw_strong_links(ax, result.weights, names, result.shares["links_known"].to_numpy())
+    return ax
+
+
+def region_map(
+    result: Reconstruction | Forecast, values: pd.Series | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the links on a map of the regions, coloured by their growth or by `values`.
+
+    Parameters
+    ----------
+    result : Reconstruction or Forecast
+        Made with `places`. A fit to new cases is coloured by the latest reproduction number, and a
+        forecast by the change that it expects.
+    values : Series, optional
+        A value by node, such as `fit.imported` or `plan.protected`. Its name is the title, and
+        values within [0, 1] are shown as percentages.
+    ax : Axes, optional
+        Where to draw. The legend stands to its right.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(seasons="flu", regions=12, years=2)
+    >>> fit = ew.reconstruct(run, places=run.places)  # doctest: +SKIP
+    >>> ax = ew.plots.region_map(fit, fit.imported)  # doctest: +SKIP
+    """
+    from epiweave.output._map_plot import draw_map
+
+    if isinstance(result, Reconstruction):
+        regions = fit_map(result)
+    else:
+        regions = forecast_map(result, forecast_outlook(result))
+    if values is not None:
+        regions = replace(regions, layers=[_layer_of(pd.Series(values), list(result.nodes))])
+    return draw_map(axes_or_new(ax), regions)
+
+
+def _layer_of(values: pd.Series, nodes: list[Hashable]) -> Layer:
+    if unknown := list(values.index.difference(node_index(nodes), sort=False)):
+        raise InputError(f"values names no node in {listing(unknown)}. Use {listing(nodes)}.")
+    if values.index.has_duplicates or not pd.api.types.is_numeric_dtype(values):
+        raise InputError("values must hold one number for each node.")
+    ordered = values.reindex(node_index(nodes)).to_numpy(float, na_value=np.nan)
+    scale: Scale = "share" if values.dropna().between(0, 1).all() else "amount"
+    return Layer("" if values.name is None else str(values.name), ordered, scale)

@@ -1,0 +1,33 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiweave as ew
+from epiweave.output._leads import forecast_lead
+from epiweave.output._outlook import forecast_outlook, total_outlook
+
+
+def lead_of(table, **options):
+    forecast = ew.forecast(ew.read(table, **options))
+    regions = forecast_outlook(forecast)
+    return forecast_lead(forecast, regions, total_outlook(forecast, regions), None)
+
+
+def test_the_first_sentence_gives_the_total_its_change_and_the_largest(weekly_counts):
+    counts = weekly_counts(dict.fromkeys("abcd", 0))
+    counts.iloc[-2:] = [[250, 250, 250, 250], [290, 330, 300, 280]]
+    assert lead_of(counts, kind="incidence").now == (
+        "At 2024-07-27, the 4 regions reported 1,200 new cases, 20% above the week before, "
+        "with the most in b, c and a."
+    )
+    assert "new cases" not in lead_of(counts, kind="prevalence").now
+
+
+def test_a_quiet_sunday_is_no_fall():
+    days = pd.date_range("2024-01-01", "2024-03-31")
+    counts = pd.DataFrame({"a": np.where(days.day_of_week == 6, 10, 80)}, days)
+    counts["b"] = 2 * counts["a"]
+    assert (
+        "210 new cases a day, the same as the week before" in lead_of(counts, kind="incidence").now
+    )
+    assert forecast_outlook(ew.forecast(counts, 3)).growth == pytest.approx([0, 0], abs=0.1)
