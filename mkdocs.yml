@@ -1,0 +1,72 @@
+site_name: epiweave
+site_description: Reconstruct the contact network behind an epidemic, and forecast every region.
+site_dir: out/site
+strict: true
+use_directory_urls: false  # so that the site opens from disk
+
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from the web
+  navigation_depth: 2
+  titles_only: true
+extra_css: [site/manual.css]
+
+hooks: [docs/site/pages.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            # Docstrings leave out a type that the signature gives.
+            docstring_options: {warn_missing_types: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - index.md
+  - Guides:
+      - input.md
+      - reconstruction.md
+      - forecasting.md
+  - Reference:
+      - reference.md
+      - python.md
+      - commands.md
+      - glossary.md
+  - Methods:
+      - method-clean.md
+      - method-noisy.md
+      - method-forecast.md
+      - scaling.md
+      - simulation.md
+      - paper.md
+  - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/forecasts.md
+      - benchmarks/clean.md
+      - benchmarks/large.md
+      - benchmarks/noisy.md
+      - benchmarks/reading.md
+  - Contributing:
+      - architecture.md
