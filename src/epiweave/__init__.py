@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     __version__: str
 
     from epiweave import model, plots
+    from epiweave.analysis import Plan, Scenario, allocate, from_network, what_if
     from epiweave.data import Observations
     from epiweave.evaluation import Backtest, backtest
     from epiweave.forecasting import Forecast, forecast
@@ -31,16 +32,21 @@ __all__ = [
     "MissingExtraError",
     "Observations",
     "OutputError",
+    "Plan",
     "Reconstruction",
+    "Scenario",
     "Simulation",
+    "allocate",
     "backtest",
     "forecast",
+    "from_network",
     "load",
     "model",
     "plots",
     "read",
     "reconstruct",
     "simulate",
+    "what_if",
 ]
 
 # Loaded on first use, so that `epiweave --help` does not wait for NumPy and pandas.
@@ -48,14 +54,19 @@ _HOMES = {
     "Backtest": "evaluation",
     "Forecast": "forecasting",
     "Observations": "data",
+    "Plan": "analysis",
     "Reconstruction": "inference",
+    "Scenario": "analysis",
     "Simulation": "simulation",
+    "allocate": "analysis",
     "backtest": "evaluation",
     "forecast": "forecasting",
+    "from_network": "analysis",
     "load": "inference",
     "read": "reading",
     "reconstruct": "inference",
     "simulate": "simulation",
+    "what_if": "analysis",
 }
 
 if not TYPE_CHECKING:

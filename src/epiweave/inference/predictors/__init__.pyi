@@ -1,6 +1,5 @@
 from ._checks import require_array
 from ._nimfa import NimfaPredictor
-from ._nimfa_futures import Process
 from ._predictor import Futures, Intervention, Predictor
 from ._uncertainty import Uncertainty
 
@@ -9,7 +8,6 @@ __all__ = [
     "Intervention",
     "NimfaPredictor",
     "Predictor",
-    "Process",
     "Uncertainty",
     "require_array",
 ]

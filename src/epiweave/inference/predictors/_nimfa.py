@@ -18,10 +18,10 @@ import numpy as np
 from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference.predictors._checks import require_array
 from epiweave.inference.predictors._links import Networks, draw_networks
-from epiweave.inference.predictors._nimfa_futures import NimfaFutures, Process
+from epiweave.inference.predictors._nimfa_futures import NimfaFutures
 from epiweave.inference.predictors._predictor import Intervention
 from epiweave.inference.predictors._uncertainty import Uncertainty
-from epiweave.model import iterate, step
+from epiweave.model import Dynamics, iterate, step
 
 # Runs that are averaged for the expected states of individuals: a standard error below 0.016.
 _RUNS = 1000
@@ -38,7 +38,7 @@ class NimfaPredictor:
     state: Floats
     removed: Floats | None = None
     population: Floats | None = None  # set where the fractions come from counts
-    process: Process = "discrete"
+    process: Dynamics = "discrete"
     link_probability: Sparse | None = None  # by which `weights` are counted; None if all are known
     uncertainty: Uncertainty | None = None  # for the discrete process only
 
@@ -50,6 +50,11 @@ class NimfaPredictor:
     def is_certain(self) -> bool:
         """Whether all futures are the same."""
         return self._is_known and self.process != "individuals"
+
+    @property
+    def current(self) -> Floats:
+        """The infected fractions at the last sample."""
+        return self.state
 
     @property
     def _is_known(self) -> bool:

@@ -11,16 +11,13 @@ classical one. The gradient is that of the scheme itself, by its discrete adjoin
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from epiweave._types import Floats, Rates
 from epiweave.inference.predictors._links import Networks
 from epiweave.inference.predictors._predictor import Intervention
-from epiweave.model import step
-
-Process = Literal["discrete", "continuous", "individuals"]
+from epiweave.model import Dynamics, step
 
 # For each stage, how far along the previous stage's slope it starts, and its weight.
 _EULER = ((0.0, 1.0),)
@@ -35,7 +32,7 @@ class _Equations:
 
     networks: Networks
     delta: Floats
-    process: Process
+    process: Dynamics
     susceptibility: Rates = 1.0
     infectivity: Rates = 1.0
 
@@ -74,9 +71,21 @@ class NimfaFutures:
     networks: Networks  # for individuals, the hazards -log(1 - weight)
     delta: Floats  # future x node
     state: Floats  # compartment x future x node
-    process: Process
+    process: Dynamics
     steps: int
     chance: Floats | None = None  # step x future x node, with a mean of 1
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the futures take for granted, in sentences for the user."""
+        immunity = "are immune for good" if len(self.state) > 1 else "can be infected again at once"
+        sentences = [f"The rates stay as they are, and the cured {immunity}."]
+        if self.process == "individuals":
+            sentences.append(
+                "Individuals are followed by their probabilities of infection, as if independent. "
+                "That overstates the spread near the epidemic threshold, and leaves out chance."
+            )
+        return sentences
 
     def run(self, intervention: Intervention) -> Floats:
         """Return future x step x node infected fractions."""

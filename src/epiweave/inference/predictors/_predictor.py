@@ -19,6 +19,10 @@ class Intervention:
 class Futures(Protocol):
     """Drawn links, rates and chance events, which stay the same under every intervention."""
 
+    @property
+    def assumptions(self) -> list[str]:
+        """What the futures take for granted, in sentences for the user."""
+
     def run(self, intervention: Intervention) -> Floats:
         """Return the count x steps x node values that follow, in the predictor's units."""
 
@@ -40,6 +44,10 @@ class Predictor(Protocol):
     @property
     def is_certain(self) -> bool:
         """Whether all futures are the same."""
+
+    @property
+    def current(self) -> Floats:
+        """The level of each node at the last sample."""
 
     def expected(self, steps: int) -> Floats:
         """Return the steps x node values that are expected to follow."""

@@ -1,0 +1,8 @@
+"""Decisions from a fit: what a change would avert, and where to put limited doses.
+
+`__init__.pyi` names what the package offers. Each name loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,122 @@
+"""What every decision starts from: a fit, a period, a population, and labels for the regions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, counted, require_count
+from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
+from epiweave._types import Floats
+from epiweave.analysis._regions import Regions, is_number
+from epiweave.data import node_index
+from epiweave.inference import Reconstruction
+from epiweave.inference.predictors import Futures, Intervention
+
+# Futures behind a result. With 400, the ends of a 90% interval are good to one percentile; a large
+# problem gets as few as 50, to keep each array of paths near 130 MB.
+_MOST_FUTURES, _FEWEST_FUTURES, _CELLS = 400, 50, 16_000_000
+_ARRAYS_AT_ONCE = 5  # of the size of the paths, during a backward pass
+
+_MODEL_ONLY = "These are a model's answers, not measured effects."
+_UNDECIDED = {
+    "estimated": "The links are estimates, and what averts most depends on them.",
+    "unidentifiable": "The data do not decide the links, and what averts most depends on them.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A fit, with the checked options that `what_if` and `allocate` share."""
+
+    fit: Reconstruction
+    regions: Regions
+    times: pd.Index
+    delay: int  # steps before a change acts
+    efficacy: float
+    population: Floats | None
+    seed: int
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the regions."""
+        return node_index(self.fit.nodes)
+
+    @property
+    def cells(self) -> int:
+        """The size of one future."""
+        return len(self.times) * len(self.fit.nodes)
+
+    @property
+    def capacity(self) -> Floats:
+        """What turns the predictor's values into the units of the data."""
+        return self.fit._context.capacity
+
+    @property
+    def cost(self) -> Floats:
+        """What turns the predictor's values into the burden."""
+        return np.ones_like(self.capacity) if self.population is None else self.population
+
+    @property
+    def unit(self) -> str:
+        """What the burden counts."""
+        return "infected node-steps" if self.population is None else "infected person-steps"
+
+    @cached_property
+    def futures(self) -> Futures:
+        """The futures on which results are reported."""
+        return self.draw(int(np.clip(_CELLS // self.cells, _FEWEST_FUTURES, _MOST_FUTURES)))
+
+    def draw(self, count: int, stream: int = 0) -> Futures:
+        """Draw futures that are independent of those of any other stream."""
+        seed = int(np.random.SeedSequence([self.seed, stream]).generate_state(1)[0])
+        return self.fit._estimate.predictor.futures(len(self.times), count, seed)
+
+    def protecting(self, shares: Floats) -> Intervention:
+        """Return the intervention that protects a share of each region."""
+        return Intervention(susceptibility=1 - self.efficacy * shares, delay=self.delay)
+
+    def burdens(self, shares: Floats) -> Floats:
+        """Return the burden of each future, with shares of the regions protected."""
+        return np.asarray(self.futures.run(self.protecting(shares)).sum(axis=1) @ self.cost)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know to judge a result."""
+        fit, notes = self.fit, [_MODEL_ONLY]
+        if fit.verdict == "unidentifiable" or not fit.settled.all():
+            open_links = counted(int((~fit.settled).sum()), "region")
+            notes.append(_UNDECIDED.get(fit.verdict, _UNDECIDED["estimated"]))
+            notes[-1] += f" They are open for {open_links} of {len(fit.nodes):,}."
+        return [*notes, *self.futures.assumptions]
+
+
+def checked_setting(
+    fit: Reconstruction, steps: int, start: int, efficacy: float, population: Any, seed: int
+) -> Setting:
+    """Check the shared options."""
+    if not isinstance(fit, Reconstruction):
+        raise InputError(
+            f"Expected the result of reconstruct, load or from_network; got {type(fit).__name__}."
+        )
+    copies = _ARRAYS_AT_ONCE * (1 if fit._estimate.predictor.is_certain else _FEWEST_FUTURES)
+    require_count("steps", steps, most=min(MAX_HORIZON, MAX_GRID_CELLS // copies // len(fit.nodes)))
+    require_count("start", start)
+    require_count("seed", seed, 0)
+    if start > steps:
+        raise InputError(f"The change starts at step {start}, after the last of {steps}.")
+    if not (is_number(efficacy) and 0 < efficacy <= 1):
+        raise InputError(f"efficacy must be above 0 and at most 1; got {efficacy!r}.")
+    context, residents = fit._context, fit._context.population
+    regions = Regions(context.nodes, context.names)
+    if population is not None:
+        residents = regions.population(population)
+        if context.population is not None and not np.allclose(residents, context.population):
+            raise InputError(
+                "The model was fitted with another population. Leave the population out, or fit "
+                "again with this one."
+            )
+    times = context.step.following(context.last_times, steps)
+    return Setting(fit, regions, times, start - 1, float(efficacy), residents, seed)
