@@ -29,10 +29,12 @@ class Plan:
         The share to protect, by region, in the order of the fit's nodes.
     doses : Series
         The same in doses.
+    times : Index
+        The steps ahead.
     unit : str
         What the burden counts.
-    notes : list of str
-        What is assumed, and how far the data decide the links.
+    caveats, assumptions : list of str
+        How far to trust the result, and what the model takes for granted.
     """
 
     def __init__(self, setting: Setting, budget: Budget, optimum: Optimum, offered: float) -> None:
@@ -45,14 +47,15 @@ class Plan:
         self._without = setting.burdens(np.zeros_like(optimum.shares))
         self.protected = pd.Series(optimum.shares, setting.index, name="protected")
         self.doses = (self.protected * budget.population).rename("doses")
-        self.unit, self.notes = setting.unit, setting.notes
+        self.times, self.unit = setting.times, setting.unit
+        self.caveats, self.assumptions = setting.caveats, setting.futures.assumptions
         averted = self._without.mean() - optimum.burden
         if offered > budget.doses:
-            self.notes.append(f"The caps leave {offered - budget.doses:,.10g} doses unspent.")
+            self.caveats.append(f"The caps leave {offered - budget.doses:,.10g} doses unspent.")
         if budget.doses and not averted > _TIE * self._without.mean():
-            self.notes.append("In this model the doses avert nothing, so they go pro rata.")
+            self.caveats.append("In this model the doses avert nothing, so they go pro rata.")
         elif optimum.gap > _NOTABLE_GAP * averted:
-            self.notes.append(
+            self.caveats.append(
                 "The search ended before it settled: to first order, moving doses could avert up "
                 f"to {optimum.gap / averted:.0%} more."
             )

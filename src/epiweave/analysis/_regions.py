@@ -39,11 +39,14 @@ class Regions:
         return found
 
     def values(self, given: Any, option: str, default: float, most: float) -> Floats:
-        """Return a value for each region, from one number or from a mapping for some of them."""
+        """Return a value for each region, from a number or a mapping, where `...` is the rest."""
         values = np.full(len(self.nodes), default)
         labels: Sequence[Hashable]
         if isinstance(given, Mapping | pd.Series):
-            labels, numbers = list(given.keys()), [number for _, number in given.items()]
+            named = [(label, number) for label, number in given.items() if label is not ...]
+            if len(named) < len(given):
+                values = self.values(dict(given)[...], option, default, most)
+            labels, numbers = [label for label, _ in named], [number for _, number in named]
         elif isinstance(given, np.ndarray | list | tuple) and np.shape(given) == values.shape:
             labels, numbers = self.nodes, list(given)
         elif isinstance(given, Real):

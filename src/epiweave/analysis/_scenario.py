@@ -22,15 +22,16 @@ class Scenario:
         The steps ahead.
     unit : str
         What `averted`, `by_region` and `total` count.
-    notes : list of str
-        What is assumed, and how far the data decide the links.
+    caveats, assumptions : list of str
+        How far to trust the result, and what the model takes for granted.
     """
 
     def __init__(self, setting: Setting, change: Intervention) -> None:
         self._setting, self._change = setting, change
         self._without = setting.futures.run(Intervention())
         self._with = setting.futures.run(change)
-        self.times, self.unit, self.notes = setting.times, setting.unit, setting.notes
+        self.times, self.unit = setting.times, setting.unit
+        self.caveats, self.assumptions = setting.caveats, setting.futures.assumptions
 
     @property
     def averted(self) -> "pd.Series[float]":

@@ -21,10 +21,6 @@ _MOST_FUTURES, _FEWEST_FUTURES, _CELLS = 400, 50, 16_000_000
 _ARRAYS_AT_ONCE = 5  # of the size of the paths, during a backward pass
 
 _MODEL_ONLY = "These are a model's answers, not measured effects."
-_UNDECIDED = {
-    "estimated": "The links are estimates, and what averts most depends on them.",
-    "unidentifiable": "The data do not decide the links, and what averts most depends on them.",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +79,14 @@ class Setting:
         return np.asarray(self.futures.run(self.protecting(shares)).sum(axis=1) @ self.cost)
 
     @property
-    def notes(self) -> list[str]:
-        """What a reader must know to judge a result."""
-        fit, notes = self.fit, [_MODEL_ONLY]
-        if fit.verdict == "unidentifiable" or not fit.settled.all():
-            open_links = counted(int((~fit.settled).sum()), "region")
-            notes.append(_UNDECIDED.get(fit.verdict, _UNDECIDED["estimated"]))
-            notes[-1] += f" They are open for {open_links} of {len(fit.nodes):,}."
-        return [*notes, *self.futures.assumptions]
+    def caveats(self) -> list[str]:
+        """How far to trust a result."""
+        fit, undecided = self.fit, int((~self.fit.settled).sum())
+        if fit.verdict == "unidentifiable":
+            return [_MODEL_ONLY, "The data do not decide the links, on which the answers depend."]
+        share = f"{undecided:,} of {counted(len(fit.nodes), 'region')}"
+        links = f"The data do not decide the links of {share}, on which the answers depend."
+        return [_MODEL_ONLY, links] if undecided else [_MODEL_ONLY]
 
 
 def checked_setting(

@@ -13,7 +13,7 @@ import typer
 import epiweave
 from epiweave._errors import EpiweaveError, EpiweaveWarning
 from epiweave._progress import listening
-from epiweave.cli import _forecasts, _networks, _reading, _research, _terminal
+from epiweave.cli import _decisions, _forecasts, _networks, _reading, _research, _simulate, _terminal
 
 app = typer.Typer(
     name="epiweave",
@@ -26,8 +26,11 @@ for _command in (
     _forecasts.forecast,
     _forecasts.backtest,
     _networks.reconstruct,
+    _decisions.predict,
+    _decisions.what_if,
+    _decisions.allocate,
     _reading.inspect,
-    _networks.simulate,
+    _simulate.simulate,
     _research.reproduce,
 ):
     app.command()(_command)

@@ -1,10 +1,13 @@
-from ._estimate import Method
+from ._estimate import Estimate, Method
 from ._quantiles import DEFAULT_LEVELS, checked_levels, quantile_frame
 from ._reconstruct import reconstruct
 from ._result import Reconstruction, link_count, link_table, load, nimfa_of
+from ._storage import Context
 
 __all__ = [
     "DEFAULT_LEVELS",
+    "Context",
+    "Estimate",
     "Method",
     "Reconstruction",
     "checked_levels",
