@@ -32,7 +32,9 @@ class Regions:
         if (missing := np.flatnonzero(found < 0)).size:  # a list may mix labels and names
             found[missing] = locate([labels[place] for place in missing], regions)
         if (found < 0).any():
-            unknown = listing(label for label, place in zip(labels, found, strict=True) if place < 0)
+            unknown = listing(
+                label for label, place in zip(labels, found, strict=True) if place < 0
+            )
             raise InputError(
                 f"{option}: unknown region {unknown}. The regions are {listing(self.nodes)}."
             )
@@ -62,7 +64,9 @@ class Regions:
             if not (is_number(number) and 0 <= number <= most):
                 where = "" if isinstance(given, Real) else f" for {str(label)!r}"
                 kind = "a share" if most == 1 else "a factor"
-                raise InputError(f"{option} must be {kind} from 0 to {most:g}; got {number}{where}.")
+                raise InputError(
+                    f"{option} must be {kind} from 0 to {most:g}; got {number}{where}."
+                )
         places = self.positions(labels, option)
         if (twice := np.flatnonzero(np.bincount(places) > 1)).size:
             raise InputError(f"{option}: {listing(self.nodes[k] for k in twice)} is given twice.")

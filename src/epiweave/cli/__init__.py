@@ -13,7 +13,15 @@ import typer
 import epiweave
 from epiweave._errors import EpiweaveError, EpiweaveWarning
 from epiweave._progress import listening
-from epiweave.cli import _decisions, _forecasts, _networks, _reading, _research, _simulate, _terminal
+from epiweave.cli import (
+    _decisions,
+    _forecasts,
+    _networks,
+    _reading,
+    _research,
+    _simulate,
+    _terminal,
+)
 
 app = typer.Typer(
     name="epiweave",

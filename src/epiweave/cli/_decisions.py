@@ -138,8 +138,8 @@ def _pair(text: str) -> tuple[str, str]:
     return ends[0], ends[1]
 
 
-def _population(text: str | None) -> float | Path | None:
+def _population(text: str | None) -> float | str | None:
     try:
         return None if text is None else float(text)
     except ValueError:
-        return Path(str(text))
+        return text

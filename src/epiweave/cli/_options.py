@@ -11,11 +11,11 @@ NoReport = Annotated[bool, Option("--no-report", help="Skip report.html and the 
 Horizon = Annotated[int, Option(help="Steps to forecast.")]
 Model = Annotated[str, Option(metavar="sis|sir", help="Whether the cured can be infected again.")]
 Neighbours = Annotated[
-    Path | None, Option(metavar="FILE", help="Known neighbours, as a prior for the links.")
+    str | None, Option(metavar="FILE", help="Known neighbours, as a prior for the links.")
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Dask scheduler. Default: local threads.")
 ]
 Revisions = Annotated[
-    Path | None, Option(metavar="FILE", help="Each value as first published, and each change.")
+    str | None, Option(metavar="FILE", help="Each value as first published, and each change.")
 ]
