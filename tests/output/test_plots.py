@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -73,3 +75,13 @@ def test_the_map_colours_regions_by_label_and_needs_places(ax, weekly_counts):
         ew.plots.region_map(forecast, pd.Series({"z": 1}), ax=ax)
     with pytest.raises(ew.InputError, match="needs places"):
         ew.plots.region_map(ew.forecast(counts), ax=ax)
+
+
+def test_fan_of_a_subtotal_sums_only_its_parts(ax, weekly_counts):
+    counts = weekly_counts(dict.fromkeys("abcd", 0), weeks=12)
+    cases = replace(ew.read(counts), subtotals={"West": ("a", "b")})
+    west = counts["a"] + counts["b"]
+    cases = replace(cases, outbreaks=(replace(cases.outbreaks[0], totals={"West": west.values}),))
+    ew.plots.fan(ew.forecast(cases), "West", ax=ax)
+    assert_allclose(line(ax, "observed"), west)
+    assert line(ax, "median")[-1] == pytest.approx(600, rel=0.1)

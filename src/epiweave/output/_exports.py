@@ -23,7 +23,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     for position, (_, column) in enumerate(safe.items()):
         if column.dtype.kind == "O":
             codes, labels = pd.factorize(column, use_na_sentinel=False)
-            safe.isetitem(position, labels.map(_as_text)[codes])
+            safe.isetitem(position, labels.map(_as_text)[codes].to_numpy())
     safe.to_csv(path, index=False, encoding="utf-8")
 
 

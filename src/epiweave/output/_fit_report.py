@@ -27,7 +27,7 @@ from epiweave.output._page import (
     write_page,
 )
 from epiweave.output._result_maps import fit_map
-from epiweave.output._summaries import Facts
+from epiweave.output._summaries import Facts, has_equal_weights
 from epiweave.output._text import Table, fit_names, number
 
 _CASES_CONTINUED = (
@@ -38,6 +38,10 @@ _RATES_CONTINUED = (
     "The dashed line continues the fitted model at constant rates, with 50% and 90% intervals "
     "where the method gives them. Seasons and interventions change the rates, so for real "
     "surveillance data use epiweave forecast."
+)
+_MEAN_FIELD = (
+    "These are mean-field figures. Among individuals they overstate the spread, and an outbreak "
+    "can die out by chance."
 )
 
 
@@ -135,7 +139,8 @@ def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:
         return Section(title=title, paragraphs=["Unknown: they depend on the undecided links."])
     reproduction, curing = summary["reproduction_number"], float(np.mean(fit.delta))
     facts, pictures = [], []
-    if np.isfinite(summary["epidemic_threshold"]) and curing > 0:
+    uniform = has_equal_weights(fit) and np.ndim(fit.delta) == 0
+    if np.isfinite(summary["epidemic_threshold"]) and curing > 0 and uniform:
         threshold = (
             f"On the chosen links, an outbreak grows where infection over curing exceeds "
             f"{number(summary['epidemic_threshold'])}. The ratio here is "
@@ -157,7 +162,8 @@ def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:
         pictures.append(Picture(url, "A dot for each node. Those below the line have yet to rise."))
     elif reproduction <= 1:
         facts.append(("Steady state", "No one infected."))
-    return Section(title=title, facts=facts, pictures=pictures)
+    paragraphs = [_MEAN_FIELD] if nimfa_of(fit).process == "individuals" else []
+    return Section(title=title, paragraphs=paragraphs, facts=facts, pictures=pictures)
 
 
 def _evidence_section(fit: Reconstruction) -> Section:

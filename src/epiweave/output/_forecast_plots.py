@@ -47,7 +47,7 @@ def fan(forecast: Forecast, node: Hashable | None = None, *, ax: Axes | None = N
     """
     outlook = forecast_outlook(forecast)
     if node is None or node in forecast.observations.outbreaks[-1].totals:
-        outlook, position = total_outlook(forecast, outlook), 0
+        outlook, position = total_outlook(forecast, outlook, node), 0
     else:
         position = position_of(node, outlook.nodes, outlook.names)
     return draw_fan(axes_or_new(ax), outlook, position)

@@ -41,12 +41,12 @@ def shapes_of(places: Places) -> Shapes:
     known = placed(places)
     west = _western_edge(places.longitude[known])
     middle = (places.latitude[known].min() + places.latitude[known].max()) / 2
-    stretch = np.array([np.cos(np.radians(middle)), -1])
+    narrowing = np.cos(np.radians(middle))
 
     def project(degrees: Floats, longitude: Floats) -> Floats:
         """Keep each point on the same side of the date line as the `longitude` of its region."""
         offset = (degrees[:, 0] - longitude + 180) % 360 - 180
-        return np.column_stack([(longitude - west) % 360 + offset, degrees[:, 1]]) * stretch
+        return np.column_stack([((longitude - west) % 360 + offset) * narrowing, -degrees[:, 1]])
 
     points = project(np.column_stack([places.longitude, places.latitude]), places.longitude)
     rings: list[list[Floats]] = [[] for _ in points]
@@ -56,7 +56,7 @@ def shapes_of(places: Places) -> Shapes:
     has_outlines = any(rings)
     tree = KDTree(np.unique(points[known], axis=0))
     reach = _reach(tree) / (4 if has_outlines else 1)
-    for region in np.flatnonzero(known):
+    for region in np.flatnonzero(known).tolist():
         rings[region] = rings[region] or [_cell(points[region], tree, reach)]
 
     corners = np.concatenate([points[known], *(ring for region in rings for ring in region)])
@@ -92,7 +92,7 @@ def _cell(point: Floats, tree: KDTree, reach: float) -> Floats:
 
 def _simplified(rings: list[list[Floats]]) -> list[list[Floats]]:
     """Snap to a grid that is coarse enough for the page. Shared borders stay shared."""
-    for grid in 2 ** np.arange(8):
+    for grid in (1, 2, 4, 8, 16, 32, 64, 128):
         snapped = [[_snapped(ring, grid) for ring in region] for region in rings]
         snapped = [[ring for ring in region if len(ring) > 2] for region in snapped]
         if sum(len(ring) for region in snapped for ring in region) <= _MOST_OUTLINE_POINTS:
@@ -102,4 +102,4 @@ def _simplified(rings: list[list[Floats]]) -> list[list[Floats]]:
 
 def _snapped(ring: Floats, grid: int) -> Floats:
     ring = (ring / grid).round() * grid
-    return ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)]
+    return ring.compress((ring != np.roll(ring, 1, axis=0)).any(axis=1), axis=0)

@@ -8,7 +8,7 @@ from epiweave.evaluation import BASELINE, MODEL, Backtest
 from epiweave.forecasting import RATE_UNITS, Forecast
 from epiweave.inference import Reconstruction
 from epiweave.output._case_results import is_of_cases, reproduction_numbers
-from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook
+from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, total_is_a_mean
 from epiweave.output._result_maps import SURE
 from epiweave.output._summaries import compared
 from epiweave.output._text import Lead, number, roughly, some_of, when
@@ -61,11 +61,11 @@ def _happening(observations: Observations, total: Outlook, *, are_cases: bool) -
     else:
         before, now = np.append(np.nan, values)[-2:]
         step = observations.step
-        unit = step.unit if step.size == 1 else "sample"
+        unit = step.unit if step.size == 1 and not observations.irregular else "sample"
         period, rate, earlier = f"At {time}", "", f"the {unit} before"
-    if observations.unit in RATE_UNITS:
+    if total_is_a_mean(observations):
         level = f"the mean of {regions} was {number(now)}"
-    elif are_cases:
+    elif are_cases and observations.unit not in RATE_UNITS:
         level = f"{regions} reported {number(now)} new case{'' if now == 1 else 's'}{rate}"
     else:
         level = f"the total of {regions} was {number(now)}"

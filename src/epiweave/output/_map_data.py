@@ -89,29 +89,41 @@ def _outlook(outlook: Outlook, kept: Ints) -> dict[str, Any]:
     if (outlook.past[past][:, kept] % 1 > 0).any():
         past = _steps(length, _MOST_COUNTS // 4 // len(kept), outlook.recent)
     future = _evenly(ahead, _MOST_FUTURE_POINTS)
+    positions = _positions(outlook)
     return {
         "labels": [printable(outlook.nodes[i]) for i in kept],
         "trends": outlook.trend[kept].tolist(),
         "latest": _short(outlook.latest[kept]),
-        "recent": outlook.recent,
+        "recentFrom": int(positions[max(0, length - outlook.recent)]),
         "past": {
-            "steps": past.tolist(),
+            "steps": positions[past].tolist(),
             "times": time_labels(outlook.past_times[past]),
             "values": [_short(values) for values in outlook.past[past].T[kept]],
         },
         "future": {
-            "steps": (future + length).tolist(),
+            "steps": positions[length + future].tolist(),
             "times": time_labels(outlook.times[future]),
             "bands": [[_short(band[future, i]) for band in outlook.bands] for i in kept],
         },
     }
 
 
+def _positions(outlook: Outlook) -> Ints:
+    """Place past and future on an axis of whole numbers: steps, unless the times are uneven."""
+    times = outlook.past_times.append(outlook.times)
+    if times.dtype.kind != "f" or len(times) < 2:
+        return np.arange(len(times))
+    elapsed = times.to_numpy() - times[0]
+    return np.asarray(elapsed / elapsed[-1] * 10 * len(times)).round().astype(np.intp)
+
+
 def _reproduction(numbers: ReproductionNumbers, outlook: Outlook, kept: Ints) -> dict[str, Any]:
     shown = _steps(len(numbers.times), _MOST_REPRODUCTION_NUMBERS // len(kept), outlook.recent)
     hundredths = (100 * numbers.bands[:, shown]).round()
     return {
-        "steps": np.searchsorted(outlook.past_times, numbers.times[shown]).tolist(),
+        "steps": _positions(outlook)[
+            outlook.past_times.searchsorted(numbers.times[shown])
+        ].tolist(),
         "times": time_labels(numbers.times[shown]),
         "hundredths": [[_short(band[:, i]) for band in hundredths] for i in kept],
     }

@@ -14,19 +14,20 @@ from scipy.sparse import csgraph
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE
+from epiweave.output._result_maps import STRONGEST_PER_NODE, SURE, strongest_first
 
+# Judgements of what stays legible.
 _MOST_NODES = 150
 _MOST_LINKS = 1200
 _MOST_LABELS = 60
 _LABEL_LENGTH = 18
 _LETTER_WIDTH, _LETTER_HEIGHT = 0.016, 0.04  # as shares of the axes
 _LEAST_ROW_LENGTH = 5
-_STRONGEST_PER_NODE = 2
 
 # For each class of link: its least value, its legend, its colour and its line.
 Classes = Sequence[tuple[float, str, str, str]]
 _BY_PROBABILITY = (
-    (0.9, "probability 90% or more", BLUE, "solid"),
+    (SURE, "probability 90% or more", BLUE, "solid"),
     (0.5, "50 to 90%", ORANGE, "dashed"),
     (0.1, "10 to 50%", GREY, "dotted"),
 )
@@ -40,21 +41,21 @@ def draw_probable_links(ax: Axes, chance: Sparse, names: Sequence[str], settled:
 def draw_strong_links(ax: Axes, weights: Sparse, names: Sequence[str], known: Bools) -> None:
     """Draw the strongest of links that have no probability, all as uncertain."""
     links = _either_way(weights)
-    least = np.sort(links.data)[-_STRONGEST_PER_NODE * len(names) :].min(initial=np.inf)
+    least = np.sort(links.data)[-STRONGEST_PER_NODE * len(names) :].min(initial=np.inf)
     _draw(ax, links, names, known, [(least, "strongest links, uncertain", ORANGE, "dashed")])
 
 
 def _either_way(links: Sparse) -> Sparse:
-    return sparse.triu(links.maximum(links.T), k=1).tocsr()
+    return sparse.csr_array(sparse.triu(links.maximum(links.T), k=1))
 
 
 def _draw(ax: Axes, links: Sparse, names: Sequence[str], settled: Bools, classes: Classes) -> None:
     links.data[links.data < classes[-1][0]] = 0
     links.eliminate_zeros()
     shown = _neighbourhood(links)
-    links = links[shown][:, shown].tocoo()
-    likeliest = np.argsort(-links.data, kind="stable")[:_MOST_LINKS]
-    ends, chance = np.column_stack(links.coords)[likeliest], links.data[likeliest]
+    links = links[shown][:, shown]
+    ends, chance = strongest_first(links)
+    ends, chance = ends[:_MOST_LINKS], chance[:_MOST_LINKS]
     places = _layout(len(shown), ends)
 
     ceiling = np.inf
@@ -95,7 +96,7 @@ def _neighbourhood(links: Sparse) -> Ints:
     if links.shape[0] <= _MOST_NODES:
         return np.arange(links.shape[0])
     degree = links.sum(axis=0) + links.sum(axis=1)
-    hops = csgraph.dijkstra(links, directed=False, indices=degree.argmax(), unweighted=True)
+    hops = csgraph.dijkstra(links, directed=False, indices=[degree.argmax()], unweighted=True)[0]
     return np.sort(np.lexsort((-degree, hops))[:_MOST_NODES])
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats, Ints
 from epiweave.data import Observations, Step
-from epiweave.forecasting import RATE_UNITS, Forecast, total_weights
+from epiweave.forecasting import Forecast, total_weights
 from epiweave.inference import Reconstruction
 from epiweave.output._case_results import is_of_cases
 from epiweave.output._text import display_name, some_of
@@ -124,10 +124,19 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
     )
 
 
-def total_outlook(forecast: Forecast, regions: Outlook) -> Outlook:
-    """Show all nodes as one: counts summed, and rates averaged as `Forecast.total` does."""
-    bands = _bands(replace(forecast, quantiles=BAND_LEVELS).total(), len(regions.times))
-    return _as_one(forecast.observations, regions, bands)
+def total_outlook(forecast: Forecast, regions: Outlook, total: Hashable = None) -> Outlook:
+    """Show all nodes as one, as `Forecast.total` does, or the parts of a `total` in the data."""
+    observations, at_levels = forecast.observations, replace(forecast, quantiles=BAND_LEVELS)
+    if total not in observations.subtotals:
+        return _as_one(observations, regions, _bands(at_levels.total(), len(regions.times)))
+    bands = _bands(at_levels.total(observations.subtotals[total]), len(regions.times))
+    summed = _as_one(observations, regions, bands, observations.parts_of(total).astype(float))
+    return replace(summed, nodes=[total], names=[display_name(observations, total)])
+
+
+def total_is_a_mean(observations: Observations) -> bool:
+    """Tell whether the regions hold rates that are averaged, not amounts that add up."""
+    return bool((total_weights(observations) != 1).any())
 
 
 def fit_total_outlook(fit: Reconstruction, observations: Observations, regions: Outlook) -> Outlook:
@@ -138,11 +147,14 @@ def fit_total_outlook(fit: Reconstruction, observations: Observations, regions: 
     return _as_one(observations, regions, np.quantile(totals, BAND_LEVELS, axis=0)[..., None])
 
 
-def _as_one(observations: Observations, regions: Outlook, bands: Floats) -> Outlook:
-    name = "Mean of the regions" if observations.unit in RATE_UNITS else "All regions"
+def _as_one(
+    observations: Observations, regions: Outlook, bands: Floats, chosen: Floats | None = None
+) -> Outlook:
+    which = "chosen regions" if observations.left_out else "regions"
+    name = f"Mean of the {which}" if total_is_a_mean(observations) else f"All {which}"
     # A gap in one region would otherwise hide the total, or show as a dip.
     values = observations.outbreaks[-1].values
-    total = (_bridged(values) @ total_weights(observations))[:, None]
+    total = (_bridged(values) @ total_weights(observations, chosen))[:, None]
     total[np.isnan(values).all(axis=1)] = np.nan
     return replace(
         regions,

@@ -20,7 +20,7 @@ _LINK_CLASSES: tuple[tuple[float, float, str, Look], ...] = (
     (SURE, np.inf, "link, 90% probable or more", "sure"),
     (0.5, SURE, "link, 50 to 90% probable", "likely"),
 )
-_STRONGEST_PER_NODE = 2
+STRONGEST_PER_NODE = 2  # a judgement of what stays legible
 
 
 def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
@@ -55,7 +55,7 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
 
 def forecast_map(forecast: Forecast, outlook: Outlook) -> RegionMap:
     """Describe each region's growth, and the strongest links if they earned any weight."""
-    ends = strongest_first(forecast.weights)[0][: _STRONGEST_PER_NODE * len(outlook.nodes)]
+    ends = strongest_first(forecast.weights)[0][: STRONGEST_PER_NODE * len(outlook.nodes)]
     # What is imported comes from all regions together as well as through links, so it is not split.
     own = forecast.shares["own"].where(forecast.shares["links_known"], 0)
     return RegionMap(

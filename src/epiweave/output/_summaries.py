@@ -76,12 +76,18 @@ def fit_facts(fit: Reconstruction) -> Facts:
         rates = "New cases do not tell the infection rate and the curing rate apart."
     else:
         beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
-        rates = f"Infection {beta}, curing {delta}."
+        mean = "" if has_equal_weights(fit) else " on an average link"
+        rates = f"Infection {beta}{mean}, curing {delta}."
     return [
         ("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"),
         ("Network", f"{network} (method: {fit.method})."),
         ("Rates per step", rates),
     ]
+
+
+def has_equal_weights(fit: Reconstruction) -> bool:
+    """Tell whether every link has the rate `beta`."""
+    return bool(np.allclose(fit.weights.data[fit.weights.data > 0], fit.beta, rtol=1e-6, atol=0))
 
 
 def case_facts(fit: Reconstruction, numbers: ReproductionNumbers) -> Facts:
@@ -136,8 +142,8 @@ def forecast_facts(regions: Outlook, total: Outlook) -> Facts:
 
 def backtest_facts(backtest: Backtest) -> Facts:
     """Say how past forecasts did against the baselines, and whether their intervals held."""
-    scores = backtest.summary().set_index("model")
-    ours = scores.loc[MODEL]
+    scores = backtest.summary().set_index("model").to_dict("index")
+    ours = scores[MODEL]
     coverage, (least, most) = ours["coverage_90"], _FAIR_COVERAGE
     width = "too narrow" if coverage < least else "cautious" if coverage > most else "about right"
     return [
@@ -145,7 +151,7 @@ def backtest_facts(backtest: Backtest) -> Facts:
             "Past accuracy",
             f"Over {counted(int(ours['tasks']), 'forecast')} from "
             f"{counted(len(backtest.origins), 'past origin')}, the error (weighted interval score) "
-            f"was {compared(ours['wis'], scores.loc[BASELINE, 'wis'])} a random walk's.",
+            f"was {compared(ours['wis'], scores[BASELINE]['wis'])} a random walk's.",
         ),
         (
             "Intervals",
@@ -154,7 +160,7 @@ def backtest_facts(backtest: Backtest) -> Facts:
         ),
         (
             "What links add",
-            f"The error was {compared(ours['wis'], scores.loc[WITHOUT_LINKS, 'wis'])} that of "
+            f"The error was {compared(ours['wis'], scores[WITHOUT_LINKS]['wis'])} that of "
             "the same model without links.",
         ),
     ]

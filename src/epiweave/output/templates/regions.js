@@ -26,9 +26,9 @@ class Explorer {
   }
 
   addHistory() {
-    const { future, recent } = this.data;
+    const { future, recentFrom } = this.data;
     this.end = future.steps.at(-1);
-    this.span = Math.min(this.end, this.end - future.steps[0] + recent);
+    this.span = this.end - recentFrom;
     this.longSpan = Math.max(this.span, Math.round(this.end / 8)); // for looking back
     const slider = Object.assign(this.find(".history input"), { min: this.longSpan, max: this.end, value: this.end });
     slider.addEventListener("input", () => this.drawCharts());
