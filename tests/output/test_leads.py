@@ -30,4 +30,6 @@ def test_a_quiet_sunday_is_no_fall():
     assert (
         "210 new cases a day, the same as the week before" in lead_of(counts, kind="incidence").now
     )
-    assert forecast_outlook(ew.forecast(counts, 3)).growth == pytest.approx([0, 0], abs=0.1)
+    assert forecast_outlook(
+        ew.forecast(ew.read(counts, kind="incidence"), 3)
+    ).growth == pytest.approx([0, 0], abs=0.1)

@@ -1,3 +1,4 @@
+from ._exports import write_csv
 from ._fit_plots import prediction, reproduction, singular_values, steady_state
 from ._forecast_plots import accuracy, fan, transmission
 from ._link_plots import network, region_map
@@ -24,6 +25,7 @@ __all__ = [
     "steady_state",
     "transmission",
     "write_backtest",
+    "write_csv",
     "write_experiments",
     "write_fit",
     "write_forecast",

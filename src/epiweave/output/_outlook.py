@@ -83,8 +83,6 @@ def fit_outlook(
         steps = max(1, min(len(run.times) // 4, _PREDICTED_CELLS // len(fit.nodes)))
     bands = _bands(fit.predict_quantiles(steps, BAND_LEVELS), steps)
     latest = _last_seen(run.values)
-    rising = bands[LOWER_QUARTILE, -1] > latest * (1 + _NOTICEABLE_CHANGE)
-    falling = bands[UPPER_QUARTILE, -1] < latest * (1 - _NOTICEABLE_CHANGE)
     return Outlook(
         nodes=fit.nodes,
         names=[display_name(observations, node) for node in fit.nodes],
@@ -95,8 +93,16 @@ def fit_outlook(
         latest=latest,
         times=observations.step.following(run.times, steps),
         bands=bands,
-        trend=rising.astype(int) - falling,
+        trend=trend_of(bands, latest),
     )
+
+
+def trend_of(bands: Floats, latest: Floats) -> Ints:
+    """Tell which regions end with their 50% interval clearly above (1) or below (-1) `latest`."""
+    rising = bands[LOWER_QUARTILE, -1] > latest * (1 + _NOTICEABLE_CHANGE)
+    falling = bands[UPPER_QUARTILE, -1] < latest * (1 - _NOTICEABLE_CHANGE)
+    trend: Ints = rising.astype(int) - falling
+    return trend
 
 
 def forecast_outlook(forecast: Forecast) -> Outlook:
