@@ -4,6 +4,8 @@ A `graph` is a NetworkX graph or a square matrix whose entry [i, j] is the stren
 j infects i. `delta` is one curing rate, or one for each node.
 """
 
+from epiweave.model._cases import renew as renew
+from epiweave.model._cases import reproduction_number as reproduction_number
 from epiweave.model._dynamics import Compartments as Compartments
 from epiweave.model._dynamics import Dynamics as Dynamics
 from epiweave.model._dynamics import checked_rates as checked_rates

@@ -111,6 +111,7 @@ def simulate_outbreaks(
         population=residents,
         unit="fraction" if residents is None else "count",
         kind="prevalence",
+        irregular=times is not None,
         source="simulation",
         adjacency=matrix.sign(),
         weights=weights,
