@@ -84,39 +84,6 @@ def test_a_national_rate_in_the_data_is_forecast_as_a_rate(table):
     np.testing.assert_allclose(median, 175, rtol=0.03)
 
 
-def test_a_flusight_submission(public_data):
-    folder = public_data / "us-flu"
-    hub = ew.forecast(folder / "admissions.csv", population=folder / "locations.csv").to_hubverse()
-    people = pd.read_csv(folder / "locations.csv", dtype={"location": str}, index_col="location")
-    assert ",".join(hub) == (
-        "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value"
-    )
-    assert len(hub) == 53 * 4 * 23
-    assert set(hub["location"]) == set(people.index)
-    assert set(hub["reference_date"]) == {"2025-07-12"}
-    ends = hub.groupby("horizon")["target_end_date"].first()
-    assert ends.to_dict() == {0: "2025-07-12", 1: "2025-07-19", 2: "2025-07-26", 3: "2025-08-02"}
-    assert hub["value"].dtype == np.int64
-    assert hub["value"].between(0, hub["location"].map(people["population"]) - 1).all()
-    assert hub.groupby(["location", "horizon"])["value"].is_monotonic_increasing.all()
-
-
-def test_a_submission_gets_a_total_and_the_hubs_levels(waves):
-    hub = ew.forecast(waves, quantiles=[0.5]).to_hubverse("wk inc covid hosp")
-    assert len(hub.query("location == 'US' and target == 'wk inc covid hosp'")) == 4 * 23
-
-
-def test_what_the_hub_would_refuse_is_refused(waves):
-    for data, horizon, message in [
-        (waves.to_numpy(), 4, "weekly data with dates"),
-        (waves.shift(1, freq="D"), 4, "dated by Sunday"),
-        (waves, 5, "at most 4 weeks"),
-        (ew.read(waves, unit="per100k"), 4, "holds counts"),
-    ]:
-        with pytest.raises(ew.InputError, match=message):
-            ew.forecast(data, horizon).to_hubverse()
-
-
 def test_rates_that_add_up_have_one_total(table):
     rates = table(np.tile([1000, 2500, 4000], (40, 1))) / 10
     result = ew.forecast(ew.read(rates.assign(total=rates.sum(axis=1)), unit="per100k"))

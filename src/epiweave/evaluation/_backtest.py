@@ -25,8 +25,6 @@ from epiweave.forecasting import (
 from epiweave.inference import DEFAULT_LEVELS
 from epiweave.reading import Revisions, as_observations, read_revisions
 
-__all__ = ["Backtest", "backtest"]
-
 _LEVELS = np.array(DEFAULT_LEVELS)
 
 
@@ -67,6 +65,10 @@ def backtest(
     scheduler : str or dask.distributed.Client, optional
         Run the origins on a Dask cluster, not on local threads.
 
+    Returns
+    -------
+    Backtest
+
     Examples
     --------
     >>> counts = np.random.default_rng(0).poisson(50, size=(40, 3))
@@ -80,8 +82,7 @@ def backtest(
     observations = as_observations(data, population)
     require_horizon(horizon, observations)
     published = None if revisions is None else read_revisions(revisions, observations)
-    days = None if published is None else published.days
-    chosen = choose_origins(origins, observations.outbreaks[-1], days)
+    chosen = choose_origins(origins, observations.outbreaks[-1], published)
     plan = _Plan(observations, published, aligned(neighbours, observations), horizon, seed)
     scored = run_tasks(
         _score_origin, plan, list(chosen), description="Backtesting", scheduler=scheduler

@@ -1,5 +1,6 @@
 """When a backtest forecasts, and what it knew then."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
@@ -9,44 +10,75 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing, require_count
+from epiweave._types import Ints
 from epiweave.data import Observations, Outbreak
 from epiweave.forecasting import MIN_SAMPLES
+from epiweave.reading import Revisions
 
 _WARM_UP = 1 / 3  # of the series: by default, no forecast is made from less
 
 
-def choose_origins(origins: int | Iterable[Any], run: Outbreak, days: pd.Index | None) -> pd.Index:
-    """Return the origins among the times of `run`, or among the `days` of publication."""
-    times, samples = run.times, np.isfinite(run.values).any(axis=1).cumsum()
-    if days is None:
-        possible = times[(samples >= MIN_SAMPLES) & (samples < samples[-1])]
-    else:
-        days = days.tz_localize(times.tz)
-        possible = days[days < times[-1]]
-    if possible.empty:
-        raise InputError(
-            f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {samples[-1]}. "
-            "Give a longer series."
-            if days is None
-            else "Every revision was published after the last sample, so nothing can be scored. "
-            "Give the latest data beside the revisions."
-        )
+def choose_origins(
+    origins: int | Iterable[Any], run: Outbreak, revisions: Revisions | None
+) -> pd.Index:
+    """Return the origins among the times of `run`, or among the days of publication."""
+    times = run.times
+    possible = _sample_times(run) if revisions is None else _publication_days(revisions, run)
     if isinstance(origins, Integral | float):
         require_count("origins", origins)
-        if days is None:
-            possible = possible[possible >= min(times[int(len(times) * _WARM_UP)], possible[-1])]
+        possible = possible[possible >= min(times[int(len(times) * _WARM_UP)], possible[-1])]
         places = np.linspace(len(possible) - 1, 0, min(int(origins), len(possible)))
         return possible[np.unique(places.round().astype(int))].rename("origin")
     asked = _as_times(origins, times)
     # With revisions any day will do: what was known is what had been published by then.
-    valid = asked.isin(possible) if days is None else (asked >= days[0]) & (asked < times[-1])
+    between = (asked >= possible[0]) & (asked < times[-1])
+    valid = asked.isin(possible) if revisions is None else between
     if asked.empty or not valid.all():
         first, last = possible[[0, -1]].astype(str)
+        meaning = (
+            "the time of the last sample seen" if revisions is None else "a day of publication"
+        )
         raise InputError(
             f"Cannot forecast from {listing(asked[~valid].astype(str)) or 'no origins'}. An origin "
-            f"is the time of the last sample seen; choose from {first} to {last}."
+            f"is {meaning}; choose from {first} to {last}."
         )
     return asked.unique().sort_values().rename("origin")
+
+
+def _samples_so_far(run: Outbreak) -> Ints:
+    return np.asarray(np.isfinite(run.values).any(axis=1).cumsum())
+
+
+def _sample_times(run: Outbreak) -> pd.Index:
+    samples = _samples_so_far(run)
+    if samples[-1] <= MIN_SAMPLES:
+        raise InputError(
+            f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {samples[-1]}. "
+            "Give a longer series."
+        )
+    return run.times[(samples >= MIN_SAMPLES) & (samples < samples[-1])]
+
+
+def _publication_days(revisions: Revisions, run: Outbreak) -> pd.Index:
+    """Return the days by which enough was published to forecast, with a sample still to come."""
+    days = revisions.days.tz_localize(pd.DatetimeIndex(run.times).tz)
+    days = days[days < run.times[-1]]
+    if days.empty:
+        raise InputError(
+            "Every revision was published after the last sample, so nothing can be scored. "
+            "Give the latest data beside the revisions."
+        )
+
+    def is_enough(day: pd.Timestamp) -> bool:
+        return bool(_samples_so_far(revisions.known_on(day).outbreaks[-1])[-1] >= MIN_SAMPLES)
+
+    days = days[bisect_left(list(days), True, key=is_enough) :]
+    if days.empty:
+        raise InputError(
+            f"A forecast needs {MIN_SAMPLES} samples, and no table published before the last "
+            "sample has as many. Give revisions that hold the earlier values too."
+        )
+    return days
 
 
 def _as_times(origins: Any, times: pd.Index) -> pd.Index:

@@ -6,12 +6,15 @@ from epiweave._errors import InputError
 from epiweave.evaluation._backtest import Backtest, backtest
 from epiweave.forecasting import Forecast
 
+# Judgements, which keep it to a few times the cost of the forecast.
 _ORIGINS = 8
 _LEAST_SAMPLES = 20
 _MOST_CELLS = 100_000
 
 
-def spot_check(forecast: Forecast, neighbours: Any, seed: int) -> Backtest | None:
+def spot_check(
+    forecast: Forecast, neighbours: Any, seed: int, revisions: Any = None
+) -> Backtest | None:
     """Score the forecast's model at a few past origins, unless the data are too few or too many."""
     observations, horizon = forecast.observations, len(forecast.times)
     samples = len(observations.outbreaks[-1].times)
@@ -20,6 +23,13 @@ def spot_check(forecast: Forecast, neighbours: Any, seed: int) -> Backtest | Non
     if forecast.method != "transmission" or too_few or cells > _MOST_CELLS:
         return None
     try:
-        return backtest(observations, horizon, origins=_ORIGINS, neighbours=neighbours, seed=seed)
+        return backtest(
+            observations,
+            horizon,
+            origins=_ORIGINS,
+            revisions=revisions,
+            neighbours=neighbours,
+            seed=seed,
+        )
     except InputError:  # a past so full of gaps that it cannot be scored must not cost the forecast
         return None

@@ -88,6 +88,7 @@ def forecast(
         places=located,
         _fit=fit,
         _seed=seed,
+        _revisions=published,
     )
 
 

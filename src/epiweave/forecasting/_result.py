@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from epiweave._types import Floats, Sparse
 from epiweave.data import Observations, Places, node_index
 from epiweave.forecasting._fit import Fit
 from epiweave.forecasting._history import RATE_UNITS
-from epiweave.forecasting._hubverse import hubverse_table
-from epiweave.inference import DEFAULT_LEVELS, quantile_frame
+from epiweave.inference import quantile_frame
+
+if TYPE_CHECKING:
+    from epiweave.reading import Revisions
 
 Method = Literal["transmission", "reconstruction"]
 
@@ -48,6 +50,7 @@ class Forecast:
     places: Places | None = None
     _fit: Fit
     _seed: int
+    _revisions: "Revisions | None" = None
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
@@ -123,21 +126,49 @@ class Forecast:
         values = self._weighted_sum(weights, levels).T[:, None]
         return quantile_frame(values, ["total"], self.times, levels).drop(columns="node")
 
-    def to_hubverse(self, target: str = "wk inc flu hosp", *, total: str = "US") -> pd.DataFrame:
-        """Return a FluSight submission: the hub's 23 levels, as whole numbers.
+    def to_hubverse(
+        self,
+        target: str = "wk inc flu hosp",
+        *,
+        total: str = "US",
+        hub: Any = None,
+        offset: int | None = None,
+        round_date: Any = None,
+    ) -> pd.DataFrame:
+        """Return a submission to a hub, checked against its rules.
 
         Parameters
         ----------
         target : str
-            The hub's name for what is forecast.
+            The hub's name for what is forecast. A peak needs a forecast to the season's end.
         total : str
             The location of the sum over all nodes, where the data hold no total of their own.
+            Some of the United States are never summed as "US".
+        hub : path or mapping, optional
+            The hub's `tasks.json`. Without it, the result is FluSight's 23 quantiles of counts.
+        offset : int, optional
+            Days from the round's date to the end of horizon 0. Needed if their weekdays differ.
+        round_date : date or str, optional
+            Default: the hub's round 7 to 13 days after the last week of the data.
+
+        Returns
+        -------
+        DataFrame with the hub's columns
+            Write it with ``to_csv(path, index=False, na_rep="NA")``.
+
+        Examples
+        --------
+        >>> import epiweave as ew
+        >>> weeks = pd.date_range("2025-01-04", periods=6, freq="7D")
+        >>> cases = pd.DataFrame({"01": [40, 46, 51, 65, 74, 83]}, weeks)
+        >>> ew.forecast(cases).to_hubverse().iloc[0, :5].tolist()
+        ['2025-02-15', 'wk inc flu hosp', np.int64(0), '2025-02-15', '01']
         """
-        totals = tuple(self.observations.outbreaks[-1].totals)
-        if not totals and total not in map(str, self.nodes):
-            totals = (total,)
-        frame = self._with_totals(np.array(DEFAULT_LEVELS), totals)
-        return hubverse_table(frame, self.observations, target)
+        from epiweave.forecasting.hubs import hubverse_table
+
+        return hubverse_table(
+            self, target, total=total, hub=hub, offset=offset, round_date=round_date
+        )
 
     def _with_totals(self, levels: Floats, totals: tuple[Hashable, ...]) -> pd.DataFrame:
         values = self._fit.distribution.quantiles(levels)

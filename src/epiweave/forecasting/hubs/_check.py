@@ -42,7 +42,9 @@ def _among(column: pd.Series, allowed: tuple[object, ...]) -> np.ndarray:
 
 def _target_breaches(rows: pd.DataFrame, tasks: list[str], target: Target) -> Iterator[str]:
     for name in ("horizon", "location"):
-        others = [column for column in ("horizon", "location") if column != name and column in tasks]
+        others = [
+            column for column in ("horizon", "location") if column != name and column in tasks
+        ]
         for value in target.needs(name):
             present = pd.Series(_among(rows[name], (value,)), rows.index)
             groups = [rows[column] for column in (*others, "output_type")]
@@ -70,10 +72,15 @@ def _output_breaches(
             yield "counts must be from {} to {} a task".format(*output.samples)
         if ids.astype(str).str.len().max() > output.id_length:
             yield f"ids must have at most {output.id_length:g} characters"
-        return
-    if not _among(ids, output.ids.values).all():
+    elif not _among(ids, output.ids.values).all():
         yield f"ids must be among {listing(output.ids.values) or 'NA'}"
-        return
+    else:
+        yield from _distribution_breaches(values, ids, task, kind, output)
+
+
+def _distribution_breaches(
+    values: pd.Series, ids: pd.Series, task: pd.Series, kind: str, output: Output
+) -> Iterator[str]:
     if (ids.isin(output.ids.required).groupby(task).sum() < len(output.ids.required)).any():
         yield f"ids must include {listing(output.ids.required)}"
     if kind in ("quantile", "cdf"):

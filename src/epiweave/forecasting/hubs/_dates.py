@@ -115,7 +115,9 @@ def horizon_steps(
         )
     if not target.allowed("horizon"):
         first = (day - last) // period
-        return {(end - last) // period - first: (end - last) // period for end in ends if end > last}
+        return {
+            (end - last) // period - first: (end - last) // period for end in ends if end > last
+        }
     if (day + (offset or 0) * DAY - last) % period:
         back = ((day - last) % period).days
         cause = "Give" if offset is None else f"An offset of {offset} ends no week. Give"

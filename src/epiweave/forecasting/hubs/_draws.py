@@ -11,7 +11,7 @@ from epiweave._types import Floats
 from epiweave.forecasting._completeness import revision_model
 from epiweave.forecasting._result import Forecast
 from epiweave.forecasting.hubs._plan import Part
-from epiweave.reporting import separate
+from epiweave.reporting import one_case, separate
 
 _PATHS = 4000  # a probability is then within 0.008 of its limit, as one standard error
 
@@ -63,8 +63,10 @@ class Draws:
             scores = np.random.default_rng(forecast._seed).standard_normal(future[:, :1].shape)
             past[:, -depth:] *= model.factors[-depth:] * np.exp(model.spread[-depth:] * scores)
         floor = np.nan_to_num(past)
-        if whole and observations.kind != "prevalence":
-            habits = separate(reports, daily=observations.step.unit == "day").habits
+        if observations.kind != "prevalence":
+            habits = separate(
+                reports / one_case(reports), daily=observations.step.unit == "day"
+            ).habits
             past[:, (habits.incomplete | habits.awaited)[self._first - 1 :]] = np.nan
         paths = np.concatenate([past, future], axis=1)
         for k in reversed(range(past.shape[1])):

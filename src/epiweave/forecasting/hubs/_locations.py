@@ -101,7 +101,7 @@ def _totals(
     states = set(STATES) - {_PUERTO_RICO}.difference(allowed)
     # Rates add up only through the population.
     summable = observations.population is not None or observations.unit in ("count", "unknown")
-    weights = total_weights(observations) if summable else np.ones(len(nodes))
+    weights = total_weights(observations)
     sums: dict[str, tuple[Hashable | None, Floats]] = {}
     for label, values in run.totals.items():
         gap = np.abs(np.nan_to_num(run.values) @ weights - values)[-_RECENT:]
@@ -109,7 +109,7 @@ def _totals(
         if label in found and (matches or taken >= set(allowed) - {found[label]}):
             sums[found[label]] = (label, weights)
     if total is not None and total not in taken and not sums:
-        sums[total] = (None, total_weights(observations))
+        sums[total] = (None, weights)
     elif NATION in allowed and NATION not in taken.union(sums):
         counts = observations.population is not None or not np.any(run.values % 1 > 0)
         if taken >= states and summable and counts:
@@ -120,6 +120,8 @@ def _totals(
         else:
             lacking = listing(sorted(states - taken), most=4)
             notes.append(f"{NATION!r} is left out, since the regions lack {lacking}.")
-    if partial := [label for label in run.totals if found.get(label, NATION) not in {*sums, NATION}]:
+    if partial := [
+        label for label in run.totals if found.get(label, NATION) not in {*sums, NATION}
+    ]:
         notes.warn(f"More than the sum of the regions, so left out: {listing(partial)}.")
     return sums

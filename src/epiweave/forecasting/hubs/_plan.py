@@ -21,6 +21,7 @@ from epiweave.forecasting.hubs._flusight import (
 from epiweave.forecasting.hubs._locations import Locations, choose_locations, spellings
 from epiweave.forecasting.hubs._rules import Round, Target, read_rules
 from epiweave.forecasting.hubs._units import conversion, population_of
+from epiweave.reading import read_revisions
 
 _DEFAULT_WEEKS = 4
 _LONGEST_OFFSET = 366
@@ -36,6 +37,7 @@ class Request:
     columns: Mapping[str, str] = field(default_factory=dict)  # further ones, such as an age group
     round_date: Any = None
     offset: int | None = None
+    revisions: Any = None  # for a past round, the data as they stood then
     horizon: int | None = None  # the most steps ahead
     total: str | None = None  # a location for the sum of all nodes
 
@@ -81,10 +83,7 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
     else:
         rounds, total = read_rules(request.hub), None if total == NATION else total
     rules, date = _dates.choose_round(rounds, observations, request.round_date)
-    known = _dates.known_by(observations, date + rules.due * _dates.DAY)
-    if known is not observations:
-        last = _dates.day_text(_dates.days_of(known)[-1])
-        notes.append(f"The data after {last} are not used: they follow the round's deadline.")
+    known = _known(observations, date + rules.due * _dates.DAY, request.revisions, notes)
     targets = _choose_targets(rules, date, request.targets, known, notes)
     for kind in request.output_types:
         if not any(kind in _possible_types(target) for target in targets):
@@ -99,7 +98,8 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         parts.append(
             Part(
                 target=target,
-                fixed=_fixed(rules, target, request.columns) | {rules.column: _dates.day_text(date)},
+                fixed=_fixed(rules, target, request.columns)
+                | {rules.column: _dates.day_text(date)},
                 locations=locations,
                 scale=conversion(target, known, locations, notes),
                 steps=steps,
@@ -115,6 +115,20 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         parts=tuple(parts),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _known(
+    observations: Observations, deadline: pd.Timestamp, revisions: Any, notes: Notes
+) -> Observations:
+    known = _dates.known_by(observations, deadline)
+    if known is observations:
+        return known
+    day = _dates.day_text(deadline)
+    if revisions is None:
+        notes.append(f"The data after {day}, the round's deadline, are not used.")
+        return known
+    notes.append(f"The data are taken as they stood on {day}, the round's deadline.")
+    return read_revisions(revisions, observations).known_on(deadline)
 
 
 def _default_rules(
@@ -175,7 +189,10 @@ def _steps(
                 f"on {_dates.day_text(days[0])}."
             )
         return {k: (week - days[-1]) // _dates.WEEK for k, week in enumerate(weeks)}
-    if "cum" in target.name.lower().replace("_", " ").split() or "cumulative" in target.title.lower():
+    if (
+        "cum" in target.name.lower().replace("_", " ").split()
+        or "cumulative" in target.title.lower()
+    ):
         raise InputError(f"{target.name!r} is a running total, which the forecast does not give.")
     steps = {
         horizon: step
@@ -184,9 +201,10 @@ def _steps(
         and (horizon in CHANGE_LIMITS or not is_rate_change(target))
     }
     if (lacking := [h for h in target.needs("horizon") if h not in steps]) or not steps:
+        needed = f"the horizons {listing(lacking)}" if lacking else "a horizon"
         raise InputError(
-            f"{target.name!r} needs {f'the horizons {listing(lacking)}' if lacking else 'a horizon'}"
-            ", which the forecast does not reach. Check --horizon and --hub-offset."
+            f"{target.name!r} needs {needed}, which the forecast does not reach. Check --horizon "
+            "and --hub-offset."
         )
     return steps
 
@@ -235,7 +253,9 @@ def _possible_types(target: Target) -> list[str]:
 def _output_types(target: Target, asked: Sequence[str]) -> tuple[str, ...]:
     possible = _possible_types(target)
     required = [kind for kind, output in target.outputs.items() if output.required]
-    if beyond := [kind for kind in (required if possible else target.outputs) if kind not in possible]:
+    if beyond := [
+        kind for kind in (required if possible else target.outputs) if kind not in possible
+    ]:
         raise InputError(
             f"{target.name!r} asks for {listing(beyond)}, whose meaning the rules do not give."
         )
