@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
+from epiweave.evaluation import spot_check
 
 
 @pytest.fixture
@@ -110,3 +111,39 @@ def test_real_influenza_beats_the_random_walk_as_published(public_data):
     ours = result.summary().iloc[0]
     assert ours["relative_log_wis"] < 0.8
     assert 0.8 < ours["coverage_90"] < 0.97
+
+
+@pytest.fixture
+def archive(counts):
+    """Revisions that begin with the series. Each value is first published 20 too low."""
+    final = counts.rename_axis(columns="location").stack().rename("value").reset_index()
+    first = final.assign(as_of=final["date"], value=final["value"] - 20)
+    return pd.concat([first, final.assign(as_of=final["date"] + pd.Timedelta(weeks=1))])
+
+
+def test_an_archive_may_begin_with_the_series(counts, archive):
+    origins = ew.backtest(counts[:9], revisions=archive).origins
+    assert origins.tolist() == counts.index[3:8].tolist()
+    with pytest.raises(ew.InputError, match="a day of publication; choose from 2024-01-27"):
+        ew.backtest(counts, revisions=archive, origins=["2024-01-20"])
+
+
+def test_the_reports_backtest_sees_the_values_as_published(counts, archive):
+    past = spot_check(ew.forecast(counts, 1, revisions=archive), None, 0, archive)
+    walk = past.to_frame().query("model == 'random walk' and node == 'a'")
+    np.testing.assert_array_equal(walk["median"], counts.loc[past.origins, "a"] - 20)
+
+
+def test_where_selects_a_target_that_only_the_revisions_have(cli, counts, archive):
+    counts.to_csv("cases.csv")
+    both = pd.concat([archive.assign(target="flu"), archive.assign(target="rsv", value=1)])
+    both.to_csv("revisions.csv", index=False)
+    options = ["--revisions", "revisions.csv", "--where", "target=flu", "--no-report"]
+    cli("backtest", "cases.csv", "--origin", "2025-01-04", *options)
+    walk = pd.read_csv("out/scores.csv").query("model == 'random walk' and horizon == 1")
+    np.testing.assert_array_equal(walk["median"], counts.loc["2025-01-04"] - 20)
+
+
+def test_two_ways_to_choose_origins_are_refused_together(cli, counts):
+    counts.to_csv("cases.csv")
+    assert "not both" in cli("backtest", "cases.csv", "--origins", 3, "--origin", 9, code=2).err

@@ -35,7 +35,7 @@ def forecast(
     ] = None,
     neighbours: Neighbours = None,
     places: Annotated[
-        Path | None, Option(metavar="FILE", help="Coordinates or GeoJSON, for the report's map.")
+        str | None, Option(metavar="FILE", help="Coordinates or GeoJSON, for the report's map.")
     ] = None,
     revisions: Revisions = None,
     file_format: Annotated[
@@ -43,7 +43,7 @@ def forecast(
         Option("--format", metavar="csv|hubverse", help="hubverse adds a FluSight submission."),
     ] = None,
     hub: Annotated[
-        Path | None, _hub_option("tasks.json", "The hub's rules. Adds a submission.")
+        str | None, _hub_option("tasks.json", "The hub's rules. Adds a submission.")
     ] = None,
     target: Annotated[
         list[str] | None,
@@ -70,7 +70,7 @@ def forecast(
     """Forecast every region, with intervals, and write a submission to a hub."""
     from epiweave.evaluation import spot_check
     from epiweave.forecasting import hubs
-    from epiweave.output import write_csv, write_forecast
+    from epiweave.output import write_forecast
 
     plan, model = None, _MODEL_ID if model_id is None else model_id
     hub_options = {
@@ -112,13 +112,13 @@ def forecast(
         result, submitted = forecast_of(shown), []
         if plan:
             submission = hubs.submit(plan, lambda steps: forecast_of(max(steps, shown)))
-            write_csv(submission.as_written(), folder / submission.file_name(model))
+            submission.as_written().to_csv(folder / submission.file_name(model), index=False)
             submitted.append(("Submission", str(submission)))
         past = None if no_report else spot_check(result, neighbours, seed, revisions)
         _terminal.facts([*write_forecast(result, past, folder, report=not no_report), *submitted])
 
 
-def _submits(file_format: str | None, hub: Path | None, options: dict[str, Any]) -> bool:
+def _submits(file_format: str | None, hub: str | None, options: dict[str, Any]) -> bool:
     """Tell whether a submission is asked for, and refuse the options that would be ignored."""
     if file_format is not None:
         require_choice("format", file_format, ("csv", "hubverse"))

@@ -80,6 +80,8 @@ def backtest(
     """
     require_count("seed", seed, 0)
     observations = as_observations(data, population)
+    if observations.irregular:
+        raise InputError(f"{observations.source}: a backtest needs samples on a regular step.")
     require_horizon(horizon, observations)
     published = None if revisions is None else read_revisions(revisions, observations)
     chosen = choose_origins(origins, observations.outbreaks[-1], published)

@@ -1,6 +1,5 @@
 """When a backtest forecasts, and what it knew then."""
 
-from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing, require_count
-from epiweave._types import Ints
 from epiweave.data import Observations, Outbreak
 from epiweave.forecasting import MIN_SAMPLES
 from epiweave.reading import Revisions
@@ -45,12 +43,8 @@ def choose_origins(
     return asked.unique().sort_values().rename("origin")
 
 
-def _samples_so_far(run: Outbreak) -> Ints:
-    return np.asarray(np.isfinite(run.values).any(axis=1).cumsum())
-
-
 def _sample_times(run: Outbreak) -> pd.Index:
-    samples = _samples_so_far(run)
+    samples = np.isfinite(run.values).any(axis=1).cumsum()
     if samples[-1] <= MIN_SAMPLES:
         raise InputError(
             f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {samples[-1]}. "
@@ -68,11 +62,7 @@ def _publication_days(revisions: Revisions, run: Outbreak) -> pd.Index:
             "Every revision was published after the last sample, so nothing can be scored. "
             "Give the latest data beside the revisions."
         )
-
-    def is_enough(day: pd.Timestamp) -> bool:
-        return bool(_samples_so_far(revisions.known_on(day).outbreaks[-1])[-1] >= MIN_SAMPLES)
-
-    days = days[bisect_left(list(days), True, key=is_enough) :]
+    days = days[revisions.samples.to_numpy()[: len(days)] >= MIN_SAMPLES]
     if days.empty:
         raise InputError(
             f"A forecast needs {MIN_SAMPLES} samples, and no table published before the last "
@@ -97,7 +87,5 @@ def _as_times(origins: Any, times: pd.Index) -> pd.Index:
 def known_at(observations: Observations, origin: Any) -> Observations:
     """Return the observations without anything after `origin` in the last outbreak."""
     *earlier, run = observations.outbreaks
-    seen = int((run.times <= origin).sum())
-    totals = {label: values[:seen] for label, values in run.totals.items()}
-    past = Outbreak(run.values[:seen], run.times[:seen], totals, run.label)
+    past = run.first(int((run.times <= origin).sum()))
     return replace(observations, outbreaks=(*earlier, past))

@@ -97,9 +97,7 @@ def known_by(observations: Observations, deadline: pd.Timestamp) -> Observations
     if (seen := int((days <= deadline).sum())) == len(days):
         return observations
     *earlier, run = observations.outbreaks
-    totals = {label: values[:seen] for label, values in run.totals.items()}
-    past = replace(run, values=run.values[:seen], times=run.times[:seen], totals=totals)
-    return replace(observations, outbreaks=(*earlier, past))
+    return replace(observations, outbreaks=(*earlier, run.first(seen)))
 
 
 def horizon_steps(
@@ -150,8 +148,8 @@ def season_weeks(
     if weeks.empty and not target.is_date:
         year = (day + _LONGEST_WAIT).year
         days = pd.date_range(f"{year - 1}-{_SEASON[0]}", f"{year}-{_SEASON[1]}")
-        return days[days.weekday == last.weekday()]
-    if weeks.empty or (weeks.weekday != last.weekday()).any():
+        return days[days.day_of_week == last.weekday()]
+    if weeks.empty or (weeks.day_of_week != last.weekday()).any():
         raise InputError(f"The hub does not name the weeks of a peak by their {last:%A}s, as here.")
     if weeks[0] - _LONGEST_WAIT <= day <= weeks[-1] + _GRACE:
         return weeks

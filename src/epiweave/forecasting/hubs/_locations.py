@@ -101,15 +101,15 @@ def _totals(
     states = set(STATES) - {_PUERTO_RICO}.difference(allowed)
     # Rates add up only through the population.
     summable = observations.population is not None or observations.unit in ("count", "unknown")
-    weights = total_weights(observations)
     sums: dict[str, tuple[Hashable | None, Floats]] = {}
     for label, values in run.totals.items():
+        weights = total_weights(observations, observations.parts_of(label).astype(float))
         gap = np.abs(np.nan_to_num(run.values) @ weights - values)[-_RECENT:]
         matches = np.nansum(gap) <= _MISMATCH * np.nansum(values[-_RECENT:])
         if label in found and (matches or taken >= set(allowed) - {found[label]}):
             sums[found[label]] = (label, weights)
-    if total is not None and total not in taken and not sums:
-        sums[total] = (None, weights)
+    if total is not None and total not in taken.union(sums):
+        sums[total] = (None, total_weights(observations))
     elif NATION in allowed and NATION not in taken.union(sums):
         counts = observations.population is not None or not np.any(run.values % 1 > 0)
         if taken >= states and summable and counts:

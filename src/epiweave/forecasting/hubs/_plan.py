@@ -141,8 +141,10 @@ def _default_rules(
     american = bool(spellings(observations, locations))
     if not american:
         locations = tuple(map(str, (*observations.nodes, *observations.outbreaks[-1].totals)))
-    elif total == NATION:
+    if total == NATION and (american or observations.left_out):
         total = None
+    if observations.outbreaks[-1].totals and not observations.subtotals:
+        total = None  # the data hold their own
     rules = flusight_rules(
         observations,
         dict.fromkeys(request.targets or [ADMISSIONS]),
