@@ -73,6 +73,7 @@ def forecast(
     from epiweave.output import write_forecast
 
     plan, model = None, _MODEL_ID if model_id is None else model_id
+    hubs.require_model_id(model)
     hub_options = {
         "--target": target,
         "--model-id": model_id,
@@ -82,7 +83,6 @@ def forecast(
         "--hub-column": hub_column,
     }
     if _submits(file_format, hub, hub_options):
-        hubs.require_model_id(model)
         request = hubs.Request(
             hub=hub,
             targets=target or (),
