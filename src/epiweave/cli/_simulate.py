@@ -165,14 +165,14 @@ def _chosen_graph(
     if name == "barabasi-albert":
         refuse("to barabasi-albert, which takes --m", degree=degree)
         return ew.model.barabasi_albert(size, _M if m is None else m, seed=seed)
-    if not Path(name).exists():
+    if "://" not in name and not Path(name).exists():
         raise ew.InputError(f"--graph {name}: not watts-strogatz, barabasi-albert or a file.")
     refuse("to a graph file", degree=degree, m=m)
     import networkx as nx
 
     from epiweave.reading import read_graph
 
-    labels, links = read_graph(Path(name), directed=directed)
+    labels, links = read_graph(name, directed=directed)
     if nodes != len(labels):
         refuse(f"to a graph file, and this one has {len(labels):,}", nodes=nodes)
     labelled = nx.from_scipy_sparse_array(links.T, create_using=nx.DiGraph)
