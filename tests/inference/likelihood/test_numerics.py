@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from epiweave.inference._estimate import Problem
-from epiweave.inference.likelihood._candidates import list_candidates
+from epiweave.inference.likelihood._candidates import Allowed
 from epiweave.inference.likelihood._filter import (
     CONSTANT,
     SOURCES,
@@ -27,7 +27,8 @@ from epiweave.inference.likelihood._series import Series, stack
 
 
 def all_pairs(nodes):
-    return list_candidates(Problem(outbreaks=[]), np.ones(nodes, bool), with_inside=False)
+    keep = np.ones(nodes, bool)
+    return Allowed.of(Problem(outbreaks=[]), keep, directed=False, inside=False).everything()
 
 
 @settings(max_examples=25)
@@ -63,7 +64,7 @@ def test_filter_skips_missing_samples_like_least_squares():
     assert track.state[-1].item() == pytest.approx(
         values[seen] @ decay[seen] / information * decay[-1]
     )
-    assert track.spread[-1].item() == pytest.approx(1e-4 / information * decay[-1] ** 2)
+    assert track.state_variance[-1].item() == pytest.approx(1e-4 / information * decay[-1] ** 2)
     assert track.scored.sum() == 8
 
 
@@ -77,7 +78,7 @@ def test_rows_hold_the_derivatives_of_the_filter(ring, outbreaks, sir):
     entries = truth.weights.toarray()[~np.eye(16, dtype=bool)]
     model = guided(series, Dynamics(candidates.operator(entries), np.full(16, 0.2), sir), noise)
     track = run_filter(series, model, noise)
-    row = Regressions(candidates, entries, model, track).row(0, 1e-3)
+    row = Regressions(model, track).row(0, np.arange(1, 16), entries[:15], 1e-3)
 
     nudged = model.weights.copy()
     nudged[0, 1] += 1e-9

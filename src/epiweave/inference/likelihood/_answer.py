@@ -1,61 +1,95 @@
-"""The model that was asked for or, where the data plainly break it, a looser one."""
+"""The model that was asked for or, where the data break it, a wider one or a hedge.
+
+A model that misfits puts links where its errors are. So a wider model takes over if it fits
+better than its extra parameters explain, and is believed if its own residuals confirm it.
+Otherwise no model holds, and a link is only as probable as it is on average over all of them.
+"""
 
 from dataclasses import dataclass, replace
 
-from epiweave._deadline import Deadline
-from epiweave._types import Bools, Floats
+from scipy import sparse
+
+from epiweave._types import Bools, Sparse
 from epiweave.inference._estimate import Problem
-from epiweave.inference.likelihood import _posterior
-from epiweave.inference.likelihood._candidates import list_candidates
-from epiweave.inference.likelihood._fit import Fit, Variant, fit_network
-from epiweave.inference.likelihood._intervals import RateEstimates, estimate_rates
+from epiweave.inference.likelihood._attempt import Attempt, attempt
+from epiweave.inference.likelihood._check import PERSISTENT
+from epiweave.inference.likelihood._fit import Variant
 from epiweave.inference.likelihood._series import Series
-from epiweave.inference.likelihood._verdict import Judgement, judge
 
-_SUSPECT = 1.08  # the inflation from which the looser model is tried
-_EXTRA_PER_NODE = 3  # its parameters beside the weights: two rates, and one for luck
-
-_LOOSENED = (
-    "Equal links and one curing rate do not fit, so the links come from a model in which both "
-    "vary and infection also spreads inside a region; the rates are averages. The options for "
-    "directed links and a curing rate per node show them in full."
-)
-_STILL = "Predictions hold the last level; a forecast suits such data better."
+_EXTRA_PER_NODE = 3  # a wider model's parameters beside the weights: two rates, and one for luck
+_UNSUPPORTED = 0.2  # multiplies probabilities, so that the default threshold chooses no link
+# Likewise where the model's errors can pass for links: about the share of real ones among those
+# that every model was then sure of, in benchmarks/misfit.py.
+_SEVERE = 0.8
 
 
 @dataclass(frozen=True)
 class Answer:
-    fit: Fit
-    judgement: Judgement
-    rates: RateEstimates
-    summary: dict[str, Floats]  # for predictions
-    remarks: tuple[str, ...] = ()
+    """The attempt that gives the rates and the predictions, and the links that can be claimed."""
+
+    best: Attempt
+    probability: Sparse  # of the links that were not given
+    widened: bool = False  # whether the model is wider than was asked for
+    misfit: tuple[str, ...] = ()  # what the residuals show, if no model holds
+    is_severe: bool = False
 
 
-def choose_answer(series: Series, problem: Problem, keep: Bools, deadline: Deadline) -> Answer:
-    """Fit and judge the model. A model that misfits would put links where its errors are."""
-    free = problem.network is None
-    asked = Variant(problem.model == "sir", problem.directed and free, problem.delta_per_node)
-    loose = replace(asked, weighted=True, delta_per_node=True)
-    answer = _attempt(series, problem, keep, asked, deadline)
-    suspect = answer.fit.inflation > _SUSPECT or answer.judgement.advantage < 0
-    if suspect and free and loose != asked and not deadline.passed:
-        other = _attempt(series, problem, keep, loose, deadline)
-        gain = (other.fit.score - answer.fit.score) * other.fit.track.scored.sum()
-        extra = _EXTRA_PER_NODE * series.nodes + answer.fit.beliefs.probability.sum()
-        if gain > extra / 2 * other.fit.inflation:  # chance gains a half for each parameter
-            supported = other.judgement.verdict != "unidentifiable"
-            answer = replace(other, remarks=(_LOOSENED,) * supported)
-    if answer.judgement.trust < 1 and not _posterior.predicts_well(series, answer.fit):
-        return replace(answer, summary=_posterior.standing_still(series), remarks=(_STILL,))
-    return answer
+def asked_variant(problem: Problem) -> Variant:
+    free_directions = problem.directed and problem.network is None
+    return Variant(
+        sir=problem.model == "sir",
+        weighted=free_directions or bool(problem.weighted),
+        directed=problem.directed,
+        inside=free_directions,
+        delta_per_node=problem.delta_per_node,
+    )
 
 
-def _attempt(
-    series: Series, problem: Problem, keep: Bools, variant: Variant, deadline: Deadline
-) -> Answer:
-    candidates = list_candidates(problem, keep, with_inside=variant.weighted)
-    fit, rows = fit_network(series, candidates, variant, deadline)
-    rates = estimate_rates(series, fit, delta_per_node=problem.delta_per_node)
-    summary = _posterior.summarise(series, fit, rows, rates.covariance)
-    return Answer(fit, judge(series, fit), rates, summary)
+def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
+    """Fit the simplest model that holds, or hedge between those that do not."""
+    asked = best = attempt(series, problem, keep, asked_variant(problem))
+    tried = [asked]
+    loose = replace(asked.variant, weighted=True, inside=True, delta_per_node=True)
+    suspect = asked.check.findings or asked.inflation > PERSISTENT or asked.support.evidence < 0
+    if suspect and loose != asked.variant and _may_widen(problem):
+        tried.append(attempt(series, problem, keep, loose))
+        best = tried[-1] if _fits_better(tried[-1], asked) else asked
+    widened = best is not asked
+    if best.support.objection:
+        return Answer(best, _UNSUPPORTED * best.probability, widened, best.check.findings)
+    if best.check.confirms if widened else not best.check.findings:
+        return Answer(best, best.probability, widened)
+    if _may_widen(problem) and not (problem.directed or problem.undirected):
+        directed = attempt(
+            series, problem, keep, replace(asked.variant, weighted=True, directed=True)
+        )
+        if directed.check.confirms and _fits_better(directed, best):
+            return _unless_unsupported(directed) or _hedged(best, tried)
+    return _hedged(best, tried)
+
+
+def _unless_unsupported(wider: Attempt) -> Answer | None:
+    return None if wider.support.objection else Answer(wider, wider.probability, widened=True)
+
+
+def _may_widen(problem: Problem) -> bool:
+    return problem.network is None and problem.weighted is not False and not problem.deadline.passed
+
+
+def _fits_better(wider: Attempt, other: Attempt) -> bool:
+    """Tell whether a wider model gains more than chance, which gains a half for each parameter."""
+    links = other.probability.sum() / (1 if other.variant.directed else 2)
+    extra = _EXTRA_PER_NODE * other.probability.shape[0] + links
+    return bool(wider.log_likelihood - other.log_likelihood > extra / 2 * wider.inflation)
+
+
+def _hedged(best: Attempt, tried: list[Attempt]) -> Answer:
+    """Average over the models, each also with an allowance for its errors."""
+    views = [
+        view for each in tried for view in (each.probability, each.tolerant) if view is not None
+    ]
+    severe = any(each.check.is_severe for each in tried)
+    mean = sum(views[1:], views[0]) / len(views)
+    findings = best.check.findings or tried[0].check.findings
+    probability = sparse.csr_array(mean * (_SEVERE if severe else 1.0))
+    return Answer(best, probability, best is not tried[0], findings, severe)

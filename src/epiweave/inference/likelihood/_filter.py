@@ -1,7 +1,12 @@
 """An extended Kalman filter that keeps one variance for each node.
 
-Its prediction errors give the likelihood. Its states depend on the past alone, so as regressors
-they are free of the noise that biases a regression on the raw data.
+    predicted_i = (1 - delta_i) x_i + (1 - x_i - removed_i) sum_j w_ij x_j
+    x_i <- predicted_i + P_i / (P_i + R_i) (sample_i - predicted_i)
+
+P is the variance of the prediction and R that of the measurement. The prediction errors give the
+likelihood (Schweppe, 1965). The states depend on the past alone, so as regressors they are free of
+the noise that biases a regression on the raw data. Constants without a derivation are judgements,
+made on simulations like those of benchmarks/noisy.py.
 """
 
 from dataclasses import dataclass, replace
@@ -77,7 +82,7 @@ class Track:
     """What the filter knew at each sample: time x [variant x] outbreak x node."""
 
     state: Floats  # after the sample is seen
-    spread: Floats  # the variance of the state
+    state_variance: Floats
     error: Floats  # the sample less its prediction; 0 where there is none
     variance: Floats  # of that error under the model
     carried: Floats  # the share of an error in the prediction that reaches the next one
@@ -85,9 +90,9 @@ class Track:
 
     def variant(self, index: int) -> "Track":
         """Return one of several tracks that were filtered at once."""
-        arrays = (self.state, self.spread, self.error, self.variance, self.carried)
-        state, spread, error, variance, carried = (array[:, index] for array in arrays)
-        return Track(state, spread, error, variance, carried, self.scored)
+        arrays = (self.state, self.state_variance, self.error, self.variance, self.carried)
+        state, state_variance, error, variance, carried = (array[:, index] for array in arrays)
+        return Track(state, state_variance, error, variance, carried, self.scored)
 
     def precision(self) -> Floats:
         """Return the weight of each error: zero where missing, and reduced for outliers."""
@@ -103,41 +108,45 @@ def run_filter(series: Series, dynamics: Dynamics, noise: Noise, slack: float = 
     shape = np.broadcast_shapes(
         values.shape[1:], delta.shape, np.shape(dynamics.gain), noise.amounts.shape[1:]
     )
-    states, spreads, errors, carried = (np.zeros((len(values), *shape)) for _ in range(4))
+    states, state_variances, errors, carried = (np.zeros((len(values), *shape)) for _ in range(4))
     variances = np.ones_like(states)
     squares = dynamics.weights**2
-    state, spread = _start(series, noise)
-    state, spread = np.broadcast_to(state, shape), np.broadcast_to(spread, shape)
-    states[0], spreads[0] = state, spread
+    state, own_variance = _start(series, noise)
+    state, own_variance = np.broadcast_to(state, shape), np.broadcast_to(own_variance, shape)
+    states[0], state_variances[0] = state, own_variance
     guide = dynamics.guide
-    sources, doubts = (states, spreads) if guide is None else (guide.state, guide.spread)
+    sources, source_variances = (
+        (states, state_variances) if guide is None else (guide.state, guide.state_variance)
+    )
     removed: Rates = 0.0
     kept: Rates = 1.0
     for time in range(1, len(values)):
         pressure = np.clip(dynamics.gain * _spread_over(dynamics.weights, sources[time - 1]), 0, 1)
-        healthy = np.maximum(1 - state - removed, 0)
-        removed = 1 - state - healthy if dynamics.sir else 0.0
+        susceptible = np.maximum(1 - state - removed, 0)
+        removed = 1 - state - susceptible if dynamics.sir else 0.0
         predicted = step(state, pressure, delta, removed)
         slope = 1 - delta - pressure
-        spread = (
-            slope**2 * spread
+        own_variance = (
+            slope**2 * own_variance
             + _PERSISTENCE
-            * (dynamics.gain * healthy) ** 2
-            * _spread_over(squares, doubts[time - 1])
+            * (dynamics.gain * susceptible) ** 2
+            * _spread_over(squares, source_variances[time - 1])
             + noise.of_step(state, pressure, delta, removed, person, quantum)
         )
         if dynamics.sir:
             removed = removed + delta * state
         measurement = noise.of_measurement(predicted, person, quantum)
         errors[time] = error = observed[time] * (values[time] - predicted)
-        variances[time] = variance = spread + measurement
+        variances[time] = variance = own_variance + measurement
         carried[time] = slope * kept
-        spread = spread + np.maximum((error / _OUTLIER) ** 2 - variance, slack * measurement)
-        kept = np.where(observed[time], measurement / (spread + measurement), 1.0)
+        own_variance = own_variance + np.maximum(
+            (error / _OUTLIER) ** 2 - variance, slack * measurement
+        )
+        kept = np.where(observed[time], measurement / (own_variance + measurement), 1.0)
         states[time] = state = np.clip(predicted + (1 - kept) * error, 0, 1)
-        spreads[time] = spread = np.minimum(kept * spread, 1)
+        state_variances[time] = own_variance = np.minimum(kept * own_variance, 1)
     observed[0] = False
-    return Track(states, spreads, errors, variances, carried, observed)
+    return Track(states, state_variances, errors, variances, carried, observed)
 
 
 def _start(series: Series, noise: Noise) -> tuple[Floats, Floats]:
@@ -152,7 +161,7 @@ def _start(series: Series, noise: Noise) -> tuple[Floats, Floats]:
 
 def _spread_over(weights: Floats | Sparse, state: Floats) -> Floats:
     product: Floats = state.reshape(-1, state.shape[-1]) @ weights.T
-    return product.reshape(state.shape)
+    return product.reshape(*state.shape[:-1], -1)
 
 
 def removed_before(state: Floats, delta: Rates) -> Floats:

@@ -1,15 +1,22 @@
-"""The joint fit: rounds that filter the states, weigh the links and measure the noise."""
+"""The joint fit: rounds that filter the states, weigh the links and measure the noise.
+
+Each round improves the posterior of the links given the states, and then the states and the noise
+given the mean network, as in expectation maximisation. The schedule and the tolerances are
+judgements, made on simulations like those of benchmarks/noisy.py.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit
 
 from epiweave._deadline import Deadline
+from epiweave._parallel import Scheduler
 from epiweave._progress import progress
 from epiweave._types import Bools, Floats
-from epiweave.inference.likelihood._candidates import Candidates
+from epiweave.inference.likelihood._candidates import Allowed, Candidates
 from epiweave.inference.likelihood._filter import Dynamics, Noise, Track, guided, run_filter
 from epiweave.inference.likelihood._noise import (
     first_guess,
@@ -21,14 +28,21 @@ from epiweave.inference.likelihood._prior import LinkPrior
 from epiweave.inference.likelihood._propagation import Beliefs
 from epiweave.inference.likelihood._quadratic import Row
 from epiweave.inference.likelihood._rates import first_rates
-from epiweave.inference.likelihood._rows import Regressions
+from epiweave.inference.likelihood._rows import Regressions, all_rows
+from epiweave.inference.likelihood._screening import (
+    first_candidates,
+    needs_screening,
+    renewed_candidates,
+)
 from epiweave.inference.likelihood._series import Series
 
-Ending = Literal["converged", "iteration limit", "time budget"]
+Ending = Literal["converged", "stalled", "iteration limit", "time budget"]
 
 # Links first take any weight, and only then one: that keeps early mistakes from setting.
 _SPREADS = (0.7, 0.5, 0.3)
 _LARGE = 100  # nodes
+# Of the first guess at beta, which puts all infection on a first working set that misses links.
+_SCREENED_START = 1 / 3
 _MOST_ROUNDS = 20
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
 _EXCLUSION_EVERY = 4  # sweeps
@@ -40,17 +54,19 @@ _SETTLED_LINKS = 0.05  # the change of the probabilities in a round, over their 
 _SETTLED_LARGE, _SETTLED_BETA = 0.12, 0.01
 _SETTLED_FIT = 0.01  # the change of the log-likelihood in a round, for each sample of a node
 _SETBACK = 0.005  # likewise: a round that loses this much is undone
-_MOST_SETBACKS = 2  # after which the fit is as good as it gets
+_MOST_SETBACKS = 2  # after which more rounds seldom help
 _LAGGING = 3.0  # the growth of a node's noise in a round that suggests wrong links
 
 
 @dataclass(frozen=True)
 class Variant:
-    """Which form of the model to fit. Whether links are directed lies with the candidates."""
+    """Which form of the model to fit."""
 
     sir: bool
-    weighted: bool
-    delta_per_node: bool
+    weighted: bool = False
+    directed: bool = False
+    inside: bool = False  # whether infection also spreads inside a node
+    delta_per_node: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,22 +86,22 @@ class Fit:
 
 def fit_network(
     series: Series,
-    candidates: Candidates,
+    allowed: Allowed,
     variant: Variant,
     deadline: Deadline,
+    scheduler: Scheduler = None,
     like: Fit | None = None,
 ) -> tuple[Fit, list[Row]]:
     """Return the fit and the rows that it rests on, from the noise and delta of `like` if given."""
-    fit = _first_fit(series, candidates, variant, like)
+    fit = _first_fit(series, _first_candidates(series, allowed), variant, like)
     rows: list[Row] = []
     setbacks = 0
+    ending: Ending = "iteration limit"
     with progress("Fitting the network") as advance:
         for number in range(_MOST_ROUNDS):
             beliefs = _beliefs_for_round(fit, number, variant)
-            rows.clear()  # they are the bulk of the memory
-            regressions = Regressions(candidates, fit.weights, fit.dynamics, fit.track)
-            rows += (regressions.row(i, beliefs.beta, fit.inflation) for i in range(series.nodes))
-            _propagate(beliefs, rows, variant.weighted, deadline)
+            latest_rows = _rows(series, allowed, fit, beliefs, scheduler, renew=number > 0)
+            _propagate(beliefs, latest_rows, variant.weighted, deadline)
             latest = _follow(series, beliefs, fit)
             advance(1)
             comparable = number > len(_SPREADS) + 1
@@ -94,16 +110,54 @@ def fit_network(
                 setbacks += 1
                 fit.beliefs.damping /= 2
             else:
-                fit = latest
-            if settled or setbacks == _MOST_SETBACKS:
-                return replace(fit, ending="converged"), rows
-            if deadline.passed:
-                return replace(fit, ending="time budget"), rows
-    return fit, rows
+                fit, rows = latest, latest_rows
+            if settled or setbacks == _MOST_SETBACKS or deadline.passed:
+                unsettled: Ending = "stalled" if setbacks == _MOST_SETBACKS else "time budget"
+                ending = "converged" if settled else unsettled
+                break
+    return replace(fit, ending=ending), rows
+
+
+def _rows(
+    series: Series,
+    allowed: Allowed,
+    fit: Fit,
+    beliefs: Beliefs,
+    scheduler: Scheduler,
+    *,
+    renew: bool,
+) -> list[Row]:
+    """Return the rows around a fit, once `beliefs` have moved to a renewed working set."""
+    regressions = Regressions(fit.dynamics, fit.track)
+    if renew and needs_screening(allowed, series):
+        beliefs.move_to(renewed_candidates(allowed, regressions, fit.beliefs))
+    return all_rows(
+        regressions,
+        beliefs.candidates,
+        beliefs.split(beliefs.mean)[0],
+        usual_weight=beliefs.beta,
+        inflation=fit.inflation,
+        scheduler=scheduler,
+    )
+
+
+def _first_candidates(series: Series, allowed: Allowed) -> Candidates:
+    if not needs_screening(allowed, series):
+        return allowed.everything()
+    still = standing_dynamics(series.nodes)
+    track = run_filter(series, still, first_guess(series))
+    return first_candidates(allowed, Regressions(still, track))
+
+
+def standing_dynamics(nodes: int) -> Dynamics:
+    """Return the model in which every level stays where it is."""
+    return Dynamics(sparse.csr_array((nodes, nodes)), np.zeros(nodes), sir=False)
 
 
 def _first_fit(series: Series, candidates: Candidates, variant: Variant, like: Fit | None) -> Fit:
     beta, delta = first_rates(series, candidates, expit(LinkPrior(candidates).odds))
+    if candidates.omitted_weight:
+        beta *= _SCREENED_START
     noise = first_guess(series)
     if like is not None:
         noise, delta = like.noise, max(like.beliefs.delta, delta / 10)
@@ -156,10 +210,11 @@ def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
 
 
 def _settled(before: Fit, after: Fit) -> bool:
-    old, new = before.beliefs.probability, after.beliefs.probability
+    old, new = before.beliefs.probability_matrix(), after.beliefs.probability_matrix()
+    per_link = len(after.beliefs.candidates.link) / max(len(after.beliefs.probability), 1)
     allowed = _SETTLED_LINKS
     if after.beliefs.candidates.nodes > _LARGE:
         steady = abs(after.beliefs.beta / before.beliefs.beta - 1) < _SETTLED_BETA
         allowed = _SETTLED_LARGE if steady else allowed
-    links_still = np.abs(new - old).sum() <= allowed * (new.sum() + 1)
+    links_still = abs(new - old).sum() <= allowed * (new.sum() + per_link)
     return bool(links_still and abs(after.score - before.score) <= _SETTLED_FIT)

@@ -1,4 +1,11 @@
-"""How much noise of each kind the data hold: Fisher scoring on the filter's likelihood."""
+"""How much noise of each kind the data hold: Fisher scoring on the filter's likelihood,
+
+    -1/2 sum (log variance + error**2 / variance),
+
+with the amounts kept above zero. The limits on a step are judgements that keep it stable.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -41,7 +48,24 @@ def telling_cells(series: Series, track: Track) -> Bools:
 
 
 def improve_noise(series: Series, dynamics: Dynamics, noise: Noise) -> Noise:
-    """Take one scoring step for the amounts of noise, and for the scale of each node."""
+    """Take one scoring step for the amounts of noise, and for the scale of each node.
+
+    The dynamics must have a guide, which lets the nodes be filtered apart.
+    """
+    panel = series.panel()
+    part = replace(dynamics, weights=dynamics.weights[panel], delta=dynamics.delta[panel])
+    scaled = Noise(noise.amounts, noise.node_scale[panel])
+    amounts, track = _scoring_step(series.of_nodes(panel), part, scaled)
+    if len(panel) < series.nodes:
+        track = run_filter(series, dynamics, noise)
+    cells = telling_cells(series, track)
+    squared = (track.error**2 * track.precision())[cells]
+    common, scale = _node_scales(noise.node_scale, squared, np.nonzero(cells)[-1])
+    return Noise(amounts * common, scale)
+
+
+def _scoring_step(series: Series, dynamics: Dynamics, noise: Noise) -> tuple[Floats, Track]:
+    """Return better amounts, and the track under the present ones."""
     nudges = _NUDGE * _comparable_amounts(series, noise)
     variants = noise.amounts[:, None] + np.column_stack([np.zeros(SOURCES), np.diag(nudges)])
     tracks = run_filter(series, dynamics, Noise(variants[..., None, None], noise.node_scale))
@@ -60,9 +84,7 @@ def improve_noise(series: Series, dynamics: Dynamics, noise: Noise) -> Noise:
     design = (slopes / norms[:, None]).T
     least = _STEEPEST_FALL * noise.amounts
     target = misfit + design @ ((noise.amounts - least) / nudges * norms)
-    amounts = least + nnls(design, target)[0] / norms * nudges
-    common, scale = _node_scales(noise.node_scale, squared, np.nonzero(cells)[-1])
-    return Noise(amounts * common, scale)
+    return least + nnls(design, target)[0] / norms * nudges, track
 
 
 def _comparable_amounts(series: Series, noise: Noise) -> Floats:
@@ -100,13 +122,35 @@ def log_likelihood(track: Track) -> float:
 
 
 def inflation(series: Series, track: Track) -> float:
-    """Return how many errors in a row are worth one independent error: 1 where the model holds."""
-    cells = telling_cells(series, track)
-    errors = track.error * np.sqrt(track.precision()) * cells
-    lags = min(int(np.sqrt(len(errors))), len(errors) - 1)
+    """Return how many errors in a row are worth one independent error: 1 where the model holds.
+
+    This is the long-run variance of Newey and West (1987), over the plain one.
+    """
+    errors, cells = _standardised(series, track)
+    lags = _lags(track)
     power = max(np.sum(errors**2), cells.sum(), 1)  # errors within the allowance do no harm
     echoes = [np.vdot(errors[lag:], errors[:-lag]) / power for lag in range(1, lags + 1)]
     return max(1 + 2 * float(np.linspace(1, 0, lags + 1)[:-1] @ echoes), 1.0)
+
+
+def inflation_by_chance(series: Series, track: Track) -> float:
+    """Return the standard deviation of the inflation of independent errors."""
+    return 2 * float(np.sqrt(_lags(track) / 3 / max(telling_cells(series, track).sum(), 1)))
+
+
+def shared_error(series: Series, track: Track) -> float:
+    """Return the variance of the errors summed over the nodes, over that of independent ones."""
+    errors, _ = _standardised(series, track)
+    return float(np.sum(errors.sum(axis=-1) ** 2) / (np.sum(errors**2) + np.finfo(float).tiny))
+
+
+def _standardised(series: Series, track: Track) -> tuple[Floats, Bools]:
+    cells = telling_cells(series, track)
+    return track.error * np.sqrt(track.precision()) * cells, cells
+
+
+def _lags(track: Track) -> int:
+    return min(int(np.sqrt(len(track.error))), len(track.error) - 1)
 
 
 def describe_noise(

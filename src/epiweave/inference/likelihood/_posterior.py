@@ -1,24 +1,27 @@
-"""What predictions need from a fit, small enough to be saved with it."""
+"""What predictions need from a fit, small enough to be saved with it.
 
-from dataclasses import fields
+The constants are judgements; benchmarks/noisy.py measures how often the intervals hold.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from epiweave._types import Bools, Floats
+from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood._filter import (
     ENVIRONMENT,
     PROCESS,
     SOURCES,
-    Dynamics,
     Noise,
     Track,
     removed_before,
     run_filter,
 )
-from epiweave.inference.likelihood._fit import Fit
+from epiweave.inference.likelihood._fit import Fit, standing_dynamics
+from epiweave.inference.likelihood._intervals import RateEstimates
 from epiweave.inference.likelihood._noise import first_guess, improve_noise, inflation
 from epiweave.inference.likelihood._quadratic import Row
 from epiweave.inference.likelihood._series import Series
@@ -35,46 +38,44 @@ _NOISE_STEPS = 6
 _TRENDING = 2.0
 
 
-def summarise(
-    series: Series, fit: Fit, rows: list[Row], rate_covariance: Floats
-) -> dict[str, Floats]:
-    """Return the mean weights, the last state, the noise, and the doubt about each."""
-    dynamics = fit.dynamics
-    mean = fit.beliefs.candidates.matrix(fit.weights)
+def fitted_predictor(
+    series: Series, fit: Fit, rows: list[Row], rates: RateEstimates
+) -> NimfaPredictor:
+    """Return the mean weights and the reported rates at the last state, with their uncertainty."""
+    beliefs, candidates = fit.beliefs, fit.beliefs.candidates
     # The fit has absorbed some of the noise, about two samples' worth for each link.
-    absorbed = min(fit.beliefs.probability.sum() / fit.track.scored.sum(), _MOST_ABSORBED)
+    absorbed = min(beliefs.probability.sum() / fit.track.scored.sum(), _MOST_ABSORBED)
     noise = Noise(fit.noise.amounts / (1 - absorbed) ** 2, fit.noise.node_scale)
-    summary = _state_and_noise(series, fit.track, noise, fit.inflation)
-    removed = removed_before(fit.track.state, dynamics.delta)[series.lengths[-1] - 1, -1]
-    removed = np.minimum(removed, 1 - summary["state"]) * dynamics.sir
-    path = iterate(
-        mean,
-        dynamics.delta,
-        summary["state"],
-        _LOOK_AHEAD,
-        removed=removed if dynamics.sir else None,
-        clip=True,
-    )
+    state, uncertainty = _last_state(series, fit.track, noise, fit.inflation)
+    removed = None
+    if fit.dynamics.sir:
+        removed = removed_before(fit.track.state[: series.lengths[-1], -1], fit.dynamics.delta)[-1]
+        removed = np.minimum(removed, 1 - state)
+    entries = fit.weights * (fit.weights > _NEGLIGIBLE * fit.weights.max(initial=0))
+    if_present = np.maximum(beliefs.slab.mean[candidates.link], entries) + np.finfo(float).tiny
+    chance = np.where(candidates.certain[candidates.link], 0, entries / if_present)
+    weights, probability = candidates.matrix(rates.gain * entries), candidates.matrix(chance)
+    weights.eliminate_zeros()
+    probability.eliminate_zeros()
+    path = iterate(weights, rates.delta, state, _LOOK_AHEAD, removed=removed, clip=True)
     basis = np.linalg.svd(path, full_matrices=False)[2][:_DIRECTIONS]
-    entries = sparse.coo_array(mean)
-    kept = entries.data > _NEGLIGIBLE * entries.data.max(initial=0)
-    return summary | {
-        "weights": entries.data[kept],
-        "ends": np.stack(entries.coords)[:, kept],
-        "delta": dynamics.delta,
-        "removed": removed,
-        "basis": basis,
-        "row_root": np.stack([_row_root(fit, node, row, basis) for node, row in enumerate(rows)]),
-        "rate_root": _square_root(rate_covariance),
-    }
+    row_root = np.stack([_row_root(fit, node, row, basis) for node, row in enumerate(rows)])
+    return NimfaPredictor(
+        weights=weights,
+        delta=rates.delta,
+        state=state,
+        removed=removed,
+        link_probability=probability if probability.nnz else None,
+        uncertainty=replace(
+            uncertainty, basis=basis, row_root=row_root, rate_root=_square_root(rates.covariance)
+        ),
+    )
 
 
-def standing_still(series: Series) -> dict[str, Floats]:
-    """Return the summary of a model in which each level only wanders."""
-    nodes = series.nodes
-    summary = blank(np.zeros(nodes))
-    dynamics = Dynamics(sparse.csr_array((nodes, nodes)), np.zeros(nodes), sir=False)
-    noise = first_guess(series)
+def wandering_predictor(series: Series) -> NimfaPredictor:
+    """Return a model in which each level only wanders."""
+    dynamics, noise = standing_dynamics(series.nodes), first_guess(series)
+    dynamics = replace(dynamics, guide=run_filter(series, dynamics, noise))
     for _ in range(_NOISE_STEPS):
         noise = improve_noise(series, dynamics, noise)
     track = run_filter(series, dynamics, noise)
@@ -82,55 +83,59 @@ def standing_still(series: Series) -> dict[str, Floats]:
     if widening > _TRENDING:  # an average of past samples would lag behind the last
         amounts = noise.amounts * np.isin(np.arange(SOURCES), [PROCESS, ENVIRONMENT])
         track = run_filter(series, dynamics, Noise(amounts, noise.node_scale))
-    return summary | _state_and_noise(series, track, noise, widening)
+    state, uncertainty = _last_state(series, track, noise, widening)
+    return replace(constant_predictor(state), uncertainty=uncertainty)
 
 
-def blank(state: Floats) -> dict[str, Floats]:
-    """Return the summary of nodes that keep their level, without any noise."""
+def constant_predictor(state: Floats) -> NimfaPredictor:
+    """Return a model of nodes that keep their level, without any noise."""
     nodes = len(state)
-    zeros = ("state_variance", "delta", "removed", "node_scale", "quantum")
-    return {name: np.zeros(nodes) for name in zeros} | {
-        "state": state,
-        "noise": np.zeros(SOURCES),
-        "weights": np.zeros(0),
-        "ends": np.zeros((2, 0)),
-        "basis": np.zeros((0, nodes)),
-        "row_root": np.zeros((nodes, 1, 1)),
-        "rate_root": np.zeros((2, 2)),
-    }
-
-
-def among_all(summary: dict[str, Floats], keep: Bools, levels: Floats) -> dict[str, Floats]:
-    """Put back the nodes that were left out of the fit. They stay at their `levels`."""
-    whole = dict(summary, ends=np.flatnonzero(keep)[summary["ends"].astype(int)].astype(float))
-    for name in (
-        "state",
-        "state_variance",
-        "delta",
-        "removed",
-        "node_scale",
-        "quantum",
-        "row_root",
-    ):
-        whole[name] = np.zeros((len(keep), *summary[name].shape[1:]))
-        whole[name][keep] = summary[name]
-    whole["state"][~keep] = levels[~keep]
-    whole["basis"] = np.zeros((len(summary["basis"]), len(keep)))
-    whole["basis"][:, keep] = summary["basis"]
-    return whole
-
-
-def as_predictor(summary: dict[str, Floats], problem: Problem) -> NimfaPredictor:
-    """Return the summary over all nodes as a model that runs forward."""
-    nodes, (targets, sources) = len(summary["state"]), summary["ends"].astype(np.intp)
     return NimfaPredictor(
-        weights=sparse.csr_array((summary["weights"], (targets, sources)), shape=(nodes, nodes)),
-        delta=summary["delta"],
-        state=summary["state"],
-        removed=summary["removed"] if problem.model == "sir" else None,
-        population=problem.people,
-        uncertainty=Uncertainty(**{part.name: summary[part.name] for part in fields(Uncertainty)}),
+        weights=sparse.csr_array((nodes, nodes)),
+        delta=np.zeros(nodes),
+        state=state,
+        uncertainty=_no_uncertainty(nodes),
     )
+
+
+def among_all(
+    model: NimfaPredictor, keep: Bools, levels: Floats, problem: Problem
+) -> NimfaPredictor:
+    """Put back the nodes that were left out of the fit. They stay at their `levels`."""
+
+    def padded(values: Floats) -> Floats:
+        whole = np.zeros((len(keep), *values.shape[1:]))
+        whole[keep] = values
+        return whole
+
+    uncertainty, chance = model.uncertainty, model.link_probability
+    assert uncertainty is not None
+    removed = np.zeros(len(keep)) if model.removed is None else padded(model.removed)
+    return NimfaPredictor(
+        weights=links_among_all(model.weights, keep),
+        delta=padded(np.asarray(model.delta)),
+        state=np.where(keep, padded(model.state), levels),
+        removed=removed if problem.model == "sir" else None,
+        population=problem.people,
+        link_probability=None if chance is None else links_among_all(chance, keep),
+        uncertainty=replace(
+            uncertainty,
+            state_variance=padded(uncertainty.state_variance),
+            basis=padded(uncertainty.basis.T).T,
+            row_root=padded(uncertainty.row_root),
+            node_scale=padded(uncertainty.node_scale),
+            quantum=padded(uncertainty.quantum),
+        ),
+    )
+
+
+def links_among_all(links: Sparse, keep: Bools) -> Sparse:
+    """Return a matrix over the kept nodes as one over all."""
+    entries = sparse.coo_array(links)
+    target, source = np.flatnonzero(keep)[np.stack(entries.coords)]
+    whole = sparse.csr_array((entries.data, (target, source)), shape=(len(keep), len(keep)))
+    whole.eliminate_zeros()
+    return whole
 
 
 def predicts_well(series: Series, fit: Fit) -> bool:
@@ -153,18 +158,31 @@ def predicts_well(series: Series, fit: Fit) -> bool:
     )
 
 
-def _state_and_noise(
+def _last_state(
     series: Series, track: Track, noise: Noise, widening: float
-) -> dict[str, Floats]:
-    amounts = noise.amounts.copy()
+) -> tuple[Floats, Uncertainty]:
+    """Return the last state, with its variance and the noise to come."""
+    amounts, last = noise.amounts.copy(), (series.lengths[-1] - 1, -1)
     amounts[[PROCESS, ENVIRONMENT]] *= widening  # errors that persist add up faster
-    return {
-        "state": track.state[series.lengths[-1] - 1, -1],
-        "state_variance": track.spread[series.lengths[-1] - 1, -1],
-        "noise": amounts,
-        "node_scale": noise.node_scale,
-        "quantum": series.quantum,
-    }
+    return track.state[last].copy(), replace(
+        _no_uncertainty(series.nodes),
+        state_variance=track.state_variance[last].copy(),  # a view would hold the whole track
+        noise=amounts,
+        node_scale=noise.node_scale,
+        quantum=series.quantum,
+    )
+
+
+def _no_uncertainty(nodes: int) -> Uncertainty:
+    return Uncertainty(
+        state_variance=np.zeros(nodes),
+        rate_root=np.zeros((2, 2)),
+        basis=np.zeros((0, nodes)),
+        row_root=np.zeros((nodes, 1, 1)),
+        noise=np.zeros(SOURCES),
+        node_scale=np.zeros(nodes),
+        quantum=np.zeros(nodes),
+    )
 
 
 def _row_root(fit: Fit, node: int, row: Row, basis: Floats) -> Floats:

@@ -1,11 +1,15 @@
-"""A row's log-likelihood as a quadratic form, and its posterior under normal sites."""
+"""A row's log-likelihood as a quadratic form, and its posterior under normal sites.
+
+A large row is compressed by a pivoted Cholesky factorisation. The thresholds for that were chosen
+by timing, and by the accuracy on simulations like those of benchmarks/noisy.py.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from epiweave._types import Floats
+from epiweave._types import Floats, Rates
 
 _COMPRESS_FROM = 120  # unknowns; below, the full matrix is as fast
 # Information on a weight of the usual size that is left to the diagonal: gladly, and at most.
@@ -51,6 +55,23 @@ class Row:
             return product
         return self.matrix.T @ product + self.remainder[:, None] * columns
 
+    def log_evidence(self, mean: Floats, variance: Floats) -> float:
+        """Return the log of the likelihood's integral over independent normal unknowns."""
+        offset, deviation = mean - self.centre, np.sqrt(variance)
+        pulled = self.times(offset[:, None])[:, 0]
+        root = _inverse_factor(deviation[:, None] * self.times(np.diag(deviation)), 1.0)
+        gain = root @ (deviation * (self.score - pulled))
+        at_mean = offset @ (self.score - pulled / 2)
+        return float(at_mean + gain @ gain / 2 + np.log(root.diagonal()).sum())
+
+    def blurred(self, variance: Floats) -> "Row":
+        """Return the likelihood of unknowns to which independent normal errors are added."""
+        deviation = np.sqrt(variance) + np.finfo(float).eps
+        values, vectors = np.linalg.eigh(deviation[:, None] * self.times(np.diag(deviation)))
+        values, back = np.maximum(values, 0), vectors / deviation[:, None]
+        score = back @ ((deviation * self.score) @ vectors / (1 + values))
+        return Row(score, self.centre, (back * (values / (1 + values))) @ back.T)
+
     def covariance(self, site_variance: Floats) -> Covariance:
         """Return the inverse of ``G + diag(1 / site_variance)``."""
         if self.remainder is None:
@@ -81,7 +102,7 @@ def make_row(gram: Floats, score: Floats, centre: Floats, usual_weight: float) -
     return Row(score, centre, matrix, np.maximum(gram.diagonal() - np.sum(matrix**2, axis=0), 0))
 
 
-def _inverse_factor(matrix: Floats, added: Floats) -> Floats:
+def _inverse_factor(matrix: Floats, added: Rates) -> Floats:
     """Return the inverse of the lower Cholesky factor of ``matrix + diag(added)``."""
     for jitter in _JITTERS:
         total = matrix.copy()

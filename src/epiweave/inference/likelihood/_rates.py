@@ -1,7 +1,8 @@
 """Beta and delta on a given pattern of weights, with every effect on the filter counted.
 
 The rows take the states of the other nodes as given. A change of beta or delta moves all states
-at once, so it needs the derivative of the whole filter.
+at once, so it needs the derivative of the whole filter. With J those derivatives of the
+standardised errors e, the Gauss-Newton step is (J'J)^-1 J'e. The limits are judgements.
 """
 
 from dataclasses import dataclass, replace
@@ -35,8 +36,7 @@ def step_rates(series: Series, dynamics: Dynamics, noise: Noise) -> RateStep:
     slopes = np.stack([errors[0] - errors[1], errors[2] - errors[0]]) / _NUDGE
     flat = slopes.reshape(2, -1)
     inverse = np.linalg.pinv(flat @ flat.T + np.eye(2), hermitian=True)
-    scores = (slopes * errors[0]).sum(axis=-1).reshape(2, -1)  # one for each sample
-    change = inverse @ scores.sum(axis=1)
+    change = inverse @ (flat @ errors[0].ravel())
     change /= max(np.abs(change).max() / _LARGEST_STEP, 1)
     return RateStep(change, inverse)
 
@@ -50,7 +50,7 @@ def first_rates(series: Series, candidates: Candidates, probability: Floats) -> 
     root = 1 / np.sqrt(level + level.mean() + np.finfo(float).eps)[seen]
     design = np.stack([((1 - level) * (level @ graph.T))[seen], -level[seen]]) * root
     beta, delta = np.linalg.lstsq(design.T, change[seen] * root)[0]
-    pace = np.linalg.norm(change[seen] * root) / (np.linalg.norm(design[1]) or 1.0)
-    delta = float(np.clip(max(delta, pace), _SLOWEST, _FASTEST))
+    turnover = np.linalg.norm(change[seen] * root) / (np.linalg.norm(design[1]) or 1.0)
+    delta = float(np.clip(max(delta, turnover), _SLOWEST, _FASTEST))
     degree = graph.sum() / series.nodes or 1.0
     return float(np.clip(beta * degree, delta, 1) / degree), delta

@@ -1,7 +1,9 @@
 """Does the network explain the data better than having no links at all?
 
 Regions that share a season rise and fall together, and a network can imitate that. Each rival
-predicts a node from its own past and from the average of the others, whichever they are.
+predicts a node from its own past and from the average of the others, whichever they are. Over n
+steps, the network gains n / 2 log(the rival's squared leave-one-out errors / its own).
+The margins are judgements, checked by the part `seasons` of benchmarks/noisy.py.
 """
 
 import numpy as np
@@ -40,7 +42,8 @@ def advantage(series: Series, track: Track, inflation: float) -> float:
     values = np.where(np.isfinite(series.values), series.values, track.state)
     total = values.sum(axis=-1)
     gained = np.zeros(len(_RIVALS))
-    for node in range(series.nodes):
+    panel = series.panel()
+    for node in panel:
         own, seen = values[..., node], track.scored[1:, :, node]
         weight = 1 / np.sqrt(track.variance[1:, :, node][seen])
         predictors = _predictors(own, (total - own) / max(series.nodes - 1, 1))
@@ -51,7 +54,8 @@ def advantage(series: Series, track: Track, inflation: float) -> float:
             design = np.column_stack([columns[name] for name in names])
             rival = _loss(_left_out_errors(design, target))
             gained[index] += seen.sum() / 2 * np.log((rival + 1) / (network + 1))
-    return float(np.min(gained / inflation - series.nodes * np.array(list(_RIVALS.values()))))
+    margins = np.array(list(_RIVALS.values()))
+    return series.nodes * float(np.min(gained / len(panel) / inflation - margins))
 
 
 def _predictors(own: Floats, others: Floats) -> dict[str, Floats]:

@@ -1,13 +1,15 @@
 """The outbreaks side by side, as the filter takes them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epiweave._types import Bools, Floats, Ints
 
 _RESOLVED_ABOVE = 5  # quanta; below, a count says little about the size of the noise
+# What all nodes share is measured on a panel of them. This many values give a variance to 0.4%.
+_PANEL_VALUES, _LEAST_PANEL = 120_000, 50
 
 
 @dataclass(frozen=True)
@@ -18,10 +20,20 @@ class Series:
     lengths: Ints
     person: Floats  # the share of a node that one person is; 1 where the population is unknown
     quantum: Floats  # the finest difference that a node's values can express
+    seed: int = 0
 
     @property
     def nodes(self) -> int:
         return len(self.person)
+
+    def panel(self) -> Ints:
+        """Return all nodes or, of large data, a random few that stand for all."""
+        size = max(_PANEL_VALUES // self.values[..., 0].size, _LEAST_PANEL)
+        return np.sort(np.random.default_rng(self.seed).permutation(self.nodes)[:size])
+
+    def of_nodes(self, nodes: Ints) -> "Series":
+        values, person, quantum = self.values[..., nodes], self.person[nodes], self.quantum[nodes]
+        return replace(self, values=np.ascontiguousarray(values), person=person, quantum=quantum)
 
     def resolved(self, level: Floats) -> Bools:
         """Mark the levels that are large enough for the noise to be near normal."""
@@ -35,7 +47,9 @@ def varying_nodes(outbreaks: Sequence[Floats]) -> Bools:
     return varying
 
 
-def stack(outbreaks: Sequence[Floats], people: Floats | None, keep: Bools) -> Series:
+def stack(
+    outbreaks: Sequence[Floats], population: Floats | None, keep: Bools, seed: int = 0
+) -> Series:
     """Lay the kept nodes of all outbreaks on one grid, each from its first observed sample."""
     runs = [np.asarray(run, dtype=float)[:, keep] for run in outbreaks]
     runs = [run[np.isfinite(run).any(axis=1).argmax() :] for run in runs]
@@ -43,9 +57,11 @@ def stack(outbreaks: Sequence[Floats], people: Floats | None, keep: Bools) -> Se
     values = np.full((lengths.max(), len(runs), int(keep.sum())), np.nan)
     for index, run in enumerate(runs):
         values[: len(run), index] = run
-    person = np.ones(values.shape[-1]) if people is None else 1 / people[keep]
+    person = np.ones(values.shape[-1]) if population is None else 1 / population[keep]
     quantum = _finest_gaps(values)
-    return Series(values, lengths, person, quantum if people is None else np.fmin(quantum, person))
+    if population is not None:
+        quantum = np.fmin(quantum, person)
+    return Series(values, lengths, person, quantum, seed)
 
 
 def _finest_gaps(values: Floats) -> Floats:

@@ -1,0 +1,64 @@
+"""Whether the data support a network at all, against models in which regions have no contact.
+
+The network's log evidence is its gain in log-likelihood over the best such rival, less the price
+of choosing its links: the Kullback-Leibler divergence of their posterior from their prior.
+The thresholds are judgements, checked by the part `seasons` of benchmarks/noisy.py.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, rel_entr
+
+from epiweave._deadline import NEVER
+from epiweave._errors import counted
+from epiweave.inference.likelihood._candidates import Allowed
+from epiweave.inference.likelihood._fit import Fit, Variant, fit_network
+from epiweave.inference.likelihood._rival import advantage
+from epiweave.inference.likelihood._series import Series
+
+_LEAST_STEPS = 8  # for each node; with fewer, the noise cannot be told from the links
+_BEYOND_DOUBT = 20.0  # log evidence for each node, from which no further rival is tried
+_SEPARATE_MARGIN = 8.0  # for each node; the gain from imitating the shape of a neighbour's curve
+
+_NO_BETTER = (
+    "Each region's own past and the trend that all share explain the data as well as any "
+    "network, so the probabilities only rank guesses and the rates mean little. Several outbreaks "
+    "that start in different regions, under steady conditions, would show the links."
+)
+
+
+@dataclass(frozen=True)
+class Support:
+    evidence: float = 0.0  # log evidence for the network over a rival without links
+    objection: str = ""  # why no link can be claimed, if so
+    has_choice: bool = True  # whether any link between nodes was left to the data
+
+
+def weigh_support(series: Series, fit: Fit) -> Support:
+    """Decide whether the links that were not given earn their place."""
+    beliefs = fit.beliefs
+    free = beliefs.candidates.free
+    if not free.any():
+        return Support(has_choice=False)
+    steps = int(np.median(fit.track.scored.sum(axis=(0, 1))))
+    if steps < _LEAST_STEPS:
+        return Support(
+            objection=f"With {counted(steps, 'observed step')} for each region, links cannot be "
+            f"told from noise. At least {_LEAST_STEPS} are needed, and usually several longer "
+            "outbreaks."
+        )
+    found, prior = beliefs.probability[free], expit(beliefs.prior.odds[free])
+    price = float(np.sum(rel_entr(found, prior) + rel_entr(1 - found, 1 - prior)))
+    evidence = advantage(series, fit.track, fit.inflation) - price
+    if 0 < evidence < _BEYOND_DOUBT * series.nodes:
+        evidence = min(evidence, _over_separate_epidemics(series, fit) - price)
+    return Support(evidence, "" if evidence > 0 else _NO_BETTER)
+
+
+def _over_separate_epidemics(series: Series, fit: Fit) -> float:
+    """Return the gain in log-likelihood over the same model with spread inside nodes only."""
+    variant = Variant(fit.dynamics.sir, weighted=True, inside=True, delta_per_node=True)
+    separate, _ = fit_network(series, Allowed.only_inside(series.nodes), variant, NEVER, like=fit)
+    gain = (fit.score - separate.score) * fit.track.scored.sum() / fit.inflation
+    return float(gain - _SEPARATE_MARGIN * series.nodes)
