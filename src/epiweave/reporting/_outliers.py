@@ -7,26 +7,41 @@ median. A median follows any rise, fall or step exactly, so only a brief excursi
 import numpy as np
 from scipy.ndimage import median_filter
 
-from epiweave._types import Bools, Floats
+from epiweave._types import Bools, Floats, Ints
 from epiweave.reporting._series import (
     WEEK,
     carried,
     deviation,
     log_ratio,
+    means,
     roughness,
 )
 
-# Judgements, checked by the false alarms that benchmarks/reporting.py counts.
-OUTLIER_SCORE = 5.0
-BACKLOG_RATIO = 2.5
-_SHORT_RATIO = 1.7
+# Chosen on benchmarks/reporting.py. A day that is wrongly set aside costs less than a week.
+_DAILY_SCORE, _SCORE = 3.5, 5.0
+_BACKLOG_RATIO, _BATCH_RATIO, _SHORT_RATIO = 2.5, 4.0, 1.7
+
+
+def backlog_limit(usual: Floats, daily: bool) -> Floats:
+    """Return the log ratio from which a value is a backlog, given its `usual` deviation."""
+    return np.maximum((_DAILY_SCORE if daily else _SCORE) * usual, np.log(_BACKLOG_RATIO))
 
 
 def outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     """Return the values far above, and those far below, the values on both sides of them."""
     expected = median_filter(carried(rates), WEEK + 2 if daily else 3, mode="nearest", axes=0)
-    surprise = log_ratio(rates, expected)
-    limit = OUTLIER_SCORE * deviation(roughness(rates), expected)
-    high = surprise > np.maximum(limit, np.log(BACKLOG_RATIO))
-    low = -surprise > np.maximum(limit, np.log(_SHORT_RATIO))
-    return high, low
+    surprise, usual = log_ratio(rates, expected), deviation(roughness(rates), expected)
+    low = -surprise > np.maximum(_SCORE * usual, np.log(_SHORT_RATIO))
+    return surprise > backlog_limit(usual, daily), low
+
+
+def swollen_batches(rates: Floats, start: Ints, stop: Ints) -> Bools:
+    """Return the batches of days that hold a backlog. They are too wide for the median.
+
+    A batch must stand out from the week after it, and from the week before it continued.
+    """
+    before, older = (means(rates, start - (k + 1) * WEEK, start - k * WEEK) for k in range(2))
+    continued = before * np.exp(np.maximum(log_ratio(before, older), 0))
+    expected = np.maximum(continued, means(rates, stop, stop + WEEK))
+    swollen = log_ratio(rates, expected) > np.log(_BATCH_RATIO)
+    return np.asarray(swollen & (stop - start > 1) & (older > 0))

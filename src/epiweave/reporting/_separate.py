@@ -12,7 +12,7 @@ import numpy as np
 from epiweave._types import Bools, Floats
 from epiweave.reporting._batches import covering, spans
 from epiweave.reporting._latest import latest_outliers
-from epiweave.reporting._outliers import outliers
+from epiweave.reporting._outliers import outliers, swollen_batches
 from epiweave.reporting._result import Habits, Reporting
 from epiweave.reporting._series import WEEK, run_sums, sums, trailing
 from epiweave.reporting._silence import silent_zeros
@@ -58,34 +58,32 @@ def separate(
     """
     reports = np.maximum(np.asarray(reports, dtype=float), 0)
     daily = has_weekdays(reports) if daily is None else daily
+    cycle = WEEK if daily else 1
+
     blank = np.isnan(reports)
     silent, ceased = silent_zeros(reports, daily)
     gaps = silent | (blank & (run_sums(blank, blank) <= _LONGEST_BLANK))
     odds = np.where(blank, _ODDS_BLANK, _ODDS_DAILY_ZERO if daily else 0.0)
     covers = covering(reports, gaps, odds, daily) & additive
-    awaited = silent & trailing(silent | blank)
-
-    # Outliers and weekday factors each hide the other, so the factors are estimated twice.
-    factors = np.ones(reports.shape)
+    chances = report_chances(gaps) if daily and additive else np.ones((cycle, reports.shape[1]))
+    factors = _factors(reports, gaps, covers) if daily else np.ones(reports.shape)
     rates, length = _rates(reports, gaps, covers, factors)
-    if daily:
-        factors = weekday_factors(rates)
-        odd = np.any([*_anomalies(_rates(reports, gaps, covers, factors)[0], daily)], axis=0)
-        factors = weekday_factors(np.where(odd, np.nan, rates))
-        rates = _rates(reports, gaps, covers, factors)[0]
-    chances = report_chances(gaps) if daily and additive else np.ones((1, reports.shape[1]))
-    cycle = WEEK if daily else 1
-    chances = np.broadcast_to(chances, (cycle, reports.shape[1]))
-    unexpected = awaited & (chances[(np.arange(len(reports)) - len(reports)) % cycle] == 1)
-    high, low, incomplete = _anomalies(np.where(unexpected, 0.0, rates), daily)
-    incomplete &= np.isfinite(rates) & provisional
-    low &= (length == 1) & ~gaps & ~incomplete
 
+    # A last zero on a day that should have a report may be the end of values that are filling in.
+    awaited = silent & trailing(silent | blank)
+    due = chances[np.arange(-len(reports), 0) % cycle] == 1
+    high, low, incomplete = _anomalies(np.where(awaited & due, 0.0, rates), daily)
+    incomplete &= (incomplete & ~gaps).any(axis=0) & ~blank & provisional
+    awaited &= ~incomplete
+    low &= (length == 1) & ~gaps & ~incomplete
     if low.any():
         made_up = covering(np.where(gaps, np.nan, rates), low, np.zeros(rates.shape), daily)
         covers |= made_up & additive
         rates, length = _rates(reports, gaps | low, covers, factors)
     high &= ~incomplete & (length == 1)
+    if daily and covers.any():
+        high |= swollen_batches(rates, *spans(gaps | low, covers))
+
     occurred = np.where(high | incomplete, np.nan, rates)
     deferred = (gaps | low) & np.isfinite(rates)
     catches_up = (deferred & silent)[-_PRECEDENT:].any(axis=0)
@@ -95,7 +93,7 @@ def separate(
         daily=daily,
         habits=Habits(
             deferred=deferred,
-            dropped=(silent | low) & ~deferred & ~awaited,
+            dropped=(silent | low) & ~(deferred | awaited | incomplete),
             backlog=high,
             awaited=awaited,
             incomplete=incomplete,
@@ -106,6 +104,14 @@ def separate(
         blank=blank[-2 * WEEK :].sum(axis=0) > silent[-2 * WEEK :].sum(axis=0),
         owed=awaited.sum(axis=0) * catches_up,
     )
+
+
+def _factors(reports: Floats, gaps: Bools, covers: Bools) -> Floats:
+    """Return the weekday factors. They and outliers hide each other, so they are found twice."""
+    rates, length = _rates(reports, gaps, covers, np.ones(reports.shape))
+    first = weekday_factors(rates, length >= WEEK)
+    odd = np.any(_anomalies(_rates(reports, gaps, covers, first)[0], daily=True), axis=0)
+    return weekday_factors(np.where(odd, np.nan, rates), length >= WEEK)
 
 
 def _rates(reports: Floats, gaps: Bools, covers: Bools, factors: Floats) -> tuple[Floats, Floats]:

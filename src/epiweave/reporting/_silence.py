@@ -9,6 +9,7 @@ import numpy as np
 
 from epiweave._types import Bools, Floats
 from epiweave.reporting._series import (
+    FALLING,
     WEEK,
     at,
     earlier,
@@ -24,10 +25,11 @@ from epiweave.reporting._series import (
 _DAILY_SIZE = 3.0  # daily counts scatter widely, and their batches hide by how much
 _LARGEST_SIZE = 10.0
 _DAILY_SURPRISE, _SURPRISE = -np.log(1e-3), -np.log(1e-5)
+_WEEKDAY_SHARE = 2 / 3  # of the evidence: seven weekdays give chance more runs to try
 _LEVEL_DAYS = 14
 _LONGEST_DAYS, _LONGEST_SAMPLES = 28, 3  # a longer run of zeros is believed
 _PRECEDENT = 56  # samples for which a region's gaps are remembered
-_FALLING = 0.6  # a zero after a step down to this share continues a fall
+_FALLING_DAYS = 0.4  # last zeros continue a fall if three days had this share of the level
 
 
 def silent_zeros(reports: Floats, daily: bool) -> tuple[Bools, Bools]:
@@ -52,6 +54,10 @@ def _improbable_days(reports: Floats, zero: Bools) -> Bools:
     # The last week follows a fall. The week before keeps a lone cluster from setting the level.
     weeks = [means(reports, start - (k + 1) * WEEK, start - k * WEEK) for k in range(2)]
     before = np.minimum(weeks[0], np.where(start > WEEK, 2 * weeks[1], np.inf))
+    falling = means(reports, start - 3, start) < _FALLING_DAYS * means(
+        reports, start - 10, start - 3
+    )
+    before[falling & (stop == len(zero))] = 0.0
     after = means(reports, start, stop + _LEVEL_DAYS)
     opening = (start == 0) & (stop < WEEK)  # the table may begin between two batches
     level = np.select([stop == len(zero), opening], [before, after], np.minimum(before, after))
@@ -59,8 +65,7 @@ def _improbable_days(reports: Floats, zero: Bools) -> Bools:
     evidence = run_sums(surprise, zero)
     for day in range(min(WEEK, len(zero))):
         weekly = run_sums(surprise[day::WEEK], zero[day::WEEK] & (level[day::WEEK] > 0))
-        # Among many zeros, a long run on one weekday arises by chance sooner or later.
-        evidence[day::WEEK] = np.maximum(evidence[day::WEEK], weekly / 2)
+        evidence[day::WEEK] = np.maximum(evidence[day::WEEK], weekly * _WEEKDAY_SHARE)
     improbable: Bools = zero & (evidence > _DAILY_SURPRISE)
     return improbable
 
@@ -69,7 +74,7 @@ def _improbable_samples(reports: Floats, zero: Bools) -> Bools:
     start, stop = latest(~zero) + 1, earliest(~zero)
     last, second_last = at(reports, start - 1), at(earlier(reports, 1), start - 1)
     before = np.fmin(last, means(reports, start - 4, start))
-    falling = (last < _FALLING * second_last) & (stop == len(zero))
+    falling = (last < FALLING * second_last) & (stop == len(zero))
     after = np.where(stop == len(zero), np.inf, means(reports, start, stop + 2))
     level = np.where(falling | (start == 0), 0.0, np.minimum(before, after))
     size = 1 / (roughness(np.where(zero, np.nan, reports)) ** 2 + 1 / _LARGEST_SIZE)

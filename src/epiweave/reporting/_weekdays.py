@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.stats import f_oneway
 
 from epiweave._types import Bools, Floats
-from epiweave.reporting._series import WEEK, carried, log_ratio, steadiness
+from epiweave.reporting._series import WEEK, carried, latest, log_ratio, steadiness
 
 # Judgements, checked by benchmarks/reporting.py.
 _FALSE_ALARM = 1e-3
@@ -33,14 +33,17 @@ def has_weekdays(reports: Floats) -> bool:
     return all(np.ptp(day) == 0 for day in days) or bool(f_oneway(*days).pvalue < _FALSE_ALARM)
 
 
-def weekday_factors(rates: Floats) -> Floats:
-    """Return a factor for each cell. Those of the last seven rows have a mean of 1."""
+def weekday_factors(rates: Floats, flat: Bools) -> Floats:
+    """Return a factor for each cell. Those of the last seven rows have a mean of 1.
+
+    The `flat` cells are from reports of a week or more, which show no pattern.
+    """
     if len(rates) < 2 * WEEK:
         return np.ones(rates.shape)
     mean = uniform_filter1d(carried(rates), WEEK, axis=0).clip(min=0)
     weights = np.where(np.isnan(rates), 0.0, steadiness(mean))
     weights[: WEEK // 2] = weights[-(WEEK // 2) :] = 0.0
-    ratios = _by_week(np.fmin(rates / (mean + 1e-9), _LARGEST_RATIO))
+    ratios = _by_week(np.where(flat, 1.0, np.fmin(rates / (mean + 1e-9), _LARGEST_RATIO)))
     weights = _by_week(weights)
     pooled = weights.sum(axis=2, keepdims=True)
     shared = (weights * ratios).sum(axis=2, keepdims=True) / (pooled + 1e-9)
@@ -86,4 +89,9 @@ def report_chances(silent: Bools) -> Floats:
     exceptions = np.abs(shares - schedule).sum(axis=0)
     settled = (weeks[-1] == weeks[-2]).all(axis=0)
     kept = schedule.any(axis=0) & (settled | (exceptions < _MOST_EXCEPTIONS * schedule.sum(axis=0)))
-    return np.where(kept, schedule, np.maximum(shares.mean(axis=0), 1 / (whole * WEEK)))
+    chances = np.where(kept, schedule, np.maximum(shares.mean(axis=0), 1 / (whole * WEEK)))
+    # Two reports a week apart, and none since, are enough for the commonest rhythm of all.
+    last = latest(~silent)
+    previous = np.take_along_axis(last, (last[-1:] - 1).clip(min=0), axis=0)[0]
+    weekly = (last[-1] - previous == WEEK) & (previous >= 0) & (weeks[-1].sum(axis=0) == 1)
+    return np.where(weekly, weeks[-1], chances)
