@@ -3,7 +3,7 @@ from ._fit_plots import prediction, reproduction, singular_values, steady_state
 from ._forecast_plots import accuracy, fan, transmission
 from ._link_plots import network, region_map
 from ._reproduction import write_experiments
-from ._results import write_backtest, write_fit, write_forecast, write_submission
+from ._results import write_backtest, write_fit, write_forecast
 from ._simulation import write_simulation
 from ._summaries import demo_facts, score_table
 from ._text import Table, number, printable, some_of
@@ -30,5 +30,4 @@ __all__ = [
     "write_fit",
     "write_forecast",
     "write_simulation",
-    "write_submission",
 ]

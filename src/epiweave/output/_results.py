@@ -69,12 +69,6 @@ def write_forecast(
     return facts
 
 
-def write_submission(forecast: Forecast, folder: Path, model_id: str, target: str) -> None:
-    """Write the forecast under the name that a hub expects."""
-    table = forecast.to_hubverse(target)
-    write_csv(table, folder / f"{table['reference_date'].iloc[0]}-{model_id}.csv")
-
-
 def write_backtest(backtest: Backtest, folder: Path, *, report: bool) -> Facts:
     """Write the scores of a backtest."""
     facts = _summaries.backtest_facts(backtest)
