@@ -53,6 +53,7 @@ nav:
       - reference.md
       - python.md
       - commands.md
+      - outputs.md
       - glossary.md
   - Methods:
       - method-clean.md

@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import epiweave as ew
 from epiweave.cli import app
@@ -93,12 +94,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_everything_public():
-    from typer.main import get_command
-
-    manual = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("reference.md", "input.md")
-    )
-    commands = get_command(app).commands
-    flags = [flag for c in commands.values() for p in c.params for flag in p.opts if flag[0] == "-"]
-    names = [*ew.__all__, *ew.model.__all__, *ew.plots.__all__, *commands, *flags]
-    assert [name for name in names if not re.search(rf"(?<!\w){name}\b", manual)] == []
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    names = [*ew.__all__, *ew.model.__all__, *ew.plots.__all__, *get_command(app).commands]
+    for result in (ew.Reconstruction, ew.Forecast, ew.Backtest, ew.Scenario, ew.Plan):
+        names += [name for name in dir(result) if not name.startswith("_")]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
