@@ -8,14 +8,7 @@ import pandas as pd
 from epiweave._errors import counted
 from epiweave.inference import DEFAULT_LEVELS, Reconstruction
 from epiweave.output._exports import write_csv, write_json
-from epiweave.output._outlook import (
-    BAND_LEVELS,
-    LOWER_QUARTILE,
-    MEDIAN,
-    UPPER_QUARTILE,
-    Outlook,
-    trend_facts,
-)
+from epiweave.output._outlook import BAND_LEVELS, MEDIAN, Outlook, trend_facts, trend_of
 from epiweave.output._summaries import Facts
 from epiweave.output._text import Lead, fit_names, number, some_of, when
 from epiweave.output.decisions import _parts
@@ -76,8 +69,7 @@ def _outlook(fit: Reconstruction, table: pd.DataFrame, steps: int) -> Outlook:
         latest=latest,
         times=pd.Index(table["time"].iloc[: steps * len(levels) : len(levels)]),
         bands=bands,
-        trend=(bands[LOWER_QUARTILE, -1] > 1.02 * latest).astype(int)
-        - (bands[UPPER_QUARTILE, -1] < 0.98 * latest),
+        trend=trend_of(bands, latest),
     )
 
 

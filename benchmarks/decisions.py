@@ -1,0 +1,190 @@
+"""Plans and what-if runs, applied to the process that made the data.
+
+python benchmarks/decisions.py [outbreaks] [optimum] [seasons] [speed]
+"""
+
+import copy
+import time
+from dataclasses import replace
+
+import numpy as np
+from _common import print_table, run_parts, timed
+from scipy import sparse
+from scipy.optimize import minimize
+
+import epiweave as ew
+from epiweave.inference.predictors import Intervention
+from epiweave.model import iterate_randomly
+from epiweave.simulation import continue_seasons
+
+STEPS, SHARE, POPULATION = 40, 0.1, 10_000
+GRAPHS = {
+    "Watts-Strogatz": lambda seed: ew.model.watts_strogatz(50, 6, seed=seed),
+    "Barabási-Albert": lambda seed: ew.model.barabasi_albert(50, 2, seed=seed),
+}
+
+
+def noisy_outbreaks(graph, seed, noise="process", count=5):
+    """Return the data, with the last outbreak cut at 8 samples, and the true model at that time."""
+    run = ew.simulate(graph, noise=noise, outbreaks=count, seed=seed)
+    data = [outbreak.values for outbreak in run.outbreaks]
+    data[-1] = data[-1][:8]
+    state = data[-1][-1] / POPULATION
+    rates = {"beta": 1, "delta": run.delta}
+    return data, ew.from_network(run.weights, initial=state, population=POPULATION, **rates)
+
+
+def true_burdens(truth, shares, seed, runs=20):
+    """Return the burdens of the stochastic process, with shares protected."""
+    weights = sparse.csr_array(sparse.diags_array(1 - np.asarray(shares)) @ truth.weights)
+    state, rng = truth._estimate.predictor.state, np.random.default_rng(seed)
+    population = np.full(len(state), float(POPULATION))
+    paths = [
+        iterate_randomly(weights, truth.delta, state, STEPS + 1, population, rng)
+        for _ in range(runs)
+    ]
+    return np.sum(paths, axis=2)[:, 1:].sum(axis=1) * POPULATION
+
+
+def strategies(plan):
+    table = plan.to_frame()
+    columns = {"plan": "protected", "pro rata": "pro_rata", "by current cases": "by_current_cases"}
+    return {name: table[column].to_numpy() for name, column in columns.items()}
+
+
+def holds(plan, averted):
+    """Return the share of true outcomes that the plan's 90% interval holds."""
+    low, high = plan.compare().loc["plan", ["low", "high"]]
+    return np.mean((low <= averted) & (averted <= high))
+
+
+def outbreaks(seeds=10):
+    rows = []
+    for count in (5, 2):
+        for name, graph in GRAPHS.items():
+            shares, covered = [], []
+            for seed in range(seeds):
+                data, truth = noisy_outbreaks(graph(seed), seed, count=count)
+                doses = SHARE * 50 * POPULATION
+                plan = ew.allocate(ew.reconstruct(data, POPULATION), doses, STEPS)
+                plans = {"best": ew.allocate(truth, doses, STEPS).protected, **strategies(plan)}
+                none = true_burdens(truth, np.zeros(50), seed)
+                averted = {key: none - true_burdens(truth, p, seed) for key, p in plans.items()}
+                shares.append([each.mean() / none.mean() for each in averted.values()])
+                covered.append(holds(plan, averted["plan"]))
+            ratios = np.array(shares)[:, 1] / np.array(shares)[:, 0]
+            rows.append(
+                {"graph": name, "outbreaks": count}
+                | {key: f"{x:.1%}" for key, x in zip(plans, np.mean(shares, axis=0), strict=True)}
+                | {"plan / best": f"{ratios.mean():.1%}", "worst seed": f"{ratios.min():.1%}"}
+                | {"90% interval holds": f"{np.mean(covered):.0%}"}
+            )
+    print_table(rows)
+
+
+def optimum(seeds=5, starts=10):
+    """Set the search beside the best of many runs of SLSQP, on true networks."""
+    rows = []
+    for name, graph in GRAPHS.items():
+        ratios = []
+        for seed in range(seeds):
+            truth = noisy_outbreaks(graph(seed), seed)[1]
+            futures = truth._estimate.predictor.futures(STEPS, 1, 0)
+            whole = futures.burden(Intervention(), np.ones(50))[0]
+
+            def objective(shares, futures=futures, whole=whole):
+                burden, slope = futures.burden(Intervention(susceptibility=1 - shares), np.ones(50))
+                return burden / whole, -slope / whole
+
+            spent = {"type": "eq", "fun": lambda shares: shares.mean() - SHARE}
+            options = {"jac": True, "bounds": [(0, 1)] * 50, "constraints": spent, "tol": 1e-8}
+            points = np.random.default_rng(seed).dirichlet(np.full(50, 0.3), starts) * SHARE * 50
+            best = min(minimize(objective, p, method="SLSQP", **options).fun for p in points)
+            plan = ew.allocate(truth, SHARE * 50 * POPULATION, STEPS)
+            ratios.append(plan.compare()["share"]["plan"] / (1 - best))
+        rows.append(
+            {"graph": name, "mean": f"{np.mean(ratios):.2%}", "least": f"{min(ratios):.2%}"}
+        )
+    print_table(rows)
+
+
+def continued(run, shares, runs):
+    """Return the reported cases of some continuations. Each meets its own drifts under any plan."""
+    totals = []
+    for stream in range(runs):
+        epidemic = copy.deepcopy(run._epidemic)
+        streams = np.random.default_rng([stream, int(run.population.sum())]).spawn(3)
+        epidemic._drifts, epidemic._infections, epidemic._reports = streams
+        other = replace(run, _epidemic=epidemic)
+        totals.append(continue_seasons(other, STEPS, protected=shares).sum())
+    return np.array(totals)
+
+
+def seasons(seeds=range(100, 110), runs=10):
+    rows = []
+    for disease in ("flu", "childhood", "covid"):
+        shares, covered, single = [], [], []
+        for seed in seeds:
+            weeks = 260 + 52 * (seed % 10) // 10  # the data end at ten times of the year
+            run = ew.simulate(seasons=disease, samples=weeks, seed=seed)
+            fit = ew.reconstruct(run, generation_time=run.generation_time)
+            plan = ew.allocate(fit, SHARE * run.population.sum(), STEPS)
+            none = continued(run, 0, runs)
+            averted = {key: none - continued(run, p, runs) for key, p in strategies(plan).items()}
+            shares.append([each.mean() / none.mean() for each in averted.values()])
+            covered.append(holds(plan, averted["plan"]))
+            single.append(np.mean(averted["plan"] >= averted["pro rata"]))
+        gains = 100 * (np.array(shares)[:, 0] - np.array(shares)[:, 1])
+        rows.append(
+            {"disease": disease}
+            | {key: f"{x:.1%}" for key, x in zip(averted, np.mean(shares, axis=0), strict=True)}
+            | {"points over pro rata": f"{gains.mean():+.1f}", "worst seed": f"{gains.min():+.1f}"}
+            | {"seeds no worse": f"{(gains >= 0).sum()} of {len(gains)}"}
+            | {"single runs no worse": f"{np.mean(single):.0%}"}
+            | {"90% interval holds": f"{np.mean(covered):.0%}"}
+        )
+    print_table(rows)
+
+
+def exact_fit(nodes):
+    graph = ew.model.watts_strogatz(nodes, 8)
+    run = ew.simulate(graph, outbreaks=4, delta=0.25, samples=300)
+    return ew.reconstruct([outbreak.values for outbreak in run.outbreaks])
+
+
+def noisy_fit(nodes):
+    """Above 50 nodes the network is given, so that the fit is quick."""
+    graph = ew.model.watts_strogatz(nodes, 6)
+    data = noisy_outbreaks(graph, 0)[0]
+    return ew.reconstruct(data, POPULATION, network=graph if nodes > 50 else None)
+
+
+def case_fit(nodes):
+    run = ew.simulate(seasons="flu", regions=nodes, years=5)
+    return ew.reconstruct(run, generation_time=run.generation_time)
+
+
+def speed():
+    rows = []
+    for kind, make, sizes in (
+        ("noisy outbreaks", noisy_fit, (50, 1000)),
+        ("case counts", case_fit, (50, 1000)),
+        ("exact", exact_fit, (1000, 20_000)),
+    ):
+        for nodes in sizes:
+            fit = make(nodes)
+            known = fit._context.population
+            population = np.full(nodes, POPULATION) if known is None else known
+            before = time.process_time()
+            plan, seconds = timed(ew.allocate, fit, SHARE * population.sum(), population=population)
+            cpu = time.process_time() - before
+            rows.append(
+                {"fit": kind, "regions": nodes, "allocate, s": f"{seconds:.2g}"}
+                | {"CPU s": f"{cpu:.2g}", "benefit, s": f"{timed(plan.benefit)[1]:.2g}"}
+                | {"what_if, s": f"{timed(ew.what_if, fit, protect=SHARE)[1]:.2g}"}
+            )
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    run_parts(outbreaks, optimum, seasons, speed)
