@@ -26,6 +26,8 @@ def allocate(
     floor: Any = 0.0,
     start: int = 1,
     population: Any = None,
+    reporting: Any = None,
+    susceptible: Any = None,
     seed: int = 0,
 ) -> Plan:
     """Spend doses on the regions so that the expected burden is least.
@@ -50,6 +52,10 @@ def allocate(
         The first step in which protection acts. It then lasts.
     population : number, mapping, Series or path, optional
         Needed where the fit has none.
+    reporting, susceptible : number, or mapping or Series by region, optional
+        For case counts: the share of infections that are reported, and the share of people who
+        are usually susceptible. Their product sets how fast immunity slows a wave. By default it
+        is estimated from past waves; once one is given, the other defaults to 1.
     seed : int
 
     Returns
@@ -66,7 +72,7 @@ def allocate(
     """
     if not (is_number(doses) and doses >= 0):
         raise InputError(f"doses must be a number that is not negative; got {doses!r}.")
-    setting = checked_setting(fit, steps, start, efficacy, population, seed)
+    setting = checked_setting(fit, steps, start, efficacy, population, reporting, susceptible, seed)
     if setting.population is None:
         raise InputError(
             "Doses protect people, and the model has no population. Give one (--population): a "

@@ -33,6 +33,9 @@ class Setting:
     delay: int  # steps before a change acts
     efficacy: float
     population: Floats | None
+    pool: Floats | None  # the reported cases that would use up the susceptible, if the user says
+    cost: Floats  # turns the predictor's values into the burden
+    unit: str  # what the burden counts
     seed: int
 
     @property
@@ -50,16 +53,6 @@ class Setting:
         """What turns the predictor's values into the units of the data."""
         return self.fit._context.capacity
 
-    @property
-    def cost(self) -> Floats:
-        """What turns the predictor's values into the burden."""
-        return np.ones_like(self.capacity) if self.population is None else self.population
-
-    @property
-    def unit(self) -> str:
-        """What the burden counts."""
-        return "infected node-steps" if self.population is None else "infected person-steps"
-
     @cached_property
     def futures(self) -> Futures:
         """The futures on which results are reported."""
@@ -68,7 +61,8 @@ class Setting:
     def draw(self, count: int, stream: int = 0) -> Futures:
         """Draw futures that are independent of those of any other stream."""
         seed = int(np.random.SeedSequence([self.seed, stream]).generate_state(1)[0])
-        return self.fit._estimate.predictor.futures(len(self.times), count, seed)
+        predictor = self.fit._estimate.predictor
+        return predictor.futures(len(self.times), count, seed, self.population, self.pool)
 
     def protecting(self, shares: Floats) -> Intervention:
         """Return the intervention that protects a share of each region."""
@@ -90,7 +84,14 @@ class Setting:
 
 
 def checked_setting(
-    fit: Reconstruction, steps: int, start: int, efficacy: float, population: Any, seed: int
+    fit: Reconstruction,
+    steps: int,
+    start: int,
+    efficacy: float,
+    population: Any,
+    reporting: Any,
+    susceptible: Any,
+    seed: int,
 ) -> Setting:
     """Check the shared options."""
     if not isinstance(fit, Reconstruction):
@@ -115,4 +116,20 @@ def checked_setting(
                 "again with this one."
             )
     times = context.step.following(context.last_times, steps)
-    return Setting(fit, regions, times, start - 1, float(efficacy), residents, seed)
+    pool = _pool(regions, residents, reporting, susceptible)
+    cost, unit = fit._estimate.predictor.cost(residents)
+    return Setting(fit, regions, times, start - 1, efficacy, residents, pool, cost, unit, seed)
+
+
+def _pool(
+    regions: Regions, population: Floats | None, reporting: Any, susceptible: Any
+) -> Floats | None:
+    if reporting is None and susceptible is None:
+        return None
+    if population is None:
+        raise InputError("reporting and susceptible need a population. Give one (--population).")
+    shares = regions.values(reporting, "reporting", 1.0, 1)
+    shares *= regions.values(susceptible, "susceptible", 1.0, 1)
+    if not shares.all():
+        raise InputError("reporting and susceptible must be above 0.")
+    return shares * population

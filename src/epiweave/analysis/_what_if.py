@@ -27,6 +27,8 @@ def what_if(
     start: int = 1,
     efficacy: float = 1.0,
     population: Any = None,
+    reporting: Any = None,
+    susceptible: Any = None,
     seed: int = 0,
 ) -> Scenario:
     """Run the same futures with and without a change, and count what it averts.
@@ -51,6 +53,10 @@ def what_if(
         The share of infections that protection prevents.
     population : number, mapping, Series or path, optional
         For a fit that has none.
+    reporting, susceptible : number, or mapping or Series by region, optional
+        For case counts: the share of infections that are reported, and the share of people who
+        are usually susceptible. Their product sets how fast immunity slows a wave. By default it
+        is estimated from past waves; once one is given, the other defaults to 1.
     seed : int
 
     Returns
@@ -65,7 +71,7 @@ def what_if(
     >>> change.averted.round(6).to_dict()
     {'A': 0.0, 'B': 20.0}
     """
-    setting = checked_setting(fit, steps, start, efficacy, population, seed)
+    setting = checked_setting(fit, steps, start, efficacy, population, reporting, susceptible, seed)
     if protect is None and efficacy != 1:
         raise InputError("efficacy applies to protection. Say whom to protect, or leave it out.")
     change = replace(

@@ -17,6 +17,12 @@ _Efficacy = Annotated[float, Option(help="Share of infections that protection pr
 _Population = Annotated[
     str | None, Option(metavar="FILE|NUMBER", help="People in each region, if the model has none.")
 ]
+_Reporting = Annotated[
+    float | None, Option(metavar="SHARE", help="Of infections, for case counts. Default: learnt.")
+]
+_Susceptible = Annotated[
+    float | None, Option(metavar="SHARE", help="Of people, for case counts. Default: learnt.")
+]
 _SHARES = "[REGION=]SHARE"
 
 
@@ -53,6 +59,8 @@ def what_if(
     start: _Start = 1,
     efficacy: _Efficacy = 1.0,
     population: _Population = None,
+    reporting: _Reporting = None,
+    susceptible: _Susceptible = None,
     seed: Seed = 0,
     no_report: NoReport = False,
 ) -> None:
@@ -72,6 +80,8 @@ def what_if(
             start=start,
             efficacy=efficacy,
             population=_population(population),
+            reporting=reporting,
+            susceptible=susceptible,
             seed=seed,
         )
         _terminal.facts(write_scenario(scenario, fit, str(model), folder, report=not no_report))
@@ -91,6 +101,8 @@ def allocate(
     start: _Start = 1,
     efficacy: _Efficacy = 1.0,
     population: _Population = None,
+    reporting: _Reporting = None,
+    susceptible: _Susceptible = None,
     seed: Seed = 0,
     no_report: NoReport = False,
 ) -> None:
@@ -108,6 +120,8 @@ def allocate(
             floor=_by_region("--floor", floor),
             start=start,
             population=_population(population),
+            reporting=reporting,
+            susceptible=susceptible,
             seed=seed,
         )
         _terminal.facts(write_plan(plan, fit, str(model), folder, report=not no_report))

@@ -15,6 +15,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from epiweave._errors import InputError
 from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference.predictors._checks import require_array
 from epiweave.inference.predictors._links import Networks, draw_networks
@@ -93,8 +94,20 @@ class NimfaPredictor:
             paths[:, time] = uncertainty.measured(state, population, rng)
         return paths if population is None else np.rint(paths * population) / population
 
-    def futures(self, steps: int, count: int, seed: int) -> NimfaFutures:
+    def futures(
+        self,
+        steps: int,
+        count: int,
+        seed: int,
+        population: Floats | None = None,
+        pool: Floats | None = None,
+    ) -> NimfaFutures:
         """Draw futures to run interventions on. Those of individuals are mean-field."""
+        if pool is not None:
+            raise InputError(
+                "reporting and susceptible apply to fits of new cases. This model follows the "
+                "susceptible itself: leave them out."
+            )
         rng, count = np.random.default_rng(seed), 1 if self._is_known else count
         shape = (count, len(self.state))
         networks, chance = self._networks(count, rng), None
@@ -114,6 +127,12 @@ class NimfaPredictor:
             steps=steps,
             chance=chance,
         )
+
+    def cost(self, population: Floats | None) -> tuple[Floats, str]:
+        """Count the infected in each step: as people, or else as fractions of a node."""
+        if population is None:
+            return np.ones(len(self.state)), "infected node-steps"
+        return population, "infected person-steps"
 
     def check(self, nodes: int) -> None:
         """Raise ValueError, naming the field, where a shape or a value is impossible."""

@@ -55,8 +55,22 @@ class Predictor(Protocol):
     def sample(self, steps: int, count: int, seed: int) -> Floats:
         """Return count x steps x node futures, as they might be observed."""
 
-    def futures(self, steps: int, count: int, seed: int) -> Futures:
-        """Draw `count` futures to run interventions on, or one where all are the same."""
+    def futures(
+        self,
+        steps: int,
+        count: int,
+        seed: int,
+        population: Floats | None = None,
+        pool: Floats | None = None,
+    ) -> Futures:
+        """Draw `count` futures to run interventions on, or one where all are the same.
+
+        A model of new cases must know how many can yet be infected. `pool` says so, in reported
+        cases; without it the `population` bounds an estimate. Other models refuse a pool.
+        """
+
+    def cost(self, population: Floats | None) -> tuple[Floats, str]:
+        """Return what turns each node's values into the burden, and what the burden counts."""
 
     def check(self, nodes: int) -> None:
         """Raise ValueError, naming the field, where a shape or a value is impossible."""

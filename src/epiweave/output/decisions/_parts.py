@@ -42,9 +42,18 @@ def period(times: pd.Index) -> str:
     return f"the {counted(len(times), 'step')} to {when(times)}"
 
 
+def roughly(value: float) -> str:
+    """Write a model's figure with three digits, which is more than it can claim.
+
+    >>> roughly(2_079_793.2), roughly(0.12345)
+    ('2,080,000', '0.123')
+    """
+    return number(float(f"{value:.3g}"))
+
+
 def interval(low: float, high: float) -> str:
     """Write a 90% interval to follow a number, or nothing where its ends agree."""
-    ends = number(low), number(high)
+    ends = roughly(low), roughly(high)
     return "" if ends[0] == ends[1] else " (90% interval {} to {})".format(*ends)
 
 

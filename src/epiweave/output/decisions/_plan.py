@@ -12,6 +12,7 @@ from epiweave.output._exports import write_csv, write_json
 from epiweave.output._summaries import Facts
 from epiweave.output._text import Lead, Table, fit_names, number, percent, some_of
 from epiweave.output.decisions import _parts
+from epiweave.output.decisions._parts import roughly
 
 
 def write_plan(
@@ -59,7 +60,7 @@ def _benefit(plan: Plan, comparison: pd.DataFrame, *, certain: bool) -> str:
         for name, rival in zip(comparison.index[1:], rivals, strict=True)
     ]
     return (
-        f"In the model it averts {number(own['averted'])} {plan.unit}"
+        f"In the model it averts {roughly(own['averted'])} {plan.unit}"
         f"{_parts.interval(own['low'], own['high'])}, {percent(own['share'])} of those in "
         f"{_parts.period(plan.times)}. The same doses would avert: {'; '.join(others)}."
     )
@@ -124,8 +125,8 @@ def _comparison_table(comparison: pd.DataFrame, unit: str) -> Table:
         ["strategy", "expected", "90% interval", "of the burden", "plan does better in"],
         [
             [
-                *(str(name), number(row["averted"])),
-                f"{number(row['low'])} to {number(row['high'])}",
+                *(str(name), roughly(row["averted"])),
+                f"{roughly(row['low'])} to {roughly(row['high'])}",
                 percent(row["share"]),
                 "" if name == "plan" else f"{row['plan_better']:.0%} of futures",
             ]

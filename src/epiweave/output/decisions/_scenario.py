@@ -8,8 +8,9 @@ from epiweave.analysis import Scenario
 from epiweave.inference import Reconstruction
 from epiweave.output._exports import write_csv, write_json
 from epiweave.output._summaries import Facts
-from epiweave.output._text import Lead, Table, fit_names, number, some_of, when
+from epiweave.output._text import Lead, Table, fit_names, some_of, when
 from epiweave.output.decisions import _parts
+from epiweave.output.decisions._parts import roughly
 
 
 def write_scenario(
@@ -61,9 +62,9 @@ def _effect(scenario: Scenario, fit: Reconstruction) -> str:
     by_region = sign * scenario.averted.to_numpy()
     most = [names[k] for k in np.argsort(-by_region, kind="stable")[:3] if by_region[k] > 0]
     return (
-        f"In the model it {'averts' if sign > 0 else 'adds'} {number(median)} {scenario.unit}"
+        f"In the model it {'averts' if sign > 0 else 'adds'} {roughly(median)} {scenario.unit}"
         f"{_parts.interval(low, high)} in {_parts.period(scenario.times)}, where there would be "
-        f"{number(total['without'][1])} without it."
+        f"{roughly(total['without'][1])} without it."
     ) + (f" The effect is largest in {some_of(most)}." if most else "")
 
 
@@ -88,8 +89,8 @@ def _write_report(
         ["region", "without", "with", "averted", "90% interval"],
         [
             [
-                *(names[k], number(before[k]), number(changed[k, 1]), number(gain[k])),
-                f"{number(averted[k, 0])} to {number(averted[k, 2])}",
+                *(names[k], roughly(before[k]), roughly(changed[k, 1]), roughly(gain[k])),
+                f"{roughly(averted[k, 0])} to {roughly(averted[k, 2])}",
             ]
             for k in largest
         ],
