@@ -86,7 +86,7 @@ def from_network(
         beta=float(beta),
         delta=curing if np.ndim(delta) else float(curing[0]),
         settled=np.ones(len(nodes), bool),
-        directed=bool((strengths != strengths.T).nnz),
+        directed=bool((strengths - strengths.T).count_nonzero()),
         predictor=predictor,
     )
     context = Context(

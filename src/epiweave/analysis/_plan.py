@@ -95,7 +95,7 @@ class Plan:
         burdens = {name: self._setting.burdens(shares) for name, shares in self._shares.items()}
         table = pd.DataFrame([self._outcome(burden) for burden in burdens.values()])
         better = [np.mean(burdens["plan"] < rival * (1 - _TIE)) for rival in burdens.values()]
-        table["plan_better"] = [np.nan, *better[1:]]
+        table["plan_better"] = np.array([np.nan, *better[1:]])
         return table.set_axis(pd.Index(list(burdens), name="strategy"))
 
     def benefit(self, doses: ArrayLike | None = None) -> pd.DataFrame:

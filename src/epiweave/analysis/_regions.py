@@ -30,7 +30,7 @@ class Regions:
         regions = self._as_observations()
         found = locate(labels, regions)
         if (missing := np.flatnonzero(found < 0)).size:  # a list may mix labels and names
-            found[missing] = locate([labels[place] for place in missing], regions)
+            found[missing] = locate([labels[place] for place in missing.tolist()], regions)
         if (found < 0).any():
             unknown = listing(
                 label for label, place in zip(labels, found, strict=True) if place < 0

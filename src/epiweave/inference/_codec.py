@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from datetime import date
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if sparse.issparse(value):
-        matrix = sparse.csr_array(value)
+        matrix = cast(Any, value).tocsr()
         arrays |= {f"{name}.{part}": getattr(matrix, part) for part in CSR_PARTS}
         return {"sparse": name, "shape": [int(length) for length in matrix.shape]}
     if isinstance(value, date):
@@ -52,8 +52,8 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
     if isinstance(value, Mapping):
         return {"mapping": {k: encode(item, f"{name}.{k}", arrays) for k, item in value.items()}}
     if is_dataclass(value):
-        kind = {"kind": type(value).kind} if type(value) in _predictors().values() else {}
-        return kind | {"fields": encode_fields(value, f"{name}.", arrays)}
+        tag = {"kind": kind for kind, cls in _predictors().items() if type(value) is cls}
+        return tag | {"fields": encode_fields(value, f"{name}.", arrays)}
     raise OutputError(
         f"The label {value!r} cannot be saved. Use text, numbers, dates or tuples of them."
     )
@@ -140,6 +140,6 @@ def member(arrays: Arrays, name: str) -> Any:
     return arrays[name]
 
 
-def _predictors() -> dict[str, type]:
+def _predictors() -> dict[str, Any]:
     offered = (getattr(predictors, name) for name in predictors.__all__)
     return {cls.kind: cls for cls in offered if is_dataclass(cls) and hasattr(cls, "kind")}

@@ -19,7 +19,7 @@ def from_format_1(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     Format 1 had no predictor. It kept the last state beside the estimate, and what a likelihood
     fit needs to predict in members named `posterior.*`.
     """
-    shape = [len(header["nodes"])] * 2
+    shape = (len(header["nodes"]), len(header["nodes"]))
     for name in header["arrays"]:
         member(arrays, name)
 
@@ -36,7 +36,7 @@ def from_format_1(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
             raise ValueError("posterior.ends holds NaN or infinity")
         entries = (member(arrays, "posterior.weights"), tuple(ends.astype(np.intp)))
         model |= {
-            "weights": encode(sparse.csr_array(entries, tuple(shape)), "predictor.weights", arrays),
+            "weights": encode(sparse.csr_array(entries, shape), "predictor.weights", arrays),
             "delta": {"array": "posterior.delta"},
             "population": optional("people"),
             "link_probability": matrix("link_probability"),

@@ -138,9 +138,9 @@ def _check_estimate(estimate: Estimate, nodes: int) -> None:
     if not (np.isnan(estimate.beta) and np.isnan(estimate.delta).all()):  # new cases have neither
         require_array("beta", estimate.beta, ())
         require_array("delta", estimate.delta, (), (nodes,))
-    for name, shapes in {"beta_interval": [(2,)], "delta_interval": [(2,), (2, nodes)]}.items():
+    for name, shape in (("beta_interval", (2,)), ("delta_interval", (2, nodes))):
         if (ends := getattr(estimate, name)) is not None:  # an end may be infinite
-            require_array(name, np.clip(ends, -1, 1), *shapes)
+            require_array(name, np.clip(ends, -1, 1), (2,), shape)
     for field in fields(estimate):
         if check := getattr(getattr(estimate, field.name), "check", None):
             check(nodes)

@@ -60,7 +60,7 @@ def draw_networks(
     nodes = weights.shape[0]
     if probability is None or not weights.nnz:
         copies = sparse.kron(sparse.eye_array(count), weights, format="csr")
-        return Networks(sparse.csr_array(copies, dtype=float), nodes)
+        return Networks(sparse.csr_array(copies).astype(np.float64), nodes)
     links = weights.tocoo()
     target, source = links.coords
     chance = np.asarray(probability[target, source], dtype=float)

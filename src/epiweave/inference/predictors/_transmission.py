@@ -36,6 +36,9 @@ _DISPERSION = 0.02  # relative variance of a region's count beyond Poisson's
 _LEAST_SUSCEPTIBLE = 0.05  # of the usual pool
 _BLOCK_WEEKS = 2.0  # over which growth is measured
 _MOST_BLOCKS = 300
+# The power of the likelihood: no epidemic follows this model, and at 1 the intervals of simulated
+# seasons were too narrow (benchmarks/decisions.py, on other seeds).
+_TEMPER = 0.5
 _ENDEMIC_YEARS = 2.0  # of history, from which the usual cases and the seasons are known
 
 
@@ -99,7 +102,7 @@ def draw_transmission(
 
     processes = [_Process(past, growth, *drift) for drift in product(_DRIFTS, _DRIFT_WEEKS)]
     evidence = np.array([process.log_density(observed) for process in processes]) + jacobian
-    chosen = rng.choice(evidence.size, count, p=softmax(evidence.ravel()))
+    chosen = rng.choice(evidence.size, count, p=softmax(_TEMPER * evidence.ravel()))
     drift, point = np.unravel_index(chosen, evidence.shape)
     paths = np.empty((steps, count))
     for index in np.unique(drift):
@@ -139,7 +142,7 @@ class _Growth:
         cases = past.cases + past.usual / past.usual.sum() * 0.5 / width
         self.shares = cases / cases.sum(axis=1, keepdims=True)
         total = self._means(cases.sum(axis=1))
-        self.times = np.arange(1 - self._blocks, 0) * float(width)  # the last sample ends at 0
+        self.times: Floats = np.arange(1.0 - self._blocks, 0) * width  # the last sample ends at 0
 
         # The pool P follows the cases with a lag, so growth by g a substep needs 1 + (g - 1) / a.
         turnover = 1 / (past.generation * past.substeps)

@@ -41,7 +41,7 @@ def write_plan(
 
 
 def _where(plan: Plan, fit: Reconstruction) -> str:
-    doses, shares, names = plan.doses.to_numpy(), plan.protected.to_numpy(), fit_names(fit)
+    doses, shares, names = plan.doses.to_numpy(np.float64), plan.protected.to_numpy(np.float64), fit_names(fit)
     served = np.argsort(-doses, kind="stable")[: np.count_nonzero(doses)]
     if not len(served):
         return "There are no doses to give."
@@ -81,9 +81,9 @@ def _write_report(
 
     scenario = plan.scenario()
     layers = [
-        Layer("Share protected", plan.protected.to_numpy(), "share"),
-        Layer("Doses", plan.doses.to_numpy()),
-        Layer(f"Averted, in {plan.unit}", scenario.averted.to_numpy()),
+        Layer("Share protected", plan.protected.to_numpy(np.float64), "share"),
+        Layer("Doses", plan.doses.to_numpy(np.float64)),
+        Layer(f"Averted, in {plan.unit}", scenario.averted.to_numpy(np.float64)),
     ]
     sections = [
         Section(
