@@ -120,14 +120,15 @@ def continue_seasons(
 ) -> Floats:
     """Return the steps x node cases that would be reported after a run, under some measures.
 
-    Region i's rate of infection is scaled by ``(1 - protected[i]) * transmission[i]``. The
-    contacts between each pair of positions in `cut` stop in both directions, and are not made up
-    elsewhere. Every call meets the same drifts, and leaves `run` as it was.
+    The infections that region i suffers are scaled by ``1 - protected[i]``, and those that it
+    causes by ``transmission[i]``. The contacts between each pair of positions in `cut` stop in both
+    directions, and are not made up elsewhere. Every call meets the same drifts, and leaves `run`
+    as it was.
     """
     size = len(run.nodes)
     epidemic = copy.deepcopy(run._epidemic)
-    epidemic.scale = 1 - per_node("protected", protected, size)
-    epidemic.scale *= per_node("transmission", transmission, size)
+    epidemic.susceptibility = 1 - per_node("protected", protected, size)
+    epidemic.infectiousness = per_node("transmission", transmission, size)
     links = epidemic.links.tolil()
     for one, other in cut:
         links[one, other] = links[other, one] = 0
@@ -139,7 +140,7 @@ def continue_seasons(
 def _record(epidemic: Epidemic, dates: pd.DatetimeIndex) -> Period:
     """Advance to the end of each date in turn, and stack the periods as time x node."""
     ends = (dates - _FIRST_DAY).days + 1
-    record = np.empty((len(Period._fields), len(dates), len(epidemic.scale)))
+    record = np.empty((len(Period._fields), len(dates), len(epidemic.regions.population)))
     with progress("Simulating", len(dates)) as advance:
         for row, end in enumerate(ends):
             record[:, row] = epidemic.advance(end - epidemic.day)

@@ -110,7 +110,8 @@ class Epidemic:
         self.disease, self.regions = disease, regions
         self.day = day  # since a new year
         self.links = regions.links
-        self.scale = np.ones(len(regions.population))  # of each region's rate of infection
+        # What measures scale: the infections that each region suffers, and those that it causes.
+        self.susceptibility, self.infectiousness = np.ones((2, len(regions.population)))
         self._own = 1 - regions.even - regions.links.sum(axis=1)
         self._drifts, self._infections, self._reports = rng.spawn(3)
         self._common, self._local = 0.0, np.zeros(len(regions.population))
@@ -124,13 +125,14 @@ class Epidemic:
         stays = np.array([np.inf, disease.latent, disease.infectious, disease.immunity])
         leaving = np.outer(1 / (stays * _STEPS_PER_DAY), np.ones(len(population)))
         onsets, reproduction, infections, imported = np.zeros((4, len(population)))
-        introduced = self.scale * disease.introductions / _STEPS_PER_DAY
+        introduced = self.susceptibility * disease.introductions / _STEPS_PER_DAY
+        per_person = self.infectiousness / population
         for _ in range(days):
-            basic = self._next_day()
+            basic = self._next_day() * self.susceptibility
             reproduction += basic * susceptible
             rate = basic / (disease.infectious * _STEPS_PER_DAY)
             for _ in range(_STEPS_PER_DAY):
-                prevalence = infectious / population
+                prevalence = infectious * per_person
                 outside = rate * self._met_elsewhere(prevalence) + introduced
                 force = rate * self._own * prevalence + outside
                 infections += susceptible * force
@@ -152,7 +154,7 @@ class Epidemic:
             self._drift()
         season = 1 + disease.seasonality * np.cos(2 * np.pi * self.day / YEAR)
         self.day += 1
-        basic: Floats = disease.r0 * season * self.scale * np.exp(self._common + self._local)
+        basic: Floats = disease.r0 * season * np.exp(self._common + self._local)
         return basic
 
     def _drift(self) -> None:
@@ -167,7 +169,8 @@ class Epidemic:
         """Return Σ c_ij I_j / n_j over the other regions."""
         if not self.regions.even:
             return np.asarray(self.links @ prevalence)
-        population, infectious = self.regions.population, self._compartments[2]
+        population = self.regions.population
+        infectious = prevalence * population
         others: Floats = (infectious.sum() - infectious) / (population.sum() - population)
         return self.regions.even * others
 
