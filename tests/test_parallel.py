@@ -1,7 +1,10 @@
+import logging
 import os
 import socket
+import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -89,6 +92,8 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(InputError, match=f"No Dask scheduler answers at '{address}'"):
             run(pow, 2, [1], address)
+        with pytest.raises(InputError, match="No Dask scheduler answers"):
+            ew.reconstruct(np.full((5, 3), 0.1), method="likelihood", scheduler=address)
 
 
 @pytest.mark.parametrize("scheduler", [8786, ""])
@@ -105,7 +110,7 @@ def test_a_cluster_without_workers_a_lost_task_and_a_closed_client_are_named(mon
         with distributed.Client(cluster, set_as_default=False, timeout=2) as client:
             with pytest.raises(InputError, match="has no worker"):
                 run(pow, 2, [1], client)
-            monkeypatch.setattr(client, "wait_for_workers", lambda *args, **kwargs: None)
+            monkeypatch.setattr(client, "nthreads", lambda **options: {"a worker": 1})
             submit = client.map
 
             def submit_and_lose_the_scheduler(*args, **kwargs):
@@ -120,6 +125,40 @@ def test_a_cluster_without_workers_a_lost_task_and_a_closed_client_are_named(mon
             run(pow, 2, [1], client)
 
 
+def test_the_death_of_the_last_worker_is_named(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(_parallel, "_WORKER_SECONDS", 0.2)
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        options = "--host 127.0.0.1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
+        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address]
+        with subprocess.Popen([*command, *options.split()], stderr=subprocess.DEVNULL) as worker:
+            try:
+                client.wait_for_workers(1, timeout=120)
+                with pytest.raises(InputError, match="has no worker"):
+                    run(lambda shared, item: os._exit(7), None, [1], client)
+                assert worker.wait(30) == 7
+            finally:
+                worker.kill()
+
+
+def test_a_scheduler_lost_between_tasks_is_named_without_a_traceback(caplog, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
+    with (
+        distributed.LocalCluster(n_workers=0, **(LOOPBACK | {"silence_logs": False})) as cluster,
+        _parallel.connected(cluster.scheduler_address) as client,
+    ):
+        cluster.close()
+        while client.status == "running":
+            time.sleep(0.01)
+        with pytest.raises(InputError, match="lost its scheduler"):
+            run(pow, 2, [1], client)
+    assert not [record for record in caplog.records if record.exc_info]
+
+
 def test_a_cluster_passes_values_untouched_and_reraises_errors(client):
     items = [(abs, -1), "x", [1, (2, 3)]]  # Dask would take the first for a task
     results = run(lambda shared, item: (shared, item, os.getpid()), (len, "ab"), items, client)
@@ -127,6 +166,24 @@ def test_a_cluster_passes_values_untouched_and_reraises_errors(client):
     assert os.getpid() not in {result[2] for result in results}
     with pytest.raises(ZeroDivisionError):
         run(divmod, 1, [1, 0], client)
+
+    def fail(kind, item):
+        raise kind("the task's own")
+
+    for kind in (TimeoutError, OSError):  # which the cluster's failures also are
+        with pytest.raises(kind, match="the task's own"):
+            run(fail, kind, [1], client)
+
+
+def test_the_likelihood_builds_its_rows_on_the_cluster(client):
+    truth = ew.simulate(ew.model.watts_strogatz(12, 4), noise="survey", outbreaks=4)
+
+    def executed(dask_worker):
+        return dask_worker.state.executed_count
+
+    before = sum(client.run(executed).values())
+    assert_same(ew.reconstruct(truth, scheduler=client), ew.reconstruct(truth))
+    assert sum(client.run(executed).values()) > before
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

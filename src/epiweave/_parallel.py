@@ -1,6 +1,8 @@
 """Independent tasks, on local threads or on a Dask cluster."""
 
+import logging
 import os
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -10,21 +12,24 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from epiweave._deadline import Deadline
 from epiweave._errors import EpiweaveError, InputError, MissingExtraError
 from epiweave._progress import progress
 
 if TYPE_CHECKING:
     from collections.abc import Generator
 
-    from distributed import Client
+    from distributed import Client, Future
 
 Scheduler: TypeAlias = "str | Client | None"
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Judgements: how long to wait for a first answer, and for a worker or a scheduler that is busy.
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+_POLL_SECONDS = 0.5
 
 
 def run_tasks(
@@ -65,6 +70,11 @@ def connected(scheduler: Scheduler) -> Iterator["Client | None"]:
             'A scheduler needs Dask. In the epiweave checkout, run: pip install ".[dask]"'
         ) from error
     if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError(
+                "The Dask client is closed, or has lost its scheduler. Check that the scheduler "
+                "is up, and connect a new client or give the address."
+            )
         yield scheduler
         return
     if not isinstance(scheduler, str) or not scheduler.strip():
@@ -76,8 +86,24 @@ def connected(scheduler: Scheduler) -> Iterator["Client | None"]:
             f"No Dask scheduler answers at {scheduler!r} ({error}). Give the address that "
             "`dask scheduler` prints, such as tcp://127.0.0.1:8786, or none to run locally."
         ) from error
-    with closing(client):
+    try:
         yield client
+    finally:
+        _close_quietly(client)
+
+
+def _close_quietly(client: "Client") -> None:
+    """Close a client. One that is trying to reconnect would log a traceback on being stopped."""
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(has_no_traceback)
+    try:
+        client.close()
+    finally:
+        log.removeFilter(has_no_traceback)
 
 
 def on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> "Generator[Result]":
@@ -115,34 +141,71 @@ def _on_cluster(
     client: "Client",
 ) -> "Generator[Result]":
     import dask.config
-    from distributed import KilledWorker
 
-    if client.status != "running":
-        raise InputError("The Dask client is closed. Connect a new one, or give the address.")
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError as error:
-        raise InputError(
-            "The Dask scheduler has no worker. Start one with `dask worker ADDRESS`."
-        ) from error
     futures = []
     try:
-        # Dask advises scattering large data, but those die with their worker, whereas the result
-        # of a task can be made again.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-            held = client.submit(_Parcel(shared), key=f"shared-{uuid.uuid4().hex}")
-            parcels = [_Parcel(item) for item in items]
-            futures = client.map(_run, parcels, function=function, shared=held, pure=False)
+        with _cluster_errors(client):
+            _await_worker(client)
+            # Dask advises scattering large data, but those die with their worker, whereas the
+            # result of a task can be made again.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+                held = client.submit(_Parcel(shared), key=f"shared-{uuid.uuid4().hex}")
+                parcels = [_Parcel(item) for item in items]
+                futures = client.map(_run, parcels, function=function, shared=held, pure=False)
         for future in futures:
-            yield future.result()
-    except (KilledWorker, CancelledError) as error:
-        raise EpiweaveError(
-            f"The Dask cluster could not finish a task ({error}). Check that the scheduler is up "
-            "and that the workers have enough memory."
-        ) from error
+            yield _result(future, client)
     finally:
         for future in futures:
             future.release()
+
+
+def _result(future: "Future[Result]", client: "Client") -> Result:
+    """Wait for a task for as long as the cluster has a worker, which Dask would do for ever."""
+    from distributed import KilledWorker
+
+    with _cluster_errors(client):
+        while True:
+            try:
+                failure = future.exception(timeout=_POLL_SECONDS)
+                if failure is None or isinstance(failure, KilledWorker):
+                    # Its worker may yet die before the result is fetched.
+                    return future.result(timeout=_WORKER_SECONDS)
+                break
+            except TimeoutError:
+                _await_worker(client)
+    raise failure  # the task's own error, whatever its type
+
+
+def _await_worker(client: "Client") -> None:
+    patience = Deadline(_WORKER_SECONDS)
+    while not client.nthreads(callback_timeout=max(_WORKER_SECONDS, _CONNECT_SECONDS)):
+        if patience.passed:
+            raise InputError(
+                f"The Dask scheduler has no worker, and none came within {_WORKER_SECONDS:g} s. "
+                "Start one with `dask worker ADDRESS`; if they died, check their memory."
+            )
+        time.sleep(_POLL_SECONDS)
+
+
+@contextmanager
+def _cluster_errors(client: "Client") -> Iterator[None]:
+    """Name a failure of the cluster, which Dask reports in many ways."""
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise EpiweaveError(
+            "The Dask cluster could not finish a task, as each worker that tried it died. Check "
+            "that the workers have enough memory."
+        ) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        raise EpiweaveError(
+            "The Dask cluster could not finish a task: the scheduler was lost, or cancelled it. "
+            "Check that the scheduler is up, and run again."
+        ) from error
 
 
 class _Parcel:
