@@ -45,7 +45,7 @@ def test_without_seasons_the_endemic_equilibrium_holds(name):
 
 def test_growth_follows_the_euler_lotka_equation():
     epidemic = steady_epidemic("flu", [[0.0]], population=1e12)
-    epidemic.infectiousness[:] = 1.1
+    epidemic.susceptibility[:] = 1.1
     epidemic._compartments[1:3] //= 1000  # too few to use up the susceptible
     days = [epidemic.advance(1) for _ in range(14)]
     # The generation interval is the sum of two geometric times, counted in half days.
