@@ -69,3 +69,8 @@ def columns():
         return {node: [None if np.isnan(v) else v for v in frame[node]] for node in frame}
 
     return lists
+
+
+@pytest.fixture(params=["long", "wide"])
+def table(request, cases, long):
+    return long if request.param == "long" else cases.rename_axis("date").reset_index()

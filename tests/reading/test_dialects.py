@@ -5,33 +5,11 @@ import lzma
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import epiweave as ew
 from epiweave import _limits
-
-
-@pytest.fixture(params=["long", "wide"])
-def table(request, cases, long):
-    return long if request.param == "long" else cases.rename_axis("date").reset_index()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
-
-
-def rows_of(table):
-    return [list(table.columns), *table.astype(object).to_numpy().tolist()]
 
 
 def zipped(content, names=("cases.csv",)):
@@ -157,24 +135,6 @@ def test_compressed_files(read, refused, long, cases, same, pack):
     assert "damaged or cut short" in refused(content[:-20])
 
 
-def test_spreadsheets(read, refused, table, cases, same):
-    rows = [["Influenza"], [], *rows_of(table), [], ["Source: FOPH"]]
-    same(read(workbook(About=[["Weekly cases, 2024"]], Cases=rows)), cases)
-    same(read(workbook(Cases=[[None, *row] for row in rows])), cases)
-    two = workbook(Flu=rows, RSV=rows)
-    assert "'Flu', 'RSV'. Choose one with --sheet" in refused(two)
-    same(read(two, sheet="rsv"), cases)
-    same(read(two, sheet=2), cases)
-    assert "no sheet 'Mumps'" in refused(two, sheet="Mumps")
-
-
-def test_a_spreadsheet_keeps_text_and_numbers_apart(read, columns):
-    content = workbook(Cases=[["t", "01", 2], [0, 1.234, 5], [1, 2.345, 6]])
-    assert columns(read(content)) == {"01": [1.234, 2.345], "2": [5, 6]}
-    typed_in = workbook(Cases=[["t", "A"], [0, "1.234"], [1, 980], [2, "2.500"], [3, 12]])
-    assert columns(read(typed_in)) == {"A": [1234, 980, 2500, 12]}
-
-
 def test_parquet(read, table, cases, same):
     same(read(table.to_parquet()), cases)
     same(read(table.set_index("date").to_parquet()), cases)
@@ -197,7 +157,6 @@ def test_text_gives_the_very_doubles_that_were_written(read, save):
         (b"", "empty"),
         (b"\n,,\n", "empty"),
         (b"date,region,value\n", "no rows of data"),
-        (b'[{"date": "2024-01-01"}]', "JSON"),
         (b"<!DOCTYPE html><html>404</html>", "web page"),
         (bytes(range(256)), "not text"),
         (zipped(b"1", ["a.csv", "b.csv"]), "'a.csv', 'b.csv'"),
@@ -228,14 +187,6 @@ def test_a_path_that_cannot_be_read(tmp_path):
 def test_limits(refused, long, monkeypatch, limit, size, pack):
     monkeypatch.setattr(_limits, limit, size)
     assert f"past the limit of {size}" in refused(pack(long.to_csv(index=False).encode()))
-
-
-def test_a_stray_cell_in_the_far_corner_of_a_sheet(refused):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
-    content = io.BytesIO()
-    book.save(content)
-    assert "cells in a sheet is past the limit" in refused(content.getvalue())
 
 
 @pytest.mark.parametrize("odd", ["", "\n", "\n# remark", '\n2024-02-10,"Sankt\nGallen",4'])

@@ -247,4 +247,23 @@ def test_rounded_decimals_are_evenly_spaced_and_a_mistyped_one_is_an_error(read,
 def test_daily_reports_that_turn_weekly_stay_on_days(read):
     days = pd.date_range("2024-01-01", periods=400)
     times = days[:10].append(days[13::7])
-    assert str(read(series(times.strftime("%Y-%m-%d"))).step) == "1 day"
+    assert str(read(series(times.strftime("%Y-%m-%d")), kind="incidence").step) == "1 day"
+
+
+def test_a_day_of_the_month_that_is_called_date(read):
+    observations = read("year,month,date,A / 2024,1,30,5 / 2024,1,31,2 / 2024,2,1,4")
+    assert list(observations.outbreaks[0].times) == list(pd.date_range("2024-01-30", periods=3))
+
+
+@pytest.mark.parametrize("form", ["{0}/{2}", "{0}-{1}"])
+@pytest.mark.parametrize(("start", "weeks"), [(45, 16), (27, 104), (40, 52)])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_season_and_a_week(read, form, start, weeks, direction):
+    ends = pd.date_range(pd.Timestamp.fromisocalendar(2022, start, 7), periods=weeks, freq="7D")
+    rows = []
+    for k, (year, week, _) in enumerate(ends.isocalendar().to_numpy().tolist()):
+        first = year - (week < start)
+        rows.append(f"{form.format(first, first + 1, first - 1999)},{week},{k % 5}")
+    run = read("season,week,cases / " + " / ".join(rows[::direction])).outbreaks[0]
+    assert list(run.times) == list(ends)
+    assert run.values[:, 0].tolist() == [k % 5 for k in range(weeks)]

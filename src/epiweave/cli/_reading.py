@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from inspect import Parameter, Signature, signature
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -28,6 +27,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "where": (list[str], "COLUMN=VALUE", "Keep these rows, or drop them with !=. Repeatable."),
     "columns": (list[str], "A,B", "Columns of a wide table to keep as regions."),
     "drop_columns": (list[str], "A,B", "Columns to leave out."),
+    "count_rows": (bool, "", "Each row is one case: count them, by day or by --step."),
     "kind": (str, "KIND", "incidence, prevalence or cumulative."),
     "unit": (str, "UNIT", "count, fraction, percent or per100k."),
     "omits_zeros": (bool, "", "An absent row means zero, not missing."),
@@ -45,8 +45,10 @@ _FILES = Parameter(
     "files",
     Parameter.KEYWORD_ONLY,
     annotation=Annotated[
-        list[Path],
-        Argument(metavar="FILE...", help="Levels per region over time; a file for each outbreak."),
+        list[str],
+        Argument(
+            metavar="FILE...", help="Levels per region over time; a file or address an outbreak."
+        ),
     ],
 )
 
@@ -55,7 +57,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command FILE... and the reading options, in place of its first parameter."""
 
     @functools.wraps(command)
-    def run(files: list[Path], **arguments: Any) -> None:
+    def run(files: list[str], **arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in _OPTIONS}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ew.EpiweaveWarning)
@@ -82,7 +84,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _read(files: list[Path], options: dict[str, Any], revisions: Any) -> "Observations":
+def _read(files: list[str], options: dict[str, Any], revisions: Any) -> "Observations":
     from epiweave.data import Options
     from epiweave.reading import read_as, revision_conditions
 

@@ -49,6 +49,14 @@ class Options:
                 require_choice(name, getattr(self, name), choices)
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError(f"where must map columns to values; got {self.where!r}.")
+        if self.count_rows and (self.columns is not None or self.kind not in (None, "incidence")):
+            raise InputError(
+                "--count-rows gives new cases by region. Leave --kind and --columns out."
+            )
+        if self.count_rows and self.unit not in (None, "count"):
+            raise InputError("--count-rows gives counts. Leave --unit out.")
+        if self.columns is not None and (self.node is not None or self.value is not None):
+            raise InputError("--columns is for a column a region. Leave --node and --value out.")
         length = self.season_length
         if length is not None and not (isinstance(length, Real) and 2 <= length < math.inf):
             raise InputError(f"The season length must be 2 samples or more; got {length!r}.")

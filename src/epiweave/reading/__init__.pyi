@@ -1,5 +1,6 @@
 from ._describe import describe
 from ._read import as_observations, read, read_as
+from .cells import is_address, read_bytes
 from .side_files import (
     Revisions,
     align_graph,
@@ -16,9 +17,11 @@ __all__ = [
     "align_graph",
     "as_observations",
     "describe",
+    "is_address",
     "looks_cumulative",
     "read",
     "read_as",
+    "read_bytes",
     "read_graph",
     "read_places",
     "read_population",

@@ -24,6 +24,9 @@ from epiweave.reading.values import BadTime, explain, lay_out, require_size
 
 _NAMES_EXAMINED = 12
 _TABLE_WORDS = _hints.TIME | _hints.VALUE | _hints.OUTBREAK
+# Looked up in every name. The full reader then decides by the content.
+_OTHER_WORDS = _TABLE_WORDS | _hints.CODE | _hints.ROW_NUMBER | _hints.DESCRIPTION | _hints.MEASURE
+_OTHER_WORDS |= {"unnamed: 0", "index", "yyyymmdd"}
 
 
 def from_array(source: Any, options: Options) -> Observations:
@@ -110,7 +113,10 @@ def _is_clean(frame: pd.DataFrame) -> bool:
         return False  # perhaps dates such as 20240106
     if columns.dtype.kind in "iuf":
         return True
-    names = [str(name) for name in columns[:_NAMES_EXAMINED]]
+    names = [str(name) for name in columns.tolist()]
+    if not _OTHER_WORDS.isdisjoint(map(str.lower, names)):
+        return False
+    names = names[:_NAMES_EXAMINED]
     return not any(
         _hints.means(name, _TABLE_WORDS) or content_of(name) == Content.DATE for name in names
     )

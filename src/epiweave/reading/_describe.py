@@ -11,6 +11,7 @@ _LAYOUTS = {
     "long": "long: a row for each time and region",
     "wide": "wide: a row a time, a column a region",
     "a row a region": "a row a region, with the times in the header",
+    "a row a case": "a line list: a row a case",
 }
 _UNITS = {
     "count": "counts",

@@ -20,6 +20,7 @@ WEEK = _set(
 DAY = _set("day days tag jour dia giorno dag dzien den день 日 일")
 DATE = _set("date datum data fecha dato дата 日期 日付 날짜")
 STEP = _set("time t step timestep period sample tick zeit temps tiempo tempo tijd czas время 时间")
+PLAIN_TIME = _set("year yr month week wk day days date time t step timestep period")
 TIME = YEAR | MONTH | WEEK | DAY | DATE | STEP
 MMWR = _set("mmwr epiweek epi cdc")
 PUBLICATION = _set(
@@ -27,15 +28,20 @@ PUBLICATION = _set(
 )
 
 CODE = _set("id uid code codice codigo cod kod fips iso geoid ags nuts key abbreviation abbr")
+ROW_NUMBER = _set("objectid fid oid rowid rownumber row record serial")
 PLACE = _set(
     "node region location state county country district province area city place site geo "
     "geography jurisdiction territory municipality prefecture canton kanton land bundesland kreis "
     "landkreis regione provincia comune departement pays estado municipio gemeente регион 地区"
 )
 OUTBREAK = _set("outbreak run replicate replication realization realisation simulation ausbruch")
-STRATUM = _set(
-    "age agegroup altersgruppe sex gender geschlecht target metric indicator measure variable "
-    "pathogen disease strain variant subtype"
+SEASON = _set("season saison temporada stagione seizoen")
+ONSET = _set("onset erkrankungsbeginn sintomas sintomi symptom symptoms")
+BIRTH = _set("birth dob born geburtsdatum naissance nacimiento nascita")
+AGE = _set("age ages ageyears alter edad eta idade leeftijd")
+STRATUM = AGE | _set(
+    "agegroup altersgruppe sex gender geschlecht sexe sexo sesso target metric indicator measure "
+    "variable pathogen disease strain variant subtype outcome status"
 )
 
 VALUE = _set(
@@ -45,6 +51,10 @@ VALUE = _set(
 MEASURE = _set(
     "cases deaths tests recovered admissions hospitalizations hospitalisations confirmed rate "
     "incidence prevalence positivity newdeaths totalcases totaldeaths"
+)
+QUANTITY = MEASURE | _set(
+    "patients providers specimens positive tested hospitalized hospitalised icu visits ili casi "
+    "positivi deceduti tamponi ricoverati todesfalle faelle casos defunciones deces"
 )
 RATE = _set("rate per percent percentage pct proportion share positivity taux tasa tasso prozent")
 INCIDENCE = _set("incidence inzidenz incidenza incidencia")
@@ -100,6 +110,21 @@ def means(name: str, hint: frozenset[str]) -> bool:
         return False
     core = [word for word in words(name) if word not in _QUALIFIERS]
     return "".join(words(name)) in hint or (bool(core) and hint.issuperset(core))
+
+
+def is_value(name: str) -> bool:
+    """Tell a name such as "cases" or "count", but not "case_id"."""
+    return means(name, VALUE) and "id" not in words(name)
+
+
+def may_number_cases(name: str) -> bool:
+    """Tell a name such as "patient_id" or "case no."."""
+    return bool(re.fullmatch(r"(.* )?id|(case|patient)( no| nr| number)?", " ".join(words(name))))
+
+
+def is_short_code(name: str) -> bool:
+    """Tell names such as AR and DEN, which are a word in some language only by chance."""
+    return bool(re.fullmatch("[A-Z]{2,3}", name))
 
 
 def is_unnamed(name: str) -> bool:

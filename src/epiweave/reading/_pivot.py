@@ -12,17 +12,23 @@ from epiweave.data import (
     Origin,
     Outbreak,
     parse_step,
+    show_time,
 )
 from epiweave.reading.cells import Table
 from epiweave.reading.roles import (
+    BY_ROW,
+    LINE_LIST,
+    LONG,
+    WIDE,
     Labels,
     Roles,
     Times,
     display_names,
+    explain_conflict,
+    in_periods,
     read_time,
     region_labels,
     row_labels,
-    strata_error,
 )
 from epiweave.reading.values import Axis, BadTime, as_given, read_numbers, read_times, require_size
 
@@ -36,27 +42,26 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
     runs = row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
     numbers = read_numbers(table, roles.values, options.decimal, notes)
 
-    by_column = roles.layout == "a row a region"
-    axes, samples = _samples(times, runs, by_column, options, notes)
-    size = sum(map(len, axes))
-    require_size(max(map(len, axes)), len(nodes.labels))
-    require_size(size, len(nodes.labels))
-    places = nodes.index[None, :] if roles.layout == "wide" else nodes.index[:, None]
-    slots = samples * len(nodes.labels) + places
-    grid, given = _fill(table, roles, slots, numbers.values, size * len(nodes.labels), notes)
-    _settle_absent(grid, given, options, notes)
-
-    dated = times.values.dtype.kind == "M"
+    axes, samples = _samples(times, runs, roles.layout == BY_ROW, options, notes)
+    shape = sum(map(len, axes)), len(nodes.labels)
+    require_size(max(map(len, axes)), shape[1])
+    require_size(*shape)
+    indexes = [axis.times(dated=times.values.dtype.kind == "M") for axis in axes]
     ends = np.cumsum([len(axis) for axis in axes])[:-1]
-    blocks = np.split(grid.reshape(size, -1), ends)
-    if options.omits_zeros and options.kind == "cumulative":
-        blocks = list(map(_carried_on, blocks, np.split(given.reshape(size, -1), ends)))
+    slots = samples * shape[1] + (
+        nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]
+    )
+    if roles.layout == LINE_LIST:
+        grid = _count(slots, numbers.values, shape[0] * shape[1], notes).reshape(shape)
+    else:
+        skipped = [show_time(time) for time in indexes[0].delete(axes[0].places.tolist())[:4]]
+        grid, given = _fill(table, roles, slots, numbers.values, shape, skipped, notes)
+        _settle_absent(grid, given, ends, options, notes)
+
     labels = runs.labels if runs else [0]
+    parts = zip(np.split(grid, ends), indexes, labels, strict=True)
     return Observations(
-        outbreaks=tuple(
-            Outbreak(block, axis.times(dated), label=label)
-            for block, axis, label in zip(blocks, axes, labels, strict=True)
-        ),
+        outbreaks=tuple(Outbreak(values, index, label=label) for values, index, label in parts),
         nodes=tuple(nodes.labels),
         step=axes[0].step,
         irregular=axes[0].uneven is not None,
@@ -68,13 +73,17 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
 
 def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
     if roles.time:
-        return read_time(table, roles.time, options, notes)
-    if roles.layout == "a row a region":
+        times = read_time(table, roles.time, options, notes)
+        return in_periods(times, options, notes) if roles.layout == LINE_LIST else times
+    if roles.layout == BY_ROW:
         texts = [table.header[column] for column in roles.values]
         try:
             values = read_times(texts, "", options, notes)
         except BadTime as error:
-            raise InputError(f"In the header, {texts[error.position]!r} {error}") from None
+            raise InputError(
+                f"In the header, {texts[error.position]!r} {error} If it is no time, give "
+                f"--drop-columns {roles.values[error.position] + 1}."
+            ) from None
         return Times(values, np.arange(len(texts)), texts, None)
     steps = pd.Series(table.rows).groupby(table.groups(*roles.outbreak)).cumcount().to_numpy()
     return Times(np.arange(steps.max() + 1), steps, [], None)
@@ -110,9 +119,16 @@ def _samples(
 
 
 def _fill(
-    table: Table, roles: Roles, slots: Ints, values: Floats, size: int, notes: Notes
+    table: Table,
+    roles: Roles,
+    slots: Ints,
+    values: Floats,
+    shape: tuple[int, int],
+    skipped: list[str],
+    notes: Notes,
 ) -> tuple[Floats, Bools]:
-    """Put each value in its slot. Return the flat grid, and which slots the table has."""
+    """Put each value in its slot. Return the grid, and which slots the table has."""
+    size = shape[0] * shape[1]
     given = np.zeros(size, bool)
     given[slots] = True
     grid = np.full(size, np.nan)
@@ -122,44 +138,33 @@ def _fill(
         clashes = known & (grid[slots] != values)
         if clashes.any():
             rivals = known & (slots == slots[clashes][0])
-            raise strata_error(table, roles) or _conflict(table, roles, rivals)
+            raise explain_conflict(table, roles, values, rivals, skipped)
         notes.append(f"Merged {counted(repeats, 'repeated value')} with their equals.")
-    return grid, given
+    return grid.reshape(shape), given.reshape(shape)
 
 
-def _conflict(table: Table, roles: Roles, rivals: Bools) -> InputError:
-    cells = np.argwhere(rivals)
-    row, column = cells[0]
-    key = table.vocabulary.spell(table.codes[row, roles.time + roles.node])
-    key += [] if roles.layout == "long" else [table.title(roles.values[column])]
-    shown = [
-        f"{table.vocabulary.spell([table.codes[row, roles.values[column]]])[0]!r} "
-        f"in row {table.rows[row]}"
-        for row, column in cells[:4]
-    ]
-    return InputError(
-        f"There are different values for {', '.join(map(repr, key))}: {' and '.join(shown)}. "
-        "Keep one, or check --time and --node."
-    )
+def _count(slots: Ints, weights: Floats, size: int, notes: Notes) -> Floats:
+    """Add up the cases of each slot. A row of unknown weight leaves its slot unknown."""
+    added = " and added up their values" if weights.size else ""
+    notes.append(f"Counted {counted(len(slots), 'row')}{added}. A time without any has 0 cases.")
+    return np.bincount(slots[:, 0], weights[:, 0] if weights.size else None, size).astype(float)
 
 
-def _settle_absent(grid: Floats, given: Bools, options: Options, notes: Notes) -> None:
+def _settle_absent(grid: Floats, given: Bools, ends: Ints, options: Options, notes: Notes) -> None:
     if not (absent := int((~given).sum())):
         return
     if options.omits_zeros:
         grid[~given] = 0
         notes.append(f"Took {counted(absent, 'absent value')} as zero.")
+        if options.kind == "cumulative":  # no new cases: the running total stays as it was
+            for totals, own in zip(np.split(grid, ends), np.split(given, ends), strict=True):
+                last = np.maximum.accumulate(np.where(own, np.arange(len(own))[:, None], 0))
+                totals[:] = np.take_along_axis(totals, last, 0)
     elif not (grid == 0).any() and (grid == 1).sum() >= _LEAST_ONES:
         notes.append(
             "No value is zero, though many are 1. If the source leaves out rows without cases, "
             "give --omits-zeros; without it they count as missing."
         )
-
-
-def _carried_on(totals: Floats, given: Bools) -> Floats:
-    """Where a row is absent for want of new cases, a running total stays as it was."""
-    last = np.maximum.accumulate(np.where(given, np.arange(len(given))[:, None], 0))
-    return np.take_along_axis(totals, last, 0)
 
 
 def _origin(table: Table, roles: Roles, options: Options) -> Origin:
@@ -172,7 +177,7 @@ def _origin(table: Table, roles: Roles, options: Options) -> Origin:
         time=titles(roles.time),
         node=titles(roles.node),
         name=None if roles.name is None else table.title(roles.name),
-        value=table.title(roles.values[0]) if roles.layout == "long" else None,
+        value=table.title(roles.values[0]) if roles.layout == LONG else None,
         outbreak=titles(roles.outbreak),
         options=options,
     )

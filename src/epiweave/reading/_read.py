@@ -1,9 +1,7 @@
 """The way in for data: every source passes through the same few stages."""
 
-import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +11,7 @@ from epiweave._errors import InputError
 from epiweave.data import Notes, Observations, Options, parse_step, reading
 from epiweave.reading._arrays import from_array, from_clean_frame
 from epiweave.reading._combine import combined
-from epiweave.reading.cells import is_npy, map_npy
+from epiweave.reading.cells import as_pandas, is_file, is_npy, name_of, open_npy
 from epiweave.reading.values import (
     add_findings,
     repair,
@@ -27,6 +25,11 @@ _KINDS: dict[str | None, Literal["incidence", "prevalence"]] = {
     "incidence": "incidence",
     "cumulative": "incidence",
     "prevalence": "prevalence",
+}
+_FORMATS_OF_OPTIONS = {
+    "sheet": ("spreadsheet", "JSON"),
+    "encoding": ("text", "JSON"),
+    "separator": ("text",),
 }
 
 
@@ -42,6 +45,7 @@ def read(
     where: Mapping[str, object] | None = None,
     columns: Sequence[Hashable] | str | None = None,
     drop_columns: Sequence[Hashable] | str | None = None,
+    count_rows: bool = False,
     kind: str | None = None,
     unit: str | None = None,
     omits_zeros: bool = False,
@@ -61,9 +65,10 @@ def read(
 
     Parameters
     ----------
-    source : path, DataFrame, array of shape (times, nodes), Observations, or a list of them
-        Delimited text (also compressed), a spreadsheet, Parquet or npy. A table may be long, have
-        a column a region, or a row a region. A list is several outbreaks on the same regions.
+    source : path, address, frame, array of shape (times, nodes), Observations, or a list of them
+        Delimited text (also compressed), JSON, a spreadsheet, Parquet or npy; or a frame of
+        pandas, Polars or Arrow. A table may be long, have a column a region, or a row a region.
+        A list is several outbreaks on the same regions.
     population : number, mapping, Series, array, DataFrame or path, optional
         People in each region. With it, the values are counts unless `unit` says otherwise.
     population_column : str, optional
@@ -73,9 +78,12 @@ def read(
         as in "year,week" or "state,county".
     where : mapping, optional
         Keep the rows with this value, or one of a list, in each column. A column name that ends
-        in "!" drops them instead.
+        in "!" drops them instead. For a column of versions, "latest" keeps the newest.
     columns, drop_columns : str or list, optional
         The columns of a wide table to keep as regions; and columns of any table to leave out.
+    count_rows : bool
+        Each row is one case. They are counted by day, or by `step`. With `value`, that column is
+        added up.
     kind : {"incidence", "prevalence", "cumulative"}, optional
         Cumulative values become incidence, by differences.
     unit : {"count", "fraction", "percent", "per100k"}, optional
@@ -92,7 +100,7 @@ def read(
     encoding, separator, decimal : str, optional
         Of a text file, such as "cp1250", ";" and ",".
     sheet : str or int, optional
-        Of a spreadsheet, by name or by position from 1.
+        Of a spreadsheet, by name or by position from 1; or the key above the rows in JSON.
 
     Returns
     -------
@@ -126,6 +134,7 @@ def read(
         where=where,
         columns=columns,
         drop_columns=drop_columns,
+        count_rows=count_rows,
         kind=kind,
         unit=unit,
         omits_zeros=omits_zeros,
@@ -143,14 +152,15 @@ def read(
 
 def read_as(source: Any, population: Any, options: Options) -> Observations:
     """Do the work of `read`, with its keywords gathered."""
-    kind = options.kind
+    kind = "incidence" if options.count_rows else options.kind
     sources = _as_list(source)
     parts = [_gridded(one, options) for one in sources]
     observations = combined(parts)
     notes = Notes(observations.notes)
+    _require_honoured(options, parts, population)
     raw = not any(isinstance(one, Observations) for one in sources)
     labelled = raw and all(part.origin.layout for part in parts)  # arrays have no layout
-    if labelled:
+    if labelled and not options.count_rows:
         observations = set_totals_aside(observations, notes)
     with reading(observations.source):
         for run in observations.outbreaks if kind == "cumulative" else ():
@@ -208,24 +218,41 @@ def _gridded(source: Any, options: Options) -> Observations:
         return (
             replace(source, step=parse_step(options.step)) if options.step and undated else source
         )
-    is_path = isinstance(source, str | os.PathLike)
-    name = os.fspath(source) if is_path else "data"
+    name = name_of(source, "data")
     notes = Notes()
     with reading(name):
         if isinstance(source, pd.Series):
             source = source.to_frame("value" if source.name is None else source.name)
-        if is_path and is_npy(Path(source)):
-            observations = from_array(map_npy(Path(source)), options)
-        elif is_path or isinstance(source, pd.DataFrame):
-            clean = None if is_path else from_clean_frame(source, options, notes)
-            observations = clean or _from_table(source, options, notes)
+        source = as_pandas(source)
+        if is_file(source) and is_npy(source):
+            observations = from_array(open_npy(source), options)
+        elif is_file(source) or isinstance(source, pd.DataFrame):
+            clean = None if is_file(source) else from_clean_frame(source, options, notes)
+            observations = clean or _parsed(source, options, notes)
         else:
             observations = from_array(source, options)
     return replace(observations, source=name, notes=tuple(notes))
 
 
-def _from_table(source: Any, options: Options, notes: Notes) -> Observations:
+def _parsed(source: Any, options: Options, notes: Notes) -> Observations:
+    # Arrays and clean frames do without the parsers, which take a while to load.
     from epiweave.reading._tables import from_table
-    from epiweave.reading.cells import open_table
+    from epiweave.reading.cells import open_file, open_table
 
-    return from_table(open_table(source, options, notes), options, notes)
+    found = (open_file if is_file(source) else open_table)(source, options, notes)
+    if isinstance(found, np.ndarray):
+        return from_array(found, options)
+    return from_table(found, options, notes)
+
+
+def _require_honoured(options: Options, parts: list[Observations], population: Any) -> None:
+    """Refuse an option that applies to none of the sources."""
+    formats = [part.origin.format.partition(", sheet")[0] for part in parts]
+    for name, uses in _FORMATS_OF_OPTIONS.items():
+        if getattr(options, name) is not None and not any(u in f for u in uses for f in formats):
+            raise InputError(
+                f"--{name} is for {' or '.join(uses)}, but this is {formats[0] or 'neither'}. "
+                "Leave it out."
+            )
+    if options.population_column is not None and population is None:
+        raise InputError("--population-column is a column of --population. Give that file too.")

@@ -3,12 +3,17 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from epiweave._errors import InputError, counted
 from epiweave.data import Notes, Observations, Options, SilentNotes
+from epiweave.reading import _hints
 from epiweave.reading._pivot import pivot
 from epiweave.reading.cells import Content, Table
-from epiweave.reading.roles import Roles, assign_roles, region_labels
+from epiweave.reading.roles import LATEST, WIDE, Roles, assign_roles, region_labels, version_order
 from epiweave.reading.values import set_selection_apart
+
+_MOST_NAMED = 1000  # columns in one note
 
 
 def from_table(table: Table, options: Options, notes: Notes) -> Observations:
@@ -18,6 +23,8 @@ def from_table(table: Table, options: Options, notes: Notes) -> Observations:
         for name, wanted in (options.where or {}).items()
         if name not in options.revision_columns or table.has(str(name).rstrip("!"))
     }
+    versions = [name for name, wanted in where.items() if _asks_for_latest(table, name, wanted)]
+    where = {name: wanted for name, wanted in where.items() if name not in versions}
     chosen = table.where(where)
     if dropped := len(table.rows) - len(chosen.rows):
         notes.append(f"Left out {counted(dropped, 'row')}, as --where asks.")
@@ -26,14 +33,36 @@ def from_table(table: Table, options: Options, notes: Notes) -> Observations:
         notes.append(f"Left out {table.titles(columns)}, as --drop-columns asks.")
         chosen = chosen.without(columns)
     chosen, roles = assign_roles(chosen, options, notes)
+    for name in versions:
+        chosen = _latest(chosen, roles, table.condition(name)[0], notes)
+    filters = [table.condition(name)[0] for name in (*where, *versions)]
+    unused = [k for k in roles.unused(chosen) if k not in filters]
+    passed_over = " ".join(note for note in notes if "; see --" in note)
+    if unused := [k for k in unused if repr(chosen.title(k)) not in passed_over]:
+        notes.append(f"Columns that were not used: {chosen.titles(unused, _MOST_NAMED)}.")
     observations = pivot(chosen, roles, options, notes)
-    if roles.layout == "wide":
+    if roles.layout == WIDE:
         whole = _all_columns(table.where(where), options)
     else:
-        whole = _all_regions(table, where, roles, options)
+        whole = _all_regions(table, where, versions, roles, options)
     if isinstance(whole, Observations):
         return set_selection_apart(observations, whole, notes)
     return replace(observations, left_out=tuple(x for x in whole if x not in observations.nodes))
+
+
+def _asks_for_latest(table: Table, name: str, wanted: object) -> bool:
+    column, exclude = table.condition(name)
+    ordered = table.holds[column] in (Content.DATE, Content.NUMBER)
+    return ordered and not exclude and list(map(str, _hints.several(wanted))) == [LATEST]
+
+
+def _latest(table: Table, roles: Roles, version: int, notes: Notes) -> Table:
+    """Keep the rows of the last version of each time and region."""
+    order = pd.Series(version_order(table, version))
+    key = [column for column in roles.key if column != version]
+    kept = (order == order.groupby(table.groups(*key)).transform("max")).to_numpy()
+    notes.append(f"Left out {counted(int((~kept).sum()), 'row')} that later versions replace.")
+    return table.keep(kept)
 
 
 def _all_columns(table: Table, options: Options) -> Observations | Sequence[Hashable]:
@@ -43,7 +72,7 @@ def _all_columns(table: Table, options: Options) -> Observations | Sequence[Hash
     everything = replace(options, columns=None, drop_columns=None)
     try:
         table, roles = assign_roles(table, everything, SilentNotes())
-        if roles.layout == "wide":
+        if roles.layout == WIDE:
             return pivot(table, roles, everything, SilentNotes())
     except InputError:
         pass  # which may be why they were left out
@@ -53,7 +82,7 @@ def _all_columns(table: Table, options: Options) -> Observations | Sequence[Hash
 
 
 def _all_regions(
-    table: Table, where: dict[str, object], roles: Roles, options: Options
+    table: Table, where: dict[str, object], versions: list[str], roles: Roles, options: Options
 ) -> Observations | Sequence[Hashable]:
     """Read a table with the regions that the user left out, or failing that name them."""
     if not (where and roles.node):
@@ -71,6 +100,8 @@ def _all_regions(
     timed = table.codes[:, roles.time].all(axis=1)
     table = table.keep(table.codes[:, roles.node].any(axis=1) & timed)
     try:
+        for name in versions:
+            table = _latest(table, roles, table.condition(name)[0], SilentNotes())
         return pivot(table, roles, options, SilentNotes())
     except InputError:
         return region_labels(table, roles, SilentNotes()).labels

@@ -1,10 +1,22 @@
-from ._bytes import is_npy, load, map_npy
+from ._arrow import as_pandas
+from ._bytes import File, is_file, is_npy, load, name_of, open_npy, read_bytes
 from ._cells import Codes, Texts
 from ._date_numbers import YEARS, is_serial, looks_packed, mostly_within, unpacked
+from ._download import is_address
+from ._frames import originals
 from ._framing import NO_ROWS
-from ._sources import open_table, originals, parse_table
-from ._spelling import GROUPING, NUMBER_WITH, Content, Written, content_of, full_year, written_date
-from ._table import MOST_LISTED, Table
+from ._sources import is_folder, open_file, open_table, parse
+from ._spelling import (
+    GROUPING,
+    NUMBER_WITH,
+    Content,
+    Written,
+    content_of,
+    full_year,
+    resembles_date,
+    written_date,
+)
+from ._table import MOST_LISTED, Table, row_numbers
 
 __all__ = [
     "GROUPING",
@@ -14,20 +26,30 @@ __all__ = [
     "YEARS",
     "Codes",
     "Content",
+    "File",
     "Table",
     "Texts",
     "Written",
+    "as_pandas",
     "content_of",
     "full_year",
+    "is_address",
+    "is_file",
+    "is_folder",
     "is_npy",
     "is_serial",
     "load",
     "looks_packed",
-    "map_npy",
     "mostly_within",
+    "name_of",
+    "open_file",
+    "open_npy",
     "open_table",
     "originals",
-    "parse_table",
+    "parse",
+    "read_bytes",
+    "resembles_date",
+    "row_numbers",
     "unpacked",
     "written_date",
 ]

@@ -1,21 +1,24 @@
-"""From a path to unpacked bytes. A format is told by its content, not its name."""
+"""From a path or an address to unpacked bytes. A format is told by its content, not its name."""
 
 import bz2
 import gzip
 import io
 import lzma
+import os
 import tokenize
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias, TypeGuard
 
 import numpy as np
 
 from epiweave import _limits
 from epiweave._errors import InputError, listing
-from epiweave.data import require_within
+from epiweave.data import reading, require_within
+from epiweave.reading.cells._download import download, is_address, without_secrets
 
+File: TypeAlias = str | os.PathLike[str]
 Format = Literal["text", "spreadsheet", "parquet", "npy", "zip"]
 
 _SIGNATURES: dict[bytes, Format] = {
@@ -35,28 +38,54 @@ _DAMAGE = (
     lzma.LZMAError,
     zipfile.BadZipFile,
 )
+_NOT_NPY = (*_DAMAGE, TypeError, SyntaxError, MemoryError, tokenize.TokenError)
 _SPLIT = "Split the file, or keep fewer columns."
 
 
-def is_npy(path: Path) -> bool:
+def is_npy(source: File) -> bool:
     """Tell whether a path is a NumPy file that can be memory-mapped."""
+    path = Path(source)
     try:
         return path.is_file() and _format(_first_bytes(path, 8)) == "npy"
     except OSError:
         return False  # `load` gives the reason
 
 
-def load(path: Path) -> tuple[bytes, Format]:
-    """Return the unpacked content of a file, and its format."""
-    content = _unpacked(_content(path))
-    if _format(content) != "zip":
-        return content, _format(content)
+def is_file(source: object) -> TypeGuard[File]:
+    """Tell a path or an address from data in memory."""
+    return isinstance(source, str | os.PathLike)
+
+
+def name_of(source: object, otherwise: str) -> str:
+    """Return what to call a source in messages."""
+    if not is_file(source):
+        return otherwise
+    name = os.fsdecode(source)
+    return without_secrets(name) if is_address(name) else name
+
+
+def read_bytes(source: File) -> bytes:
+    """Return the unpacked content at a path or an address, within the limits of size."""
+    with reading(name_of(source, "")):
+        return load(source)[0]
+
+
+def load(source: File) -> tuple[bytes, Format]:
+    """Return the unpacked content at a path or an address, and its format."""
+    name = os.fsdecode(source)
+    content = _unpacked(download(name) if is_address(name) else _content(Path(name)))
     try:
-        return _unzipped(content)
+        for _ in range(2):  # a workbook is an archive too, and may lie in another
+            if _format(content) != "zip":
+                return content, _format(content)
+            if (member := _only_member(content)) is None:
+                return content, "spreadsheet"
+            content = member
     except InputError:
         raise
     except _DAMAGE as error:
         raise _damaged(error) from error
+    raise InputError("The archive holds another archive. Unpack it and give one file.")
 
 
 def _format(content: bytes) -> Format:
@@ -104,28 +133,31 @@ def _unpacked(content: bytes) -> bytes:
     raise InputError(f"Unpacked, it is past the limit of {limit:,} bytes. {_SPLIT}")
 
 
-def _unzipped(content: bytes) -> tuple[bytes, Format]:
+def _only_member(content: bytes) -> bytes | None:
+    """Return the one file in a zip archive, or None if the archive is a workbook."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         require_within("unpacked bytes", size, _limits.MAX_UNPACKED_BYTES, _SPLIT)
         if _WORKBOOK_PARTS.intersection(archive.namelist()):
-            return content, "spreadsheet"
+            return None
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if len(names) == 1:
-            member = archive.read(names[0])
-            if _format(member) != "zip":
-                return member, _format(member)
-    raise InputError(f"The archive holds {listing(names)}. Unpack it and give one file.")
+            return archive.read(names[0])
+    raise InputError(
+        f"The archive holds {listing(names) or 'nothing'}. Unpack it and give one file."
+    )
 
 
 def _damaged(error: Exception) -> InputError:
     return InputError(f"The archive is damaged or cut short ({error}). Fetch or save it again.")
 
 
-def map_npy(path: Path) -> np.ndarray:
-    """Memory-map a NumPy file."""
+def open_npy(source: File | bytes) -> np.ndarray:
+    """Memory-map a NumPy file, or read one from its content."""
     try:
-        array: np.ndarray = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, TypeError, EOFError, SyntaxError, tokenize.TokenError) as error:
+        if isinstance(source, bytes):
+            return np.asarray(np.load(io.BytesIO(source), allow_pickle=False))
+        array: np.ndarray = np.load(source, mmap_mode="r", allow_pickle=False)
+    except _NOT_NPY as error:
         raise InputError(f"This is no NumPy file of numbers ({error}). Save it again.") from error
     return array

@@ -50,6 +50,11 @@ class Cells:
     widths: Ints
     format: str  # for the user
     separator: str  # "" in a spreadsheet
+    numbers: Ints | None = None  # of the rows in the source, where empty ones were left out
+
+    def number(self, rows: Any) -> Any:
+        """Return the numbers by which the user knows some rows."""
+        return rows + 1 if self.numbers is None else self.numbers[rows]
 
     @cached_property
     def starts(self) -> Ints:

@@ -10,14 +10,12 @@ from itertools import islice
 import pyarrow as pa
 
 from epiweave._errors import InputError
-from epiweave.data import Notes, Options
+from epiweave.data import Options
 from epiweave.reading.cells._cells import Cells, Rows, from_columns, from_lists, join
-from epiweave.reading.cells._encoding import to_utf8
 from epiweave.reading.cells._spelling import Content, content_of
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 _NOT_TABLES = {
-    rb'\s*(\{\s*"|\[\s*[\[{])': "JSON",
     rb"(?i)\s*<(\?xml|!doctype|html)": "a web page or XML",
     rb"%PDF": "PDF",
     rb"version https://git-lfs": "a Git LFS pointer",
@@ -31,9 +29,8 @@ _MOST_EVEN_COLUMNS = 500
 _BATCH_CELLS = 2000  # small enough for the garbage collector to stay idle
 
 
-def split_text(content: bytes, options: Options, notes: Notes) -> Cells:
-    """Split delimited text into cells."""
-    content, encoding = to_utf8(content, options.encoding, notes)
+def split_text(content: bytes, encoding: str, options: Options) -> Cells:
+    """Split delimited text, by now in UTF-8, into cells."""
     for start, name in _NOT_TABLES.items():
         if re.match(start, content[:_SAMPLE_CHARACTERS]):
             raise InputError(f"This is {name}, not a table. Fetch or save the data as CSV.")

@@ -10,7 +10,7 @@ from epiweave.data import Notes
 from epiweave.reading.cells._cells import Cells, Codes
 from epiweave.reading.cells._header import Head, is_data, without_hash
 from epiweave.reading.cells._spelling import Content
-from epiweave.reading.cells._table import Table
+from epiweave.reading.cells._table import Table, row_numbers
 
 NO_ROWS = "There are no rows of data below the header. Fetch or save the file again."
 
@@ -32,16 +32,25 @@ def find_table(cells: Cells, notes: Notes, *, links: bool = False) -> Table:
     header = _aligned([] if top is None else cells.texts(rows[top]), cells, body, head.width)
     codes = cells.rectangle(body, len(header))
     _check_widths(cells, body, len(header), notes)
-    table = Table(header, codes, cells.vocabulary, body + 1, cells.format, cells.separator)
+    table = Table(
+        header, codes, cells.vocabulary, cells.number(body), cells.format, cells.separator
+    )
     if top is not None:
         table = _without_repeats(table, cells.row(rows[top]), notes)
         if all(name.isdigit() for name in header):
-            notes.append(f"Took row {rows[top] + 1} as the header, though it holds only numbers.")
+            notes.append(
+                f"Took row {cells.number(rows[top])} as the header, though it holds only numbers."
+            )
     if skipped:
         example = " ".join(cells.texts(skipped[0])).strip()[:60]
         notes.append(
             f"Skipped {counted(len(skipped), 'row')} of titles or remarks, "
-            f"such as row {skipped[0] + 1}: {example!r}."
+            f"such as row {cells.number(skipped[0])}: {example!r}."
+            + (
+                f" They are {row_numbers(cells.number(np.array(skipped)))}."
+                if len(skipped) > 1
+                else ""
+            )
         )
     return _without_empty_columns(table)
 
@@ -80,14 +89,14 @@ def _check_widths(cells: Cells, body: Ints, width: int, notes: Notes) -> None:
     for row in body[widths > width]:
         if len(cells.row(row)) > width:
             raise InputError(
-                f"Row {row + 1} has {len(cells.row(row))} cells, but the table has {width} "
-                "columns. Quote any cell that holds the separator, or set --separator."
+                f"Row {cells.number(row)} has {len(cells.row(row))} cells, but the table has "
+                f"{width} columns. Quote any cell that holds the separator, or set --separator."
             )
     short = body[widths < width]
     if len(short):
         notes.warn(
-            f"Cells are lacking in {counted(len(short), 'row')}, first in row {short[0] + 1}. "
-            "They were taken to be the last ones, and missing."
+            f"Cells are lacking in {counted(len(short), 'row')}, first in row "
+            f"{cells.number(short[0])}. They were taken to be the last ones, and missing."
         )
 
 
@@ -98,7 +107,7 @@ def _without_repeats(table: Table, header: Codes, notes: Notes) -> Table:
     if repeats.all():
         raise InputError(NO_ROWS)
     if repeats.any():
-        notes.append(f"Skipped the header where it repeats, first in row {table.rows[repeats][0]}.")
+        notes.append(f"Skipped the header where it repeats, in {row_numbers(table.rows[repeats])}.")
     return table.keep(~repeats)
 
 

@@ -37,7 +37,8 @@ def _number(decimal: str, thousands: str) -> re.Pattern[str]:
     group = f"[{thousands}{GROUPING}]"
     whole = rf"\d+|\d{{1,3}}({group}\d{{3}})+|\d\d?({group}\d\d)+{group}\d{{3}}"  # last: lakhs
     digits = rf"({whole})([{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+−]?({digits})([eE][-+]?\d+)?[ \xa0\u202f]?%?", re.ASCII)
+    scientific = rf"(\d+([{decimal}]\d*)?|[{decimal}]\d+)[eE][-+]?\d+"  # never with thousands
+    return re.compile(rf"[-+−]?({digits}|{scientific})[ \xa0\u202f]?%?", re.ASCII)
 
 
 NUMBER_WITH = {".": _number(".", ","), ",": _number(",", ".")}  # by decimal mark
@@ -100,6 +101,21 @@ def content_of(text: str) -> Content:
     if _SUPPRESSED.fullmatch(text.lower()):
         return Content.SUPPRESSED
     return Content.DATE if written_date(text) else Content.TEXT
+
+
+def resembles_date(text: str) -> bool:
+    """Tell a date that is damaged or cut short from a name with a number in it.
+
+    >>> [resembles_date(text) for text in ("23-Apr", "4/23", "4/23/24 (est.)", "ISO3", "2020")]
+    [True, True, True, False, False]
+    """
+    if not re.search("[0-9]", text) or re.fullmatch("[0-9]{4}", text):
+        return False
+    words = re.findall(r"[^\W\d_]+", folded(text))
+    known = all(
+        word in _MONTHS or word in _WEEK_MARKS or _FILLERS.fullmatch(word) for word in words
+    )
+    return known or bool(re.match(r"\d+[-/.]\d+[-/.]\d", text))
 
 
 def full_year(year: int) -> int:

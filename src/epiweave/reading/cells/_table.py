@@ -17,6 +17,7 @@ from epiweave.reading.cells._cells import Codes, Vocabulary
 from epiweave.reading.cells._spelling import Content
 
 MOST_LISTED = 30  # columns in a message that asks for a choice
+_MOST_RUNS = 30  # of rows in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +95,9 @@ class Table:
         """Return a column's name, or its position where it has none."""
         return self.header[column] or f"column {column + 1}"
 
-    def titles(self, columns: Any) -> str:
+    def titles(self, columns: Any, most: int = MOST_LISTED) -> str:
         """Quote the names of some columns for a message."""
-        return listing(map(self.title, columns), MOST_LISTED)
+        return listing(map(self.title, columns), most)
 
     def find(self, name: object, flag: str) -> int:
         """Return the column that the user names, or numbers from 1."""
@@ -172,6 +173,20 @@ class Table:
                 )
             chosen += found
         return np.isin(self.factor(column)[0], chosen)
+
+
+def row_numbers(rows: Ints) -> str:
+    """Name some rows for a message.
+
+    >>> row_numbers(np.array([2, 5, 6, 7]))
+    'rows 2, 5-7'
+    """
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    shown = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:_MOST_RUNS]]
+    more = sum(map(len, runs[_MOST_RUNS:]))
+    return f"row{'s' * (len(rows) > 1)} {', '.join(shown)}" + (
+        f" and {more:,} more" if more else ""
+    )
 
 
 def prevailing(contents: NDArray[np.int8]) -> NDArray[np.int8]:

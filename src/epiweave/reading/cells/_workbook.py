@@ -1,17 +1,23 @@
-"""The cells of a spreadsheet."""
+"""The cells of a spreadsheet: the sheet with the data, without strays, and with merges undone."""
 
-import io
-import re
-import zipfile
-from typing import Any
+from dataclasses import replace
 
-from epiweave import _limits
-from epiweave._errors import InputError, listing
-from epiweave.data import Notes, require_within
-from epiweave.reading.cells._cells import Cells, from_lists, join
+import numpy as np
+import pyarrow as pa
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+from epiweave._errors import InputError, counted, listing
+from epiweave._types import Bools, Ints
+from epiweave.data import Notes
+from epiweave.reading.cells._cells import Cells, Codes, Vocabulary, encode
+from epiweave.reading.cells._ods import ods_sheets
+from epiweave.reading.cells._sheets import Area, Sheet, excel_sheets, require_filled
+from epiweave.reading.cells._spelling import Content
+
+# All judgements.
 _NOTES_SHARE = 0.25  # a sheet with fewer numbers than this, beside the fullest, only explains it
+_FAR = 10  # empty rows or columns between the table and a stray cell
+_MOST_SCATTER = 20  # cells of the rectangle for each filled one, in a large table
+_LARGE = 10_000_000
 
 
 def split_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Cells:
@@ -25,50 +31,39 @@ def split_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Cel
             f"The spreadsheet is damaged or locked ({error}). Save it again, or as CSV."
         ) from error
     name = _with_data(sheets)
-    if len(sheets) > 1:
-        notes.append(f"Read sheet {name!r}, which holds the data; --sheet chooses another.")
-    rows = from_lists([[_text(cell) for cell in row] for row in sheets[name]])
-    return Cells(*join([rows]), f"spreadsheet, sheet {name!r}", "")
+    if others := [other for other in sheets if other != name]:
+        notes.append(f"Read sheet {name!r}, not {listing(others)}; --sheet chooses another.")
+    chosen = _without_strays(sheets[name], notes)
+    vocabulary, filled = encode([pa.array(chosen.texts, pa.large_string())])
+    rows, down = np.unique(chosen.rows, return_inverse=True)
+    columns, across = np.unique(chosen.columns, return_inverse=True)
+    require_filled(len(rows) * len(columns), max(_LARGE, _MOST_SCATTER * len(filled)))
+    codes = np.zeros((len(rows), len(columns)), np.int32)
+    codes[down, across] = filled
+    _fill_merged(codes, rows, columns, chosen.merged, vocabulary, notes)
+    widths = np.full(len(rows), len(columns))
+    return Cells(vocabulary, codes.ravel(), widths, f"spreadsheet, sheet {name!r}", "", rows + 1)
 
 
-def _sheets(content: bytes, wanted: str | int | None) -> dict[str, list[list[Any]]]:
-    from python_calamine import CalamineWorkbook
-
-    _require_small(content)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = book.sheet_names
-    if wanted is not None:
-        known = {str(k): name for k, name in enumerate(names, 1)}
-        known |= {name.casefold(): name for name in names}
-        if str(wanted).casefold() not in known:
-            raise InputError(f"There is no sheet {wanted!r}. --sheet takes {listing(names)}.")
-        names = [known[str(wanted).casefold()]]
-    return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+def _sheets(content: bytes, wanted: str | int | None) -> dict[str, Sheet]:
+    if (sheets := ods_sheets(content)) is not None:
+        return {name: sheets[name] for name in _named(list(sheets), wanted)}
+    readers = excel_sheets(content)
+    return {name: readers[name]() for name in _named(list(readers), wanted)}
 
 
-def _require_small(content: bytes) -> None:
-    """Refuse a sheet with a cell so far out that the parser's rectangle would not fit."""
-    if not content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for name in filter(re.compile(r"worksheets/[^/]+\.xml$").search, archive.namelist()):
-            columns, rows = {b"A"}, 0
-            for cell in _FILLED_CELL.finditer(archive.read(name)):
-                columns.add(cell[1])
-                rows = max(rows, int(cell[2]))
-            width = max(
-                sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(column)))
-                for column in columns
-            )
-            remedy = "Delete stray cells far from the table, or save it as CSV."
-            require_within("cells in a sheet", rows * width, _limits.MAX_SHEET_CELLS, remedy)
+def _named(names: list[str], wanted: str | int | None) -> list[str]:
+    if wanted is None:
+        return names
+    known = {str(k): name for k, name in enumerate(names, 1)}
+    known |= {name.casefold(): name for name in names}
+    if str(wanted).casefold() not in known:
+        raise InputError(f"There is no sheet {wanted!r}. --sheet takes {listing(names)}.")
+    return [known[str(wanted).casefold()]]
 
 
-def _with_data(sheets: dict[str, list[list[Any]]]) -> str:
-    sizes = {
-        name: sum(str(cell)[:1].isdigit() for row in rows for cell in row)
-        for name, rows in sheets.items()
-    }
+def _with_data(sheets: dict[str, Sheet]) -> str:
+    sizes = {name: sum(text[0].isdigit() for text in sheet.texts) for name, sheet in sheets.items()}
     most = max(sizes.values(), default=0)
     names = [name for name, size in sizes.items() if size >= _NOTES_SHARE * most]
     if not names or (most and len(names) > 1):
@@ -76,9 +71,50 @@ def _with_data(sheets: dict[str, list[list[Any]]]) -> str:
     return names[0]
 
 
-def _text(cell: object) -> str:
-    if not isinstance(cell, float):
-        return str(cell)
-    text = repr(cell).removesuffix(".0")
-    # A cell of text that says 1.234 may mean 1234. A stored number must not look like it.
-    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+def _without_strays(sheet: Sheet, notes: Notes) -> Sheet:
+    strays = _far(sheet.rows) | _far(sheet.columns)
+    if not strays.any():
+        return sheet
+    shown = (f"{sheet.texts[k][:40]} in row {sheet.rows[k] + 1}" for k in np.flatnonzero(strays))
+    notes.append(
+        f"Skipped {counted(int(strays.sum()), 'cell')} far from the table: {listing(shown)}."
+    )
+    texts = [text for text, stray in zip(sheet.texts, strays.tolist(), strict=True) if not stray]
+    return replace(sheet, rows=sheet.rows[~strays], columns=sheet.columns[~strays], texts=texts)
+
+
+def _far(lines: Ints) -> Bools:
+    """Flag the cells that are alone in their row or column, and far from the fuller ones."""
+    distinct, index, sizes = np.unique(lines, return_inverse=True, return_counts=True)
+    blocks = np.cumsum(np.diff(distinct, prepend=distinct[:1]) > _FAR)
+    if not blocks.any():
+        return np.zeros(len(lines), bool)
+    main = np.bincount(blocks, sizes).argmax()
+    return np.asarray(((blocks != main) & ~np.isin(blocks, blocks[sizes > 1]))[index])
+
+
+def _fill_merged(
+    codes: Codes,
+    rows: Ints,
+    columns: Ints,
+    merged: list[Area],
+    vocabulary: Vocabulary,
+    notes: Notes,
+) -> None:
+    """Repeat a label or a time in the rows that its cell spans. A count is not repeated."""
+    spans = [(top, bottom, left) for (top, left), (bottom, _) in merged if bottom > top]
+    if not spans or not codes.size:
+        return
+    tops, bottoms, lefts = np.array(spans).T
+    starts, ends = np.searchsorted(rows, tops), np.searchsorted(rows, bottoms, side="right")
+    across = np.searchsorted(columns, lefts)
+    real = np.isin(tops, rows) & np.isin(lefts, columns) & (ends > starts + 1)
+    leading = np.logical_and.accumulate(np.isin(columns, lefts))  # where numbers are labels
+    repeated = 0
+    for start, end, column in zip(starts[real], ends[real], across[real], strict=True):
+        code, below = codes[start, column], codes[start + 1 : end, column]
+        if code and (leading[column] or vocabulary.contents[code] > Content.NUMBER):
+            below[below == 0] = code
+            repeated += 1
+    if repeated:
+        notes.append(f"Repeated {counted(repeated, 'merged cell')} in the rows that they span.")

@@ -1,16 +1,25 @@
+from ._conflicts import LATEST, explain_conflict, version_order
 from ._labels import Labels, display_names, region_labels, row_labels
-from ._roles import Roles, assign_roles, strata_error
-from ._time_columns import Times, first_rows, read_time
+from ._layout import BY_ROW, LINE_LIST, LONG, WIDE, Roles
+from ._line_lists import in_periods
+from ._roles import assign_roles
+from ._times import Times, read_time
 
 __all__ = [
+    "BY_ROW",
+    "LATEST",
+    "LINE_LIST",
+    "LONG",
+    "WIDE",
     "Labels",
     "Roles",
     "Times",
     "assign_roles",
     "display_names",
-    "first_rows",
+    "explain_conflict",
+    "in_periods",
     "read_time",
     "region_labels",
     "row_labels",
-    "strata_error",
+    "version_order",
 ]

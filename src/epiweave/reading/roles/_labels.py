@@ -9,9 +9,10 @@ import pandas as pd
 from epiweave._errors import InputError, listing
 from epiweave._types import Ints
 from epiweave.data import Notes, loosely, natural_order
-from epiweave.reading.cells import Table, originals
-from epiweave.reading.roles._roles import Roles
-from epiweave.reading.roles._time_columns import first_rows
+from epiweave.reading import _hints
+from epiweave.reading.cells import Content, Table, originals
+from epiweave.reading.roles._layout import BY_ROW, LINE_LIST, LONG, WIDE, Roles, where_hint
+from epiweave.reading.roles._times import first_rows
 
 
 @dataclass(frozen=True)
@@ -25,14 +26,19 @@ class Labels:
 def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
     """Return the regions, and the region of each row, or of each column of a wide table."""
     nodes = _nodes(table, roles)
-    if roles.layout == "long":
-        return _one_spelling(nodes, table.groups(*roles.outbreak, *roles.time), notes)
+    if roles.layout == LONG:
+        times = table.groups(*roles.outbreak, *roles.time)
+        return _one_spelling(_under_last_names(table, roles, nodes, notes), times, notes)
+    if roles.layout == LINE_LIST:  # where two spellings may well share a day
+        return _one_spelling(nodes, np.arange(len(table.rows)), notes)
     return nodes
 
 
 def _nodes(table: Table, roles: Roles) -> Labels:
     if roles.node:
-        return row_labels(table, roles.node, "region", ordered=roles.layout == "long")
+        return row_labels(table, roles.node, "region", ordered=roles.layout != BY_ROW)
+    if not roles.values:
+        return Labels(["cases"], np.zeros(len(table.rows), np.intp))
     objects = originals(table, None)
     names = [table.header[column] for column in roles.values]
     if not any(table.header):
@@ -40,10 +46,10 @@ def _nodes(table: Table, roles: Roles) -> Labels:
     elif "" in names:
         raise InputError(
             f"Column {roles.values[names.index('')] + 1} has values but no name. "
-            "Name it in the header, or remove it."
+            f"Name it in the header, or give --drop-columns {roles.values[names.index('')] + 1}."
         )
     index, labels = pd.factorize(np.array(names, object))
-    index = index if roles.layout == "wide" else np.zeros(len(table.rows), np.intp)
+    index = index if roles.layout == WIDE else np.zeros(len(table.rows), np.intp)
     return Labels([objects.get(label, label) for label in labels], index)
 
 
@@ -52,16 +58,41 @@ def row_labels(table: Table, columns: list[int], what: str, ordered: bool = True
     groups = table.groups(*columns)
     firsts = first_rows(groups)
     texts = table.joined(columns, firsts)
+    if not any(texts):
+        raise InputError(f"The column of {what}s, {table.titles(columns)}, is empty. Fill it in.")
     if "" in texts:
         raise InputError(
             f"Row {table.rows[firsts[texts.index('')]]} has no {what} in {table.titles(columns)}. "
-            f"Fill it in, or drop such rows with --where '{table.title(columns[0])}!='."
+            f"Fill it in, or drop such rows with {where_hint(table, columns[0], '', '!=')}."
         )
     # Sorted, so that the order of the rows does not change the result.
     order = natural_order(texts) if ordered else np.argsort(firsts)
     index, distinct = pd.factorize(np.array(texts, object)[order])
     objects = originals(table, columns[0]) if len(columns) == 1 else {}
     return Labels([objects.get(text, text) for text in distinct], index[np.argsort(order)][groups])
+
+
+def _under_last_names(table: Table, roles: Roles, nodes: Labels, notes: Notes) -> Labels:
+    """Merge the names of a renamed region, where its code could not serve since others lack one."""
+    key = roles.outbreak + roles.time
+    for column in table.columns:
+        coded = table.contents[:, column] >= Content.NUMBER
+        if coded.all() or not coded.any() or not _hints.mentions(table.header[column], _hints.CODE):
+            continue
+        rows = pd.DataFrame(
+            {"time": table.groups(*key), "code": table.codes[:, column], "node": nodes.index}
+        )[coded]
+        pairs = rows[["code", "node"]].drop_duplicates(keep="last")
+        if rows.drop_duplicates().duplicated(["time", "code"]).any() or not pairs["node"].is_unique:
+            continue  # the code of something else
+        target = np.arange(len(nodes.labels))
+        target[pairs["node"]] = pairs.groupby("code")["node"].transform("last")
+        if (old := np.flatnonzero(target != np.arange(len(target)))).size:
+            names = ", ".join(f"{nodes.labels[k]!r} as {nodes.labels[target[k]]!r}" for k in old)
+            notes.append(f"Took {names}, since they have one code in {table.title(column)!r}.")
+            kept, index = np.unique(target, return_inverse=True)
+            return Labels([nodes.labels[k] for k in kept], index[nodes.index])
+    return nodes
 
 
 def _one_spelling(nodes: Labels, times: Ints, notes: Notes) -> Labels:

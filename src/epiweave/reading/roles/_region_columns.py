@@ -30,10 +30,14 @@ def may_label(table: Table, column: int) -> bool:
         return bool(table.holds[column] != Content.EMPTY)
     if _hints.mentions(table.header[column], _hints.POPULATION):
         return False
+    return not has_decimals(table, column) or _hints.mentions(table.header[column], _hints.CODE)
+
+
+def has_decimals(table: Table, column: int) -> bool:
+    """Tell whether some cell of a column looks like a decimal number."""
     vocabulary = table.vocabulary
     shapes = np.unique(vocabulary.shape_of[table.factor(column)[1]])
-    decimal = any(re.fullmatch(r"-?9*[.,]9+(e-9+)?", vocabulary.shapes[k]) for k in shapes)
-    return not decimal or _hints.mentions(table.header[column], _hints.CODE)
+    return any(re.fullmatch(r"-?9*[.,]9+(e-9+)?", vocabulary.shapes[k]) for k in shapes)
 
 
 def splitting_columns(table: Table, key: list[int], columns: list[int]) -> list[int]:

@@ -1,57 +1,25 @@
 """Which columns tell the time."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from epiweave._errors import InputError, counted
-from epiweave._types import Ints
-from epiweave.data import Notes, Options, Step
+from epiweave.data import Notes, Options
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
     YEARS,
     Content,
     Table,
-    Written,
     is_serial,
     looks_packed,
-    written_date,
 )
-from epiweave.reading.values import (
-    Axis,
-    BadTime,
-    explain,
-    lay_out,
-    read_times,
-    resolve,
-)
+from epiweave.reading.roles._times import LEADING, is_season
 
-_LEADING = 6  # columns in which an unnamed time is sought
+# All judgements.
 _MOST_TIMES = 100_000  # examined in one column
 _LEAST_RUN = 4  # of consecutive numbers, to be taken as times
 _LONG_RUN = 20  # where nothing else speaks for it
 _DENSE = 0.8
-
-
-@dataclass(frozen=True)
-class Times:
-    """The distinct times of a table, and which of them each row or column has."""
-
-    values: np.ndarray  # dates or numbers
-    index: Ints
-    texts: list[str]
-    rows: Ints | None  # where each first occurs; None for the header
-
-    def lay_out(self, used: Ints, step: Step | None, notes: Notes) -> Axis:
-        """Put some of the times on a regular axis."""
-        try:
-            return lay_out(self.values[used], step, notes)
-        except BadTime as error:
-            position = used[error.position]
-            if self.rows is None:
-                raise InputError(f"In the header, {self.texts[position]!r} {error}") from None
-            raise explain(error, self.rows[position], self.texts[position]) from None
 
 
 def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
@@ -60,12 +28,13 @@ def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
         return table.find_all(options.time, "--time")
     taken = [table.find(options.value, "--value")] if options.value is not None else []
     taken += table.find_all(options.node, "--node") if options.node is not None else []
-    dates = [k for k in table.holding(Content.DATE) if k not in taken and not _is_season(table, k)]
+    dates = [k for k in table.holding(Content.DATE) if k not in taken and not is_season(table, k)]
     dated = [max(dates, key=lambda k: _merit(table, k))] if dates else []
     numeric = [k for k in table.holding(Content.NUMBER) if k not in taken]
     named = [k for k in numeric if _is_named(table, k)]
-    parts = _calendar_parts(table, numeric, named)
-    packed = [k for k in dict.fromkeys(named + numeric[:_LEADING]) if _is_packed(table, k)][:1]
+    parts = _calendar_parts(table, numeric, named) or _season_and_week(table, named)
+    named = [k for k in named if _may_be_time(table, k)]
+    packed = [k for k in dict.fromkeys(named + numeric[:LEADING]) if _is_packed(table, k)][:1]
     # A constant date says when the file was made; the finest of the others is the time.
     found = [columns for columns in (dated, packed, parts) if columns]
     best = max(found, key=lambda columns: table.distinct(*columns), default=[])
@@ -81,58 +50,6 @@ def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
     return counter
 
 
-def read_time(table: Table, columns: list[int], options: Options, notes: Notes) -> Times:
-    """Parse the time of each row."""
-    index = table.groups(*columns)
-    firsts = first_rows(index)
-    order = np.argsort(firsts)  # as in the file
-    firsts, index = firsts[order], np.argsort(order)[index]
-    cells = [table.vocabulary.spell(table.codes[firsts, column]) for column in columns]
-    texts = [" ".join(parts) for parts in zip(*cells, strict=True)]
-    name = " ".join(table.header[column] for column in columns)
-    try:
-        if len(columns) == 1 or options.date_format:
-            values = read_times(texts, name, options, notes)
-        else:
-            values = resolve(_joined(cells), name, options, notes, texts[0])
-    except BadTime as error:
-        raise explain(error, table.rows[firsts[error.position]], texts[error.position]) from None
-    return Times(values, index, texts, table.rows[firsts])
-
-
-def first_rows(groups: Ints) -> Ints:
-    """Return the first row of each group."""
-    firsts = np.full(groups.max() + 1, len(groups))
-    np.minimum.at(firsts, groups, np.arange(len(groups)))
-    return firsts
-
-
-def without_sums(table: Table, column: int, notes: Notes) -> Table:
-    """Drop the rows that have no time because they are sums or remarks."""
-    if table.holds[column] not in (Content.DATE, Content.NUMBER):
-        return table
-    timeless = np.flatnonzero(~np.isin(table.contents[:, column], (Content.DATE, Content.NUMBER)))
-    kept = np.ones(len(table.rows), bool)
-    for row in timeless:
-        texts = table.vocabulary.spell(table.codes[row, :_LEADING])
-        text = table.vocabulary.spell([table.codes[row, column]])[0]
-        at_the_end = row == len(kept) - 1 and not re.search(r"\d", text)
-        summed = any(
-            _hints.mentions(cell, _hints.TOTAL) for cell in (texts if not text else [text])
-        )
-        if not (at_the_end or summed or Content.NUMBER not in table.contents[row]):
-            break  # it is reported as a bad time
-        kept[row] = False
-    if not kept.any():
-        raise InputError(f"No row has both a time in {table.title(column)!r} and a value.")
-    if not kept.all():
-        notes.append(
-            f"Skipped {counted(int((~kept).sum()), 'row')} without a time, such as a sum, "
-            f"first row {table.rows[~kept][0]}."
-        )
-    return table.keep(kept)
-
-
 def _merit(table: Table, column: int) -> tuple[bool, int, bool, bool, str]:
     name = table.header[column]
     return (
@@ -144,11 +61,6 @@ def _merit(table: Table, column: int) -> tuple[bool, int, bool, bool, str]:
     )
 
 
-def _is_season(table: Table, column: int) -> bool:
-    spans = (re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in table.labels(column))
-    return all(span and int(span[2]) == int(span[1]) + 1 for span in spans)
-
-
 def _is_named(table: Table, column: int) -> bool:
     name = table.header[column]
     if len(name) == 1 and name.isascii() and column:  # "t" may be a node after "r" and "s"
@@ -156,7 +68,27 @@ def _is_named(table: Table, column: int) -> bool:
     return _hints.means(name, _hints.TIME)
 
 
-def _integers(table: Table, column: int) -> np.ndarray:
+def _may_be_time(table: Table, column: int) -> bool:
+    """Tell a time from a region whose name, such as AR or Tag, is a word for one somewhere."""
+    if _hints.mentions(table.header[column], _hints.PLAIN_TIME):
+        return True
+    numbers = whole_numbers(table, column)
+    if not len(numbers) or looks_packed(numbers):
+        return column == 0 or not _hints.is_short_code(table.header[column])
+    gaps, rows = np.diff(numbers), np.bincount(table.factor(column)[0])
+    even = len(gaps) > 0 and np.mean(gaps == gaps.min()) >= _DENSE
+    if _hints.is_short_code(table.header[column]):
+        return bool(even and (rows.min() == rows.max() or column == 0))
+    return bool(even or column == 0)
+
+
+def _season_and_week(table: Table, named: list[int]) -> list[int]:
+    weeks = [k for k in named if _hints.mentions(table.header[k], _hints.WEEK)][:1]
+    seasons = [k for k in table.columns if weeks and is_season(table, k)][:1]
+    return seasons + weeks if seasons else []
+
+
+def whole_numbers(table: Table, column: int) -> np.ndarray:
     """Return the distinct numbers of a column, in order, if they are all whole."""
     codes = table.factor(column)[1]
     codes = codes[table.vocabulary.contents[codes] == Content.NUMBER]
@@ -168,8 +100,8 @@ def _integers(table: Table, column: int) -> np.ndarray:
 
 
 def _is_packed(table: Table, column: int) -> bool:
-    numbers = _integers(table, column)
-    if _is_named(table, column):
+    numbers = whole_numbers(table, column)
+    if _is_named(table, column) and not _hints.is_short_code(table.header[column]):
         return len(numbers) > 0 and (looks_packed(numbers) or is_serial(numbers))
     if len(numbers) < _LEAST_RUN or not (looks_packed(numbers) or is_serial(numbers)):
         return False
@@ -181,7 +113,7 @@ def _calendar_parts(table: Table, numeric: list[int], named: list[int]) -> list[
     """Return the columns of year and week, year and month, or year, month and day."""
 
     def within(column: int, low: int, high: int) -> bool:
-        numbers = _integers(table, column)
+        numbers = whole_numbers(table, column)
         return len(numbers) > 0 and low <= np.median(numbers) <= high
 
     def called(hint: frozenset[str], high: int) -> list[int]:
@@ -189,11 +121,15 @@ def _calendar_parts(table: Table, numeric: list[int], named: list[int]) -> list[
         words = [k for k in table.holding(Content.TEXT) if _is_named(table, k)]
         return [k for k in numbers + words if _hints.mentions(table.header[k], hint)]
 
-    leading = [k for k in numeric[:_LEADING] if _is_run(table, k) and any(table.header)]
+    leading = [k for k in numeric[:LEADING] if _is_run(table, k) and any(table.header)]
     years = [k for k in dict.fromkeys(named + leading) if within(k, YEARS.start, YEARS.stop)]
     if not years:
         return []
-    weeks, months, days = called(_hints.WEEK, 53), called(_hints.MONTH, 12), called(_hints.DAY, 31)
+    weeks, months, days = (
+        called(_hints.WEEK, 53),
+        called(_hints.MONTH, 12),
+        called(_hints.DAY | _hints.DATE, 31),
+    )
     if months and days and days[0] in numeric:
         return [years[0], months[0], days[0]]
     if parts := weeks or months:
@@ -204,7 +140,7 @@ def _calendar_parts(table: Table, numeric: list[int], named: list[int]) -> list[
 
 def _divides_years(table: Table, year: int, part: int) -> bool:
     """Tell weeks or months without a name: they count up to the end of a year, and start anew."""
-    numbers = _integers(table, part)
+    numbers = whole_numbers(table, part)
     if _hints.mentions(table.header[part], _hints.PLACE | _hints.CODE | _hints.VALUE):
         return False
     if len(numbers) < _LEAST_RUN or numbers[0] < 1 or (np.diff(numbers) > 1).sum() > 1:
@@ -215,25 +151,8 @@ def _divides_years(table: Table, year: int, part: int) -> bool:
 
 
 def _is_run(table: Table, column: int) -> bool:
-    numbers = _integers(table, column)
+    numbers = whole_numbers(table, column)
     return len(numbers) > 0 and bool((np.diff(numbers) == 1).all())
-
-
-def _joined(cells: list[list[str]]) -> list[Written | None]:
-    """Put the cells of year and week, or of year, month and day, together."""
-    if len(cells) > 3:
-        raise InputError("--time takes one column, YEAR,WEEK, YEAR,MONTH or YEAR,MONTH,DAY.")
-    dates: list[Written | None] = []
-    for parts in zip(*cells, strict=True):
-        found = [re.fullmatch(r"[^\W\d]* ?([0-9]{1,4})(\.0*)?", part) for part in parts]
-        numbers = tuple(int(match[1]) for match in found if match)
-        if len(numbers) < len(parts):  # perhaps the month has a name
-            dates.append(written_date(" ".join(parts)))
-        elif len(numbers) == 3:
-            dates.append(Written("ymd", numbers))
-        else:
-            dates.append(Written("week or month", tuple(sorted(numbers, reverse=True))))
-    return dates
 
 
 def _spelled(table: Table, options: Options, taken: list[int]) -> list[int]:
@@ -250,7 +169,7 @@ def _spelled(table: Table, options: Options, taken: list[int]) -> list[int]:
 def _counter(table: Table, numeric: list[int]) -> list[int]:
     """Return a column that numbers the times, whatever it is called."""
     rows = len(table.rows)
-    leading = range(min(_LEADING, len(table.header)))
+    leading = range(min(LEADING, len(table.header)))
     runs = [k for k in leading if k in numeric and _is_run(table, k)]
     for column in runs:  # in long form, times and regions cross
         times = table.distinct(column)
@@ -269,7 +188,7 @@ def _counter(table: Table, numeric: list[int]) -> list[int]:
 
 def _counts_rows(table: Table) -> bool:
     """Tell a first column of times from a region whose cases happen to be 1, 2, 3, 4."""
-    rows, beside = len(table.rows), _integers(table, 1)
+    rows, beside = len(table.rows), whole_numbers(table, 1)
     if table.distinct(0) < rows or (len(beside) == rows and len(set(np.diff(beside))) == 1):
         return False
     if not any(table.header):

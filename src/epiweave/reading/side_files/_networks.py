@@ -1,12 +1,10 @@
 """Graphs from files, frames and lists, aligned with observations by label."""
 
 import io
-import os
 import re
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +25,7 @@ from epiweave.data import (
     unmatched,
 )
 from epiweave.model import as_matrix, is_networkx
-from epiweave.reading.cells import is_npy, load, map_npy
+from epiweave.reading.cells import File, as_pandas, is_file, is_npy, load, name_of
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ def read_graph(source: Any, *, directed: bool = False) -> tuple[tuple[Hashable, 
     >>> labels, links.toarray().tolist()
     (('b', 'a'), [[0.0, 0.0], [1.0, 0.0]])
     """
-    with reading(_name(source)):
+    with reading(name_of(source, "graph")):
         graph = _load(source, directed)
         if not graph.matrix.shape[0]:
             raise InputError("There are no links.")
@@ -59,7 +57,7 @@ def read_graph(source: Any, *, directed: bool = False) -> tuple[tuple[Hashable, 
 def align_graph(source: Any, observations: Observations, *, directed: bool = False) -> Sparse:
     """Return a graph, given as to `read_graph`, on the observed nodes and in their order."""
     size = len(observations.nodes)
-    with reading(_name(source)):
+    with reading(name_of(source, "graph")):
         graph = _load(source, directed)
         if graph.labels is None:
             if graph.matrix.shape != (size, size):
@@ -79,10 +77,6 @@ def align_graph(source: Any, observations: Observations, *, directed: bool = Fal
     kept = np.flatnonzero((rows >= 0) & (columns >= 0))
     kept = kept[np.unique(rows[kept] * size + columns[kept], return_index=True)[1]]
     return sparse.csr_array((links.data[kept], (rows[kept], columns[kept])), (size, size))
-
-
-def _name(source: Any) -> str:
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else "graph"
 
 
 def _check_match(graph: _Graph, places: Ints, observations: Observations, *, strict: bool) -> None:
@@ -107,10 +101,11 @@ def _check_match(graph: _Graph, places: Ints, observations: Observations, *, str
 def _load(source: Any, directed: bool) -> _Graph:
     if is_networkx(source):
         return _Graph(list(source), as_matrix(source))
+    source = as_pandas(source)
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, directed)
-    if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source), directed)
+    if is_file(source):
+        return _from_file(source, directed)
     if isinstance(source, list | tuple | set) and _are_links(source):
         return _from_pairs(
             sorted(source, key=repr) if isinstance(source, set) else source, directed
@@ -168,17 +163,21 @@ def _from_frame(frame: pd.DataFrame, directed: bool) -> _Graph:
     return _from_table(open_table(frame, Options(), Notes()), directed)
 
 
-def _from_file(path: Path, directed: bool) -> _Graph:
-    from epiweave.reading.cells import parse_table
+def _from_file(source: File, directed: bool) -> _Graph:
+    from epiweave.reading.cells import is_folder, open_file, parse
 
-    if is_npy(path):
-        return _Graph(None, as_matrix(map_npy(path)))
-    content, format = load(path)
-    if format == "text" and re.search(rb"<graphml[\s>]", content[:4096].replace(b"\0", b"")):
-        return _from_graphml(content)
-    if re.fullmatch(rb"(?i)\W*source\W+target[\w,; \t\"]*\s*", content[:4096]):
-        return _from_pairs([], directed)  # a reconstruction that found no links
-    return _from_table(parse_table(content, format, Options(), Notes(), links=True), directed)
+    if is_npy(source) or is_folder(source):
+        found = open_file(source, Options(), Notes())
+    else:
+        content, format = load(source)
+        if format == "text" and re.search(rb"<graphml[\s>]", content[:4096].replace(b"\0", b"")):
+            return _from_graphml(content)
+        if re.fullmatch(rb"(?i)\W*source\W+target[\w,; \t\"]*\s*", content[:4096]):
+            return _from_pairs([], directed)  # a reconstruction that found no links
+        found = parse(content, format, Options(), Notes(), links=True)
+    if isinstance(found, np.ndarray):
+        return _Graph(None, as_matrix(found))
+    return _from_table(found, directed)
 
 
 def _from_graphml(content: bytes) -> _Graph:

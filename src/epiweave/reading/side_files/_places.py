@@ -1,6 +1,5 @@
 """Places, aligned with the nodes by label."""
 
-import os
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,8 +10,19 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, Places, locate, reading
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, load, open_table, parse_table
+from epiweave.reading.cells import (
+    Content,
+    File,
+    Table,
+    is_file,
+    is_folder,
+    load,
+    name_of,
+    open_table,
+    parse,
+)
 from epiweave.reading.side_files._geojson import (
+    Feature,
     features_in,
     is_geojson,
     joined_shape,
@@ -48,8 +58,7 @@ def read_places(source: Any, observations: Observations) -> Places:
     >>> read_places({"Basel": (47.56, 7.59), "Bern": (46.95, 7.45)}, cases).latitude.tolist()
     [46.95, 47.56]
     """
-    is_path = isinstance(source, str | os.PathLike)
-    with reading(os.fspath(source) if is_path else "places"):
+    with reading(name_of(source, "places")):
         if isinstance(source, Places):
             if len(source.latitude) != len(observations.nodes):
                 raise InputError(
@@ -57,7 +66,7 @@ def read_places(source: Any, observations: Observations) -> Places:
                     f"got {len(source.latitude)}."
                 )
             return source
-        places = _from_file(source, observations) if is_path else _given(source, observations)
+        places = (_from_file if is_file(source) else _given)(source, observations)
         unplaced = [observations.nodes[k] for k in np.flatnonzero(np.isnan(places.latitude))]
         if len(unplaced) == len(observations.nodes):
             raise InputError(
@@ -69,13 +78,16 @@ def read_places(source: Any, observations: Observations) -> Places:
     return places
 
 
-def _from_file(path: Any, observations: Observations) -> Places:
-    from pathlib import Path
-
-    content, format = load(Path(path))
+def _from_file(source: File, observations: Observations) -> Places:
+    if is_folder(source):
+        return _from_table(open_table(source, Options(), Notes()), observations)
+    content, format = load(source)
     if format == "text" and (document := parse_geojson(content)):
         return _from_geojson(document, observations)
-    return _from_table(parse_table(content, format, Options(), Notes()), observations)
+    table = parse(content, format, Options(), Notes())
+    if not isinstance(table, Table):
+        raise InputError("Expected a table or GeoJSON here, not a NumPy file.")
+    return _from_table(table, observations)
 
 
 def _given(source: Any, observations: Observations) -> Places:
@@ -134,7 +146,7 @@ def _from_geojson(document: Mapping[str, Any], observations: Observations) -> Pl
     if labels.empty:
         raise InputError("No feature has an id or a property that could name its region.")
     _, nodes = find_key(open_table(labels, Options(), Notes()), observations)
-    parts: list[list[Any]] = [[] for _ in observations.nodes]
+    parts: list[list[Feature]] = [[] for _ in observations.nodes]
     for feature, node in zip(features, nodes, strict=True):
         if node >= 0:
             parts[node].append(feature)

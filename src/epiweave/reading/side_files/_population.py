@@ -1,10 +1,8 @@
 """Populations, aligned with the nodes by label."""
 
-import os
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,15 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, locate, nodes_found, reading
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, is_npy, map_npy, open_table
+from epiweave.reading.cells import (
+    Content,
+    Table,
+    as_pandas,
+    is_file,
+    name_of,
+    open_file,
+    open_table,
+)
 from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.values import read_numbers
 
@@ -41,13 +47,16 @@ def _aligned(
     source: Any, observations: Observations, column: str | None, notes: Notes
 ) -> tuple[Floats, str]:
     """Return the population of each node, and where it came from."""
-    is_path = isinstance(source, str | os.PathLike)
-    name = os.fspath(source) if is_path else "population"
+    name, own = name_of(source, "population"), Notes()
     with reading(name):
-        if is_path and is_npy(Path(source)):
-            population, origin = _in_order(map_npy(Path(source)), observations), name
-        elif is_path or isinstance(source, pd.DataFrame):
-            population, origin = _from_table(source, name, observations, column, notes)
+        source = open_file(source, Options(), own) if is_file(source) else as_pandas(source)
+        if isinstance(source, pd.DataFrame):
+            source = open_table(source, Options(), own)
+        if isinstance(source, Table):
+            population, origin = _from_table(source, name, observations, column, own)
+            notes.extend(f"Population: {note}" for note in own)
+        elif column is not None:
+            raise InputError("--population-column needs a table of populations. Leave it out.")
         elif isinstance(source, Mapping | pd.Series):
             labels, given = zip(*source.items(), strict=True) if len(source) else ((), ())
             population = _by_label(locate(labels, observations), _numbers(given), observations)
@@ -97,10 +106,8 @@ def _by_label(places: Ints, given: Floats, observations: Observations) -> Floats
 
 
 def _from_table(
-    source: Any, name: str, observations: Observations, wanted: str | None, notes: Notes
+    table: Table, name: str, observations: Observations, wanted: str | None, own: Notes
 ) -> tuple[Floats, str]:
-    own = Notes()
-    table = open_table(source, Options(), own)
     key, places = find_key(table, observations)
     across = locate(table.header, observations)
     if nodes_found(across) > nodes_found(places):  # a column a region
@@ -121,7 +128,6 @@ def _from_table(
         )
         given = read_numbers(table, [column], None, own, whole=True).values
         origin = f"{table.title(column)!r} in {name}, matched on {table.title(key)!r}"
-    notes.extend(f"Population: {note}" for note in own)
     return _by_label(places, given.ravel(), observations), origin
 
 

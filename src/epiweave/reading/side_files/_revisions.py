@@ -1,6 +1,5 @@
 """Data as they stood on earlier days, for backtests that see only what was known."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, Outbreak, SilentNotes, reading
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, open_table
+from epiweave.reading.cells import Content, Table, name_of, open_table
 from epiweave.reading.roles import Times, read_time
 from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.values import read_numbers, repair, require_size
@@ -71,7 +70,7 @@ class Revisions:
 
 def read_revisions(source: Any, observations: Observations) -> Revisions:
     """Read a long table of publication day, time, region and value for the given observations."""
-    with reading(os.fspath(source) if isinstance(source, str | os.PathLike) else "revisions"):
+    with reading(name_of(source, "revisions")):
         if not isinstance(observations.outbreaks[0].times, pd.DatetimeIndex):
             raise InputError("Revisions need data with dates.")
         options, notes = observations.origin.options, Notes()
@@ -99,14 +98,16 @@ def read_revisions(source: Any, observations: Observations) -> Revisions:
 
 def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
     """Return the --where conditions that choose among the targets or strata of revisions."""
-    with reading(os.fspath(source) if isinstance(source, str | os.PathLike) else "revisions"):
+    with reading(name_of(source, "revisions")):
         table = open_table(source, Options(), SilentNotes())
     names = _among(table, where)
     return tuple(x for x in names if not _hints.mentions(x, _hints.PLACE | _hints.CODE))
 
 
 def _among(table: Table, where: Iterable[str]) -> list[str]:
-    return [name for name in where if table.has(str(name).rstrip("!"))]
+    """Return the conditions on the table's columns, except one that chose the data's version."""
+    names = [name for name in where if table.has(str(name).rstrip("!"))]
+    return [name for name in names if table.holds[table.condition(name)[0]] != Content.DATE]
 
 
 def _two_dates(table: Table, options: Options, notes: Notes) -> tuple[Times, Times]:

@@ -22,6 +22,7 @@ _COLLAPSE = 0.5  # of its last value, below which a total has started again and 
 _MOST_REGIONS = 0.8  # that start again together
 _LATE_RESTART = pd.Timedelta(days=31)  # within which the other regions follow
 _USUAL_RISES = 5  # times the largest rise so far: the most that a first value can be
+_SEVERAL_RISES = 3  # times the largest rise: the least that tells a total from a count
 _GLANCE = 64  # samples, on which most other data fail
 
 
@@ -137,9 +138,9 @@ def _restarts(totals: Floats, times: pd.Index) -> Bools:
     if not collapsed.any():
         return collapsed
     largest = np.fmax.accumulate(totals - before)
-    fresh = collapsed & (totals <= _USUAL_RISES * np.maximum(largest, 1))
-    comparable = ((before > 0) & ~np.isnan(totals)).sum(axis=1)
-    turns = fresh.sum(axis=1) >= np.maximum(_MOST_REGIONS * comparable, 1)
+    telling = (before > _SEVERAL_RISES * largest) & (largest > 0) & ~np.isnan(totals)
+    fresh = telling & collapsed & (totals <= _USUAL_RISES * largest)
+    turns = fresh.sum(axis=1) >= np.maximum(_MOST_REGIONS * telling.sum(axis=1), 1)
     soon_after = turns
     if isinstance(times, pd.DatetimeIndex):
         new_year = np.diff(times.year, prepend=times.year[0]) > 0

@@ -96,7 +96,8 @@ def _from_numbers(numbers: np.ndarray, name: str, options: Options, notes: Notes
             return np.asarray(numbers // scale).astype("datetime64[s]")
     falls = np.flatnonzero(np.diff(numbers) < 0)
     if len(falls) == 1 and numbers[falls[0]] in (52, 53) and numbers[falls[0] + 1] == 1:
-        raise BadTime(int(falls[0]) + 1, "starts a new year of weeks. Give --time YEAR,WEEK.")
+        problem = "starts a new year of weeks. Add a column of years, or give --time YEAR,WEEK."
+        raise BadTime(int(falls[0]) + 1, problem)
     return numbers
 
 

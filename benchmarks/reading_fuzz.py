@@ -1,0 +1,234 @@
+"""Damage files of every format at random: each must give a result or an InputError, and soon.
+
+python benchmarks/reading_fuzz.py [SECONDS [FIRST_SEED]]
+
+A case depends on its seed alone, so `reading_fuzz.py 0 SEED` repeats one. Workbooks are damaged
+inside their archive, where our own code reads them.
+"""
+
+import contextlib
+import csv
+import gzip
+import io
+import json
+import random
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from itertools import count
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pandas as pd
+
+import epiweave as ew
+from epiweave.reading import align_graph, describe, read_places, read_revisions
+
+SLOW = 5  # CPU seconds, for a file of a few kB
+REGIONS = ["AR", "01", "Zürich", "ID", "Total"]
+DATES = ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%Y%m%d", "%G-W%V", "%d %b %Y", "%Y-%m-%dT12:00"]
+CELLS = ["", "NA", "<5", "-99", "0", "1", "-3", "0.5", "1,5", "1.234", "1e308", "1e-320", "9" * 25]
+CELLS += ["2024", "53", "45297", "20240106", "2024-02-30", "0001-01-01", "9999-12-31", "2023/24"]
+CELLS += ["23-Apr", "2024-W53", "5%", "x", "#", '"', "٣", "²", "date", "year", "week", "season"]
+CELLS += ["region", "code", "cases", "age", "run", "as_of", "id", "population", "lat", "total"]
+JUNK = [b"", b'"', b"\n", b",", b"\0", b"9999", b"-", b"e9", b"{", b"]", b"null", b"\\ud800", b"<"]
+OPTIONS = {
+    "kind": ["cumulative", "incidence"],
+    "count_rows": [True],
+    "omits_zeros": [True],
+    "step": ["day", "week", "2 weeks", "month", "6 hours"],
+    "time": ["1", "2", "1,2"],
+    "node": ["1", "2"],
+    "value": ["2", "3"],
+    "outbreak": ["1", "2", "4"],
+    "columns": ["1", "2,3"],
+    "drop_columns": ["1", "3", "1,2,3"],
+    "where": [{"2!": "AR"}, {"2": ["AR", "Total"]}, {"4": "latest"}, {"1": "latest"}],
+    "population": [10**6],
+    "weeks": ["mmwr"],
+    "decimal": [","],
+}
+ODS = (
+    '<o:document-content xmlns:o="urn:oasis:names:tc:opendocument:xmlns:office:1.0" '
+    'xmlns:t="urn:oasis:names:tc:opendocument:xmlns:table:1.0">'
+    '<t:table t:name="A">{}</t:table></o:document-content>'
+)
+KNOWN = ew.read(pd.DataFrame(5, pd.date_range("2024-01-06", periods=9, freq="7D"), REGIONS[:3]))
+
+
+def cases_rows(rng):
+    dates = pd.date_range("2024-01-06", periods=rng.randint(2, 14), freq=rng.choice(["D", "7D"]))
+    times = rng.choice(
+        [
+            list(dates.strftime(rng.choice(DATES))),
+            list(dates.strftime(DATES[0])),
+            list(range(len(dates))),
+            sorted(round(rng.uniform(0, 9), 2) for _ in dates),
+        ]
+    )
+    counts = np.array([[rng.randrange(rng.choice([2, 900])) for _ in range(4)] for _ in times])
+    counts = counts.cumsum(axis=0) if rng.random() < 0.3 else counts
+    counts = np.column_stack([counts, counts.sum(axis=1)]).tolist()
+    wide = [["date", *REGIONS], *([t, *row] for t, row in zip(times, counts, strict=True))]
+    long = [[t, *cell] for t, *row in wide[1:] for cell in zip(REGIONS, row, strict=True)]
+    weeks = [["2023/24", (48 + k) % 52 + 1, *row] for k, row in enumerate(counts)]
+    return rng.choice(
+        [
+            wide,
+            [list(row) for row in zip(["region", *REGIONS], *wide[1:], strict=True)],
+            [["date", "region", "cases"], *long],
+            [["onset", "district", "age"], *map(list, rng.choices(long, k=40))],
+            [["season", "week", *REGIONS], *weeks],
+            [["date", "region", "cases", "as_of"]]
+            + [[*row, day] for day in ("2024-05-01", "2024-05-08") for row in long],
+        ]
+    )
+
+
+def with_damaged_cells(rng, rows):
+    for _ in range(rng.randrange(4)):
+        row, column = rng.choice(rows), rng.randrange(len(rows[0]))
+        cell, action = rng.choice(CELLS), rng.random()
+        for target in rows[1:] if action < 0.15 else [rows[0]] if action < 0.4 else [row]:
+            target[column] = cell
+        if action > 0.9:
+            rows.insert(rng.randrange(len(rows)), list(row))
+    return rows
+
+
+def with_damaged_bytes(rng, content):
+    content = bytearray(content)
+    for _ in range(rng.choice([0, 0, 1, 1, 3])):
+        start = rng.randrange(len(content) + 1)
+        junk = rng.choice([*JUNK, rng.randbytes(2)])
+        content[start : start + rng.choice([0, 1, 1, 5, 10_000])] = junk
+    return bytes(content)
+
+
+def as_text(rng, rows):
+    csv.writer(text := io.StringIO(), delimiter=rng.choice(",,;\t| ")).writerows(rows)
+    content = text.getvalue().encode(rng.choice(["utf-8", "utf-8", "utf-16", "cp1252"]), "replace")
+    return with_damaged_bytes(
+        rng, gzip.compress(content, mtime=0) if rng.random() < 0.1 else content
+    )
+
+
+def as_json(rng, rows):
+    records = [dict(zip(map(str, rows[0]), row, strict=True)) for row in rows[1:]]
+    split = {"columns": rows[0], "data": rows[1:]}
+    documents = rng.choice([[records], records, [{"result": {"rows": records}}], [rows], [split]])
+    return with_damaged_bytes(rng, "\n".join(map(json.dumps, documents)).encode())
+
+
+def archived(parts):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return content.getvalue()
+
+
+def as_xlsx(rng, rows):
+    pd.DataFrame(rows).to_excel(content := io.BytesIO(), header=False, index=False)
+    with zipfile.ZipFile(content) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    name = "xl/worksheets/sheet1.xml"
+    far = rng.choice([b"B2", b"XFD1048576", b"A99999", b"ZZZ2", b"A0", b"7"])
+    merge = b'</sheetData><mergeCells><mergeCell ref="A2:%s"/></mergeCells>' % rng.choice(
+        [b"A3", far]
+    )
+    sheet = parts[name].replace(b'"B2"', b'"%s"' % far).replace(b"</sheetData>", merge)
+    return archived(parts | {name: with_damaged_bytes(rng, sheet)})
+
+
+def as_ods(rng, rows):
+    def repeats(what):
+        number = rng.choice([2, 1000, 10**6, 10**12, -1]) if rng.random() < 0.02 else 1
+        return f't:number-{what}="{number}"'
+
+    def cell(value):
+        stored = "string-value" if isinstance(value, str) else "value"
+        attributes = f"{repeats('columns-repeated')} {repeats('rows-spanned')}"
+        return f"<t:table-cell o:{stored}={quoteattr(str(value))} {attributes}/>"
+
+    body = (
+        f"<t:table-row {repeats('rows-repeated')}>{''.join(map(cell, row))}</t:table-row>"
+        for row in rows
+    )
+    return archived({"content.xml": with_damaged_bytes(rng, ODS.format("".join(body)).encode())})
+
+
+def outlines(rng):
+    ring = [[0, 0], [2, 0], [2, rng.choice([2, 0, 1e9, None, "x"])], [0, 0]]
+    shapes = [("Point", [1, 2]), ("Polygon", [ring]), ("MultiPolygon", [[ring, ring], []])]
+    features = [
+        {"id": label, "geometry": {"type": kind, "coordinates": coordinates}}
+        for label, (kind, coordinates) in zip(REGIONS, shapes, strict=False)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+
+
+def make_case(seed):
+    """Return a name, the content of a file, and what to do with its path."""
+    rng = random.Random(seed)
+    write = rng.choices([as_text, as_json, as_xlsx, as_ods], [10, 5, 1, 2])[0]
+    places = [["region", "population", "lat", "lon"], *([x, 900, 46.5, 7.25] for x in REGIONS)]
+    links = [["source", "target", "weight"], ["AR", "01", 1], ["01", "Zürich", 0.5]]
+    options = {
+        name: rng.choice(OPTIONS[name]) for name in rng.sample(list(OPTIONS), rng.randrange(3))
+    }
+    uses = [
+        (cases_rows(rng), lambda path: describe(ew.read(path, **options))),
+        (cases_rows(rng), lambda path: read_revisions(path, KNOWN).known_on("2024-05-02")),
+        (places, lambda path: ew.read(KNOWN, population=path)),
+        (places, lambda path: read_places(path, KNOWN)),
+        (links, lambda path: align_graph(path, KNOWN)),
+    ]
+    rows, use = rng.choices(uses, [20, 2, 1, 1, 1])[0]
+    if rng.random() < 0.04:
+        return "geojson", with_damaged_bytes(rng, outlines(rng)), uses[3][1]
+    return write.__name__.removeprefix("as_"), write(rng, with_damaged_cells(rng, rows)), use
+
+
+def outcome(use, path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # NumPy's warnings are faults too
+        warnings.simplefilter("ignore", ew.EpiweaveWarning)
+        with contextlib.suppress(ew.InputError):
+            use(path)
+            return "read"
+    return "refused"
+
+
+def main(seconds=600, first_seed=0):
+    tally, seen, end = Counter(), set(), time.monotonic() + seconds
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "file"
+        for seed in count(first_seed):
+            name, content, use = make_case(seed)
+            path.write_bytes(content)
+            start = time.process_time()
+            try:
+                result = outcome(use, path)
+            except Exception as error:
+                result, frames = "FAULT", traceback.extract_tb(error.__traceback__)
+                frame = [f for f in frames if "epiweave" in f.filename][-1]
+                if (place := f"{Path(frame.filename).name}:{frame.lineno}") not in seen:
+                    seen.add(place)
+                    print(f"seed {seed}, {name}, {place}: {error!r:.200}", flush=True)
+            if time.process_time() - start > SLOW:
+                result = "FAULT"
+                print(f"seed {seed}, {name}: slow", flush=True)
+            tally[result] += 1
+            if time.monotonic() >= end:
+                break
+    print(f"seeds {first_seed} to {seed}: {dict(tally)}, {time.process_time():.0f} CPU seconds")
+    return tally["FAULT"] > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

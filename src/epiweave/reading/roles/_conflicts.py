@@ -1,0 +1,132 @@
+"""Why one time and region has several values, and what the user can do about it."""
+
+import re
+
+import numpy as np
+
+from epiweave._errors import InputError, listing
+from epiweave._types import Bools, Floats
+from epiweave.data import Options, SilentNotes
+from epiweave.reading import _hints
+from epiweave.reading.cells import MOST_LISTED, Content, Table
+from epiweave.reading.roles._layout import BY_ROW, LONG, WIDE, Roles, where_hint
+from epiweave.reading.roles._line_lists import COUNT_ROWS, has_uneven_rows
+from epiweave.reading.roles._region_columns import is_numeric, may_label
+from epiweave.reading.roles._times import read_time
+
+LATEST = "latest"  # for --where, of a column of versions
+
+_LEAST_REPEATS = 1.5  # rows a time, past which they are no slip: a judgement
+_EVERY_STRATUM = re.compile(r"(?i)0+ ?\+|all\b.*|both( sexes)?|alle|tous|todos|tutti|combined")
+
+
+def explain_conflict(
+    table: Table, roles: Roles, values: Floats, rivals: Bools, skipped: list[str]
+) -> InputError:
+    """Return the likeliest cause. `rivals` flags cells of one slot; `skipped` are absent times."""
+    cells = np.argwhere(rivals)
+    shown = _shown(table, roles, cells)
+    twins = np.flatnonzero(rivals[cells[0, 0]])
+    if len(twins) > 1:
+        first, second = (roles.values[k] for k in twins[:2])
+        what = "time" if roles.layout == BY_ROW else "region"
+        gap = f", and none has {listing(skipped, 3)}" if skipped and roles.layout == BY_ROW else ""
+        return InputError(
+            f"Columns {first + 1} and {second + 1} are both headed by the {what} "
+            f"{table.title(first)!r}{gap}. {shown}. Correct the header, or give --drop-columns "
+            f"{second + 1}."
+        )
+    column = _stratum(table, roles)
+    explained = column is not None and table.distinct(*roles.key, column) == len(table.rows)
+    counts = all(_hints.is_value(table.header[k]) for k in roles.values)
+    uneven = roles.layout != BY_ROW and has_uneven_rows(table, roles.key)
+    if uneven and not (explained or counts):
+        return InputError(f"Times and regions have varying numbers of rows. {COUNT_ROWS} {shown}.")
+    if column is not None:
+        return _strata_error(table, roles, column, values)
+    if (lacking := _lacking_regions(table, roles)) is not None:
+        return lacking
+    adding = f" To add them up, give --count-rows --value '{table.title(roles.values[0])}'."
+    return InputError(f"{shown}. Keep one, or check --time and --node.{adding if uneven else ''}")
+
+
+def _shown(table: Table, roles: Roles, cells: np.ndarray) -> str:
+    row, column = cells[0]
+    key = table.vocabulary.spell(table.codes[row, roles.time + roles.node])
+    key += [] if roles.layout == LONG else [table.title(roles.values[column])]
+    shown = [
+        f"{table.vocabulary.spell([table.codes[row, roles.values[column]]])[0]!r} "
+        f"in row {table.rows[row]}"
+        for row, column in cells[:4]
+    ]
+    return f"There are different values for {', '.join(map(repr, key))}: {' and '.join(shown)}"
+
+
+def _lacking_regions(table: Table, roles: Roles) -> InputError | None:
+    if roles.node or table.distinct(*roles.key) * _LEAST_REPEATS > len(table.rows):
+        return None
+    places = _hints.PLACE | _hints.CODE
+    blank = table.holding(Content.EMPTY, Content.MISSING)
+    if empty := [k for k in blank if _hints.mentions(table.header[k], places)]:
+        return InputError(
+            f"Each time has several rows, but the column of regions, {table.titles(empty)}, "
+            "is empty. Fill it in, or fetch the file again."
+        )
+    if roles.layout == WIDE and len(roles.values) > 2:
+        return None  # the regions are in the header
+    return InputError(
+        "Each time has several rows, but no column of regions was found among "
+        f"{table.titles(table.columns)}. Add one, or name it with --node. {COUNT_ROWS}"
+    )
+
+
+def _stratum(table: Table, roles: Roles) -> int | None:
+    """Return the column that best tells apart the rows of one time and region."""
+    if not roles.key:
+        return None
+    others = sorted(set(table.columns) - set(roles.key) - set(roles.values))
+    few = [k for k in others if table.distinct(k) * 2 <= len(table.rows) or _is_version(table, k)]
+    few = [k for k in few if may_label(table, k)]
+    few = [k for k in few if not is_numeric(table, k) or table.distinct(k) <= MOST_LISTED]
+    gains = {k: table.distinct(*roles.key, k) for k in few}
+    splitting = [k for k in few if gains[k] > table.distinct(*roles.key)]
+    return max(
+        splitting,
+        key=lambda k: (not is_numeric(table, k), gains[k], -table.distinct(k)),
+        default=None,
+    )
+
+
+def _is_version(table: Table, column: int) -> bool:
+    named = _hints.mentions(table.header[column], _hints.PUBLICATION)
+    return bool(table.holds[column] == Content.DATE or (named and is_numeric(table, column)))
+
+
+def _strata_error(table: Table, roles: Roles, column: int, values: Floats) -> InputError:
+    title, labels = table.title(column), table.labels(column)
+    problem = (
+        f"A region has several rows for one time, told apart by {title!r}: "
+        f"{listing(sorted(labels), MOST_LISTED)}."
+    )
+    if _is_version(table, column) and table.codes[:, column].all():
+        newest = np.argmax(version_order(table, column))
+        rows = table.codes[:, column] == table.codes[newest, column]
+        whole = table.keep(rows).distinct(*roles.key) == table.distinct(*roles.key)
+        label = table.vocabulary.spell([table.codes[newest, column]])[0] if whole else LATEST
+        return InputError(
+            f"{problem} Take the newest values with {where_hint(table, column, label)}. To use the "
+            "earlier versions too, also give this file as --revisions."
+        )
+    sizes = np.bincount(table.factor(column)[0], np.nansum(values, axis=1))
+    totals = [_hints.means(x, _hints.TOTAL) or bool(_EVERY_STRATUM.fullmatch(x)) for x in labels]
+    best = max(range(len(labels)), key=lambda k: (totals[k], sizes[k]))
+    remedy = f"Choose one, as in {where_hint(table, column, labels[best])}"
+    if not (any(totals) or _hints.mentions(title, _hints.STRATUM)):
+        remedy += f", or give --outbreak '{title}' if they are separate outbreaks"
+    return InputError(f"{problem} {remedy}.")
+
+
+def version_order(table: Table, column: int) -> np.ndarray:
+    """Return for each row a number that is greater for a later version."""
+    times = read_time(table, [column], Options(), SilentNotes())
+    return np.asarray(times.values[times.index])

@@ -1,0 +1,35 @@
+"""The role of each column of a table."""
+
+from dataclasses import dataclass, field
+
+from epiweave.reading.cells import Table
+
+LONG, WIDE, BY_ROW, LINE_LIST = "long", "wide", "a row a region", "a row a case"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns by role. Where `time` or `node` is empty, the header may tell it instead."""
+
+    layout: str
+    values: list[int]
+    time: list[int] = field(default_factory=list)
+    node: list[int] = field(default_factory=list)  # several where it takes several to tell
+    name: int | None = None
+    outbreak: list[int] = field(default_factory=list)
+
+    @property
+    def key(self) -> list[int]:
+        """The columns that together tell where a row belongs."""
+        return self.outbreak + self.time + self.node
+
+    def unused(self, table: Table) -> list[int]:
+        """Return the columns without a role."""
+        return sorted(set(table.columns) - {*self.key, *self.values, self.name})
+
+
+def where_hint(table: Table, column: int, label: str, relation: str = "=") -> str:
+    """Return a --where option that can be pasted into a shell."""
+    name = table.header[column]
+    name = name if name and "=" not in name and table.header.count(name) == 1 else str(column + 1)
+    return "--where '" + f"{name}{relation}{label}".replace("'", "'\\''") + "'"

@@ -1,0 +1,188 @@
+"""Tables with a row a case: noticing them, their columns, and the periods in which to count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epiweave._errors import InputError, counted
+from epiweave._types import Ints
+from epiweave.data import Notes, Options, Step, parse_step
+from epiweave.reading import _hints
+from epiweave.reading.cells import Content, Table, row_numbers, written_date
+from epiweave.reading.roles._bookkeeping import numbers_rows
+from epiweave.reading.roles._layout import LINE_LIST, Roles
+from epiweave.reading.roles._region_columns import find_regions, is_numeric, is_placed
+from epiweave.reading.roles._time_columns import find_time
+from epiweave.reading.roles._times import Times, is_season
+from epiweave.reading.values import Axis, BadTime, explain
+
+COUNT_ROWS = "If each row is one case, give --count-rows to count them."
+
+# All judgements.
+_ALIKE = 0.8  # of the times and regions have equally many rows, in a table of strata
+_LEAST_DATES = 5  # that fall on one weekday, or on the first of a month, by no chance
+_FAR_DAYS = 300  # a mistyped year moves a date at least this far
+_FEW_ROWS = 0.05
+_SATURDAY, _SUNDAY = 2, 3  # as days since Thursday, 1970-01-01
+
+
+def has_uneven_rows(table: Table, key: list[int]) -> bool:
+    """Tell whether times and regions have now more rows and now fewer, as cases give them."""
+    sizes = np.bincount(table.groups(*key))
+    return bool(key) and (sizes > 1).sum() > 1 and np.bincount(sizes).max() < _ALIKE * len(sizes)
+
+
+def roles_of_cases(
+    table: Table, outbreak: list[int], options: Options, notes: Notes
+) -> tuple[Table, Roles]:
+    """Return the cases that have a time, and the roles. `values` weighs the rows, if given."""
+    time = _time(table, options, notes)
+    if not (timed := (table.contents[:, time] > Content.MISSING).all(axis=1)).all():
+        if not timed.any():
+            raise InputError(f"The column of times, {table.titles(time)}, is empty. See --time.")
+        notes.warn(
+            f"Left out {counted(int((~timed).sum()), 'case')} without a time in "
+            f"{table.titles(time)}: {row_numbers(table.rows[~timed])}."
+        )
+        table = table.keep(timed)
+    values = [] if options.value is None else [table.find(options.value, "--value")]
+    free = [k for k in table.columns if k not in (*time, *outbreak, *values)]
+    node, name = find_regions(table, [], _regions(table, free, options, notes), options)
+    for column in () if values else free:
+        counts = is_numeric(table, column) and _hints.is_value(table.header[column])
+        if counts and not (is_all_ones(table, column) or numbers_rows(table, column)):
+            raise InputError(
+                f"{table.title(column)!r} seems to hold a number of cases for each row. Name it "
+                "with --value to add those up, or with --drop-columns to count each row as one."
+            )
+    return table, Roles(LINE_LIST, values, time, node, name, outbreak)
+
+
+def is_all_ones(table: Table, column: int) -> bool:
+    """Tell a count of 1 beside each case."""
+    return table.distinct(column) <= 2 and set(table.labels(column)) <= {"1", "1.0", "1,0"}
+
+
+def _time(table: Table, options: Options, notes: Notes) -> list[int]:
+    dates = [k for k in table.holding(Content.DATE) if not is_season(table, k)]
+    if options.time is None and len(dates) > 1:
+
+        def merit(column: int) -> tuple[bool, bool, bool, int]:
+            name = table.header[column]
+            return (
+                not _hints.mentions(name, _hints.BIRTH) and table.distinct(column) > 1,
+                _hints.mentions(name, _hints.ONSET),
+                _hints.means(name, _hints.DATE),
+                int((table.contents[:, column] == Content.DATE).sum()),
+            )
+
+        best = max(dates, key=merit)
+        others = table.titles(k for k in dates if k != best)
+        notes.append(f"Dated the cases by {table.title(best)!r}, not {others}; see --time.")
+        return [best]
+    if time := find_time(table, options, notes):
+        return time
+    raise InputError(
+        f"No column of times was found among {table.titles(table.columns)}. See --time."
+    )
+
+
+def _regions(table: Table, free: list[int], options: Options, notes: Notes) -> list[int]:
+    """Return the columns that may name the region of a case."""
+    other = _hints.STRATUM | _hints.TIME | _hints.SEASON
+    free = [
+        k
+        for k in free
+        if not _hints.mentions(table.header[k], other) and table.holds[k] != Content.DATE
+    ]
+    placed = [k for k in free if is_placed(table, k)]
+    repeating = [k for k in free if 2 * table.distinct(k) <= len(table.rows)]
+    if named := [k for k in placed if _hints.mentions(table.header[k], _hints.PLACE)]:
+        return named
+    found = [k for k in repeating if k in placed or table.holds[k] == Content.TEXT]
+    found = [k for k in found if table.distinct(k) > 1]
+    if options.node is not None:
+        return found
+    if found and table.distinct(*found) > min(map(table.distinct, found)):
+        raise InputError(
+            f"The region of a case may be in {table.titles(found)}. Choose with --node."
+        )
+    notes.append(
+        f"Took the regions from {table.titles(found)}; see --node."
+        if found
+        else "No column seems to hold regions, so all cases were counted together; see --node."
+    )
+    return found
+
+
+@dataclass(frozen=True)
+class Periods(Times):
+    """The times of cases, each as the number of its period. Any period may have none."""
+
+    ticks: Ints
+    step: Step
+    stride: int
+
+    def lay_out(self, used: Ints, step: Step | None, notes: Notes) -> Axis:
+        """Return every period from the first case to the last."""
+        ticks = self.ticks[used]
+        return Axis(self.step, int(ticks.min()), self.stride, (ticks - ticks.min()) // self.stride)
+
+
+def in_periods(times: Times, options: Options, notes: Notes) -> Periods:
+    """Put times in days, or in periods of `step`. Weeks are dated by their last day."""
+    values, step = times.values, parse_step(options.step) if options.step else None
+    if values.dtype.kind != "M":
+        if step or not (np.abs(values) < 2**53).all():
+            raise InputError("These times are no dates. Correct them, or leave --step out.")
+        return Periods(**vars(times), ticks=np.floor(values).astype(np.intp), step=Step(), stride=1)
+    days = values.astype("datetime64[D]").astype(np.intp)
+    _refuse_mistyped(times, days)
+    given = _own_step(times, days)
+    step = step or given
+    if given.unit != "day" and (step.unit != given.unit):
+        raise InputError(f"The cases are dated by {given.unit}, and cannot be counted by {step}.")
+    stride = step.size * (7 if step.unit == "week" else 1)
+    if step.unit in ("hour", "month"):
+        unit = "datetime64[h]" if step.unit == "hour" else "datetime64[M]"
+        ticks = values.astype(unit).astype(np.intp) // stride * stride
+    else:
+        end = days.max()
+        if step.unit == "week" and given.unit == "day":
+            end += ((_SATURDAY if options.weeks == "mmwr" else _SUNDAY) - end) % 7
+            notes.append(
+                f"Counted weeks that end on {pd.Timestamp(end, unit='D').day_name()}s, each dated "
+                "by its last day; --weeks names the convention."
+            )
+        ticks = end - (end - days) // stride * stride
+    if given.unit == "day" and step.unit != "hour" and step != given:
+        notes.append(
+            f"The cases run from {values.min().astype('datetime64[D]')} to "
+            f"{values.max().astype('datetime64[D]')}, so the first and last periods may be partial."
+        )
+    return Periods(**vars(times), ticks=ticks, step=step, stride=stride)
+
+
+def _own_step(times: Times, days: Ints) -> Step:
+    """Return the period by which the cases are dated already."""
+    distinct = np.unique(days)
+    written = written_date(times.texts[0])
+    evident = len(distinct) >= _LEAST_DATES or (written is not None and len(written.numbers) == 2)
+    dates = distinct.astype("datetime64[D]")
+    if evident and (dates == dates.astype("datetime64[M]")).all():
+        return Step(1, "month")
+    return Step(1, "week" if evident and not (np.diff(distinct) % 7).any() else "day")
+
+
+def _refuse_mistyped(times: Times, days: Ints) -> None:
+    """Refuse a few cases that lie farther from the others than those are spread."""
+    ordered = np.sort(days[times.index])
+    gaps = np.diff(ordered, prepend=ordered[0])
+    cut = int(gaps.argmax())
+    few, many = sorted((ordered[:cut], ordered[cut:]), key=len)
+    if gaps[cut] > max(_FAR_DAYS, np.ptp(many)) and len(few) <= max(_FEW_ROWS * len(many), 1):
+        position = int(np.argmax(days == few[0]))
+        problem = f"lies {gaps[cut]:,} days from the other cases. Correct it, or remove it."
+        row = 0 if times.rows is None else times.rows[position]
+        raise explain(BadTime(position, problem), row, times.texts[position])
