@@ -70,7 +70,7 @@ def forecast(
     """Forecast every region, with intervals, and write a submission to a hub."""
     from epiweave.evaluation import spot_check
     from epiweave.forecasting import hubs
-    from epiweave.output import write_forecast
+    from epiweave.output import write_csv, write_forecast
 
     plan, model = None, _MODEL_ID if model_id is None else model_id
     hubs.require_model_id(model)
@@ -112,7 +112,7 @@ def forecast(
         result, submitted = forecast_of(shown), []
         if plan:
             submission = hubs.submit(plan, lambda steps: forecast_of(max(steps, shown)))
-            submission.as_written().to_csv(folder / submission.file_name(model), index=False)
+            write_csv(submission.as_written(), folder / submission.file_name(model))
             submitted.append(("Submission", str(submission)))
         past = None if no_report else spot_check(result, neighbours, seed, revisions)
         _terminal.facts([*write_forecast(result, past, folder, report=not no_report), *submitted])

@@ -77,7 +77,7 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
 
 
 def _was_falling(rates: Floats, daily: bool) -> Bools:
-    """Tell for each column, and then their sum, whether a steep fall came before the last values."""
+    """Tell for each column, and their sum, whether a steep fall preceded the last values."""
     rates = np.column_stack([rates, rates.sum(axis=1)])
     later, before = (rates[-8:-5], rates[-15:-8]) if daily else (rates[-2:-1], rates[-3:-2])
     return np.asarray(later.mean(axis=0) < FALLING * before.mean(axis=0))
@@ -90,7 +90,7 @@ def _yardstick(lower: Floats, upper: Floats) -> Floats:
 
 
 def _total(values: Floats, known: Floats) -> Floats:
-    return np.where(np.isnan(known), 0.0, values).sum(axis=1, keepdims=True)
+    return np.asarray(np.where(np.isnan(known), 0.0, values).sum(axis=1, keepdims=True))
 
 
 def _short(tail: Floats, expected: Floats, spread: Floats, scores: tuple[float, float]) -> Bools:

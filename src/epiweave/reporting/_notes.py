@@ -12,7 +12,7 @@ from epiweave.reporting._result import Reporting
 from epiweave.reporting._series import WEEK
 
 _SCHEDULES_NAMED = 4
-_CELLS_NAMED = 3
+_CELLS_NAMED = 8
 _NOTABLE_FACTOR = 0.1  # distance from 1
 _RECENT = 4 * WEEK
 
@@ -51,7 +51,7 @@ class _Writer:
             )
         if (blank := self.batching & self.reporting.blank).any():
             yield f"Cases a day, not batches, are given where days are blank: {self._named(blank)}."
-        if (cyclic := (np.abs(self.reporting.weekdays - 1) > _NOTABLE_FACTOR).any(axis=0)).any():
+        if (cyclic := np.abs(self.reporting.weekdays - 1).max(axis=0) > _NOTABLE_FACTOR).any():
             yield f"The weekday pattern is put down to reporting: {self._named(cyclic)}."
 
     def accidents(self) -> Iterator[str]:
@@ -75,13 +75,13 @@ class _Writer:
             yield (
                 f"The values of {self._span(habits.incomplete)} look incomplete, as if still "
                 "filling in or for part of a period, and are set aside: "
-                f"{self._named(habits.incomplete.any(axis=0))}. If the fall is real, the next "
+                f"{self._named(habits.incomplete.max(axis=0))}. If the fall is real, the next "
                 "reports will show it."
             )
         if (overdue := habits.awaited & ~self.batching).any():
             yield (
                 f"The zeros of {self._span(overdue)} are read as no report yet: "
-                f"{self._named(overdue.any(axis=0))}."
+                f"{self._named(overdue.max(axis=0))}."
             )
         if habits.ceased.any():
             first = habits.ceased & (habits.ceased.cumsum(axis=0) == 1)
@@ -139,5 +139,5 @@ class _Writer:
         return f"{text} and {counted(others, 'other region')}" if others else text
 
     def _span(self, cells: Bools) -> str:
-        first, *rest = (show_time(time) for time in self.times[cells.any(axis=1)])
+        first, *rest = (show_time(time) for time in self.times[cells.max(axis=1)])
         return f"{first} {'and' if len(rest) == 1 else 'to'} {rest[-1]}" if rest else first

@@ -47,7 +47,8 @@ def sums(values: Floats | Bools, start: Ints, stop: Ints) -> Floats:
 
 def means(values: Floats, start: Ints, stop: Ints) -> Floats:
     """Return the mean of the same rows, or 0 where none has a value."""
-    return sums(values, start, stop) / np.maximum(sums(np.isfinite(values), start, stop), 1)
+    known = sums(np.isfinite(values), start, stop)
+    return np.asarray(sums(values, start, stop) / np.maximum(known, 1))
 
 
 def run_sums(values: Floats | Bools, mask: Bools) -> Floats:

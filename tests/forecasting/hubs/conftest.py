@@ -112,6 +112,8 @@ def submit(cli):
             return done
         file = max(Path("out").glob("20*.csv"))
         table = pd.read_csv(file, dtype=str, keep_default_na=False).astype({"value": float})
-        return SimpleNamespace(table=table, name=file.name, out=done.out, err=done.err)
+        return SimpleNamespace(
+            table=table, text=file.read_text(), name=file.name, out=done.out, err=done.err
+        )
 
     return run

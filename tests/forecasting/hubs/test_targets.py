@@ -13,6 +13,7 @@ def medians(table):
 def test_quantiles_are_the_forecasts_and_the_observed_week_is_as_reported(submit, states, cdc):
     done = submit(states, cdc, "--target", "hosp", "--model-id", "lab-net")
     assert done.name == "2024-08-03-lab-net.csv"
+    assert ".0\n" not in done.text
     ends = done.table.groupby("horizon")["target_end_date"].unique().map(list)
     assert (ends["-1"], ends["0"], ends["3"]) == (["2024-07-27"], ["2024-08-03"], ["2024-08-24"])
     own = ew.forecast(states, quantiles=[0.5]).to_frame()
@@ -142,6 +143,31 @@ def test_a_further_column_is_asked_for(submit, states, cdc):
     assert set(submit(states, cdc, "--target", "hosp", "--hub-column", "age=all").table.age) == {
         "all"
     }
+
+
+def test_older_rules_by_the_day_with_a_named_round(submit, states):
+    about = {"target_id": "cases", "target_units": "count", "target_keys": None, "time_unit": "day"}
+    value = {"type": "integer", "minimum": 0}
+    task = {
+        "task_ids": {
+            "origin_date": {"required": ["2024-01-30"], "optional": None},
+            "horizon": {"required": [1], "optional": [2]},
+            "location": {"required": {"$ref": "#/$defs/places"}, "optional": None},
+        },
+        "output_type": {
+            "quantile": {"output_type_id": {"required": [0.5], "optional": [0, 1]}, "value": value},
+            "sample": {"output_type_id": {"required": None, "optional": [1, 2]}, "value": value},
+        },
+        "target_metadata": [about],
+    }
+    entry = {"round_id_from_variable": False, "round_id": "2024-02-01", "model_tasks": [task]}
+    daily = states.set_axis(pd.date_range("2023-12-31", periods=30, name="date"))
+    done = submit(daily, {"rounds": [entry], "$defs": {"places": ["04"]}})
+    assert done.name == "2024-02-01-team-epiweave.csv"
+    assert list(done.table)[:4] == ["origin_date", "horizon", "location", "output_type"]
+    assert done.table.groupby("output_type").size().to_dict() == {"quantile": 6, "sample": 4}
+    own = ew.forecast(daily, 3, quantiles=[0.5]).to_frame().query("node == '04'")
+    np.testing.assert_array_equal(medians(done.table)["04"], own["value"][1:])
 
 
 def test_a_forecast_in_python_takes_the_same_rules(states, cdc):

@@ -1,6 +1,6 @@
 """A target's periods, past and future, as sample paths and quantiles by location."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +40,9 @@ class Draws:
         # The forecast has no quantile at 0 or 1, which some hubs list.
         inner = tuple(np.clip(levels, 1e-6, 1 - 1e-6).tolist())
         forecast, locations = replace(self._forecast, quantiles=inner), self._part.locations
-        frames = dict(iter(forecast.to_frame().groupby("node", sort=False)))
+        frames: dict[Hashable, pd.DataFrame] = dict(
+            iter(forecast.to_frame().groupby("node", sort=False))
+        )
         ahead = [k for k, step in enumerate(steps) if step > 0]
         for k, label in enumerate(locations.labels):
             parts = [forecast.nodes[i] for i in np.flatnonzero(locations.weights[:, k])]

@@ -73,7 +73,7 @@ def choose_locations(
 
     required = tuple(map(str, target.needs("location")))
     recent = _STALE_WEEKS * (7 if observations.step.unit == "day" else 1)
-    current = np.isfinite(run.values[-recent:]).any(axis=0)
+    current = np.any(np.isfinite(run.values[-recent:]), axis=0)
     chosen: dict[str, tuple[Hashable | None, Floats]] = {
         found[node]: (node, np.arange(len(nodes)) == k)
         for k, node in enumerate(nodes)

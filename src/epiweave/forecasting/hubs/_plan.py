@@ -1,6 +1,6 @@
 """What a submission will hold. It is settled before the forecast, so a refusal costs no time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -108,6 +108,7 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         )
         if is_rate_change(target):
             population_of(known, locations, f"{target.name!r} is a change per 100,000")
+    notes += _cautions(parts, known, date, revised=request.revisions is not None)
     return Plan(
         rules=rules,
         date=date,
@@ -115,6 +116,24 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         parts=tuple(parts),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _cautions(
+    parts: Sequence[Part], known: Observations, date: pd.Timestamp, revised: bool
+) -> Iterator[str]:
+    last = _dates.days_of(known)[-1]
+    if date - last >= 2 * _dates.WEEK:
+        yield f"The data end {(date - last).days} days before the round, which widens the forecast."
+    for part in parts:
+        steps = list(part.steps.values())
+        if part.target.is_peak:
+            first, end = (_dates.day_text(last + steps[k] * _dates.WEEK) for k in (0, -1))
+            yield f"A peak is the highest of the weeks from {first} to {end}."
+        elif steps[0] <= 0 and not revised:
+            yield (
+                "Horizons that are already observed are submitted as reported, unless they look "
+                "incomplete. With --revisions they get an interval."
+            )
 
 
 def _known(

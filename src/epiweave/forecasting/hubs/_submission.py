@@ -30,9 +30,8 @@ class Submission:
     def as_written(self) -> pd.DataFrame:
         """Return the cells as the hub reads them: NA spelt out, and counts without a point."""
         table = self.table.astype(object)
-        values = [int(value) if value % 1 == 0 else value for value in self.table["value"]]
-        table["value"] = pd.Series(values, table.index, dtype=object)
-        return table.where(table.notna(), "NA")
+        cells = table.where(table.notna(), "NA").astype(str)
+        return cells.assign(value=cells["value"].str.removesuffix(".0"))
 
     def __str__(self) -> str:
         table = self.table

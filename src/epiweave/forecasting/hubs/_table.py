@@ -26,6 +26,7 @@ def target_rows(forecast: Forecast, part: Part, first_sample: int) -> Iterator[p
     # A change is measured from the period before horizon 0.
     start = steps[0] - next(iter(part.steps)) - 1 if is_rate_change(target) else steps[0]
     draws = Draws(forecast, part, start, most)
+    ids: Sequence[Any]
     for kind in part.output_types:
         output = target.outputs[kind]
         if is_rate_change(target):
@@ -58,7 +59,7 @@ def _amounts(part: Part, draws: Draws, kind: str) -> tuple[Sequence[Any], Floats
         return range(count) if output.samples else output.ids.values, paths[:count]
     if kind == "mean":
         return [None], paths.mean(axis=0, keepdims=True)
-    ids = sorted(output.ids.values) if kind != "median" else [None]
+    ids: list[Any] = sorted(output.ids.values) if kind != "median" else [None]
     if kind == "cdf":
         return ids, np.stack([(paths <= bound).mean(axis=0) for bound in ids])
     levels = [0.5 if level is None else level for level in ids]
