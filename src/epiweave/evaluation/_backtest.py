@@ -50,7 +50,8 @@ def backtest(
 ) -> Backtest:
     """Score forecasts on past data, beside a random walk and the model without links.
 
-    Everything is fitted anew at each origin, from the samples up to it.
+    Everything is fitted anew at each origin, from the samples up to it. The source is read once,
+    so its layout, its unit and which row is a total are decided from all of it.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ class Backtest:
     """Forecasts from past origins, scored against what followed, as `backtest` returns them.
 
     Three models make the same forecasts: "epiweave", the same model with "no links", and a
-    "random walk".
+    "random walk": the last value, give or take the region's past changes over as many steps.
 
     Attributes
     ----------
@@ -27,6 +27,13 @@ class Backtest:
         The times at which the forecasts were made.
     notes : tuple of str
         What the scores rest on.
+
+    Examples
+    --------
+    >>> import numpy as np, epiweave as ew
+    >>> counts = np.random.default_rng(0).poisson(50, size=(40, 3))
+    >>> ew.backtest(counts, horizon=2, origins=[30]).summary("horizon")["tasks"].tolist()
+    [3, 3, 3, 3, 3, 3]
     """
 
     observations: Observations
@@ -37,16 +44,33 @@ class Backtest:
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each task and model.
 
-        The columns are model, origin, node, time, horizon, observed, median, wis, log_wis (the
-        WIS of log(1 + x)), absolute_error (of the median), coverage_50 and coverage_90 (0 or 1).
+        Returns
+        -------
+        DataFrame
+            The columns model, origin, node, time, horizon, observed and median, and five scores:
+
+            - wis: the weighted interval score, twice the pinball loss averaged over the 23 levels.
+              Large regions and peaks dominate it.
+            - log_wis: the same of log(1 + x), which weighs regions and seasons evenly. For
+              fractions it is close to wis.
+            - absolute_error: of the median.
+            - coverage_50, coverage_90: 1 if the central interval held the truth, ends included.
+              Small counts therefore cover more than the nominal level.
         """
         return self._tasks.copy()
 
     def summary(self, by: Literal["horizon", "node", "origin"] | None = None) -> pd.DataFrame:
         """Return each model's mean scores, over all tasks or for each value of `by`.
 
-        The columns are `by`, model, tasks, the five scores of `to_frame`, and relative_wis and
-        relative_log_wis: the ratios to the random walk, missing where that made no error.
+        Parameters
+        ----------
+        by : {"horizon", "node", "origin"}, optional
+
+        Returns
+        -------
+        DataFrame
+            The columns `by`, model, tasks, the five scores of `to_frame`, and relative_wis and
+            relative_log_wis: the ratios to the random walk, missing where that made no error.
         """
         if by is not None:
             require_choice("grouping", by, ("horizon", "node", "origin"))

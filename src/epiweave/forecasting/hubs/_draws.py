@@ -28,7 +28,7 @@ class Draws:
         cells = (len(forecast.times) + 1 - self._first) * len(forecast.nodes)
         count = max(min(_PATHS, MAX_GRID_CELLS // (4 * cells)), least, 1)
         paths = self._with_past(forecast.sample_paths(count))
-        self._paths = part.locations.of(paths) * part.scale
+        self._paths = paths @ part.locations.weights * part.scale
 
     def paths(self, steps: Sequence[int]) -> Floats:
         """Return path x step x location values."""

@@ -26,11 +26,6 @@ class Locations:
     labels: tuple[Hashable | None, ...]  # in the data; None for a sum that they do not hold
     weights: Floats  # node x location
 
-    def of(self, values: Floats) -> Floats:
-        """Turn values by node into values by location. A sum that lacks a part is NaN."""
-        lacking = np.isnan(values) @ (self.weights > 0).astype(float) > 0
-        return np.where(lacking, np.nan, np.nan_to_num(values) @ self.weights)
-
 
 def spellings(observations: Observations, allowed: tuple[str, ...]) -> dict[Hashable, str]:
     """Return the hub's location for each region or total that it takes."""
@@ -73,7 +68,7 @@ def choose_locations(
 
     required = tuple(map(str, target.needs("location")))
     recent = _STALE_WEEKS * (7 if observations.step.unit == "day" else 1)
-    current = np.any(np.isfinite(run.values[-recent:]), axis=0)
+    current = np.isfinite(run.values[-recent:]).max(axis=0)
     chosen: dict[str, tuple[Hashable | None, Floats]] = {
         found[node]: (node, np.arange(len(nodes)) == k)
         for k, node in enumerate(nodes)

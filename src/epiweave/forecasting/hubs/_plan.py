@@ -9,7 +9,7 @@ import pandas as pd
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats
 from epiweave.data import Notes, Observations
-from epiweave.forecasting.hubs import _dates
+from epiweave.forecasting.hubs import _dates, _targets
 from epiweave.forecasting.hubs._flusight import (
     ADMISSIONS,
     CHANGE_LIMITS,
@@ -84,12 +84,14 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         rounds, total = read_rules(request.hub), None if total == NATION else total
     rules, date = _dates.choose_round(rounds, observations, request.round_date)
     known = _known(observations, date + rules.due * _dates.DAY, request.revisions, notes)
-    targets = _choose_targets(rules, date, request.targets, known, notes)
+    targets = _targets.choose_targets(rules, date, request.targets, known, notes)
     for kind in request.output_types:
-        if not any(kind in _possible_types(target) for target in targets):
-            possible = dict.fromkeys(kind for t in targets for kind in _possible_types(t))
+        if not any(kind in _targets.possible_types(target) for target in targets):
+            possible = dict.fromkeys(kind for t in targets for kind in _targets.possible_types(t))
             raise InputError(f"No output type {kind!r} here. Choose from {listing(possible)}.")
-    if unknown := set(request.columns).difference(*(_open_columns(rules, t) for t in targets)):
+    if unknown := set(request.columns).difference(
+        *(_targets.open_columns(rules, t) for t in targets)
+    ):
         raise InputError(f"The hub leaves no column {listing(sorted(unknown))} to be chosen.")
     parts = []
     for target in targets:
@@ -98,12 +100,12 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         parts.append(
             Part(
                 target=target,
-                fixed=_fixed(rules, target, request.columns)
+                fixed=_targets.fixed_columns(rules, target, request.columns)
                 | {rules.column: _dates.day_text(date)},
                 locations=locations,
                 scale=conversion(target, known, locations, notes),
                 steps=steps,
-                output_types=_output_types(target, request.output_types),
+                output_types=_targets.output_types(target, request.output_types),
             )
         )
         if is_rate_change(target):
@@ -178,26 +180,6 @@ def _default_rules(
     return rules, total
 
 
-def _choose_targets(
-    rules: Round, date: pd.Timestamp, asked: Sequence[str], known: Observations, notes: Notes
-) -> list[Target]:
-    open_now = [t for t in rules.targets if date in _dates.dates_in(t.allowed(rules.column))]
-    names = list(dict.fromkeys(target.name for target in open_now))
-    wanted = list(asked) or (names if len(names) == 1 else [ADMISSIONS])
-    if unknown := [name for name in wanted if name not in names]:
-        cause = f"The round has no target {listing(unknown)}" if asked else "Name the --target"
-        raise InputError(f"{cause}. Choose from {listing(names, most=20)}.")
-    if others := {t.name: t for t in open_now if t.required and t.name not in wanted}:
-        notes.warn(f"The rules also require {listing(others)}. Append its rows before you submit.")
-    chosen = []
-    for name in dict.fromkeys(wanted):
-        # A target may be stated several times, for different locations.
-        stated = [target for target in open_now if target.name == name]
-        fitting = [t for t in stated if spellings(known, tuple(map(str, t.allowed("location"))))]
-        chosen += fitting or stated[:1]
-    return chosen
-
-
 def _steps(
     rules: Round, target: Target, known: Observations, date: pd.Timestamp, request: Request
 ) -> dict[int, int]:
@@ -228,59 +210,3 @@ def _steps(
             "and --hub-offset."
         )
     return steps
-
-
-def _open_columns(rules: Round, target: Target) -> list[str]:
-    ours = (rules.column, "horizon", "location", target.end_column)
-    return [name for name in target.columns if name not in ours and target.allowed(name)]
-
-
-def _fixed(rules: Round, target: Target, chosen: Mapping[str, str]) -> dict[str, Any]:
-    fixed = {}
-    for name in _open_columns(rules, target):
-        allowed, required = target.allowed(name), target.needs(name)
-        if len(required) > 1:
-            raise InputError(f"The hub needs {listing(required)} as {name}; a forecast is of one.")
-        values = required or allowed
-        values = tuple(value for value in values if str(value) == chosen.get(name, str(value)))
-        if len(values) != 1:
-            raise InputError(
-                f"Say which {name} the data are, with --hub-column {name}=VALUE. Choose from "
-                f"{listing(required or allowed)}."
-            )
-        fixed[name] = values[0]
-    return fixed
-
-
-def _possible_types(target: Target) -> list[str]:
-    """Return the output types that the rules allow and a forecast can give."""
-    if is_rate_change(target):
-        return ["pmf"]
-    if target.is_date:
-        return [kind for kind in ("pmf", "cdf") if kind in target.outputs and target.is_peak]
-    return [
-        kind
-        for kind, output in target.outputs.items()
-        if kind in ("median", "mean")
-        or (kind == "sample" and (output.samples or output.ids.values))
-        or (
-            kind in ("quantile", "cdf")
-            and output.ids.values
-            and all(isinstance(level, int | float) for level in output.ids.values)
-        )
-    ]
-
-
-def _output_types(target: Target, asked: Sequence[str]) -> tuple[str, ...]:
-    possible = _possible_types(target)
-    required = [kind for kind, output in target.outputs.items() if output.required]
-    if beyond := [
-        kind for kind in (required if possible else target.outputs) if kind not in possible
-    ]:
-        raise InputError(
-            f"{target.name!r} asks for {listing(beyond)}, whose meaning the rules do not give."
-        )
-    chosen = [kind for kind in possible if kind in asked or not asked]
-    if (lacking := [kind for kind in required if kind not in chosen]) or not chosen:
-        raise InputError(f"{target.name!r} needs the output type {listing(lacking or possible)}.")
-    return tuple(chosen)
