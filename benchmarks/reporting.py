@@ -1,15 +1,17 @@
 """How much separating reports from occurrences helps the simplest forecast.
 
-python benchmarks/reporting.py [daily] [weekly] [speed]
+python benchmarks/reporting.py [daily] [weekly] [forecasts] [peaks] [speed]
 
 At each cut, a habit is imposed on real counts and the next week is forecast as "the same as the
 last week": once from the reports as they stand, and once from the separated occurrences.
 """
 
+import json
 import time
 import warnings
 
 import numpy as np
+import pandas as pd
 from _common import PUBLIC_DATA, print_table, run_parts, timed
 
 import epiweave as ew
@@ -61,8 +63,12 @@ def holiday(counts, day, rng):
     return in_batches(counts, (day < start) | (day > start + 2))
 
 
-def backlog(counts, day, rng, size=10):
-    return counts * np.where(day == rng.integers(-6, 1, counts.shape[1]), size, 1)
+def backlog(counts, day, rng):
+    return counts * np.where(day == rng.integers(-6, 1, counts.shape[1]), 10, 1)
+
+
+def weekly_backlog(counts, day, rng):
+    return on_days(0)(counts, day, rng) * np.where((day > -7) & (day <= 0), 6, 1)
 
 
 def short(*shares):
@@ -117,7 +123,7 @@ def daily():
         "weekly for the last 10 days": on_days(0, since=-10),
         "three holidays": holiday,
         "a tenfold backlog": backlog,
-        "weekly, with a backlog": lambda *given: on_days(0)(backlog(*given, 40), *given[1:]),
+        "weekly, the last sixfold": weekly_backlog,
         "last days 70%, 40%, 10% in": short(0.7, 0.4, 0.1),
         "a real fall to 30%, 8 days ago": fall(0.3, -8),
         "a real fall to 0, 8 days ago": fall(0, -8),
@@ -151,6 +157,63 @@ def changed(reports, occurred):
     return f"{np.mean((reports != occurred)[np.isfinite(reports)]):.2%}"
 
 
+def forecasts():
+    """Score `ew.forecast` itself, on the sum of its seven medians, with a mix of habits."""
+    habits = [short(), on_days(0, 1, 2, 3, 4), on_days(0, 2, 4), on_days(0), holiday, backlog]
+    rng, rows = np.random.default_rng(0), []
+    for name, values in load(DAILY).items():
+        found = []
+        for cut in np.linspace(len(values) // 5, len(values) - 7, 8).astype(int):
+            counts = values[max(cut - HISTORY, 0) : cut + 7]
+            day = np.arange(len(counts))[:, None] + 8 - len(counts)
+            kinds = np.arange(counts.shape[1]) % len(habits)
+            reports = np.choose(kinds, [habit(counts, day, rng) for habit in habits])
+            table = pd.DataFrame(reports[:-7], pd.date_range("2021-01-01", periods=len(day) - 7))
+            frame = ew.forecast(ew.read(table, kind="incidence"), 7, quantiles=[0.5]).to_frame()
+            ours = frame.groupby("node")["value"].sum().reindex(table.columns)
+            misses = np.log1p([reports[-14:-7].sum(axis=0), ours]) - np.log1p(reports[-7:].sum(0))
+            found.append(np.abs(misses)[:, counts[-14:-7].sum(axis=0) >= 100])
+        same, ours = np.nanmean(np.hstack(found), axis=1)
+        rows.append({"data": name, "same as last week": same, "epiweave": ours})
+    print_table(rows)
+
+
+def peaks():
+    """Score FluSight's peak targets over two seasons, from final values."""
+    folder = PUBLIC_DATA / "us-flu"
+    data = ew.read(folder / "admissions.csv").to_frame()
+    hub = json.loads((folder / "tasks.json").read_text())
+    listed = hub["rounds"][0]["model_tasks"][3]["output_type"]["pmf"]["output_type_id"]
+    latest, rows = pd.to_datetime(listed["required"]), []
+    for week in (0, 4, 8, 12):
+        covered, error, so_far, near = [], [], [], []
+        for weeks in (latest - pd.Timedelta(weeks=52 * years) for years in (1, 2)):
+            listed["required"] = list(weeks.strftime("%Y-%m-%d"))
+            result = ew.forecast(data[: weeks[week]], len(weeks) - 1 - week)
+            size, timing = (
+                result.to_hubverse(f"peak {kind}inc flu hosp", hub=hub)
+                .pivot(index="output_type_id", columns="location", values="value")
+                .drop(columns="US")
+                for kind in ("", "week ")
+            )
+            truth, when = data.loc[weeks].max(), data.loc[weeks].fillna(0).to_numpy().argmax(axis=0)
+            covered.append(truth.between(size.loc[0.05], size.loc[0.95]))
+            error.append(np.log1p(size.loc[0.5]) - np.log1p(truth))
+            so_far.append(np.log1p(data.loc[weeks[: week + 1]].max()) - np.log1p(truth))
+            close = np.abs(np.arange(len(weeks))[:, None] - when) <= 1
+            near.append((timing.to_numpy() * close).sum(axis=0))
+        rows.append(
+            {
+                "data up to": f"{latest[week]:%d %B}",
+                "log error of the highest so far": np.nanmean(np.abs(so_far)),
+                "of the median": np.mean(np.abs(error)),
+                "90% coverage": np.mean(covered),
+                "chance within a week of the peak": np.mean(near),
+            }
+        )
+    print_table(rows)
+
+
 def speed():
     rng, rows = np.random.default_rng(0), []
     for nodes, samples, habit in [(3000, 200, None), (200, 1000, irregular)]:
@@ -164,4 +227,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_parts(daily, weekly, speed)
+    run_parts(daily, weekly, forecasts, peaks, speed)

@@ -66,9 +66,12 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     for depth in range(1, min(period + 1, len(rates) - period) + 1):
         tail, expected = rates[-depth:], np.stack([ahead[k][k - depth] for k in range(depth)])
         found = [_short(tail, expected, own, _OWN_SCORES), _together(tail, expected, shared)]
+        if depth > 1 and not daily:  # the sample before the last must have been as short by itself
+            found[0] &= _short(tail[:1], expected[:1], own, _OWN_SCORES)
+            found[1] &= _together(tail[:1], expected[:1], shared)
         # A shortfall that has lasted a whole week, or two samples, is a real fall.
         depths[np.array(found)] = depth if depth <= max(period - 1, 1) else -1
-    falling = _was_falling(carried(rates), daily)
+    falling = _was_falling(carried(rates), np.r_[own, shared], daily)
     depths[0, falling[:-1]] = 0
     depths[1] *= not falling[-1]
     depth_of = np.where((depths < 0).any(axis=0), 0, depths.max(axis=0))
@@ -76,11 +79,12 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     return high, rows_of(high) >= len(high) - depth_of
 
 
-def _was_falling(rates: Floats, daily: bool) -> Bools:
+def _was_falling(rates: Floats, spread: Floats, daily: bool) -> Bools:
     """Tell for each column, and their sum, whether a steep fall preceded the last values."""
     rates = np.column_stack([rates, rates.sum(axis=1)])
     later, before = (rates[-8:-5], rates[-15:-8]) if daily else (rates[-2:-1], rates[-3:-2])
-    return np.asarray(later.mean(axis=0) < FALLING * before.mean(axis=0))
+    steep = FALLING if daily else FALLING * np.exp(-spread)  # single samples also fall by chance
+    return np.asarray(later.mean(axis=0) < steep * before.mean(axis=0))
 
 
 def _yardstick(lower: Floats, upper: Floats) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any
 from epiweave._errors import InputError
 
 _ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date")
+_LATEST_DUE = 6  # days; a hub that stays open longer still wants forecasts from before it
 _END_COLUMNS = ("target_end_date", "target_date")
 
 
@@ -127,11 +128,12 @@ def _round(entry: Mapping[str, Any]) -> Round:
     dated = [name for name in _ROUND_COLUMNS if any(name in t.columns for t in targets)]
     column = (dated or _ROUND_COLUMNS)[0] if named else entry["round_id"]
     due = entry.get("submissions_due", {})
+    days = int(due["end"]) if due.get("relative_to") == column else -1
     return Round(
         column=column,
         targets=targets,
         name=str(entry["round_id"]) if named else None,
-        due=int(due["end"]) if due.get("relative_to") == column else -1,
+        due=days if abs(days) <= _LATEST_DUE else -1,
     )
 
 
@@ -141,7 +143,7 @@ def _target(task: Mapping[str, Any], about: Mapping[str, Any]) -> Target:
     required = bool(keys) and all(value in columns[name].required for name, value in keys.items())
     return Target(
         name=str(about["target_id"]),
-        columns=columns | {name: Allowed((value,)) for name, value in keys.items()},
+        columns=columns | {name: Allowed((str(value),)) for name, value in keys.items()},
         outputs={kind: _output(entry) for kind, entry in task["output_type"].items()},
         required=required,
         title=str(about.get("target_name", "")),

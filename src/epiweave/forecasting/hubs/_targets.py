@@ -70,6 +70,7 @@ def possible_types(target: Target) -> list[str]:
             kind in ("quantile", "cdf")
             and output.ids.values
             and all(isinstance(level, int | float) for level in output.ids.values)
+            and (kind == "cdf" or all(0 <= level <= 1 for level in output.ids.values))
         )
     ]
 
