@@ -73,7 +73,7 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
         depths[np.array(found)] = depth if depth <= max(period - 1, 1) else -1
     falling = _was_falling(carried(rates), np.r_[own, shared], daily)
     depths[0, falling[:-1]] = 0
-    depths[1] *= not falling[-1]
+    depths *= not falling[-1]
     depth_of = np.where((depths < 0).any(axis=0), 0, depths.max(axis=0))
     depth_of[(rates[-_FINAL_ZEROS:] == 0).all(axis=0)] = 0
     return high, rows_of(high) >= len(high) - depth_of

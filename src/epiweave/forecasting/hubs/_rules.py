@@ -5,10 +5,10 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from epiweave._errors import InputError
+from epiweave.reading import read_bytes
 
 _ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date")
 _LATEST_DUE = 6  # days; a hub that stays open longer still wants forecasts from before it
@@ -86,18 +86,12 @@ class Round:
 
 
 def read_rules(source: Any) -> tuple[Round, ...]:
-    """Read a `tasks.json`, the folder of a hub that holds one, or its content as a mapping."""
-    name = "hub"
+    """Read a `tasks.json` from a path or an address, or its content as a mapping."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "hub"
+    content = read_bytes(name) if isinstance(source, str | os.PathLike) else None
     try:
-        if not isinstance(source, Mapping):
-            path = Path(os.fspath(source))
-            name = str(path := path / "hub-config" / "tasks.json" if path.is_dir() else path)
-            source = json.loads(path.read_bytes())
-        rounds = tuple(map(_round, _resolved(source, source)["rounds"]))
-    except OSError as error:
-        raise InputError(
-            f"{name}: {error.strerror}. Give a copy of the hub's hub-config/tasks.json."
-        ) from error
+        whole = source if content is None else json.loads(content)
+        rounds = tuple(map(_round, _resolved(whole, whole)["rounds"]))
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{name} is not the tasks.json of a hubverse hub: {cause}.") from error
