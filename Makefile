@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/has-all
 	$(BIN)/epiweave demo --out out
@@ -14,6 +14,9 @@ lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build
 
 # Installs the package with one of its extras, and again when the dependencies change.
 .venv/has-%: pyproject.toml

@@ -31,5 +31,9 @@ class Deadline:
         """Return this deadline or, where the user set none, one with this budget."""
         return Deadline(budget, self.started) if self.budget is None else self
 
+    def part(self, share: float) -> "Deadline":
+        """Return the deadline of a stage that may use this share of the time that is left."""
+        return self if self.budget is None else Deadline(share * self.left)
+
 
 NEVER = Deadline()

@@ -1,7 +1,8 @@
 from ._estimate import Estimate, Method
+from ._kind import choose_method
 from ._quantiles import DEFAULT_LEVELS, checked_levels, quantile_frame
 from ._reconstruct import reconstruct
-from ._result import Reconstruction, link_count, link_table, load, nimfa_of
+from ._result import Reconstruction, case_sources, link_count, link_table, load, nimfa_of
 from ._storage import Context
 
 __all__ = [
@@ -10,7 +11,9 @@ __all__ = [
     "Estimate",
     "Method",
     "Reconstruction",
+    "case_sources",
     "checked_levels",
+    "choose_method",
     "link_count",
     "link_table",
     "load",

@@ -1,6 +1,7 @@
 """The boundary of inference: labels come off here, and go back on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -10,13 +11,15 @@ from epiweave._errors import InputError, listing, require_choice, require_count
 from epiweave._parallel import Scheduler
 from epiweave._types import Floats, Sparse
 from epiweave.data import Observations, capacity
+from epiweave.inference._cases import fit_cases
 from epiweave.inference._estimate import Dynamics, Method, Problem
+from epiweave.inference._kind import choose_method
 from epiweave.inference._result import Reconstruction
 from epiweave.inference._route import solve
 from epiweave.inference._storage import Context
 from epiweave.inference.individuals import are_states
 from epiweave.model import Compartments, Graph
-from epiweave.reading import as_observations
+from epiweave.reading import as_observations, read_places
 
 _TIMES_KEPT = 12
 
@@ -26,6 +29,8 @@ def reconstruct(
     population: Any = None,
     method: Method = "auto",
     *,
+    places: Any = None,
+    generation_time: float | None = None,
     network: Graph | None = None,
     present: Graph | None = None,
     absent: Graph | None = None,
@@ -46,15 +51,22 @@ def reconstruct(
     data : array or DataFrame of shape (time, nodes), path, Observations, or a list of them
         A list is several outbreaks on one network.
     population : number, mapping, Series or path, optional
-        With one, the values are counts. Without, they must be fractions or have a unit.
-    method : {"auto", "paper", "exact", "nnls", "likelihood"}
-        On clean trajectories "auto" takes "exact", or "nnls" where they need continuous time,
-        unequal weights or directions. On noisy ones it takes "likelihood".
+        With one, the values are counts. New cases need none.
+    method : {"auto", "paper", "exact", "nnls", "likelihood", "incidence"}
+        "auto" takes "incidence" for new cases, and for counts without a population. On clean
+        trajectories it takes "exact", or "nnls" where they need continuous time, unequal weights
+        or directions. On noisy ones it takes "likelihood".
+    places : path, table, GeoJSON or mapping, optional
+        A latitude and longitude, or an outline, for each region. For new cases: near regions are
+        then more likely to be linked, by as much as the data bear out.
+    generation_time : float, optional
+        For new cases: the mean days from one infection to the next. Default: 5, with a note.
     network : graph, matrix, list of pairs or path, optional
         The known network. Only the rates are estimated; `beta` is that of an average link.
     present, absent : graph, matrix, list of pairs or path, optional
         Links known to exist, and known not to.
     model : {"sis", "sir"}
+        Whether the cured can be infected again.
     dynamics : {"auto", "discrete", "continuous", "individuals"}
         NIMFA in discrete or continuous time, or the random SIS process on nodes that are each
         0 or 1. "auto" takes the simplest model that explains the data, and `reason` names it.
@@ -72,8 +84,12 @@ def reconstruct(
     scheduler : str or distributed.Client, optional
         The Dask cluster that solves blocks of rows. Default: local threads.
     seed : int
-        Seeds any method that samples. The others draw nothing, and give the same result for
-        every seed.
+        Draws the nodes and pairs that stand for the rest when the likelihood fits large data.
+        Other fits draw nothing, and are the same for every seed.
+
+    Returns
+    -------
+    Reconstruction
 
     Examples
     --------
@@ -82,6 +98,10 @@ def reconstruct(
     >>> fit = ew.reconstruct(outbreak.to_frame())
     >>> fit.verdict, int((fit.adjacency != outbreak.adjacency).sum())
     ('exact', 0)
+    >>> seasons = ew.simulate(seasons="flu", regions=10, years=2)
+    >>> fit = ew.reconstruct(seasons, places=seasons.places, generation_time=4)
+    >>> fit.method, list(fit.reproduction().columns)
+    ('incidence', ['node', 'time', 'quantile', 'value'])
     """
     require_choice("method", method, get_args(Method))
     require_choice("model", model, get_args(Compartments))
@@ -94,18 +114,13 @@ def reconstruct(
     if network is not None and (present is not None or absent is not None):
         raise InputError("A network fixes every link. Give it, or present and absent, not both.")
 
-    observations = as_observations(data, population)
-    everyone = capacity(observations)
+    deadline, given = Deadline(time_budget), as_observations(data, population)
+    for_cases = {"places": places is not None, "generation_time": generation_time is not None}
+    observations, method = choose_method(
+        given, method, dynamics, case_options=any(for_cases.values())
+    )
     if dynamics == "auto" and method == "auto" and are_states(observations):
         dynamics = "individuals"
-    if dynamics == "individuals" and everyone is None:
-        everyone = np.ones(len(observations.nodes))
-    if everyone is None:
-        raise InputError(
-            f"{observations.source}: the values are not fractions within [0, 1], and the model "
-            "needs the share infected. Give the population (--population), or the unit of a "
-            "rate (--unit)."
-        )
     if len(observations.nodes) < 2 and not directed:
         raise InputError(
             f"{observations.source}: a network needs at least 2 regions; found 1. For the spread "
@@ -113,9 +128,7 @@ def reconstruct(
         )
     known = _known_links(observations, network, present, absent, bool(directed))
     problem = Problem(
-        outbreaks=fractions(observations, everyone),
-        times=_uneven_times(observations),
-        people=observations.population if observations.unit == "count" else None,
+        outbreaks=(),
         network=known[0],
         present=known[1],
         absent=known[2],
@@ -126,35 +139,64 @@ def reconstruct(
         undirected=directed is not None and not directed,
         delta_per_node=delta_per_node,
         link_threshold=link_threshold,
-        deadline=Deadline(time_budget),
+        deadline=deadline,
         scheduler=scheduler,
         seed=seed,
     )
+    located = None if places is None else read_places(places, observations)
+    if method == "incidence":
+        limit = np.ones(len(observations.nodes))
+        estimate = fit_cases(observations, problem, located, generation_time)
+    elif asked := [name for name, wanted in for_cases.items() if wanted]:
+        raise InputError(
+            f"Only a fit to new cases can use {' and '.join(asked)}. If the values are new cases, "
+            "give --kind incidence or --kind cumulative, and leave the method and dynamics to 'auto'."
+        )
+    else:
+        limit = _capacity(observations, dynamics)
+        estimate = solve(_with_fractions(problem, observations, limit), method)
+    guesses = tuple(note for note in observations.notes if note not in given.notes)
     context = Context(
         nodes=observations.nodes,
         names=tuple(observations.names.get(node, "") for node in observations.nodes),
-        capacity=everyone,
-        people=problem.people,
+        capacity=limit,
+        population=observations.population,
+        places=located,
         last_times=observations.outbreaks[-1].times[-_TIMES_KEPT:],
         step=observations.step,
     )
-    return Reconstruction(solve(problem, method), context)
+    return Reconstruction(replace(estimate, notes=guesses + estimate.notes), context)
 
 
-def _uneven_times(observations: Observations) -> list[Floats] | None:
-    if not getattr(observations, "irregular", False):
-        return None
-    return [run.times.to_numpy(dtype=float) for run in observations.outbreaks]
+def _capacity(observations: Observations, dynamics: Dynamics) -> Floats:
+    limit = capacity(observations)
+    if limit is None and dynamics != "individuals":
+        raise InputError(
+            f"{observations.source}: the values are not fractions within [0, 1], and this model "
+            "needs the share infected. Give the population (--population), or the unit of a "
+            "rate (--unit). New cases need neither, with the method 'incidence'."
+        )
+    return np.ones(len(observations.nodes)) if limit is None else limit
 
 
-def fractions(observations: Observations, everyone: Floats) -> Sequence[Floats]:
+def _with_fractions(problem: Problem, observations: Observations, limit: Floats) -> Problem:
+    runs = observations.outbreaks
+    return replace(
+        problem,
+        outbreaks=fractions(observations, limit),
+        times=[run.times.to_numpy(dtype=float) for run in runs] if observations.irregular else None,
+        population=observations.population if observations.unit == "count" else None,
+    )
+
+
+def fractions(observations: Observations, limit: Floats) -> Sequence[Floats]:
     """Return each outbreak as infected fractions, leaving memory-mapped ones on disk."""
     values = [run.values for run in observations.outbreaks]
-    if (everyone == 1).all():
+    if (limit == 1).all():
         return values
     if any(isinstance(run, np.memmap) for run in values):
-        return _DividedOnAccess(values, everyone)
-    return [run / everyone for run in values]
+        return _DividedOnAccess(values, limit)
+    return [run / limit for run in values]
 
 
 class _DividedOnAccess(Sequence[Floats]):

@@ -11,25 +11,38 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.special import ndtri
 
 from epiweave._errors import InputError, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.data import node_index
-from epiweave.inference._estimate import Estimate, Verdict
+from epiweave.inference._estimate import CaseResults, Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
 from epiweave.inference._storage import Context, read_model, write_model
-from epiweave.inference.predictors import NimfaPredictor
+from epiweave.inference.predictors import IncidencePredictor, NimfaPredictor
+from epiweave.model import reproduction_number
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _MAX_STEPS = 1_000_000
 _PATHS = 400
+_SUPPORTING_FACTOR = 3.0  # "positive" evidence, on the scale of Kass and Raftery (1995)
 
 
 class Reconstruction:
-    """The result of `reconstruct`: a network, its rates, and how far the data decide them."""
+    """The result of `reconstruct`: a network, its rates, and how far the data decide them.
+
+    In every matrix, entry [i, j] is about j infecting i.
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> fit = ew.reconstruct(ew.simulate(ew.model.watts_strogatz(30, 4)))
+    >>> fit.verdict, len(fit.links()), fit.predict(3).shape
+    ('exact', 60, (3, 30))
+    """
 
     def __init__(self, estimate: Estimate, context: Context) -> None:
         self._estimate = estimate
@@ -47,8 +60,28 @@ class Reconstruction:
 
     @property
     def weights(self) -> Sparse:
-        """Rates per step; [i, j] is the rate at which j infects i."""
+        """The rate per step of each chosen link, supposing that it exists.
+
+        For new cases, the share of i's contacts that are with j. Predictions use `mean_weights`.
+        """
         return self._estimate.weights
+
+    @property
+    def mean_weights(self) -> Sparse:
+        """The weights that predictions use: every link, chosen or not, times its probability.
+
+        After a fit to prevalence, these and `delta` carry each row of `predict` to the next. The
+        first row starts from the filtered last state, not from the noisy last sample. The
+        exceptions are regions that never change, and fits whose `reason` says that the rates
+        are averages or that predictions hold the last level. For new cases they are shares of a
+        step's exposure, which a growth that varies in time then multiplies.
+        """
+        predictor = self._estimate.predictor
+        return (
+            predictor.mixing
+            if isinstance(predictor, IncidencePredictor)
+            else nimfa_of(self).weights
+        )
 
     @property
     def link_probability(self) -> Sparse:
@@ -57,12 +90,12 @@ class Reconstruction:
 
     @property
     def beta(self) -> float:
-        """The infection rate per step, β_T."""
+        """The infection rate per step, β_T. NaN for new cases, which cannot tell it from δ_T."""
         return self._estimate.beta
 
     @property
     def delta(self) -> Rates:
-        """The curing rate per step, δ_T; one for each node where that was asked for."""
+        """The curing rate per step, δ_T; one for each node where asked for. NaN for new cases."""
         return self._estimate.delta
 
     @property
@@ -95,10 +128,50 @@ class Reconstruction:
         """For each node, whether the data decide its links."""
         return self._estimate.settled
 
-    def predict(self, steps: int) -> pd.DataFrame:
-        """Continue the last outbreak from its last sample. Returns steps x node.
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed or assumed, and the reporting habits that were found."""
+        return self._estimate.notes
 
-        A likelihood fit counts each link by its probability, whether or not it was chosen.
+    @property
+    def imported(self) -> "pd.Series[float]":
+        """For new cases: the share of each node's cases that came from other regions.
+
+        It counts the links and the mixing with all regions alike. NaN for a node without cases.
+        """
+        return pd.Series(_case_results(self).imported, node_index(self.nodes), name="imported")
+
+    def reproduction(self, quantiles: ArrayLike | None = None) -> pd.DataFrame:
+        """For new cases: each region's reproduction number over the last outbreak.
+
+        It is dated by the reports, so it lags behind infections by the delay of reporting.
+
+        Parameters
+        ----------
+        quantiles : sequence of float, optional
+            Default: the 23 levels that forecast hubs use.
+
+        Returns
+        -------
+        DataFrame
+            The columns are node, time, quantile and value.
+        """
+        cases, levels = _case_results(self), checked_levels(quantiles)
+        growth = cases.growth[..., None] + cases.growth_sd[..., None] * ndtri(levels)
+        values = reproduction_number(growth, cases.generations_per_step)
+        return quantile_frame(values, self.nodes, cases.times, levels).drop(columns="horizon")
+
+    def predict(self, steps: int) -> pd.DataFrame:
+        """Continue the last outbreak from its last sample, with the `mean_weights`.
+
+        Parameters
+        ----------
+        steps : int
+
+        Returns
+        -------
+        DataFrame of shape (steps, nodes)
+            In the units and dates of the data.
         """
         times = self._times(steps, copies=1)
         states = self._estimate.predictor.expected(steps)
@@ -108,9 +181,19 @@ class Reconstruction:
     def predict_quantiles(
         self, steps: int, quantiles: ArrayLike | None = None, *, seed: int = 0
     ) -> pd.DataFrame:
-        """Predict with the uncertainty of a likelihood fit, in the columns of `Forecast.to_frame`.
+        """Predict with the uncertainty of the fit. Without noise, all quantiles equal `predict`.
 
-        The other methods estimate no uncertainty, so all their quantiles equal `predict`.
+        Parameters
+        ----------
+        steps : int
+        quantiles : sequence of float, optional
+            Default: the 23 levels that forecast hubs use.
+        seed : int
+
+        Returns
+        -------
+        DataFrame
+            The columns are node, time, horizon, quantile and value.
         """
         levels = checked_levels(quantiles)
         require_count("seed", seed, 0)
@@ -126,8 +209,13 @@ class Reconstruction:
     def links(self) -> pd.DataFrame:
         """List each link with a weight or a probability above zero, the most certain first.
 
-        The columns are source, target, weight, probability and chosen (1 if in `adjacency`).
-        An undirected link has one row.
+        Returns
+        -------
+        DataFrame
+            The columns are source, target, weight, probability and chosen (1 if in `adjacency`).
+            An undirected link has one row. With places there are also distance_km,
+            map_probability (from the distance alone) and beyond_map (1 for a chosen link that the
+            order of events makes at least three times as likely).
         """
         columns = {
             "weight": self.weights,
@@ -135,6 +223,14 @@ class Reconstruction:
             "chosen": self.adjacency.astype(int),
         }
         table = link_table(self.nodes, columns, directed=self._estimate.directed)
+        cases, places = self._estimate.cases, self._context.places
+        if cases is not None and cases.map_probability is not None and places is not None:
+            labels = node_index(self.nodes)
+            ends = tuple(labels.get_indexer(table[end]) for end in ("target", "source"))
+            supported = cases.log_bayes_factor.toarray()[ends] >= np.log(_SUPPORTING_FACTOR)
+            table["distance_km"] = places.distances()[ends].round(1)
+            table["map_probability"] = cases.map_probability.toarray()[ends]
+            table["beyond_map"] = table["chosen"] * supported
         return table.sort_values(["probability", "weight"], ascending=False, ignore_index=True)
 
     def to_networkx(self) -> "nx.Graph":
@@ -159,9 +255,10 @@ class Reconstruction:
         write_model(self._estimate, self._context, Path(path))
 
     def __repr__(self) -> str:
+        rates = f", beta {self.beta:.4g}, delta {np.mean(self.delta):.4g}"
         return (
             f"<Reconstruction ({self.verdict}, method {self.method}): {len(self.nodes)} nodes, "
-            f"{link_count(self)} links, beta {self.beta:.4g}, delta {np.mean(self.delta):.4g}>"
+            f"{link_count(self)} links{'' if np.isnan(self.beta) else rates}>"
         )
 
     def _times(self, steps: int, copies: int) -> pd.Index:
@@ -196,6 +293,39 @@ def nimfa_of(fit: Reconstruction) -> NimfaPredictor:
     return fit._estimate.predictor
 
 
+def case_sources(fit: Reconstruction) -> Sparse:
+    """Return the matrix whose [i, j] is the share of i's cases that came over its link from j."""
+    return _case_results(fit).sources
+
+
+def _case_results(fit: Reconstruction) -> CaseResults:
+    if fit._estimate.cases is None:
+        raise InputError(
+            f"This result comes from the method {fit.method!r}, whose rates are constant. "
+            "Reproduction numbers over time and imported shares need a fit to new cases."
+        )
+    return fit._estimate.cases
+
+
 def load(path: str | PathLike[str]) -> Reconstruction:
-    """Open a model that `Reconstruction.save` wrote."""
+    """Open a model that `Reconstruction.save` wrote, in this or any earlier version.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Reconstruction
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import epiweave as ew
+    >>> fit = ew.reconstruct(ew.simulate(ew.model.watts_strogatz(30, 4)))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/model.npz")
+    ...     ew.load(f"{folder}/model.npz").verdict
+    'exact'
+    """
     return Reconstruction(*read_model(Path(path)))

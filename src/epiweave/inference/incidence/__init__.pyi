@@ -1,0 +1,3 @@
+from ._solve import solve_incidence
+
+__all__ = ["solve_incidence"]

@@ -1,0 +1,120 @@
+"""The links that are weighed, and what is known of each before the counts are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.stats import rankdata
+
+from epiweave._types import Bools, Floats, Ints, Sparse
+
+_SOURCES = 40  # for each region; the rest of its imports count as even mixing
+_ALL_BELOW = 65  # regions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Knowledge:
+    """What the user gave. Matrices are oriented like the weights."""
+
+    distances: Floats | None = None  # NaN for a region without a place
+    network: Sparse | None = None
+    present: Sparse | None = None
+    absent: Sparse | None = None
+    directed: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidates:
+    """Each region's possible sources. The two directions of a pair share an undirected link."""
+
+    sources: Ints  # node x source
+    link: Ints  # node x source: the link of each entry
+    size_ratio: Floats  # node x source: the log of the source's usual count over the target's
+    given_weight: Floats  # node x source: its log, relative to a typical link
+    ends: Ints  # 2 x link: target and source
+    comovement: Floats  # link
+    rank: Floats  # link: 1 if one end is the other's nearest region, and so on; NaN without places
+    present: Bools  # link
+    absent: Bools  # link
+    directed: bool
+
+    @property
+    def mapped(self) -> bool:
+        """Whether any distance is known."""
+        return bool(np.isfinite(self.rank).any())
+
+    @property
+    def omitted(self) -> int:
+        """How many links are not candidates."""
+        nodes = len(self.sources)
+        return nodes * (nodes - 1) // (1 if self.directed else 2) - len(self.rank)
+
+    def by_link(self, values: Floats) -> Floats:
+        """Sum node x source values over the directions of each link."""
+        return np.asarray(np.bincount(self.link.ravel(), values.ravel()), float)
+
+    def by_pair(self, values: Floats) -> Sparse:
+        """Lay out a value for each link as a node x node matrix, both ways if undirected."""
+        matrix = sparse.csr_array((values, tuple(self.ends)), shape=(len(self.sources),) * 2)
+        matrix.eliminate_zeros()
+        return matrix if self.directed else sparse.csr_array(matrix + matrix.T)
+
+    def matrix(self, values: Floats) -> Sparse:
+        """Lay out node x source values as a node x node matrix."""
+        nodes, width = self.sources.shape
+        entries = (values.ravel(), self.sources.ravel(), np.arange(nodes + 1) * width)
+        matrix = sparse.csr_array(entries, shape=(nodes, nodes), copy=True)
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        return matrix
+
+
+def distance_ranks(distances: Floats) -> Floats:
+    """Rank the pairs by distance, which unlike km means the same in dense and in empty parts."""
+    others = np.where(np.eye(len(distances), dtype=bool), np.nan, distances)
+    ranks = rankdata(np.nan_to_num(others, nan=np.inf), axis=1)
+    return np.where(np.isnan(others), np.nan, np.minimum(ranks, ranks.T))
+
+
+def nearness(comovement: Floats, ranks: Floats) -> Floats:
+    """Order the pairs by both signs of nearness, roughly as the prior weighs them."""
+    scores: Floats = comovement + 2 * np.nan_to_num(np.maximum(np.log(20 / ranks), 0))
+    return scores
+
+
+def list_candidates(
+    comovement: Floats, ranks: Floats, sizes: Floats, cases: Bools, known: Knowledge
+) -> Candidates:
+    """Take for each region the links that were given, and then its nearest regions."""
+    nodes = len(sizes)
+    given = known.present if known.network is None else known.network
+    weight = np.zeros((nodes, nodes)) if given is None else given.toarray()
+    np.fill_diagonal(weight, 0)
+    present = weight > 0
+    absent = ~(cases & cases[:, None]) | (known.network is not None)
+    if known.absent is not None:
+        absent |= known.absent.toarray() > 0
+    absent &= ~present
+
+    order = np.where(present, -np.inf, np.where(absent, 1e9, -nearness(comovement, ranks)))
+    np.fill_diagonal(order, np.inf)
+    wanted = 1 if known.network is not None else nodes if nodes < _ALL_BELOW else _SOURCES
+    width = min(wanted + present.sum(axis=1).max(), nodes - 1)
+    sources = np.argsort(order, axis=1, kind="stable")[:, :width]
+    targets = np.broadcast_to(np.arange(nodes)[:, None], sources.shape)
+    pairs = np.stack([targets, sources])
+    pairs = pairs if known.directed else np.sort(pairs, axis=0)
+    codes, link = np.unique(pairs[0] * nodes + pairs[1], return_inverse=True)
+    ends = np.divmod(codes, nodes)
+    return Candidates(
+        sources=sources,
+        link=link.reshape(sources.shape),
+        size_ratio=np.log(sizes[sources] / sizes[targets]),
+        given_weight=np.log(np.where(present, weight, 1)[targets, sources]),
+        ends=np.stack(ends),
+        comovement=comovement[ends],
+        rank=ranks[ends],
+        present=present[ends],
+        absent=absent[ends],
+        directed=known.directed,
+    )

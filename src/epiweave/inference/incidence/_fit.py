@@ -1,0 +1,114 @@
+"""The joint fit: rounds that filter the counts, weigh the links and measure the noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._deadline import NEVER, Deadline
+from epiweave._parallel import Scheduler
+from epiweave._progress import Advance
+from epiweave._types import Floats
+from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, list_candidates
+from epiweave.inference.incidence._comovement import comovement
+from epiweave.inference.incidence._contact import ContactTest, try_contact
+from epiweave.inference.incidence._counts import Counts
+from epiweave.inference.incidence._filter import run_filter
+from epiweave.inference.incidence._links import Links, improve_links, prior_links
+from epiweave.inference.incidence._noise import improve_node_noise, improve_parameters
+from epiweave.inference.incidence._parameters import Model, first_guess
+from epiweave.inference.incidence._prior import expected_settings
+from epiweave.inference.incidence._rows import row_likelihoods
+
+_PLAIN_ROUNDS, _LINK_ROUNDS = 3, 4  # more change no score in benchmarks/incidence.py
+ROUNDS = _PLAIN_ROUNDS + _LINK_ROUNDS
+_STEPS = 3  # of the shared parameters, in each round
+_MOST_LINKED = 0.8  # of a region's exposure in one step
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """What a fit is given beside the counts."""
+
+    generation_weeks: float
+    known: Knowledge = Knowledge()
+    lasting: bool = False
+    deadline: Deadline = NEVER
+    scheduler: Scheduler = None
+    advance: Advance = lambda rounds: None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The model with its links, and the best model without any."""
+
+    model: Model
+    links: Links
+    rival: Model
+    contact: ContactTest
+    hurried: bool  # the deadline ended this fit, or the one that it started from
+
+
+def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
+    """Fit the counts, starting from the parameters of an `earlier` fit if there is one."""
+    scores, distances = comovement(counts), task.known.distances
+    ranks = np.full(scores.shape, np.nan) if distances is None else distance_ranks(distances)
+    has_cases = counts.filled.any(axis=0)
+    candidates = list_candidates(scores, ranks, counts.sizes, has_cases, task.known)
+    expected = expected_settings(candidates, counts.weeks / task.generation_weeks)
+    model = Model(
+        logs=first_guess(counts.weeks),
+        sizes=counts.sizes,
+        mixing=sparse.csr_array(scores.shape),
+        noise=np.ones(len(scores)),
+        lasting=task.lasting,
+    )
+    if earlier is None:
+        model = rival = calibrate(counts, model, task)
+        links = prior_links(candidates, expected)
+        weights = np.zeros(candidates.sources.shape)
+    else:
+        rival = calibrate(counts, replace(earlier.rival, sizes=counts.sizes), task)
+        links = prior_links(candidates, earlier.links.settings)
+        targets = np.arange(len(scores))[:, None]
+        weights = earlier.model.mixing.toarray()[targets, candidates.sources]
+        model = replace(
+            model, logs=earlier.model.logs, noise=rival.noise, mixing=candidates.matrix(weights)
+        )
+    persistence = float(np.exp(-rival.parameters.reversion))
+    contact = try_contact(
+        counts, rival.sizes, run_filter(counts, rival), persistence, ranks, task.known
+    )
+    track = run_filter(counts, model)
+    for _ in range(_LINK_ROUNDS if candidates.sources.size else 0):
+        rows = row_likelihoods(counts, model, track, candidates.sources, weights, task.scheduler)
+        links = improve_links(links, rows, expected, contact.surviving, task.deadline)
+        weights = _bounded(
+            links.weights if not weights.any() else 0.6 * links.weights + 0.4 * weights
+        )
+        model = replace(model, mixing=candidates.matrix(weights))
+        if task.deadline.passed:
+            break
+        track = run_filter(counts, model)
+        model = improve_parameters(counts, model, track, _STEPS, task.deadline)
+        track = run_filter(counts, model)
+        task.advance(1)
+    hurried = task.deadline.passed or (earlier is not None and earlier.hurried)
+    return Fit(model, links, rival, contact, hurried)
+
+
+def calibrate(counts: Counts, model: Model, task: Task, rounds: int = _PLAIN_ROUNDS) -> Model:
+    """Fit the parameters and each region's noise, with the links held."""
+    for done in range(rounds):
+        track = run_filter(counts, model)
+        if done:
+            model = improve_node_noise(counts, model, track)
+        model = improve_parameters(counts, model, track, _STEPS + 2, task.deadline)
+        task.advance(1)
+        if task.deadline.passed:
+            break
+    return model
+
+
+def _bounded(weights: Floats) -> Floats:
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True) / _MOST_LINKED, 1)

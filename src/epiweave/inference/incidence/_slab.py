@@ -1,0 +1,40 @@
+"""The weight of a link that exists: log-normal, and integrated on a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from epiweave._types import Floats
+
+_SPREAD = 0.6  # of the log weight, as among the links of the simulated seasons
+_GRID = np.linspace(-2.5, 2.5, 9)  # standard deviations
+_LOG_MASS = -(_GRID**2) / 2 - logsumexp(-(_GRID**2) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the counts say of each entry's weight w: a log-likelihood shift·w − ½ precision·w²."""
+
+    shift: Floats
+    precision: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """The posterior of each entry's weight, supposing that it is not zero."""
+
+    log_factor: Floats  # the Bayes factor against a weight of zero
+    mean: Floats
+    square: Floats
+
+
+def slab_of(typical: Floats, evidence: Evidence) -> Slab:
+    """Combine the evidence with priors whose medians are `typical`."""
+    factors = np.exp(_SPREAD * _GRID)
+    terms = np.stack([evidence.shift * typical, -evidence.precision * typical**2 / 2], axis=-1)
+    logs = terms @ np.stack([factors, factors**2]) + _LOG_MASS
+    top = logs.max(axis=-1)
+    moments = np.exp(logs - top[..., None]) @ np.vander(factors, 3, increasing=True)
+    total, mean, square = np.moveaxis(moments, -1, 0)
+    return Slab(np.log(total) + top, typical * mean / total, typical**2 * square / total)

@@ -1,0 +1,53 @@
+"""What a fit to case counts can be trusted with, in words."""
+
+from epiweave._errors import counted
+from epiweave.inference._estimate import Verdict
+from epiweave.inference.incidence._contact import ContactTest
+from epiweave.inference.incidence._holdout import Holdout
+
+_SURE = 0.9
+
+_MIMICS = "Shared weather, shared measures, shared reporting or a common source outside the data"
+_NO_RATES = "New cases show the ratio of β to δ, as the reproduction number, but not the two apart."
+
+
+def judge(contact: ContactTest, holdout: Holdout | None, given: bool) -> tuple[Verdict, str]:
+    """Return the verdict and its reason. `given` says that the user gave the network."""
+    trust = contact.trust
+    linked = "linked" if given else "near"
+    if trust >= _SURE:
+        finding = (
+            f"The counts show contact: a region's cases rise after {linked} regions had more, "
+            "beyond the common wave and beyond their shared growth. "
+            f"{_MIMICS} could still mimic a single link."
+        )
+    elif contact.are_near:
+        finding = (
+            "Some regions move together beyond the common wave, and the links rank those pairs. "
+            f"{_MIMICS} could do the same: the probability that it is contact is {trust:.0%}, "
+            "and no link's is higher. More waves, or smaller regions, would help."
+        )
+    else:
+        finding = (
+            "Beyond the common wave, regions that move together in one period do not in another, "
+            "so the ranking of pairs may be chance. The regions may mix evenly or not at all, or "
+            "the series may be too short."
+        )
+    if given:
+        finding = "The network was given, and only its weights are estimated. " + (
+            finding
+            if trust >= _SURE
+            else f"The counts do not confirm it. {_MIMICS} explain them as well."
+        )
+    verdict: Verdict = "estimated" if given or trust >= 0.5 else "unidentifiable"
+    return verdict, f"{finding} {_held_out(holdout)} {_NO_RATES}"
+
+
+def _held_out(holdout: Holdout | None) -> str:
+    if holdout is None:
+        return "The series is too short to test the links on held-out steps."
+    change = "lower" if holdout.gain >= 0 else "raise"
+    return (
+        f"On the last {counted(holdout.steps, 'step')}, held out, the links {change} the error of "
+        f"one-step predictions by {abs(holdout.gain):.1%} (± {holdout.gain_sd:.1%})."
+    )
