@@ -1,3 +1,5 @@
+from ._comovement import comovement
+from ._counts import Counts
 from ._solve import solve_incidence
 
-__all__ = ["solve_incidence"]
+__all__ = ["Counts", "comovement", "solve_incidence"]
