@@ -29,13 +29,13 @@ def test_averages_and_their_covariances_match_the_explicit_windows(steps, window
 
 def test_rounding_is_read_from_the_digits(case, significant):
     values = case(GRAPH).outbreaks[0]
-    people = np.arange(1e6, 1e6 + 40)
+    population = np.arange(1e6, 1e6 + 40)
     assert detect_rounding(values) == Rounding()
     assert detect_rounding(values.round(7)) == Rounding(absolute=1e-7)
     assert detect_rounding(significant(6)(values)).relative == pytest.approx(5e-6)
     assert detect_rounding(values.astype(np.float32)).relative == 2**-23
-    counted = detect_rounding(np.rint(values * people) / people, people)
-    np.testing.assert_allclose(counted.absolute, 1 / people)
+    counted = detect_rounding(np.rint(values * population) / population, population)
+    np.testing.assert_allclose(counted.absolute, 1 / population)
 
 
 @pytest.mark.parametrize("decimals", [20, 10, 7])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from epiweave.inference.exact._ledger import Ledger
 from epiweave.inference.exact._reduce import reduce_outbreaks
 from epiweave.inference.exact._solve import solve_exact
+from epiweave.inference.exact._verifier import Verifier
 from epiweave.inference.paper._algorithm import solve_paper
 from epiweave.model import integrate, steady_state, watts_strogatz
 
@@ -106,11 +106,11 @@ def test_continuous_time_samples_give_the_links_as_an_estimate(case):
 
 def settled_by_offering(truth, links):
     """Offer a wrong network that fits the data perfectly."""
-    ledger = Ledger(reduce_outbreaks(truth.outbreaks))
-    ledger.offer(sparse.csr_array(links, dtype=float))
-    assert ledger.finished
+    verifier = Verifier(reduce_outbreaks(truth.outbreaks))
+    verifier.offer(sparse.csr_array(links, dtype=float))
+    assert verifier.finished
     assert (links != truth.graph.toarray()).any()
-    return ledger.settled
+    return verifier.settled
 
 
 def test_twice_the_links_at_half_the_beta_settle_nothing(case):

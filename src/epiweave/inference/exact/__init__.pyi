@@ -1,20 +1,63 @@
-from ._equations import completed, terms
-from ._ledger import Ledger
+from ._equations import (
+    ENOUGH_COMPLETE,
+    SPLINE_DEGREE,
+    Averages,
+    average,
+    average_steps,
+    completed,
+    interpolated,
+    terms,
+)
 from ._precision import is_clean, is_precise
-from ._reduce import Reduction, reduce_outbreaks
-from ._solve import rates_of_network, solve_exact
-from ._verdict import Answer, conclude
+from ._rates import TOLERANCE, Regression
+from ._reduce import EXPLAINED, Reduction, reduce_averages, reduce_outbreaks
+from ._rounding import Rounding, detect_rounding
+from ._solve import rates_of_network, search_deadline, solve_exact
+from ._system import System
+from ._verdict import (
+    MORE_DATA,
+    RATE_PRECISION,
+    UNVERIFIED,
+    Answer,
+    as_guesses,
+    conclude,
+    last_state,
+)
+from ._verifier import Verifier
+from ._whitening import fastest_rate, relative_precision, whitened
 
 __all__ = [
+    "ENOUGH_COMPLETE",
+    "EXPLAINED",
+    "MORE_DATA",
+    "RATE_PRECISION",
+    "SPLINE_DEGREE",
+    "TOLERANCE",
+    "UNVERIFIED",
     "Answer",
-    "Ledger",
+    "Averages",
     "Reduction",
+    "Regression",
+    "Rounding",
+    "System",
+    "Verifier",
+    "as_guesses",
+    "average",
+    "average_steps",
     "completed",
     "conclude",
+    "detect_rounding",
+    "fastest_rate",
+    "interpolated",
     "is_clean",
     "is_precise",
+    "last_state",
     "rates_of_network",
+    "reduce_averages",
     "reduce_outbreaks",
+    "relative_precision",
+    "search_deadline",
     "solve_exact",
     "terms",
+    "whitened",
 ]

@@ -1,19 +1,27 @@
-"""The linear equations V W = B - delta C of one outbreak, and their averages over time."""
+"""The linear equations of one outbreak, and their averages over time.
+
+With b = (v[k+1] - v[k]) / (1 - v[k]) and c = v[k] / (v[k] - 1), a row for each step,
+
+    V W = B - delta C,
+
+which is Lemma 1 of Prasse and Van Mieghem (2018).
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from epiweave._parallel import on_threads
 from epiweave._types import Bools, Floats, Ints
 
 _TILE_CELLS = 24_000  # a tile and its two temporaries stay in the second-level cache
 _TILE_HEIGHTS = (8, 256)
-_CELLS_A_THREAD, _MOST_PARTS = 2**21, 8
-_SPLINE_DEGREE = 7
-# With fewer complete steps than this share, gaps are interpolated and not left out.
-_ENOUGH_COMPLETE = 0.5
+_CELLS_A_THREAD, _MOST_PARTS = 2**21, 8  # judgements: smaller parts cost more than they save
+SPLINE_DEGREE = 7  # on coarse samples, degrees 9 and 11 err more at the ends
+# A judgement. With fewer complete steps than this share, gaps are filled and not left out.
+ENOUGH_COMPLETE = 0.5
 
 
 def terms(now: Floats, following: Floats, out: Floats | None = None) -> tuple[Floats, Floats]:
@@ -37,8 +45,14 @@ def completed(outbreak: Floats) -> tuple[Floats, Bools]:
     One missing cell spoils a step for every node, since any node could be its neighbour.
     """
     usable = usable_steps(outbreak)
-    if usable.sum() >= _ENOUGH_COMPLETE * len(usable):
+    if usable.sum() >= ENOUGH_COMPLETE * len(usable):
         return outbreak, usable
+    filled = interpolated(outbreak, np.arange(len(outbreak), dtype=float))
+    return filled, usable_steps(filled)
+
+
+def interpolated(outbreak: Floats, times: Floats) -> Floats:
+    """Fill the gaps between each node's values by a spline."""
     from scipy.interpolate import make_interp_spline
 
     filled = np.array(outbreak, dtype=float)
@@ -47,9 +61,10 @@ def completed(outbreak: Floats) -> tuple[Floats, Bools]:
         if len(known) < 2:
             series[gaps] = series[known].sum()
         elif len(gaps):
-            spline = make_interp_spline(known, series[known], min(_SPLINE_DEGREE, len(known) - 1))
-            series[gaps] = np.clip(spline(gaps, extrapolate=False), 0, 1)
-    return filled, usable_steps(filled)
+            degree = min(SPLINE_DEGREE, len(known) - 1)
+            spline = make_interp_spline(times[known], series[known], degree)
+            series[gaps] = np.clip(spline(times[gaps], extrapolate=False), 0, 1)
+    return filled
 
 
 @dataclass(frozen=True)
@@ -65,19 +80,12 @@ class Averages:
     curing: Floats  # C
     overlap: Floats  # window x window: covariance from unit errors of single steps
     jitter: Floats  # the same from unit errors of single samples, which enter two steps
+    error: Floats | None = None  # window x node: of a single step, beyond rounding
 
 
 def average(outbreak: Floats, usable: Bools, windows: int) -> Averages:
     """Average the usable steps in one pass. Windows widen with time, as the dynamics slow down."""
-    knots = _knots(len(usable), windows)
-    widths = np.diff(knots)
-    left = np.repeat(np.arange(len(widths)), widths)  # a step is under this window and the next
-    rising = (np.arange(len(usable)) - knots[left]) / widths[left]
-    shares = np.stack([1 - rising, rising]) * usable
-    mass = np.bincount(left, shares[0], len(knots)) + np.bincount(left + 1, shares[1], len(knots))
-    kept = mass > 0
-    mass[~kept] = 1
-    shares /= np.repeat([mass[:-1], mass[1:]], widths, axis=1)
+    shares, left, kept = _windows(usable, windows)
 
     def part(steps: slice) -> Floats:
         samples = outbreak[steps.start : steps.stop + 1]
@@ -86,7 +94,7 @@ def average(outbreak: Floats, usable: Bools, windows: int) -> Averages:
     count = min(-(-outbreak.size // _CELLS_A_THREAD), _MOST_PARTS, len(usable))
     cuts = np.linspace(0, len(usable), count + 1).astype(int).tolist()
     parts = [slice(start, stop) for start, stop in pairwise(cuts)]
-    sums = np.zeros((3, len(knots), outbreak.shape[1]))
+    sums = np.zeros((3, len(kept), outbreak.shape[1]))
     for steps, total in zip(parts, on_threads(part, parts), strict=True):
         first = left[steps.start]
         with np.errstate(invalid="ignore"):
@@ -95,6 +103,33 @@ def average(outbreak: Floats, usable: Bools, windows: int) -> Averages:
     overlap, jitter = _covariances(shares, left)
     states, change, curing = (total[kept] for total in sums)
     return Averages(states, change, curing, overlap[kept][:, kept], jitter[kept][:, kept])
+
+
+def average_steps(
+    states: Floats, change: Floats, curing: Floats, error: Floats, windows: int
+) -> Averages:
+    """Average equations that are given step by step, with the size of their errors."""
+    shares, left, kept = _windows(np.ones(len(states), dtype=bool), windows)
+    place = np.concatenate([left, left + 1]), np.tile(np.arange(len(left)), 2)
+    mix = sparse.csr_array((shares.ravel(), place))[kept]
+    overlap, jitter = (matrix[kept][:, kept] for matrix in _covariances(shares, left))
+    return Averages(
+        mix @ states, mix @ change, mix @ curing, overlap, jitter, np.sqrt(mix @ error**2)
+    )
+
+
+def _windows(usable: Bools, windows: int) -> tuple[Floats, Ints, Bools]:
+    """Return each step's shares in its two windows, the first of those, and the windows in use."""
+    knots = _knots(len(usable), windows)
+    widths = np.diff(knots)
+    left = np.repeat(np.arange(len(widths)), widths)
+    rising = (np.arange(len(usable)) - knots[left]) / widths[left]
+    shares = np.stack([1 - rising, rising]) * usable
+    mass = np.bincount(left, shares[0], len(knots)) + np.bincount(left + 1, shares[1], len(knots))
+    kept = mass > 0
+    mass[~kept] = 1
+    shares /= np.repeat([mass[:-1], mass[1:]], widths, axis=1)
+    return shares, left, kept
 
 
 def _sums(samples: Floats, usable: Bools, shares: Floats, left: Ints) -> Floats:
@@ -139,7 +174,6 @@ def _knots(steps: int, windows: int) -> Ints:
 
 def _covariances(shares: Floats, left: Ints) -> tuple[Floats, Floats]:
     """Return T Tᵀ and D Dᵀ, where T holds the windows and D their differences in time."""
-
     following = np.append(shares[:, 1:], [[0], [0]], axis=1)
     # A step under a new pair of windows is at the peak of the first, with no share in the second.
     starts = np.flatnonzero(np.diff(left, prepend=-1))

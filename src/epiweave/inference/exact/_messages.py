@@ -27,7 +27,7 @@ _LOOSE_TOTAL = 0.1  # relative
 
 
 @dataclass(frozen=True)
-class Pace:
+class Damping:
     """How far one step may move each part of the belief, as a share, and beta, as a factor."""
 
     sites: float
@@ -37,9 +37,9 @@ class Pace:
     rounds: int  # after which the run is given up
 
 
-BOLD = Pace(0.5, 1.0, 1.0, 2.0, 8)  # quick on precise data, from any beta
-CAREFUL = Pace(0.5, 0.3, 0.1, 1.04, 20)  # with few equations, similar columns overshoot together
-PATIENT = Pace(0.1, 0.1, 0.05, 1.02, 50)  # for hubs in rounded data
+BOLD = Damping(0.5, 1.0, 1.0, 2.0, 8)  # quick on precise data, from any beta
+CAREFUL = Damping(0.5, 0.3, 0.1, 1.04, 20)  # with few equations, similar columns overshoot together
+PATIENT = Damping(0.1, 0.1, 0.05, 1.02, 50)  # for hubs in rounded data
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Belief:
 
 
 def propagate(
-    system: System, delta: float, beta: float, degrees: Floats, known: Sparse, pace: Pace
+    system: System, delta: float, beta: float, degrees: Floats, known: Sparse, damping: Damping
 ) -> Iterator[Belief]:
     """Yield ever better beliefs, from a guess of `beta` and of the `degrees`.
 
@@ -71,7 +71,7 @@ def propagate(
     quadratic, diagonal = _Quadratic(basis), np.arange(rank)
     bias = _KNOWN * known.toarray()
     np.fill_diagonal(bias, -_KNOWN)
-    site_pace = pace.sites * (bias == 0)
+    site_damping = damping.sites * (bias == 0)
 
     prior, odds = _prior_odds(degrees), np.zeros_like(bias)
     probability = _logistic(bias + prior)
@@ -83,7 +83,7 @@ def propagate(
             covariance[:, diagonal, diagonal] += noise / beta**2 + _JITTER
             inverse, expected = np.asarray(np.linalg.inv(covariance), float), mean @ basis.T
             likeliest = _likeliest_beta(inverse, target, expected, noise / beta**2) or beta
-            beta = min(max(likeliest, beta / pace.beta), beta * pace.beta)
+            beta = min(max(likeliest, beta / damping.beta), beta * damping.beta)
 
             # What the row's equations alone say of each link: a precision, and a shift.
             pull = _apply(inverse, target / beta - expected) @ basis
@@ -91,14 +91,14 @@ def propagate(
             remainder = np.maximum(1 - variance * leverage, 1e-6)
             precision, shift = leverage / remainder, (pull + leverage * mean) / remainder
             message = np.clip(shift - precision / 2, -_STRONGEST_MESSAGE, _STRONGEST_MESSAGE)
-            odds += pace.messages * (message - odds)
-            prior += pace.prior * (_prior_odds(probability.sum(axis=1)) - prior)
+            odds += damping.messages * (message - odds)
+            prior += damping.prior * (_prior_odds(probability.sum(axis=1)) - prior)
             probability = _logistic(bias + prior + (odds + odds.T))
 
             spread = np.maximum(probability * (1 - probability), _NARROWEST)
             width = 1 / np.maximum(1 / spread - precision, 1 / _WIDEST_SITE)
-            variance += site_pace * (width - variance)
-            mean += site_pace * (probability + width * (probability * precision - shift) - mean)
+            variance += site_damping * (width - variance)
+            mean += site_damping * (probability + width * (probability * precision - shift) - mean)
             np.clip(mean, -_RUNAWAY, _RUNAWAY, out=mean)
         gap = target / beta - probability @ basis.T
         surprise = (gap**2 / (noise / beta**2 + _LOOSE_FIT**2)).mean()

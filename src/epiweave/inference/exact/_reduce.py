@@ -1,6 +1,10 @@
-"""From outbreaks to the reduced system, measuring the noise and delta on the way."""
+"""From outbreaks to the reduced system, measuring the noise and delta on the way.
 
-from collections.abc import Callable, Sequence
+A truncated SVD of V leaves a few equations a node, as in Lemma 2 of Prasse and Van Mieghem (2018).
+For an undirected network V W Vᵀ = (B - delta C) Vᵀ is symmetric, which gives delta.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +16,14 @@ from epiweave._types import Floats
 from epiweave.data import release_pages
 from epiweave.inference.exact._equations import Averages, average, completed
 from epiweave.inference.exact._rounding import Rounding, detect_rounding
-from epiweave.inference.exact._system import System, left_singular
+from epiweave.inference.exact._system import System
+from epiweave.inference.exact._whitening import fastest_rate, relative_precision, whitened
 
-_EPS = float(np.finfo(float).eps)
+# All are judgements, which benchmarks/clean.py checks only together.
 _WINDOWS = 64
 _MOST_WINDOWS = 1024
 _CROWDED = 0.6  # a rank above this share of the windows asks for more windows
-_FAINTEST = 1e-100  # levels are held above this, so that their squares do not underflow
-_NOISE_RANGE = 1e-12  # no node's equations count as more precise than this times the noisiest's
-_RIDGE = 1e-10
-_PACE_ERROR = 0.25  # relative; how well the pace of an outbreak tells delta
+_SPEED_ERROR = 0.25  # relative; how well the speed of an outbreak tells delta
 _PLAINLY_NOISY = 1e-4  # of a typical value
 _FAINT_ROUNDING = Rounding(absolute=1e-14)  # gives the errors a shape; the misfit gives their size
 EXPLAINED = 5.0  # a misfit up to this is what rounding and arithmetic leave
@@ -41,8 +43,8 @@ class Reduction:
 
     @property
     def usual_delta(self) -> float:
-        """Delta, drawn towards the pace of the outbreak as far as the data leave it open."""
-        trust = 1 / (1 + (self.delta_error / (_PACE_ERROR * self.rate)) ** 2)
+        """Delta, drawn towards the speed of the outbreak as far as the data leave it open."""
+        trust = 1 / (1 + (self.delta_error / (_SPEED_ERROR * self.rate)) ** 2)
         return float(np.clip(trust * self.delta + (1 - trust) * self.rate, 0, 1))
 
 
@@ -76,16 +78,21 @@ class _Part:
     interpolated: bool
 
 
-def reduce_outbreaks(outbreaks: Sequence[Floats], people: Floats | None = None) -> Reduction:
+def reduce_outbreaks(outbreaks: Sequence[Floats], population: Floats | None = None) -> Reduction:
     """Reduce the outbreaks, one at a time, to a few equations a node."""
     with single_threaded_blas():  # the matrices are too thin to gain from more
-        reduction = _combined(_parts(outbreaks, lambda run: detect_rounding(run, people)))
+        reduction = _combined(_parts(outbreaks, lambda run: detect_rounding(run, population)))
         if reduction.misfit <= EXPLAINED or reduction.precision > _PLAINLY_NOISY:
             return reduction
         # The digits hide some error. It was taken as relative, but may be of one size, as where
         # whole counts were divided by a population. The truer model leaves more in the equations.
         other = _combined(_parts(outbreaks, lambda run: _FAINT_ROUNDING))
         return max(reduction, other, key=_information)
+
+
+def reduce_averages(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Reduction:
+    """Reduce equations of the same form that another model of time has made."""
+    return _combined([_part(*outbreak, interpolated=False) for outbreak in outbreaks])
 
 
 def _information(reduction: Reduction) -> float:
@@ -113,7 +120,7 @@ def _combined(parts: list[_Part]) -> Reduction:
     rate = max(part.rate for part in parts)
     system, outside = parts[0].system, [part.balance for part in parts]
     if len(parts) > 1:
-        system, surplus = _split(_stacked([part.system for part in parts]), rate)
+        system, surplus = _split(System.stacked([part.system for part in parts]), rate)
         outside.append(surplus)
     delta, error, misfit = _curing_rate(system, outside)
     system = replace(system, noise=system.noise * max(misfit, 1))
@@ -134,73 +141,26 @@ def _reduce(outbreak: Floats, rounding: Rounding) -> _Part | None:
             return None
         averages = average(values, usable, windows)
     while True:
-        rate = _fastest_rate(averages)
-        system, balance = _split(_whitened(averages, rounding, rate), rate)
+        part = _part(averages, rounding, interpolated=values is not outbreak)
         if (
-            len(system.states) <= _CROWDED * windows
+            len(part.system.states) <= _CROWDED * windows
             or windows >= min(len(usable), _MOST_WINDOWS)
-            or _curing_rate(system, [balance])[2] > EXPLAINED  # noise has full rank too
+            or _curing_rate(part.system, [part.balance])[2] > EXPLAINED  # noise has full rank too
         ):
-            break
+            return part
         windows *= 4
         averages = average(values, usable, windows)
-    typical = np.full(system.size, max(float(averages.states.mean(axis=1).max()), _FAINTEST))
-    precision = float(np.median(rounding.deviation(typical)) / typical[0])
-    return _Part(system, balance, rate, max(precision, _EPS), values is not outbreak)
 
 
-def _fastest_rate(averages: Averages) -> float:
-    level = np.abs(averages.curing).sum(axis=1)
-    rates = np.abs(averages.change).sum(axis=1) / np.maximum(level, _FAINTEST)
-    return float(np.clip(2 * rates.max(), 1e-3, 1))
-
-
-def _whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
-    """Combine the windows into equations with uncorrelated errors of one size.
-
-    Arithmetic errs in proportion to the values, so the faint start of an outbreak, which tells
-    most about the links, counts for more than its end.
-    """
-    level = np.maximum(np.abs(averages.curing) + np.abs(averages.change), _FAINTEST)
-    # Averaging shrinks the errors of the steps, but not those of summing: within each window, and
-    # later over all windows at once.
-    arithmetic = averages.overlap / 4 + rate**2 * (4 * np.eye(len(level)) + 1)
-    sources = [(_EPS * level, arithmetic)]
-    if np.any(rounding.absolute) or rounding.relative:
-        amplified = rounding.deviation(averages.states) * (1 + np.abs(averages.curing))
-        sources.append((amplified, averages.jitter + rate**2 * averages.overlap))
-
-    deviations = np.sqrt(sum(error**2 * np.diag(shape)[:, None] for error, shape in sources))
-    typical = np.sqrt((deviations**2).mean(axis=1))
-    covariance = np.zeros_like(arithmetic)
-    for error, shape in sources:
-        share = np.sqrt((error**2).mean(axis=1)) / typical
-        covariance += share[:, None] * shape * share
-    # Between gaps, two windows can be left with the same steps, and so with the same errors.
-    covariance += _RIDGE * np.diag(covariance.diagonal())
-    mix = np.tril(np.linalg.inv(np.linalg.cholesky(covariance))) / typical
-    # The fourth power leans towards the times at which a node is noisiest.
-    noise = np.sqrt(np.sqrt(np.square(np.square(deviations / typical[:, None])).mean(axis=0)))
-    noise = np.maximum(noise, _NOISE_RANGE * noise.max())
-    return System(averages.states, averages.change, averages.curing, noise).combined(mix)
-
-
-def _stacked(systems: list[System]) -> System:
-    return System(
-        np.vstack([system.states for system in systems]),
-        np.vstack([system.change for system in systems]),
-        np.vstack([system.curing for system in systems]),
-        np.max([system.noise for system in systems], axis=0),
-    )
+def _part(averages: Averages, rounding: Rounding, *, interpolated: bool) -> _Part:
+    rate = fastest_rate(averages)
+    system, balance = _split(whitened(averages, rounding, rate), rate)
+    return _Part(system, balance, rate, relative_precision(averages, rounding), interpolated)
 
 
 def _split(system: System, rate: float) -> tuple[System, _Balance]:
-    """Separate the equations in which links show above the noise from those in which none do."""
-    directions, strengths = left_singular(system.states / system.noise)
-    rank = np.count_nonzero(strengths * rate > np.sqrt(system.size))
-    rest = directions[rank:]
-    balance = _Balance.of(rest @ system.curing / system.noise, rest @ system.change / system.noise)
-    return system.combined(directions[:rank]), balance
+    linked, curing, change = system.split(rate)
+    return linked, _Balance.of(curing / system.noise, change / system.noise)
 
 
 def _curing_rate(system: System, outside: list[_Balance]) -> tuple[float, float, float]:

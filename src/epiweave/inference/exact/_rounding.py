@@ -27,7 +27,7 @@ class Rounding:
         return _UNIFORM_DEVIATION * np.maximum(self.absolute, self.relative * level)
 
 
-def detect_rounding(outbreak: Floats, people: Floats | None = None) -> Rounding:
+def detect_rounding(outbreak: Floats, population: Floats | None = None) -> Rounding:
     """Recognise whole counts, a number of decimals or significant digits, or single precision.
 
     >>> thirds = np.arange(1, 13).reshape(6, 2) / 39
@@ -41,10 +41,10 @@ def detect_rounding(outbreak: Floats, people: Floats | None = None) -> Rounding:
     values, nodes = values[telling], nodes[telling]
     if len(np.unique(values)) < _FEWEST_DISTINCT:
         return Rounding()
-    if people is not None:
-        counted = _rounding_of(values * people[nodes])
+    if population is not None:
+        counted = _rounding_of(values * population[nodes])
         if counted.absolute or counted.relative:
-            return Rounding(counted.absolute / people, counted.relative)
+            return Rounding(counted.absolute / population, counted.relative)
     return _rounding_of(values)
 
 

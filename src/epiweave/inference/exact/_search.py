@@ -12,8 +12,8 @@ from epiweave._parallel import Scheduler
 from epiweave._progress import progress
 from epiweave._types import Floats, Sparse
 from epiweave.inference.exact import _blocks, _lattice, _messages, _pursuit
-from epiweave.inference.exact._ledger import Ledger
 from epiweave.inference.exact._messages import BOLD, CAREFUL, PATIENT
+from epiweave.inference.exact._verifier import Verifier
 
 _DENSE_UP_TO = 4500  # open nodes; above, no node x node array is made
 _BLOCKS_FIRST = 2500  # open nodes; above, blocks go before the joint pursuit
@@ -28,7 +28,7 @@ _PURSUIT_ROUNDS = 100
 _AT_REST = 0.01  # the largest change of a probability in a round
 _MESSAGE_WORK = 1.5e9  # open nodes squared times equations squared, summed over the runs
 _RANKS_THAT_COST = (32, _messages.MOST_EQUATIONS)  # below, the work on each pair dominates
-# Runs of message passing: where beta starts, as a multiple of its guess, and the pace.
+# Runs of message passing: where beta starts, as a multiple of its guess, and the damping.
 _RUNS = (
     (1, BOLD),
     (1.25, CAREFUL),
@@ -46,11 +46,11 @@ Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
 class Search:
     """Runs the solvers until a network fits, they all stall, or the time is up."""
 
-    def __init__(self, ledger: Ledger, deadline: Deadline, scheduler: Scheduler) -> None:
-        self.ledger = ledger
+    def __init__(self, verifier: Verifier, deadline: Deadline, scheduler: Scheduler) -> None:
+        self.verifier = verifier
         self.timed_out = False
         self.stages: dict[str, None] = {}  # those that settled a node, in order
-        self.weights: Sparse = ledger.known  # the latest of the pursuits, over all nodes
+        self.weights: Sparse = verifier.known  # the latest of the pursuits, over all nodes
         self.belief: _messages.Belief | None = None  # the sharpest, over the open nodes
         self._deadline = deadline
         self._scheduler = scheduler
@@ -64,112 +64,121 @@ class Search:
             "message passing": self._message_passing,
             "lattice": self._lattice,
         }
-        with progress("Settling nodes", self.ledger.system.size) as advance:
+        with progress("Settling nodes", self.verifier.system.size) as advance:
             # After any success the problem is smaller, and the cheap solvers may finish it.
             while any(self._attempt(name, stage, advance) for name, stage in stages.items()):
                 pass
 
     def _attempt(self, name: str, stage: Stage, advance: Callable[[int], None]) -> bool:
         """Run a stage, and tell whether it settled a node."""
-        ledger = self.ledger
-        if ledger.finished or self.timed_out:
+        verifier = self.verifier
+        if verifier.finished or self.timed_out:
             return False
-        before = left = len(ledger.open_nodes)
+        before = left = len(verifier.open_nodes)
         for _ in stage():
-            advance(left - len(ledger.open_nodes))
-            left = len(ledger.open_nodes)
-            self.timed_out = not ledger.finished and self._deadline.passed
-            if ledger.finished or self.timed_out:
+            advance(left - len(verifier.open_nodes))
+            left = len(verifier.open_nodes)
+            self.timed_out = not verifier.finished and self._deadline.passed
+            if verifier.finished or self.timed_out:
                 break
         if left < before:
             self.stages[name], self.belief = None, None
         return left < before
 
     def _beta(self) -> float:
-        ledger = self.ledger
-        return ledger.fit.beta if ledger.fit else _pursuit.guess_beta(ledger.system, ledger.delta)
+        verifier = self.verifier
+        return (
+            verifier.fit.beta
+            if verifier.fit
+            else _pursuit.guess_beta(verifier.system, verifier.delta)
+        )
 
     def _row_blocks(self) -> Iterator[None]:
         """Sweep over the open rows, sparsest first, allowing more picks when a sweep stalls."""
-        ledger, picks = self.ledger, _FIRST_PICKS
+        verifier, picks = self.verifier, _FIRST_PICKS
         while rank := self._rank_for_blocks():
-            before, waiting = len(ledger.open_nodes), ~ledger.settled
-            while waiting[ledger.open_nodes].any() and self._rank_for_blocks():
-                system, nodes = ledger.system, ledger.open_nodes
-                order = _blocks.sparsest_first(system, ledger.delta)
+            before, waiting = len(verifier.open_nodes), ~verifier.settled
+            while waiting[verifier.open_nodes].any() and self._rank_for_blocks():
+                system, nodes = verifier.system, verifier.open_nodes
+                order = _blocks.sparsest_first(system, verifier.delta)
                 rows = order[waiting[nodes[order]]][: max(before // _WAVES, _SMALLEST_WAVE)]
                 waiting[nodes[rows]] = False
                 weights = _blocks.pursue_rows(
-                    system, ledger.delta, rows, min(picks, rank), self._scheduler
+                    system, verifier.delta, rows, min(picks, rank), self._scheduler
                 )
                 kept = sparse.diags_array(~np.isin(np.arange(len(waiting)), nodes[rows]) * 1.0)
-                self.weights = kept @ self.weights + ledger.spread(weights)
-                ledger.offer(_blocks.rounded_rows(weights))
+                self.weights = kept @ self.weights + verifier.spread(weights)
+                verifier.offer(_blocks.rounded_rows(weights))
                 yield
-            if len(ledger.open_nodes) > _SWEEP_STALLED * before and picks >= rank / 2:
+            if len(verifier.open_nodes) > _SWEEP_STALLED * before and picks >= rank / 2:
                 return
-            if len(ledger.open_nodes) > before / 2:
+            if len(verifier.open_nodes) > before / 2:
                 picks = min(2 * picks, max(rank // 2 + 1, _FIRST_PICKS))
 
     def _rank_for_blocks(self) -> int:
         """Return the equations of a row, or 0 where the joint pursuit is the better solver."""
-        system = self.ledger.system
+        system = self.verifier.system
         if system.size < _BLOCKS_FROM:
             return 0
-        rank = _blocks.usable_rank(system, self.ledger.delta)
+        rank = _blocks.usable_rank(system, self.verifier.delta)
         return rank if system.size > _BLOCKS_FIRST or rank >= _EQUATIONS_FOR_BLOCKS else 0
 
     def _pursuit(self) -> Iterator[None]:
-        ledger = self.ledger
-        if ledger.system.size > _DENSE_UP_TO:
+        verifier = self.verifier
+        if verifier.system.size > _DENSE_UP_TO:
             return
-        rounds = _pursuit.pursue(ledger.system, ledger.delta, self._beta(), ledger.absent)
+        rounds = _pursuit.pursue(verifier.system, verifier.delta, self._beta(), verifier.absent)
         patience = 2 if self._affordable_runs() else 8
         history: list[float] = []
         for weights in islice(rounds, _PURSUIT_ROUNDS):
-            self.weights = ledger.spread(weights)
+            self.weights = verifier.spread(weights)
             links, unclear = _pursuit.rounded(weights)
             history.append(unclear)
             stalled = min(history[-patience:]) > _STALLED * min(history[:-patience], default=np.inf)
-            settled = ledger.offer(links) if unclear < _CLEAR or stalled else 0
+            settled = verifier.offer(links) if unclear < _CLEAR or stalled else 0
             yield
             if settled or stalled:
                 return
 
     def _affordable_runs(self) -> int:
         """Return how many runs of message passing the size of the problem allows."""
-        system = self.ledger.system
+        system = self.verifier.system
         rank = np.clip(len(system.states), *_RANKS_THAT_COST)
         return int(_MESSAGE_WORK / float(system.size * rank) ** 2)
 
     def _message_passing(self) -> Iterator[None]:
         """Try several starts for beta, unless it is known: messages from a bad one go astray."""
-        ledger = self.ledger
+        verifier = self.verifier
         if not self._affordable_runs():
             return
-        weights = ledger.among_open(self.weights)
+        weights = verifier.among_open(self.weights)
         strengths = weights.sum(axis=1)
-        if ledger.fit:
-            runs = [(ledger.fit.beta, replace(pace, beta=1)) for pace in (BOLD, CAREFUL, PATIENT)]
+        if verifier.fit:
+            runs = [
+                (verifier.fit.beta, replace(damping, beta=1))
+                for damping in (BOLD, CAREFUL, PATIENT)
+            ]
         else:
             # A stalled pursuit spreads the weight of a link thinly, and so understates beta.
-            half_full = 2 * strengths.mean() / ledger.system.size
+            half_full = 2 * strengths.mean() / verifier.system.size
             guess = max(_pursuit.typical_link(weights), half_full) or self._beta()
-            runs = [(factor * guess, pace) for factor, pace in _RUNS]
-        before = len(ledger.open_nodes)
-        for beta, pace in runs[: self._affordable_runs()]:
-            yield from self._follow(beta, strengths / beta, pace)
-            if len(ledger.open_nodes) < before:
+            runs = [(factor * guess, damping) for factor, damping in _RUNS]
+        before = len(verifier.open_nodes)
+        for beta, damping in runs[: self._affordable_runs()]:
+            yield from self._follow(beta, strengths / beta, damping)
+            if len(verifier.open_nodes) < before:
                 return
 
-    def _follow(self, beta: float, degrees: Floats, pace: _messages.Pace) -> Iterator[None]:
+    def _follow(self, beta: float, degrees: Floats, damping: _messages.Damping) -> Iterator[None]:
         """Pass messages until they settle a node, come to rest, or run out of rounds."""
-        ledger, before = self.ledger, np.zeros(1)
-        known = ledger.present - ledger.absent
-        beliefs = _messages.propagate(ledger.system, ledger.delta, beta, degrees, known, pace)
-        for belief in islice(beliefs, pace.rounds):
+        verifier, before = self.verifier, np.zeros(1)
+        known = verifier.present - verifier.absent
+        beliefs = _messages.propagate(
+            verifier.system, verifier.delta, beta, degrees, known, damping
+        )
+        for belief in islice(beliefs, damping.rounds):
             likely = belief.probability > 0.5
-            settled = belief.unclear < _CLEAR and ledger.offer(
+            settled = belief.unclear < _CLEAR and verifier.offer(
                 sparse.csr_array(likely, dtype=float)
             )
             yield
@@ -182,25 +191,25 @@ class Search:
             self.belief = belief
 
     def _lattice(self) -> Iterator[None]:
-        system = self.ledger.system
+        system = self.verifier.system
         if not _lattice.within_reach(system, self._beta()):
             return
-        weights = self.ledger.among_open(self.weights)
+        weights = self.verifier.among_open(self.weights)
         used = np.count_nonzero(weights.data > _pursuit.typical_link(weights) / 20)
         if used < _SPARSE_SOLUTION * system.states.size:
             return  # pursuit has found the solution, and its weights are not all equal
         for rows in self._lattice_rows():
-            settled = self.ledger.offer(rows)
+            settled = self.verifier.offer(rows)
             yield
             if settled:
                 return
 
     def _lattice_rows(self) -> Iterator[Sparse]:
         """Propose all rows from one reduction if beta is known, then the easiest one by one."""
-        ledger, beta = self.ledger, self._beta()
-        system, delta = ledger.system, ledger.delta
-        if ledger.fit:
+        verifier, beta = self.verifier, self._beta()
+        system, delta = verifier.system, verifier.delta
+        if verifier.fit:
             yield _lattice.nearest_rows(system, delta, beta)
-        delta_error = ledger.fit.delta_error if ledger.fit else ledger.reduction.delta_error
+        delta_error = verifier.fit.delta_error if verifier.fit else verifier.reduction.delta_error
         for node in _blocks.sparsest_first(system, delta)[:_LATTICE_TRIES]:
             yield _lattice.single_row(system, node, beta, delta, min(delta_error, 1))

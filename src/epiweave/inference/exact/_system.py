@@ -25,6 +25,16 @@ class System:
     curing: Floats
     noise: Floats
 
+    @classmethod
+    def stacked(cls, systems: "list[System]") -> "System":
+        """Return the equations of several outbreaks, one below the other."""
+        return cls(
+            np.vstack([system.states for system in systems]),
+            np.vstack([system.change for system in systems]),
+            np.vstack([system.curing for system in systems]),
+            np.max([system.noise for system in systems], axis=0),
+        )
+
     @property
     def size(self) -> int:
         return len(self.noise)
@@ -65,6 +75,13 @@ class System:
     def combined(self, mix: Floats) -> "System":
         """Return the equations that the rows of `mix` combine."""
         return System(mix @ self.states, mix @ self.change, mix @ self.curing, self.noise)
+
+    def split(self, rate: float) -> tuple["System", Floats, Floats]:
+        """Return the equations in which links show above the noise, and C and B of the others."""
+        directions, strengths = left_singular(self.states / self.noise)
+        rank = np.count_nonzero(strengths * rate > np.sqrt(self.size))
+        rest = directions[rank:]
+        return self.combined(directions[:rank]), rest @ self.curing, rest @ self.change
 
     def orthogonal(self) -> "System":
         """Rotate the equations so that the rows of `states` are orthogonal."""

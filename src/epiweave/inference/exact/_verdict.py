@@ -8,19 +8,23 @@ from scipy import sparse
 
 from epiweave._errors import counted
 from epiweave._types import Bools, Floats, Sparse
-from epiweave.inference._estimate import Estimate, Verdict
-from epiweave.inference.exact._ledger import Ledger
+from epiweave.inference._estimate import Estimate, Problem, Verdict
 from epiweave.inference.exact._precision import is_precise
 from epiweave.inference.exact._rates import TOLERANCE, Fit
 from epiweave.inference.exact._reduce import EXPLAINED, Reduction
 from epiweave.inference.exact._uniqueness import description_bits, verified_bits
+from epiweave.inference.exact._verifier import Verifier
 from epiweave.inference.predictors import NimfaPredictor
 from epiweave.model import iterate
 
-_RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
+# The limits are judgements. The misfits of benchmarks/dynamics.py check those on probabilities.
+UNVERIFIED = 0.99  # the most probability for a link of a network that fits, but may not be alone
+_GUESSED = 0.8  # the most where nothing reproduces the data
+_TIED = 0.5  # the most where several networks fit
+RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
 _WARM_UP = 10  # samples, in which the gaps of the sample that a carry starts from are forgotten
 _Z90 = 1.645
-_MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
+MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +34,32 @@ class Answer:
     links: Sparse
     weights: Sparse | None = None
     rates: tuple[float, float] | None = None  # beta and delta
+    probability: Sparse | None = None  # from message passing, or the weights over beta
+    from_messages: bool = False
 
 
 def conclude(
-    ledger: Ledger,
+    verifier: Verifier,
     answer: Answer,
-    outbreaks: Sequence[Floats],
+    problem: Problem,
     method: str,
     details: Mapping[str, float | int | str] | None = None,
     timed_out: bool = False,
 ) -> Estimate:
     """Check the answer against all equations once more, and say how far the data decide it."""
-    reduction, links = ledger.reduction, answer.links
-    system = reduction.system
-    fit = ledger.fit_of(links)
+    reduction, links = verifier.reduction, answer.links
+    system, outbreaks = reduction.system, problem.outbreaks
+    fit = verifier.fit_of(links)
     seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
-    settled = ledger.settled & fit.fitting & seen.all() & ~_unreached(reduction)
+    settled = verifier.settled & fit.fitting & seen.all() & ~_unreached(reduction)
     if reduction.misfit > EXPLAINED and not settled.all():
         settled[:] = False  # errors of an unknown kind may be large at just the nodes that passed
     beta, delta = answer.rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
     # Rates that were not fitted here, such as the paper's, are off by as much as they differ.
     beta_error = fit.beta_error + abs(beta - fit.beta)
     delta_error = fit.delta_error + abs(delta - fit.delta)
-    verdict, reason = _judge(ledger, links, fit, settled, seen)
-    rough = beta_error > _RATE_PRECISION * beta or delta_error > _RATE_PRECISION * max(beta, delta)
+    verdict, reason = _judge(verifier, links, fit, settled, seen)
+    rough = beta_error > RATE_PRECISION * beta or delta_error > RATE_PRECISION * max(beta, delta)
     if verdict == "exact" and rough:
         verdict = "estimated"
         reason = "The data decide the links, but the rates are rough. More digits would help."
@@ -65,18 +71,24 @@ def conclude(
         )
     weights = sparse.csr_array(links * beta) if answer.weights is None else answer.weights
     measured = fit.fitting.all() and np.isfinite(beta_error + delta_error)
+    probability = links.sign()
+    if problem.network is None and not settled.all():
+        modelled = reduction.misfit <= EXPLAINED and (answer.from_messages or fit.fitting.all())
+        probability = _probability(answer, settled, verdict, modelled=bool(modelled))
+        if problem.present is not None:
+            probability = probability.maximum(problem.present)
     return Estimate(
         method=method,
         verdict=verdict,
         reason=reason,
-        adjacency=links.sign(),
+        adjacency=sparse.csr_array(probability >= problem.link_threshold, dtype=float),
         weights=weights,
-        link_probability=links.sign(),
+        link_probability=probability,
         beta=beta,
         delta=delta,
         settled=settled,
         predictor=NimfaPredictor(
-            weights=weights, delta=delta, state=_last_state(outbreaks[-1], weights, delta)
+            weights=weights, delta=delta, state=last_state(outbreaks[-1], weights, delta)
         ),
         beta_interval=_interval(beta, beta_error) if measured else None,
         delta_interval=_interval(delta, delta_error) if measured else None,
@@ -93,10 +105,28 @@ def conclude(
     )
 
 
+def as_guesses(probability: Sparse) -> Sparse:
+    """Keep probabilities that no model backs from nearing 1. Their order and the even ones stay."""
+    lowered = probability.copy()
+    above = np.clip(lowered.data, 0.5, 1) - 0.5
+    lowered.data = np.minimum(lowered.data, 0.5) + above * (2 * _GUESSED - 1)
+    return lowered
+
+
+def _probability(answer: Answer, settled: Bools, verdict: Verdict, *, modelled: bool) -> Sparse:
+    """Return 1 for the links of settled nodes, and for the others no more than the data back."""
+    probability = answer.links.sign() if answer.probability is None else answer.probability
+    if not modelled:
+        probability = as_guesses(probability)
+    sure = sparse.diags_array(settled * 1.0) @ answer.links
+    capped = probability.minimum(_TIED if verdict == "unidentifiable" else UNVERIFIED)
+    return sparse.csr_array(capped.maximum(sure.maximum(sure.T)))
+
+
 def _judge(
-    ledger: Ledger, links: Sparse, fit: Fit, settled: Bools, seen: Bools
+    verifier: Verifier, links: Sparse, fit: Fit, settled: Bools, seen: Bools
 ) -> tuple[Verdict, str]:
-    reduction, size = ledger.reduction, len(settled)
+    reduction, size = verifier.reduction, len(settled)
     digits = max(int(-np.log10(reduction.precision)), 0)
     if not seen.all():
         return "unidentifiable", (
@@ -109,16 +139,16 @@ def _judge(
             "and at every node the evidence rules out any other links."
         )
     count = f"{settled.sum()} of {size} nodes are settled."
-    if cause := _blind_spot(ledger):
-        return "unidentifiable", f"{cause} {count} {_MORE_DATA}"
+    if cause := _blind_spot(verifier):
+        return "unidentifiable", f"{cause} {count} {MORE_DATA}"
     if not is_precise(reduction) and reduction.misfit > EXPLAINED:
         return "estimated", (
             "The data do not follow the undirected discrete-time model closely: they are noisy, "
             f"coarsely rounded, or from another process. {count} The likelihood method suits "
             "such data."
         )
-    remedy = _MORE_DATA if digits >= 12 else "More digits, or further outbreaks, would help."
-    if _too_few_bits(ledger, links, fit.beta):
+    remedy = MORE_DATA if digits >= 12 else "More digits, or further outbreaks, would help."
+    if _too_few_bits(verifier, links, fit.beta):
         return "unidentifiable", (
             f"At about {digits} digits the data hold "
             f"{counted(len(reduction.system.states), 'independent equation')} "
@@ -135,14 +165,14 @@ def _judge(
     )
 
 
-def _blind_spot(ledger: Ledger) -> str | None:
+def _blind_spot(verifier: Verifier) -> str | None:
     """Name what hides links among the open nodes from any method, if something does."""
-    system = ledger.reduction.system
+    system = verifier.reduction.system
     if not len(system.states):
         return "The data show no infection that stands out from their rounding."
-    columns = system.states[:, ledger.open_nodes]
-    blur = system.noise[ledger.open_nodes] / ledger.reduction.rate
-    if unreached := int(_unreached(ledger.reduction).sum()):
+    columns = system.states[:, verifier.open_nodes]
+    blur = system.noise[verifier.open_nodes] / verifier.reduction.rate
+    if unreached := int(_unreached(verifier.reduction).sum()):
         return f"No infection shows at {unreached} of the nodes, so their links do not either."
     if np.linalg.norm(system.change) <= TOLERANCE * np.linalg.norm(system.noise):
         return "The data show a steady state alone, which many networks and rates share."
@@ -159,12 +189,12 @@ def _unreached(reduction: Reduction) -> Bools:
     return unreached
 
 
-def _too_few_bits(ledger: Ledger, links: Sparse, beta: float) -> bool:
+def _too_few_bits(verifier: Verifier, links: Sparse, beta: float) -> bool:
     """Tell whether the open nodes' equations say less than it takes to list their links."""
-    system = ledger.system
-    if not len(ledger.open_nodes) or beta <= 0:
-        return bool(len(ledger.open_nodes))
-    degrees = np.maximum(np.diff(ledger.among_open(links).indptr), 1)
+    system = verifier.system
+    if not len(verifier.open_nodes) or beta <= 0:
+        return bool(len(verifier.open_nodes))
+    degrees = np.maximum(np.diff(verifier.among_open(links).indptr), 1)
     needed = description_bits(system.size, degrees).sum() / 2  # a link is in two rows
     return len(system.states) < 3 or bool(verified_bits(system, beta, degrees).sum() < needed)
 
@@ -174,7 +204,7 @@ def _observed(outbreaks: Sequence[Floats]) -> Bools:
     return observed
 
 
-def _last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
+def last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
     """Return the last sample, carrying nodes that it lacks forward by the model."""
     start = len(outbreak) - 1
     lacking = np.isnan(outbreak[start])

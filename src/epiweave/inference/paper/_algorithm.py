@@ -18,7 +18,7 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference.exact import (
     Answer,
-    Ledger,
+    Verifier,
     completed,
     conclude,
     rates_of_network,
@@ -53,14 +53,14 @@ def solve_paper(problem: Problem) -> Estimate:
     reduction = reduce_outbreaks(problem.outbreaks, problem.people)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "paper")
-    size, ledger = reduction.system.size, Ledger(reduction, problem.present, problem.absent)
-    found = link_estimates(problem.outbreaks, ledger.present, ledger.absent, deadline)
+    size, verifier = reduction.system.size, Verifier(reduction, problem.present, problem.absent)
+    found = link_estimates(problem.outbreaks, verifier.present, verifier.absent, deadline)
     links = _as_matrix(found.estimates >= found.threshold, size)
-    ledger.offer(links)
+    verifier.offer(links)
     answer = Answer(links, rates=(found.beta, found.delta))
     details = {"admm_steps": found.steps, "admm_converged": int(found.converged)}
-    timed_out = not ledger.finished and deadline.passed
-    return conclude(ledger, answer, problem.outbreaks, "paper", details, timed_out)
+    timed_out = not verifier.finished and deadline.passed
+    return conclude(verifier, answer, problem, "paper", details, timed_out)
 
 
 def link_estimates(

@@ -17,7 +17,7 @@ _FIRM = 30  # rates from this many settled nodes need no refit while the search 
 _LAST_FEW = 16
 
 
-class Ledger:
+class Verifier:
     """Verifies proposals for the links among the open nodes, and keeps the rows that pass.
 
     By symmetry a settled node's row is its column too. Taking its share out of the other nodes'
