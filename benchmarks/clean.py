@@ -13,7 +13,7 @@ from scipy import optimize, sparse
 import epiweave as ew
 from epiweave.evaluation._measures import link_error, prediction_error, rate_error
 from epiweave.inference.paper._algorithm import best_threshold, numerical_rank, stacked_system
-from epiweave.reading._networks import read_graph
+from epiweave.reading import read_graph
 
 SEEDS = range(20)
 LP_SECONDS = 90

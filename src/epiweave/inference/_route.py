@@ -1,54 +1,157 @@
-"""Which method solves a problem: the rule behind ``method="auto"``."""
+"""Which method solves a problem: the rule behind ``method="auto"``.
+
+The models are tried from the simplest: the paper's, then continuous time, unequal weights and
+directions, and last the likelihood, which allows for noise.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from epiweave._errors import InputError
 from epiweave.inference._estimate import Estimate, Method, Problem
-from epiweave.inference.exact import Reduction, is_precise, reduce_outbreaks, solve_exact
+from epiweave.inference._models import Model
+from epiweave.inference.exact import (
+    EXPLAINED,
+    NoUsableStep,
+    Reduction,
+    as_guesses,
+    is_precise,
+    reduce_outbreaks,
+    solve_exact,
+)
 from epiweave.inference.predictors import NimfaPredictor
+from epiweave.model import step
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
 _FINEST_FOR_LIKELIHOOD = 1e-8
+# The rest are judgements.
 _CLEARLY_WORSE = 20.0
+_ROUGHEST = 2e-4  # of a typical value; with more noise, NNLS settles no node
+_FEW_NODES = 300  # so few are tried by NNLS even where the samples are too few to measure noise
+_ENOUGH_SETTLED = 0.2  # of the nodes; with fewer, the likelihood ranks the pairs instead
+_STRUCTURE = 30.0  # a residual this many times the noise is no noise
 
 
 def solve(problem: Problem, method: Method) -> Estimate:
     """Solve with the given method, or with the one that suits the data and the options."""
-    options = _options_beyond_the_paper(problem)
-    if method == "likelihood" or (method == "auto" and options):
-        return _by_likelihood(problem)
-    if options:
+    estimate = _solve(problem, method)
+    model = estimate.details.get("model") or _name_of_model(problem, estimate)
+    return replace(
+        estimate,
+        reason=f"{estimate.reason} Model: {model}.",
+        details={**estimate.details, "model": model},
+    )
+
+
+def _name_of_model(problem: Problem, estimate: Estimate) -> str:
+    """Name a model in discrete time. The likelihood may have widened it beyond the options."""
+    model = Model.of(problem)
+    if estimate.method == "likelihood" and problem.network is None:
+        weighted = model.weighted or estimate.directed or len(set(estimate.weights.data)) > 1
+        model = replace(model, directed=estimate.directed, weighted=weighted)
+    return str(model)
+
+
+def _solve(problem: Problem, method: Method) -> Estimate:
+    if problem.network is not None and problem.weighted is not None:
+        raise InputError("A network fixes the weights. Give it, or weighted, not both.")
+    if problem.times is not None and problem.dynamics in ("discrete", "individuals"):
         raise InputError(
-            f"Method {method!r} fits the undirected SIS model with one curing rate, so it cannot "
-            f"honour {' and '.join(options)}. Use method 'auto' or 'likelihood'."
+            f"The samples are unevenly spaced, and dynamics {problem.dynamics!r} takes equal "
+            "steps. Use dynamics 'continuous', or give samples at regular times."
         )
+    if problem.dynamics == "individuals":
+        from epiweave.inference.individuals import solve_individuals
+
+        if method != "auto":
+            raise InputError(f"Method {method!r} cannot honour individuals. Use method 'auto'.")
+        return solve_individuals(problem)
+    refused = _refusals(problem)
+    able = [name for name in ("exact", "nnls", "likelihood") if not refused[name]]
+    if method == "auto" and not able:
+        clash = " and ".join(dict.fromkeys(refused["nnls"] + refused["likelihood"]))
+        raise InputError(f"No method can honour {clash} together. Leave one of them out.")
+    if method == "auto":
+        return _by_data(problem, able)
+    if refused[method]:
+        choices = " or ".join(repr(name) for name in ["auto", *able])
+        options = " and ".join(refused[method])
+        raise InputError(f"Method {method!r} cannot honour {options}. Use method {choices}.")
     if method == "paper":
         from epiweave.inference.paper import solve_paper
 
         return solve_paper(problem)
-    return solve_exact(problem) if method == "exact" else _by_precision(problem)
+    return {"exact": solve_exact, "nnls": _by_nnls, "likelihood": _by_likelihood}[method](problem)
 
 
-def _options_beyond_the_paper(problem: Problem) -> list[str]:
-    asked = {
-        "the SIR model": problem.model == "sir",
-        "directed links": problem.directed,
-        "a curing rate for each node": problem.delta_per_node,
+def _refusals(problem: Problem) -> dict[str, list[str]]:
+    """List for each method the options that it cannot honour."""
+    continuous = problem.dynamics == "continuous" or problem.times is not None
+    fixed = problem.network is not None
+    options = [  # the name, whether it is asked for, and the methods that honour it
+        ("the SIR model", problem.model == "sir", "likelihood"),
+        ("directed links", problem.directed, "nnls likelihood"),
+        ("directed links of equal weight", problem.directed and problem.weighted is False, "nnls"),
+        ("unequal weights", problem.weighted, "nnls likelihood"),
+        ("a curing rate for each node", problem.delta_per_node and not fixed, "nnls likelihood"),
+        (
+            "a curing rate for each node of a network",
+            problem.delta_per_node and fixed,
+            "likelihood",
+        ),
+        ("continuous time" if problem.times is None else "uneven times", continuous, "nnls"),
+        ("a scheduler", problem.scheduler is not None, "exact nnls likelihood"),
+    ]
+    return {
+        method: [name for name, asked, able in options if asked and method not in able.split()]
+        for method in ("paper", "exact", "nnls", "likelihood")
     }
-    return [option for option, wanted in asked.items() if wanted]
 
 
-def _by_precision(problem: Problem) -> Estimate:
-    """Solve clean data as equations, and turn to the likelihood where rounding defeats that."""
-    reduction = _reduced(problem)
-    if reduction is None or not is_precise(reduction):
-        return _by_likelihood(problem)
-    exact = solve_exact(problem, reduction)
-    decided = exact.verdict == "exact" or exact.details.get("fits")
-    if decided or reduction.precision < _FINEST_FOR_LIKELIHOOD:
+def _by_data(problem: Problem, able: list[str]) -> Estimate:
+    """Solve clean data as equations, and turn to the likelihood where no equations hold."""
+    if len(able) == 1:
+        return _solve(problem, "nnls" if "nnls" in able else "likelihood")
+    reduction = _reduced(problem) if "exact" in able else None
+    exact = solve_exact(problem, reduction) if reduction and is_precise(reduction) else None
+    decided = exact is not None and (exact.verdict == "exact" or exact.details["fits"])
+    if exact and reduction and decided and reduction.misfit <= EXPLAINED:
         return exact
+
+    from epiweave.inference.nnls import roughness
+
+    noise = roughness(problem.outbreaks)
+    smooth = noise <= _ROUGHEST or (np.isnan(noise) and problem.outbreaks[0].shape[1] <= _FEW_NODES)
+    general = None
+    if smooth and not (exact and problem.deadline.passed):
+        general = _tried_by_nnls(problem)
+    if general and _explains_more(general, exact):
+        return general
+    if exact and reduction and (decided or reduction.precision < _FINEST_FOR_LIKELIHOOD):
+        return exact
+    unexplained = exact is None and general and not general.details["fits"]
+    noisy = _by_likelihood(problem) if exact is None else _better_of(exact, problem)
+    return _with_misfit(noisy, noise, problem) if unexplained else noisy
+
+
+def _explains_more(general: Estimate, exact: Estimate | None) -> bool:
+    """Tell whether a wider model has earned its place, over the paper's if that was tried."""
+    if exact is None:
+        found = general.details["fits"] and (
+            general.settled.any() or general.beta_interval is not None
+        )
+        return bool(found or general.settled.mean() >= _ENOUGH_SETTLED)
+    if general.details.get("model", str(Model())) == str(Model()) and exact.details["fits"]:
+        return False
+    if general.settled.all() and general.details["fits"]:
+        return bool(general.verdict == "exact" or exact.verdict != "exact")
+    return bool(general.settled.sum() > exact.settled.sum() and not exact.details["fits"])
+
+
+def _better_of(exact: Estimate, problem: Problem) -> Estimate:
+    """Try the likelihood on data whose rounding has defeated the equations."""
     from epiweave.inference.likelihood import is_quick
 
     if not is_quick(problem) or problem.deadline.passed:
@@ -59,8 +162,44 @@ def _by_precision(problem: Problem) -> Estimate:
     return exact if second_error > _CLEARLY_WORSE * first_error else second
 
 
+def _with_misfit(fit: Estimate, noise: float, problem: Problem) -> Estimate:
+    """Claim less where no clean model fits, and the likelihood leaves far more than the noise."""
+    from epiweave.inference.nnls import OTHER_CAUSES
+
+    residual = _step_error(fit, problem)
+    if not residual > _STRUCTURE * noise:
+        return fit
+    probability = as_guesses(fit.link_probability)
+    if problem.present is not None:
+        probability = probability.maximum(problem.present)
+    seen = (
+        f"The data are smooth to {noise:.0e} of a typical value, yet no model reproduces them, "
+        f"and this one errs by {residual:.0e} in a step. {OTHER_CAUSES} No link is certain."
+    )
+    return replace(
+        fit,
+        reason=f"{seen} {fit.reason}",
+        link_probability=probability,
+        adjacency=sparse.csr_array(probability >= problem.link_threshold, dtype=float),
+        settled=np.zeros_like(fit.settled),
+        details={**fit.details, "relative_residual": residual},
+    )
+
+
+def _step_error(estimate: Estimate, problem: Problem) -> float:
+    """Return the typical error of one step of the last outbreak, over its highest level."""
+    seen, model = np.asarray(problem.outbreaks[-1], dtype=float), estimate.predictor
+    assert isinstance(model, NimfaPredictor)
+    now = np.nan_to_num(seen[:-1])
+    errors = (seen[1:] - step(now, now @ model.weights.T, model.delta))[
+        ~np.isnan(seen[:-1]).any(axis=1)
+    ]
+    errors = errors[~np.isnan(errors)]
+    return float(np.sqrt(np.mean(errors**2)) / now.mean(axis=1).max()) if errors.any() else 0.0
+
+
 def _replay_error(estimate: Estimate, problem: Problem) -> float:
-    """Return how far the model, run from the first sample, strays from the last outbreak."""
+    """Return the error of the model, run from the first sample, on the last outbreak."""
     seen = np.asarray(problem.outbreaks[-1], dtype=float)
     assert isinstance(estimate.predictor, NimfaPredictor)
     from_start = replace(estimate.predictor, state=np.nan_to_num(seen[0]))
@@ -70,8 +209,23 @@ def _replay_error(estimate: Estimate, problem: Problem) -> float:
 def _reduced(problem: Problem) -> Reduction | None:
     try:
         return reduce_outbreaks(problem.outbreaks, problem.people)
-    except InputError:  # no step is complete, which the likelihood can bear
+    except NoUsableStep:  # which the likelihood can bear
         return None
+
+
+def _tried_by_nnls(problem: Problem) -> Estimate | None:
+    from epiweave.inference.nnls import solve_nnls
+
+    try:
+        return solve_nnls(problem, optional=True)
+    except NoUsableStep:
+        return None
+
+
+def _by_nnls(problem: Problem) -> Estimate:
+    from epiweave.inference.nnls import solve_nnls
+
+    return solve_nnls(problem)
 
 
 def _by_likelihood(problem: Problem) -> Estimate:

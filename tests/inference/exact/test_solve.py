@@ -10,7 +10,7 @@ from epiweave.inference.exact import _lattice, _search
 from epiweave.inference.exact._reduce import reduce_outbreaks
 from epiweave.inference.paper._algorithm import solve_paper
 from epiweave.model import barabasi_albert, watts_strogatz
-from epiweave.reading._networks import read_graph
+from epiweave.reading import read_graph
 
 SPARSE, DENSE = watts_strogatz(60, 6), watts_strogatz(60, 30)
 

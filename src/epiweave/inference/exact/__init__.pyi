@@ -9,8 +9,10 @@ from ._equations import (
     terms,
 )
 from ._precision import is_clean, is_precise
+from ._pursuit import typical_link
 from ._rates import TOLERANCE, Regression
-from ._reduce import EXPLAINED, Reduction, reduce_averages, reduce_outbreaks
+from ._reduce import EXPLAINED, NoUsableStep, Reduction, reduce_averages, reduce_outbreaks
+from ._refit import refit
 from ._rounding import Rounding, detect_rounding
 from ._solve import rates_of_network, search_deadline, solve_exact
 from ._system import System
@@ -36,6 +38,7 @@ __all__ = [
     "UNVERIFIED",
     "Answer",
     "Averages",
+    "NoUsableStep",
     "Reduction",
     "Regression",
     "Rounding",
@@ -55,9 +58,11 @@ __all__ = [
     "rates_of_network",
     "reduce_averages",
     "reduce_outbreaks",
+    "refit",
     "relative_precision",
     "search_deadline",
     "solve_exact",
     "terms",
+    "typical_link",
     "whitened",
 ]

@@ -29,6 +29,16 @@ _FAINT_ROUNDING = Rounding(absolute=1e-14)  # gives the errors a shape; the misf
 EXPLAINED = 5.0  # a misfit up to this is what rounding and arithmetic leave
 
 
+class NoUsableStep(InputError):
+    """No outbreak gives a single equation."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "No step can be used: reconstruction needs 2 consecutive samples, with every "
+            "fraction below 1 in the first, and found none. Give more samples."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Reduction:
     """The system of all outbreaks, and what it shows before any link is known."""
@@ -87,17 +97,14 @@ def reduce_outbreaks(outbreaks: Sequence[Floats], population: Floats | None = No
         # The digits hide some error. It was taken as relative, but may be of one size, as where
         # whole counts were divided by a population. The truer model leaves more in the equations.
         other = _combined(_parts(outbreaks, lambda run: _FAINT_ROUNDING))
-        return max(reduction, other, key=_information)
+        return max(reduction, other, key=lambda each: each.system.bits(each.rate))
 
 
 def reduce_averages(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Reduction:
     """Reduce equations of the same form that another model of time has made."""
-    return _combined([_part(*outbreak, interpolated=False) for outbreak in outbreaks])
-
-
-def _information(reduction: Reduction) -> float:
-    system = reduction.system
-    return float(np.log1p(system.strengths * reduction.rate / np.median(system.noise)).sum())
+    if not (parts := [_part(*outbreak, interpolated=False) for outbreak in outbreaks]):
+        raise NoUsableStep
+    return _combined(parts)
 
 
 def _parts(outbreaks: Sequence[Floats], rounding_of: Callable[[Floats], Rounding]) -> list[_Part]:
@@ -109,10 +116,7 @@ def _parts(outbreaks: Sequence[Floats], rounding_of: Callable[[Floats], Rounding
             release_pages(outbreak)
             advance(1)
     if not parts:
-        raise InputError(
-            "No step can be used: reconstruction needs 2 consecutive samples, with every "
-            "fraction below 1 in the first, and found none. Give more samples."
-        )
+        raise NoUsableStep
     return parts
 
 

@@ -29,8 +29,10 @@ def solve_exact(problem: Problem, reduction: Reduction | None = None) -> Estimat
 
 
 def search_deadline(problem: Problem, nodes: int) -> Deadline:
-    """Return the user's deadline, or else one that allows for the size of the network."""
-    return problem.deadline.or_default(_DEFAULT_BUDGET * max(nodes / _DEFAULT_BUDGET_NODES, 1) ** 2)
+    """Return the user's deadline, or else one from now that allows for the number of nodes."""
+    if problem.deadline.budget is not None:
+        return problem.deadline
+    return Deadline(_DEFAULT_BUDGET * max(nodes / _DEFAULT_BUDGET_NODES, 1) ** 2)
 
 
 def _solve(problem: Problem, reduction: Reduction | None) -> Estimate:

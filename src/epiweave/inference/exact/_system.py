@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from epiweave._types import Floats, Ints, Sparse
+from epiweave._types import Bools, Floats, Ints, Sparse
 
 _FAR_WEAKER = 1e-3
 _JITTER = 1e-12  # keeps the Gram matrix of dependent rows positive definite
@@ -58,6 +58,15 @@ class System:
         """Count the equations whose signal is at least `ratio` times their noise."""
         signal = np.linalg.norm(self.pressure(delta), axis=1)
         return int(np.count_nonzero(signal > ratio * np.linalg.norm(self.noise)))
+
+    def unreached(self, rate: float) -> Bools:
+        """Mark the nodes so faint that a link of weight `rate` from them is lost in the noise."""
+        unreached: Bools = np.linalg.norm(self.states, axis=0) * rate <= self.noise
+        return unreached
+
+    def bits(self, rate: float) -> float:
+        """Return the information in a typical node's equations, on weights of about `rate`."""
+        return float(np.log2(1 + self.strengths * rate / np.median(self.noise)).sum())
 
     def columns(self, nodes: Ints) -> "System":
         """Return the columns of some nodes as they are, no longer orthogonal."""

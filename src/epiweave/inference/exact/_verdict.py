@@ -7,15 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._errors import counted
-from epiweave._types import Bools, Floats, Sparse
+from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem, Verdict
 from epiweave.inference.exact._precision import is_precise
 from epiweave.inference.exact._rates import TOLERANCE, Fit
-from epiweave.inference.exact._reduce import EXPLAINED, Reduction
+from epiweave.inference.exact._reduce import EXPLAINED
 from epiweave.inference.exact._uniqueness import description_bits, verified_bits
 from epiweave.inference.exact._verifier import Verifier
 from epiweave.inference.predictors import NimfaPredictor
-from epiweave.model import iterate
+from epiweave.model import iterate, solve
 
 # The limits are judgements. The misfits of benchmarks/dynamics.py check those on probabilities.
 UNVERIFIED = 0.99  # the most probability for a link of a network that fits, but may not be alone
@@ -51,7 +51,7 @@ def conclude(
     system, outbreaks = reduction.system, problem.outbreaks
     fit = verifier.fit_of(links)
     seen = _observed(outbreaks) if reduction.interpolated else np.ones(system.size, dtype=bool)
-    settled = verifier.settled & fit.fitting & seen.all() & ~_unreached(reduction)
+    settled = verifier.settled & fit.fitting & seen.all() & ~system.unreached(reduction.rate)
     if reduction.misfit > EXPLAINED and not settled.all():
         settled[:] = False  # errors of an unknown kind may be large at just the nodes that passed
     beta, delta = answer.rates or (max(fit.beta, 0.0), max(fit.delta, 0.0))
@@ -143,7 +143,7 @@ def _judge(
         return "unidentifiable", f"{cause} {count} {MORE_DATA}"
     if not is_precise(reduction) and reduction.misfit > EXPLAINED:
         return "estimated", (
-            "The data do not follow the undirected discrete-time model closely: they are noisy, "
+            "The data do not follow the model closely: they are noisy, "
             f"coarsely rounded, or from another process. {count} The likelihood method suits "
             "such data."
         )
@@ -172,7 +172,7 @@ def _blind_spot(verifier: Verifier) -> str | None:
         return "The data show no infection that stands out from their rounding."
     columns = system.states[:, verifier.open_nodes]
     blur = system.noise[verifier.open_nodes] / verifier.reduction.rate
-    if unreached := int(_unreached(verifier.reduction).sum()):
+    if unreached := int(system.unreached(verifier.reduction.rate).sum()):
         return f"No infection shows at {unreached} of the nodes, so their links do not either."
     if np.linalg.norm(system.change) <= TOLERANCE * np.linalg.norm(system.noise):
         return "The data show a steady state alone, which many networks and rates share."
@@ -181,12 +181,6 @@ def _blind_spot(verifier: Verifier) -> str | None:
     if twins := np.count_nonzero(np.append(same, False) | np.append(False, same)):
         return f"{twins} nodes move just like another, so their links can be exchanged."
     return None
-
-
-def _unreached(reduction: Reduction) -> Bools:
-    system = reduction.system
-    unreached: Bools = np.linalg.norm(system.states, axis=0) * reduction.rate <= system.noise
-    return unreached
 
 
 def _too_few_bits(verifier: Verifier, links: Sparse, beta: float) -> bool:
@@ -204,8 +198,13 @@ def _observed(outbreaks: Sequence[Floats]) -> Bools:
     return observed
 
 
-def last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
-    """Return the last sample, carrying nodes that it lacks forward by the model."""
+def last_state(
+    outbreak: Floats, weights: Sparse, delta: Rates, times: Floats | None = None
+) -> Floats:
+    """Return the last sample, carrying nodes that it lacks forward by the model.
+
+    Giving the `times` of the samples selects continuous time.
+    """
     start = len(outbreak) - 1
     lacking = np.isnan(outbreak[start])
     while start and lacking.any():
@@ -214,12 +213,16 @@ def last_state(outbreak: Floats, weights: Sparse, delta: float) -> Floats:
     if start < len(outbreak) - 1:
         start = max(start - _WARM_UP, 0)
     state: Floats = np.nan_to_num(np.array(outbreak[start], dtype=float))
-    for sample in outbreak[start + 1 :]:
-        predicted = iterate(weights, delta, state, 2, clip=True)[1]
-        state = np.where(np.isnan(sample), predicted, sample)
+    for k in range(start + 1, len(outbreak)):
+        if times is None:
+            predicted = iterate(weights, delta, state, 2, clip=True)[1]
+        else:
+            predicted = solve(weights, delta, state, times[k - 1 : k + 1])[1]
+        state = np.where(np.isnan(outbreak[k]), predicted, outbreak[k])
     return state
 
 
 def _interval(rate: float, error: float) -> Floats:
+    """Return the 90% interval of a rate with this standard deviation."""
     error = max(error, 16 * float(np.spacing(rate)))
     return np.array([max(rate - _Z90 * error, 0), rate + _Z90 * error])

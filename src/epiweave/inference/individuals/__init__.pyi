@@ -1,3 +1,4 @@
-from ._states import are_states
+from ._solve import solve_individuals
+from ._states import are_states, is_binary
 
-__all__ = ["are_states"]
+__all__ = ["are_states", "is_binary", "solve_individuals"]

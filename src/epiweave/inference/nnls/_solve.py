@@ -1,0 +1,180 @@
+"""The NNLS method: choose the model of time, solve the nodes, and name the simplest network."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._parallel import connected, single_threaded_blas
+from epiweave._types import Floats, Rates
+from epiweave.inference._estimate import Estimate, Problem
+from epiweave.inference._models import Model
+from epiweave.inference.exact import (
+    Reduction,
+    Regression,
+    last_state,
+    rates_of_network,
+    reduce_averages,
+    reduce_outbreaks,
+    search_deadline,
+    solve_exact,
+)
+from epiweave.inference.nnls._equations import reduced
+from epiweave.inference.nnls._network import simplest_network
+from epiweave.inference.nnls._search import Search
+from epiweave.inference.nnls._solution import LOOSEST_SOLVER, Solution
+from epiweave.inference.nnls._time import Rough, averaged, sample_times, time_unit
+from epiweave.inference.nnls._verdict import judge
+from epiweave.inference.predictors import NimfaPredictor
+
+_CONTINUOUS = Model(dynamics="continuous")
+
+
+def solve_nnls(problem: Problem, *, optional: bool = False) -> Estimate:
+    """Find the simplest of the models that the options allow, and its network.
+
+    With `optional`, the caller has another method for data that fit no model, so no time is spent
+    on a good guess for them.
+    """
+    deadline = search_deadline(problem, problem.outbreaks[0].shape[1])
+    with connected(problem.scheduler) as client, single_threaded_blas():
+        problem = replace(problem, scheduler=client, deadline=deadline)
+        if problem.network is not None:
+            return _rates_only(problem)
+        found = _best_solution(problem)
+        estimate = _estimate(found, problem)
+        plain = estimate.details["model"] == str(_CONTINUOUS) and not estimate.weights.trace()
+        if plain and not found.settled.all() and not deadline.passed:
+            # Knowing that links are 0 or 1, the exact solver needs far fewer equations.
+            reduction = reduce_averages(averaged(problem, continuous=True, rough=found.rough))
+            if not optional or reduction.precision <= 10 * LOOSEST_SOLVER:
+                equal = _in_continuous_time(solve_exact(problem, reduction), problem)
+                fits = equal.details["fits"] and reduction.precision <= LOOSEST_SOLVER
+                if (
+                    fits
+                    or equal.settled.sum() > found.settled.sum()
+                    or not (optional or found.settled.any())
+                ):
+                    return equal
+        return estimate
+
+
+def _times_allowed(problem: Problem) -> list[bool]:
+    """List the models of time to try, as whether each is continuous."""
+    if problem.times is not None or problem.dynamics == "continuous":
+        return [True]
+    return [False] if problem.dynamics == "discrete" else [False, True]
+
+
+def _best_solution(problem: Problem) -> Solution:
+    """Solve the models, the most promising first, until one settles every node."""
+    insides = [False] if problem.undirected or problem.weighted is False else [False, True]
+    searches = []
+    for continuous in _times_allowed(problem):
+        equations = reduced(averaged(problem, continuous=continuous))
+        for inside in [True] if problem.directed and True in insides else insides:
+            searches.append(Search(problem, equations, continuous, inside))
+    probed = sorted(((search.probe(), search) for search in searches), key=lambda p: _merit(p[0]))
+    best = probed[0][1].run()
+    for probe, search in probed[1:]:
+        if best.settled.all() or problem.deadline.passed:
+            break
+        if probe.fitting.any():
+            best = min(best, search.run(), key=_merit)
+    return best
+
+
+def _merit(found: Solution) -> tuple[float, float]:
+    """Order solutions, the best first. Those that fit alike tie, so the simpler stays ahead."""
+    left = np.where(found.fitting, 0, found.residuals)
+    return -float(found.settled.mean()), float(np.median(left))
+
+
+def _estimate(found: Solution, problem: Problem) -> Estimate:
+    network, system = simplest_network(found, problem), found.equations.system
+    verdict, reason = judge(found, network, problem)
+    probability = network.probability
+    if problem.present is not None:
+        probability = probability.maximum(problem.present)
+    measured = found.settled.all() and not network.contradicted
+    weights, delta = network.weights, network.delta
+    estimate = Estimate(
+        method="nnls",
+        verdict=verdict,
+        reason=reason,
+        adjacency=sparse.csr_array(probability >= problem.link_threshold, dtype=float),
+        weights=weights,
+        link_probability=probability,
+        beta=network.beta,
+        delta=delta,
+        settled=found.settled & found.equations.reached & (not network.contradicted),
+        predictor=NimfaPredictor(
+            weights=weights, delta=delta, state=last_state(problem.outbreaks[-1], weights, delta)
+        ),
+        directed=network.model.directed,
+        beta_interval=_within(network.beta, network.beta_bound) if measured else None,
+        delta_interval=_within(delta, network.delta_bound) if measured else None,
+        singular_values=system.strengths / np.median(system.noise),
+        noise_floor=float(np.sqrt(system.size) / found.equations.rate),
+        details={
+            "model": str(network.model),
+            "relative_precision": found.equations.precision,
+            "equations_per_node": len(system.states),
+            "settled_nodes": int(found.settled.sum()),
+            "fits": int(found.fitting.all()),
+        },
+    )
+    return _in_continuous_time(estimate, problem) if found.continuous else estimate
+
+
+def _within(rate: Rates, bound: Rates) -> Floats:
+    return np.array([np.maximum(rate - bound, 0), rate + bound])
+
+
+def _rates_only(problem: Problem) -> Estimate:
+    """Fit the rates of a given network, in the first model of time that reproduces the data."""
+    network = sparse.csr_array(problem.network, dtype=float)
+    estimates = []
+    for continuous in _times_allowed(problem):
+        if continuous:
+            estimate = rates_of_network(problem, network, _corrected(problem), "nnls")
+            estimate = _in_continuous_time(estimate, problem)
+        else:
+            reduction = reduce_outbreaks(problem.outbreaks, problem.people)
+            estimate = rates_of_network(problem, network, reduction, "nnls")
+        estimates.append(estimate)
+    return min(
+        estimates, key=lambda each: (not each.details["fits"], each.details["relative_precision"])
+    )
+
+
+def _corrected(problem: Problem) -> Reduction:
+    """Reduce in continuous time, with the quadrature corrected on the given network."""
+    network = sparse.csr_array(problem.network, dtype=float)
+    first = reduce_averages(averaged(problem, continuous=True))
+    fit = Regression(first.system, network, first.usual_delta).fit()
+    rough = Rough(network * max(fit.beta, 0), max(fit.delta, 0))
+    return reduce_averages(averaged(problem, continuous=True, rough=rough))
+
+
+def _in_continuous_time(estimate: Estimate, problem: Problem) -> Estimate:
+    """Turn rates for each mean gap into rates for each unit of time, and predict by the ODE."""
+    unit, last = time_unit(problem), problem.outbreaks[-1]
+    state = last_state(last, estimate.weights, estimate.delta, sample_times(problem, -1, len(last)))
+    weights, delta = estimate.weights / unit, estimate.delta / unit
+    intervals = estimate.beta_interval, estimate.delta_interval
+    beta_interval, delta_interval = (None if ends is None else ends / unit for ends in intervals)
+    details = dict(estimate.details)
+    if estimate.method != "nnls" or problem.network is not None:
+        details["model"] = str(replace(Model.of(problem), dynamics="continuous"))
+    return replace(
+        estimate,
+        method="nnls",
+        weights=weights,
+        beta=estimate.beta / unit,
+        delta=delta,
+        beta_interval=beta_interval,
+        delta_interval=delta_interval,
+        predictor=NimfaPredictor(weights=weights, delta=delta, state=state, process="continuous"),
+        details=details,
+    )
