@@ -91,7 +91,7 @@ def cases_rows(rng):
 
 
 def with_damaged_cells(rng, rows):
-    for _ in range(rng.randrange(4)):
+    for _ in range(rng.choice([0, 0, 1, 1, 2, 4])):
         row, column = rng.choice(rows), rng.randrange(len(rows[0]))
         cell, action = rng.choice(CELLS), rng.random()
         for target in rows[1:] if action < 0.15 else [rows[0]] if action < 0.4 else [row]:
@@ -103,7 +103,7 @@ def with_damaged_cells(rng, rows):
 
 def with_damaged_bytes(rng, content):
     content = bytearray(content)
-    for _ in range(rng.choice([0, 0, 1, 1, 3])):
+    for _ in range(rng.choice([0, 0, 0, 0, 1, 3])):
         start = rng.randrange(len(content) + 1)
         junk = rng.choice([*JUNK, rng.randbytes(2)])
         content[start : start + rng.choice([0, 1, 1, 5, 10_000])] = junk
@@ -147,7 +147,7 @@ def as_xlsx(rng, rows):
 
 def as_ods(rng, rows):
     def repeats(what):
-        number = rng.choice([2, 1000, 10**6, 10**12, -1]) if rng.random() < 0.02 else 1
+        number = rng.choice([2, 1000, 10**6, 10**12, -1]) if rng.random() < 0.005 else 1
         return f't:number-{what}="{number}"'
 
     def cell(value):

@@ -90,6 +90,7 @@ def test_a_code_that_is_a_word_somewhere_is_a_region(read, times):
         ("when", lambda dates: dates.strftime("%Y%m%d")),
         ("stamp", lambda dates: (dates - pd.Timestamp(0)).total_seconds().astype(int)),
         ("ID", lambda dates: np.arange(len(dates)) + 1001),
+        ("id", lambda dates: [907, 15, 3312, 48, 601, 77]),
         ("OBJECTID", lambda dates: np.arange(len(dates))[::-1]),
         ("Long", lambda dates: 7.45),
         ("Population", lambda dates: 80_000),
@@ -197,3 +198,8 @@ def test_a_renamed_region_stays_one_where_another_has_no_code(read, long, cases,
 def test_an_exponent_never_follows_thousands(read, columns):
     assert columns(read("t,A,B / 0,1.201E+03,5 / 1,1.181E+03,6"))["A"] == [1201, 1181]
     assert columns(read("t;A;B / 0;1,201E+03;5 / 1;1,181E+03;6"))["A"] == [1201, 1181]
+
+
+def test_counts_that_could_pass_for_years_and_weeks(read, columns):
+    text = "t,AR,KW / 0,2020,20 / 1,1987,23 / 2,2051,17 / 3,2003,29"
+    assert columns(read(text)) == {"AR": [2020, 1987, 2051, 2003], "KW": [20, 23, 17, 29]}

@@ -99,3 +99,11 @@ def test_a_folder_of_parquet_parts(tmp_path, long, cases, same):
 @pytest.mark.parametrize("option", [{"sheet": 1}, {"population_column": "n"}])
 def test_an_option_that_cannot_apply_is_refused(refused, cases, option):
     assert "--" + next(iter(option)).replace("_", "-") in refused(cases.to_csv(), **option)
+
+
+def test_regions_that_hold_their_days(read, cases, same):
+    regions = [
+        {"region": name, "days": [{"date": str(day), "cases": n} for day, n in column.items()]}
+        for name, column in cases.items()
+    ]
+    same(read(f"```json\n{json.dumps(regions)}\n```".encode()), cases)

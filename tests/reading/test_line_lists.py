@@ -87,3 +87,17 @@ def test_a_mistyped_year_among_cases(refused, patients):
 
 def test_options_that_contradict_counting(refused):
     assert "--kind" in refused("t / 1 / 2", count_rows=True, kind="cumulative")
+
+
+def test_times_of_day_do_not_hide_a_line_list(refused, patients):
+    patients["onset"] += pd.to_timedelta(np.arange(300) * 251, "s")
+    rows = patients[["onset", "district"]].assign(weight=patients["age"] + 0.5)
+    assert "--count-rows" in refused(rows.to_csv(index=False))
+
+
+def test_the_region_of_a_case_must_be_plain(refused, patients):
+    for table, cause in (
+        (patients.assign(district=""), "'district', is empty"),
+        (patients.assign(hospital_city=["u", "v"] * 150), "Choose with --node"),
+    ):
+        assert cause in refused(table.to_csv(index=False), count_rows=True)

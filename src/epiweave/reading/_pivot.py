@@ -138,7 +138,7 @@ def _fill(
         clashes = known & (grid[slots] != values)
         if clashes.any():
             rivals = known & (slots == slots[clashes][0])
-            raise explain_conflict(table, roles, values, rivals, skipped)
+            raise explain_conflict(table, roles, values, slots, rivals, skipped)
         notes.append(f"Merged {counted(repeats, 'repeated value')} with their equals.")
     return grid.reshape(shape), given.reshape(shape)
 

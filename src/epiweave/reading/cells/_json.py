@@ -20,7 +20,7 @@ _DEEPEST = 4  # wrapping keys, as in result.records
 _SIDE_SHARE = 0.25  # a list with fewer digits than this, beside the fullest, only explains it
 _SAMPLE_ROWS = 20
 _MOST_CELLS_PER_BYTE = 100  # records that share no keys would fill a rectangle with nothing
-_BETWEEN = re.compile(r"[\s\x1a\x1e]*")
+_BETWEEN = re.compile(r"(?:[\s\x1a\x1e]|(?://|```).*)*+")  # also comments and Markdown's fences
 _ROW_COUNTS = ("total", "total_count", "totalCount", "nhits", "count")
 
 
@@ -138,6 +138,7 @@ def _from_records(records: list[Any], size: int) -> Table:
     if not _are(records, dict):
         odd = next(k for k, record in enumerate(records) if not isinstance(record, dict))
         raise InputError(f"Row {odd + 1} of the JSON is no record of names and values.")
+    records = _unnested(records)
     most = min(_MOST_CELLS_PER_BYTE * size, _limits.MAX_GRID_CELLS)
     columns: dict[tuple[str, ...], Texts] = {}
     for path, cells in _columns(records, ()):
@@ -153,6 +154,15 @@ def _from_records(records: list[Any], size: int) -> Table:
     rows = np.arange(1, len(records) + 1)
     header = tidy(_texts(names)).to_pylist()
     return Table(header, codes.reshape(len(header), -1).T, vocabulary, rows, "JSON")
+
+
+def _unnested(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Where each record holds a list of records, as a region holds its days, return those."""
+    nested = [name for name, cell in records[0].items() if cell and _are(cell, dict)]
+    if len(nested) != 1 or not all(_are(record.get(nested[0]), dict) for record in records):
+        return records
+    name = nested[0]
+    return [record | {name: inner} for record in records for inner in record[name] or [{}]]
 
 
 def _columns(

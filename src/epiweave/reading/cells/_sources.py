@@ -19,7 +19,7 @@ from epiweave.reading.cells._json import read_json
 from epiweave.reading.cells._table import Table
 from epiweave.reading.cells._workbook import split_workbook
 
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]"])')
+_JSON = re.compile(rb'(?:\s|(?://|```).*)*+(\{\s*["}]|\[\s*[\[{\]"])')
 
 
 def open_table(source: Any, options: Options, notes: Notes) -> Table:

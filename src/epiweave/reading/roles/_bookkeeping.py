@@ -87,7 +87,7 @@ class Bookkeeping:
 
 
 def numbers_rows(table: Table, column: int) -> bool:
-    """Tell a column that is called nothing, or ID, and that numbers the rows."""
+    """Tell a column that is called nothing, or ID, and that tells the rows apart."""
     name = table.header[column]
     unnamed = any(table.header) and _hints.is_unnamed(name)
     if table.holds[column] != Content.NUMBER or not (
@@ -96,7 +96,8 @@ def numbers_rows(table: Table, column: int) -> bool:
         return False
     if table.distinct(column) < len(table.rows):
         return False
-    if unnamed and column == 0:
+    called_id = _hints.words(name)[-1:] in (("id",), ("uid",), ("objectid",))
+    if (unnamed and column == 0) or (called_id and not is_among_codes(table, column)):
         return True
     numbers = _numbers(table, column)
     steps = np.diff(np.sort(numbers) if len(numbers) >= _MANY_ROWS else numbers)
@@ -117,10 +118,19 @@ def describes_place(table: Table, column: int) -> bool:
     return bool(steady and len(numbers) and numbers.all())
 
 
-def seems_no_region(name: str) -> bool:
+def seems_no_region(table: Table, column: int) -> bool:
     """Tell a name that the user would not expect among the regions."""
-    suspect = _hints.DESCRIPTION | _hints.PLAIN_TIME
-    return len(name) > 3 and (_hints.means(name, suspect) or _is_called_id(name))
+    name = table.header[column]
+    suspect = _hints.means(name, _hints.DESCRIPTION | _hints.PLAIN_TIME) or _is_called_id(name)
+    return suspect and len(name) > 1 and not is_among_codes(table, column)
+
+
+def is_among_codes(table: Table, column: int) -> bool:
+    """Tell whether a name such as CAS is one of the codes that head the table."""
+    name = table.header[column]
+    if not _hints.is_short_code(name):
+        return False
+    return sum(len(x) == len(name) and _hints.is_short_code(x) for x in table.header) > 1
 
 
 def _is_called_id(name: str) -> bool:

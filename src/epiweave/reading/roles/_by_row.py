@@ -16,7 +16,7 @@ from epiweave.reading.cells import (
     resembles_date,
 )
 from epiweave.reading.roles._bookkeeping import numbers_rows
-from epiweave.reading.roles._layout import BY_ROW, Roles
+from epiweave.reading.roles._layout import BY_ROW, Roles, empty_regions
 from epiweave.reading.roles._region_columns import find_regions, may_label
 
 
@@ -53,7 +53,7 @@ def roles_by_row(table: Table, dated: list[int], outbreak: list[int], options: O
     candidates = candidates or [k for k in others if may_label(table, k)]
     if not candidates and options.node is None:
         if empty := [k for k in others if table.holds[k] == Content.EMPTY]:
-            raise InputError(f"The column of regions, {table.titles(empty)}, is empty. Fill it in.")
+            raise empty_regions(table, empty)
         raise InputError("The header holds times, but no column names the regions. Add one.")
     node, name = find_regions(table, outbreak, candidates, options)
     return Roles(BY_ROW, dated, [], node, name, outbreak)

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from epiweave._errors import InputError, listing
-from epiweave._types import Bools, Floats
+from epiweave._types import Bools, Floats, Ints
 from epiweave.data import Options, SilentNotes
 from epiweave.reading import _hints
 from epiweave.reading.cells import MOST_LISTED, Content, Table
-from epiweave.reading.roles._layout import BY_ROW, LONG, WIDE, Roles, where_hint
-from epiweave.reading.roles._line_lists import COUNT_ROWS, has_uneven_rows
+from epiweave.reading.roles._layout import BY_ROW, LONG, WIDE, Roles, empty_regions, where_hint
+from epiweave.reading.roles._line_lists import COUNT_ROWS, are_uneven
 from epiweave.reading.roles._region_columns import is_numeric, may_label
 from epiweave.reading.roles._times import read_time
 
@@ -21,7 +21,7 @@ _EVERY_STRATUM = re.compile(r"(?i)0+ ?\+|all\b.*|both( sexes)?|alle|tous|todos|t
 
 
 def explain_conflict(
-    table: Table, roles: Roles, values: Floats, rivals: Bools, skipped: list[str]
+    table: Table, roles: Roles, values: Floats, slots: Ints, rivals: Bools, skipped: list[str]
 ) -> InputError:
     """Return the likeliest cause. `rivals` flags cells of one slot; `skipped` are absent times."""
     cells = np.argwhere(rivals)
@@ -39,7 +39,7 @@ def explain_conflict(
     column = _stratum(table, roles)
     explained = column is not None and table.distinct(*roles.key, column) == len(table.rows)
     counts = all(_hints.is_value(table.header[k]) for k in roles.values)
-    uneven = roles.layout != BY_ROW and has_uneven_rows(table, roles.key)
+    uneven = roles.layout != BY_ROW and are_uneven(slots[:, 0])
     if uneven and not (explained or counts):
         return InputError(f"Times and regions have varying numbers of rows. {COUNT_ROWS} {shown}.")
     if column is not None:
@@ -68,10 +68,7 @@ def _lacking_regions(table: Table, roles: Roles) -> InputError | None:
     places = _hints.PLACE | _hints.CODE
     blank = table.holding(Content.EMPTY, Content.MISSING)
     if empty := [k for k in blank if _hints.mentions(table.header[k], places)]:
-        return InputError(
-            f"Each time has several rows, but the column of regions, {table.titles(empty)}, "
-            "is empty. Fill it in, or fetch the file again."
-        )
+        return empty_regions(table, empty)
     if roles.layout == WIDE and len(roles.values) > 2:
         return None  # the regions are in the header
     return InputError(

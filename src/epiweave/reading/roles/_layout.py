@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from epiweave._errors import InputError
 from epiweave.reading.cells import Table
 
 LONG, WIDE, BY_ROW, LINE_LIST = "long", "wide", "a row a region", "a row a case"
@@ -33,3 +34,11 @@ def where_hint(table: Table, column: int, label: str, relation: str = "=") -> st
     name = table.header[column]
     name = name if name and "=" not in name and table.header.count(name) == 1 else str(column + 1)
     return "--where '" + f"{name}{relation}{label}".replace("'", "'\\''") + "'"
+
+
+def empty_regions(table: Table, columns: list[int]) -> InputError:
+    """Return the error for a column of regions that holds none."""
+    return InputError(
+        f"The column of regions, {table.titles(columns)}, is empty. Fill it in, or fetch the file "
+        "again."
+    )

@@ -11,7 +11,7 @@ from epiweave.data import Notes, Options, Step, parse_step
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, row_numbers, written_date
 from epiweave.reading.roles._bookkeeping import numbers_rows
-from epiweave.reading.roles._layout import LINE_LIST, Roles
+from epiweave.reading.roles._layout import LINE_LIST, Roles, empty_regions
 from epiweave.reading.roles._region_columns import find_regions, is_numeric, is_placed
 from epiweave.reading.roles._time_columns import find_time
 from epiweave.reading.roles._times import Times, is_season
@@ -24,13 +24,14 @@ _ALIKE = 0.8  # of the times and regions have equally many rows, in a table of s
 _LEAST_DATES = 5  # that fall on one weekday, or on the first of a month, by no chance
 _FAR_DAYS = 300  # a mistyped year moves a date at least this far
 _FEW_ROWS = 0.05
+_NESTED = 1.7  # combinations for each label of the finest column
 _SATURDAY, _SUNDAY = 2, 3  # as days since Thursday, 1970-01-01
 
 
-def has_uneven_rows(table: Table, key: list[int]) -> bool:
+def are_uneven(groups: Ints) -> bool:
     """Tell whether times and regions have now more rows and now fewer, as cases give them."""
-    sizes = np.bincount(table.groups(*key))
-    return bool(key) and (sizes > 1).sum() > 1 and np.bincount(sizes).max() < _ALIKE * len(sizes)
+    sizes = np.unique(groups, return_counts=True)[1]
+    return bool((sizes > 1).sum() > 1 and np.bincount(sizes).max() < _ALIKE * len(sizes))
 
 
 def roles_of_cases(
@@ -98,16 +99,22 @@ def _regions(table: Table, free: list[int], options: Options, notes: Notes) -> l
     ]
     placed = [k for k in free if is_placed(table, k)]
     repeating = [k for k in free if 2 * table.distinct(k) <= len(table.rows)]
-    if named := [k for k in placed if _hints.mentions(table.header[k], _hints.PLACE)]:
-        return named
+    called = [k for k in free if _hints.mentions(table.header[k], _hints.PLACE)]
+    named = [k for k in called if k in placed]
     found = [k for k in repeating if k in placed or table.holds[k] == Content.TEXT]
-    found = [k for k in found if table.distinct(k) > 1]
+    found = named or [k for k in found if table.distinct(k) > 1]
     if options.node is not None:
         return found
-    if found and table.distinct(*found) > min(map(table.distinct, found)):
+    if not named and (empty := [k for k in called if table.holds[k] == Content.EMPTY]):
+        raise empty_regions(table, empty)
+    # Counties lie within states, and a few share a name. Home and hospital cross each other.
+    sizes = [table.distinct(k) for k in found] or [1]
+    if table.distinct(*found) > (_NESTED * max(sizes) if named else min(sizes)):
         raise InputError(
             f"The region of a case may be in {table.titles(found)}. Choose with --node."
         )
+    if named:
+        return named
     notes.append(
         f"Took the regions from {table.titles(found)}; see --node."
         if found

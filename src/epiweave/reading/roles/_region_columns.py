@@ -8,9 +8,11 @@ from epiweave.data import Options
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table
 
+# The thresholds are judgements.
 _NEARLY_ALL = 0.95
 _DENSE = 0.5  # of time x region, for a column of numbers to be taken as regions
 _LEAST_REPEATS = 1.2  # rows for each label, on average
+_GEOMETRY = re.compile(r"\[.?-?\d|\{|(MULTI)?(POINT|POLYGON) ?\(")  # which is no name
 _PLACE_OR_CODE = _hints.PLACE | _hints.CODE
 
 
@@ -79,6 +81,7 @@ def find_regions(
         for k in candidates
         if k not in node
         and table.holds[k] == Content.TEXT
+        and not _GEOMETRY.match(table.labels(k)[0])
         and table.distinct(*node, k) == regions <= table.distinct(k) / _DENSE
         and _length(table, k) > _length(table, node[0]) * (table.holds[node[0]] == Content.TEXT)
     ]

@@ -11,12 +11,17 @@ from epiweave.reading.cells import (
     Content,
     Table,
 )
-from epiweave.reading.roles._bookkeeping import Bookkeeping, describes_place, seems_no_region
+from epiweave.reading.roles._bookkeeping import (
+    Bookkeeping,
+    describes_place,
+    is_among_codes,
+    seems_no_region,
+)
 from epiweave.reading.roles._by_row import dated_columns, roles_by_row
 from epiweave.reading.roles._layout import LONG, WIDE, Roles
 from epiweave.reading.roles._line_lists import (
     COUNT_ROWS,
-    has_uneven_rows,
+    are_uneven,
     is_all_ones,
     roles_of_cases,
 )
@@ -30,7 +35,7 @@ from epiweave.reading.roles._region_columns import (
 from epiweave.reading.roles._time_columns import find_time
 from epiweave.reading.roles._times import without_sums
 
-_SOME_NUMBERS = 0.25
+_SOME_NUMBERS = 0.25  # of its cells, for a column of text to be a damaged region: a judgement
 
 
 def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, Roles]:
@@ -57,14 +62,16 @@ def _roles_by_time(table: Table, time: list[int], options: Options, notes: Notes
     key = outbreak + time
     if options.columns is not None:
         chosen = dict.fromkeys(table.find_all(options.columns, "--columns"))
-        return Roles(WIDE, [k for k in chosen if k not in key], time, outbreak=outbreak)
+        if not (values := [k for k in chosen if k not in key]):
+            raise InputError("--columns names no column of values. List the regions to keep.")
+        return Roles(WIDE, values, time, outbreak=outbreak)
     value = [table.find(options.value, "--value")] if options.value is not None else []
     free = sorted(set(table.columns) - set(key) - set(value))
     bookkeeping = Bookkeeping(table, time, options)
     free = [k for k in free if k not in bookkeeping]
     numeric = [k for k in free if is_numeric(table, k)]
     evident = [k for k in numeric if _hints.is_value(table.header[k])]
-    evident = [k for k in evident if not _is_among_codes(table, k)]
+    evident = [k for k in evident if not is_among_codes(table, k)]
     reserved = numeric if len(numeric) == 1 and not value else evident
     labels = sorted(set(free) - set(reserved))
     placed = [k for k in labels if is_placed(table, k)]
@@ -110,7 +117,7 @@ def _outbreak(table: Table, options: Options, time: list[int]) -> list[int]:
             return bool(table.holds[column] > Content.NUMBER)
         blocks = 1 + np.count_nonzero(np.diff(table.codes[:, column]))
         splits = bool(time) and table.distinct(*time, column) > table.distinct(*time)
-        return splits or (blocks == table.distinct(column) and not _is_among_codes(table, column))
+        return splits or (blocks == table.distinct(column) and not is_among_codes(table, column))
 
     named = (k for k, name in enumerate(table.header) if _hints.means(name, _hints.OUTBREAK))
     return list(filter(tells_outbreaks, named))[:1]
@@ -121,7 +128,7 @@ def _has_measures(table: Table, numeric: list[int], placed: list[int], options: 
     filtered = (str(name) for name in options.where or ())
     if any(_hints.mentions(name, _hints.PLACE) for name in filtered):
         return True
-    names = [table.header[k] for k in numeric if not _is_among_codes(table, k)]
+    names = [table.header[k] for k in numeric if not is_among_codes(table, k)]
     if len(numeric) > 2 * MOST_LISTED:
         return False
     if any(_hints.means(name, _hints.MEASURE) for name in names):
@@ -130,16 +137,10 @@ def _has_measures(table: Table, numeric: list[int], placed: list[int], options: 
     quantities = {("%" in x, *sorted(_hints.QUANTITY.intersection(_hints.words(x)))) for x in names}
     if len(quantities - {(False,)}) > 1:
         return True
-    decimals = {has_decimals(table, k) for k in numeric if placed and table.distinct(k) > 2}
-    return bool(placed) and (len(quantities) > 1 or len(decimals) > 1)
-
-
-def _is_among_codes(table: Table, column: int) -> bool:
-    """Tell whether a name such as CAS is one of several codes that head the table."""
-    name = table.header[column]
-    if not _hints.is_short_code(name):
+    if not placed:
         return False
-    return sum(len(x) == len(name) and _hints.is_short_code(x) for x in table.header) > 2
+    decimals = {has_decimals(table, k) for k in numeric if table.distinct(k) > 2}
+    return len(quantities) > 1 or len(decimals) > 1
 
 
 def _wide(
@@ -160,7 +161,7 @@ def _wide(
         raise InputError(NO_ROWS if len(table.rows) == 1 else no_numbers)
     if not time:
         _refuse_without_time(table, [k for k in ignored if table.distinct(k) > 1], Options())
-    if odd := [k for k in values if seems_no_region(table.header[k])]:
+    if odd := [k for k in values if seems_no_region(table, k)]:
         notes.warn(
             f"Took {table.titles(odd)} as regions, since the values vary like counts. If they are "
             "none, give them to --drop-columns."
@@ -203,18 +204,30 @@ def _value(
     if len(numeric) == 1:
         return numeric[0]
     evident = [k for k in evident if k in numeric]
+    otherwise = _other_reading(table, numeric, evident, time, node)
     if len(evident) != 1:
-        wide = ""
-        if table.distinct(*node) == 1:
-            wide = " If they are regions, list them with --columns."
-        elif has_uneven_rows(table, time + node) and not evident:
-            wide = f" {COUNT_ROWS}"
-        elif len(node) == 1 and not is_placed(table, node[0]):
-            title, labels = table.title(node[0]), listing(sorted(table.labels(node[0])))
-            wide = f" If they are regions, choose one {title!r} of {labels} with --where."
         raise InputError(
-            f"Several columns hold numbers: {table.titles(numeric)}. Choose one with --value.{wide}"
+            f"Several columns hold numbers: {table.titles(numeric)}. Choose one with --value."
+            + otherwise
         )
     others = table.titles(k for k in numeric if k != evident[0])
-    notes.append(f"Took the values from {table.title(evident[0])!r}, not {others}; see --value.")
+    notes.append(
+        f"Took the values from {table.title(evident[0])!r}, not {others}; see --value."
+        + ("" if node else otherwise)
+    )
     return evident[0]
+
+
+def _other_reading(
+    table: Table, numeric: list[int], evident: list[int], time: list[int], node: list[int]
+) -> str:
+    """Say what else several columns of numbers could be than measures."""
+    ages = any(_hints.means(table.header[k], _hints.AGE) for k in numeric)
+    if not evident and (ages or (time and are_uneven(table.groups(*time, *node)))):
+        return f" {COUNT_ROWS}"
+    if table.distinct(*node) == 1:
+        return " If they are regions, list them with --columns."
+    if len(node) == 1 and not is_placed(table, node[0]):
+        title, labels = table.title(node[0]), listing(sorted(table.labels(node[0])))
+        return f" If they are regions, choose one {title!r} of {labels} with --where."
+    return ""

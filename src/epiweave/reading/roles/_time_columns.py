@@ -31,7 +31,7 @@ def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
     dates = [k for k in table.holding(Content.DATE) if k not in taken and not is_season(table, k)]
     dated = [max(dates, key=lambda k: _merit(table, k))] if dates else []
     numeric = [k for k in table.holding(Content.NUMBER) if k not in taken]
-    named = [k for k in numeric if _is_named(table, k)]
+    named = [k for k in numeric if _is_named(table, k) and not _is_region_code(table, k)]
     parts = _calendar_parts(table, numeric, named) or _season_and_week(table, named)
     named = [k for k in named if _may_be_time(table, k)]
     packed = [k for k in dict.fromkeys(named + numeric[:LEADING]) if _is_packed(table, k)][:1]
@@ -66,6 +66,15 @@ def _is_named(table: Table, column: int) -> bool:
     if len(name) == 1 and name.isascii() and column:  # "t" may be a node after "r" and "s"
         return name in "tT" and column < 3 and _is_run(table, column)
     return _hints.means(name, _hints.TIME)
+
+
+def _is_region_code(table: Table, column: int) -> bool:
+    """Tell a code such as AR, whose counts are scattered as no years or weeks are."""
+    if not _hints.is_short_code(table.header[column]):
+        return False
+    numbers = whole_numbers(table, column)
+    scattered = (np.diff(numbers) > 1).sum() > 1  # weeks may skip a summer
+    return bool(scattered) and not _may_be_time(table, column)
 
 
 def _may_be_time(table: Table, column: int) -> bool:

@@ -14,6 +14,7 @@ _BACKLOG_RATIO = 4  # to the largest value nearby
 _BACKLOG_LEAST = 30
 _NEARBY = 7  # samples: a week, so that a weekly batch is no backlog
 _WEEKDAY_RATIO = 1.3
+_WEEKDAY_DEVIATIONS = 5  # between the highest and the lowest weekday
 _LEAST_WEEKS = 4
 
 
@@ -73,10 +74,15 @@ def _note_weekdays(observations: Observations, notes: Notes) -> None:
     run = observations.outbreaks[-1]
     if observations.step != Step(1, "day") or len(run.times) < 7 * (_LEAST_WEEKS + 1):
         return
+    weekdays = pd.DatetimeIndex(run.times).day_name()
     total = pd.Series(np.nansum(run.values, axis=1)).where(~np.isnan(run.values).all(axis=1))
-    shares = (total / total.rolling(7, center=True).mean()).groupby(run.times.day_name())
+    shares = (total / total.rolling(7, center=True).mean()).groupby(weekdays)
     low, high = shares.quantile(0.75).dropna(), shares.quantile(0.25).dropna()
     usual = shares.median()
+    sums = total.groupby(weekdays).sum()
+    noise = 0 if (total % 1).any() else _WEEKDAY_DEVIATIONS * sums.mean() ** -0.5  # as Poisson
+    if usual.max() - usual.min() < noise:
+        return
     if len(low) and high.max() > low.min() and usual.max() > _WEEKDAY_RATIO * usual.min():
         notes.append(
             f"Reports follow the week: {usual.idxmin()}s have {usual.min():.0%} of the average "
