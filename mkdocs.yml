@@ -49,16 +49,19 @@ nav:
       - input.md
       - reconstruction.md
       - forecasting.md
+      - hubs.md
   - Reference:
       - reference.md
       - python.md
       - commands.md
       - outputs.md
+      - saved-models.md
       - glossary.md
   - Methods:
       - method-clean.md
       - method-noisy.md
       - method-forecast.md
+      - method-reporting.md
       - scaling.md
       - simulation.md
       - paper.md
@@ -69,5 +72,6 @@ nav:
       - benchmarks/large.md
       - benchmarks/noisy.md
       - benchmarks/reading.md
+      - benchmarks/reporting.md
   - Contributing:
       - architecture.md

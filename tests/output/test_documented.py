@@ -26,6 +26,7 @@ def keys_within(value):
     "command",
     [
         f"reconstruct {COUNTS}",
+        "reconstruct sim/cases.csv --kind incidence --places sim/places.csv",
         f"forecast {COUNTS}",
         f"backtest {COUNTS} --origins 1",
         "predict fit/model.npz",
@@ -34,7 +35,10 @@ def keys_within(value):
     ],
 )
 def test_what_is_written_is_what_is_documented(cli, command):
-    cli("simulate", "--nodes", 4, "--degree", 2, "--noise", "process", "--out", "sim")
+    if "cases.csv" in command:
+        cli("simulate", "--seasons", "flu", "--regions", 5, "--years", 1, "--out", "sim")
+    else:
+        cli("simulate", "--nodes", 4, "--degree", 2, "--noise", "process", "--out", "sim")
     if "model.npz" in command:
         cli("reconstruct", *COUNTS.split(), "--no-report", "--out", "fit")
     cli(*command.split(), "--no-report")

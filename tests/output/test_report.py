@@ -1,6 +1,7 @@
 """The report, as headless Chromium shows it."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 from scipy import sparse
 from selenium import webdriver
 from selenium.webdriver import Keys
+from selenium.webdriver.support.select import Select
 
 import epiweave as ew
 from epiweave.data import Places
@@ -159,6 +161,30 @@ def test_reconstruction_lists_its_links_as_text(cli, browser):
     assert texts(browser, ".facts dd")[0].startswith("Estimated.")
     assert set(texts(browser, "#section-3 td.text")) == set(AWKWARD_NAMES)
     assert list(nx.read_graphml("out/network.graphml")) == AWKWARD_NAMES
+
+
+def test_a_fit_to_cases_shows_a_regions_reproduction_number_and_sources(cli, browser):
+    run = ew.simulate(seasons="flu", regions=5, years=2)
+    run.to_frame().set_axis(AWKWARD_NAMES, axis=1).to_csv("cases.csv")
+    run.places.assign(region=AWKWARD_NAMES).to_csv("places.csv", index=False)
+    cli("reconstruct", "cases.csv", "--kind", "incidence", "--places", "places.csv")
+    open_report(browser)
+    fit, name = ew.load("out/model.npz"), AWKWARD_NAMES[1]
+    table = fit.reproduction([0.05, 0.5, 0.95])
+    low, median, high = table.query("node == @name")["value"].tail(3)
+    Select(browser.find_element("class name", "choice")).select_by_visible_text(name)
+    assert (
+        f"{median:.2f} ({low:.2f} to {high:.2f})" in texts(browser, ".reproduction figcaption")[0]
+    )
+    assert texts(browser, ".sources li")[0] == f"Within the region\n{1 - fit.imported[name]:.1%}"
+    assert not re.search(r"\b(nan|NaN|undefined|null)\b", texts(browser, "body")[0])
+
+    row = pd.read_csv("out/regions.csv").iloc[1]
+    assert (row["node"], row["cases"]) == (name, run.to_frame().iloc[:, 1].sum())
+    assert row["reproduction_lower_90"] == round(low, 3)
+    written = pd.read_csv("out/reproduction.csv", parse_dates=["time"])
+    expected = table.round({"value": 3}).replace({"=1+1": "'=1+1"})
+    pd.testing.assert_frame_equal(written, expected, check_dtype=False)
 
 
 def test_backtest_shows_the_baselines(cli, browser, weekly_counts):

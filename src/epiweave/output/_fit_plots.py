@@ -65,6 +65,12 @@ def reproduction(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> fit = ew.reconstruct(ew.simulate(seasons="flu", regions=5, years=1), generation_time=4)
+    >>> ax = ew.plots.reproduction(fit, fit.nodes[0])
     """
     numbers = reproduction_numbers(fit)
     if node is None:

@@ -75,6 +75,7 @@ def write_fit_report(
         _network_section(fit, pictured=not regions.is_drawn),
         _growth_section(fit, total) if is_of_cases(fit) else _rates_section(fit, summary),
         _evidence_section(fit),
+        *([Section(title="Assumptions", paragraphs=fit.notes)] if fit.notes else []),
         input_section(observations),
     ]
     lead = fit_lead(fit, observations, outlook, total)

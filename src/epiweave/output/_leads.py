@@ -119,8 +119,12 @@ def _trust_in_links(fit: Reconstruction) -> str:
         return "These data do not decide which regions are linked, so take no link as established."
     links = fit.links().query("chosen == 1 and source != target")
     sure = int((links["probability"] >= SURE).sum())
+    share = f"{sure or 'none'} {'are' if sure > 1 else 'is'} at least {SURE:.0%} probable"
+    earned = ""
+    if (gain := fit._estimate.details.get("held_out_gain")) is not None:
+        change = f"{'lower' if float(gain) >= 0 else 'raise'} the error by {abs(float(gain)):.1%}"
+        earned = f", and on held-out steps the links {change}"
     return (
-        f"Of {counted(len(links), 'link')}, {sure:,} {'is' if sure == 1 else 'are'} at least "
-        f"{SURE:.0%} probable; a link shows that one region helps to predict another, and is no "
-        "proof of contact."
+        f"Of {counted(len(links), 'link')}, {share}{earned}; a link means that one region helps "
+        "to predict another, and is no proof of contact."
     )

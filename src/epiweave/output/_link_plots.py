@@ -72,9 +72,9 @@ def region_map(
     Examples
     --------
     >>> import epiweave as ew
-    >>> run = ew.simulate(seasons="flu", regions=12, years=2)
-    >>> fit = ew.reconstruct(run, places=run.places)  # doctest: +SKIP
-    >>> ax = ew.plots.region_map(fit, fit.imported)  # doctest: +SKIP
+    >>> run = ew.simulate(seasons="flu", regions=8, years=1)
+    >>> fit = ew.reconstruct(run, places=run.places, generation_time=4)
+    >>> ax = ew.plots.region_map(fit, fit.imported)
     """
     from epiweave.output._map_plot import draw_map
 

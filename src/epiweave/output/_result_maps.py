@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from epiweave import inference
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.forecasting import Forecast
-from epiweave.inference import Reconstruction
+from epiweave.inference import Reconstruction, case_sources
 from epiweave.output._case_results import is_of_cases, reproduction_numbers
 from epiweave.output._outlook import Outlook
 from epiweave.output._region_map import Layer, Links, Look, RegionMap
@@ -43,7 +42,8 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
             *regions.layers,
             Layer("Imported share", fit.imported.to_numpy(), "share"),
         ]
-        sources = sparse.csr_array(inference.case_sources(fit))
+        own = sparse.diags_array(1 - fit.imported.to_numpy())
+        sources = sparse.csr_array(case_sources(fit) + own)
         return replace(regions, layers=layers, reproduction=numbers, sources=sources)
     if outlook is None or fit.verdict == "unidentifiable":
         return regions

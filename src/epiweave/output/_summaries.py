@@ -62,27 +62,23 @@ def fit_summary(fit: Reconstruction) -> dict[str, Any]:
         "epidemic_threshold": threshold,
         "reproduction_number": reproduction,
         "unsettled_nodes": [fit.nodes[i] for i in np.flatnonzero(~fit.settled)],
+        "notes": fit.notes,
         "details": fit._estimate.details,
     }
 
 
 def fit_facts(fit: Reconstruction) -> Facts:
     """Say what network was found and how far to trust it."""
-    size = len(fit.nodes)
-    network = f"{counted(link_count(fit), 'link')} among {counted(size, 'node')}"
-    if not fit.settled.all():
-        network += f", of which {(~fit.settled).sum():,} are not settled"
+    network = f"{counted(link_count(fit), 'link')} among {counted(len(fit.nodes), 'node')}"
+    network += f" (method: {fit.method})."
+    if unsettled := int((~fit.settled).sum()):
+        network += f" The data leave the links of {counted(unsettled, 'node')} uncertain."
+    facts = [("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"), ("Network", network)]
     if is_of_cases(fit):
-        rates = "New cases do not tell the infection rate and the curing rate apart."
-    else:
-        beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
-        mean = "" if has_equal_weights(fit) else " on an average link"
-        rates = f"Infection {beta}{mean}, curing {delta}."
-    return [
-        ("Verdict", f"{fit.verdict.capitalize()}. {fit.reason}"),
-        ("Network", f"{network} (method: {fit.method})."),
-        ("Rates per step", rates),
-    ]
+        return facts  # its reason says why there are no rates
+    beta, delta = _rate(fit.beta, fit.beta_interval), _rate(fit.delta, fit.delta_interval)
+    mean = "" if has_equal_weights(fit) else " on an average link"
+    return [*facts, ("Rates per step", f"Infection {beta}{mean}, curing {delta}.")]
 
 
 def has_equal_weights(fit: Reconstruction) -> bool:
@@ -93,9 +89,10 @@ def has_equal_weights(fit: Reconstruction) -> bool:
 def case_facts(fit: Reconstruction, numbers: ReproductionNumbers) -> Facts:
     """Say where cases are growing, and how many come from elsewhere."""
     low, median, high = numbers.latest
+    above, below = (int(clear.sum()) or "none" for clear in (low > 1, high < 1))
     reproduction = (
-        f"At {when(numbers.times)}: {np.nanmedian(median):.2f} in the median region; clearly above "
-        f"1 in {counted(int((low > 1).sum()), 'region')}, and below in {(high < 1).sum():,}."
+        f"{pd.Series(median).median():.2f} in the median region at {when(numbers.times)}. Regions "
+        f"clearly above 1: {above}; clearly below: {below}."
     )
     least, middle, most = (percent(share) for share in fit.imported.quantile([0, 0.5, 1]))
     imported = f"{middle} of the cases of the median region, and {least} to {most} by region."

@@ -41,7 +41,11 @@ def write_plan(
 
 
 def _where(plan: Plan, fit: Reconstruction) -> str:
-    doses, shares, names = plan.doses.to_numpy(np.float64), plan.protected.to_numpy(np.float64), fit_names(fit)
+    doses, shares, names = (
+        plan.doses.to_numpy(np.float64),
+        plan.protected.to_numpy(np.float64),
+        fit_names(fit),
+    )
     served = np.argsort(-doses, kind="stable")[: np.count_nonzero(doses)]
     if not len(served):
         return "There are no doses to give."

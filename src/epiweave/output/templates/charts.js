@@ -99,8 +99,8 @@ function drawCases(svg, data, region, period, size) {
   const [low, lower, median, upper, high] =
     data.future.bands[region].map((band) => [...now, ...within(data.future.steps, band, period)]);
   // A far tail of the forecast may leave the chart, so that it does not flatten the rest.
-  const top = Math.max(highest(past), highest(upper));
-  const chart = new Chart(svg, data, period, roundUp(Math.max(top, Math.min(highest(high), 3 * top || Infinity))), size);
+  const top = Math.max(highest(past), highest(median));
+  const chart = new Chart(svg, data, period, roundUp(Math.max(top, Math.min(highest(high), 2 * top || Infinity))), size);
   chart.band(low, high);
   chart.band(lower, upper);
   chart.line(median, "median");

@@ -19,7 +19,7 @@ class Explorer {
     for (const region of [...names.keys()].sort((a, b) => compare(names[a], names[b]))) {
       add(choice, "option", { value: region }, names[region]);
     }
-    choice.addEventListener("input", () => this.choose(Number(choice.value)));
+    choice.addEventListener("change", () => this.choose(Number(choice.value)));
     if (map) this.map = new RegionMap(this.find(".map"), this.data, (region) => this.choose(region));
     if (past) this.addHistory();
     this.choose(0);
