@@ -42,6 +42,15 @@ def test_no_change_averts_nothing_in_any_future(noisy):
     assert table.groupby(["node", "time"])["without"].std().min() > 0
 
 
+def test_the_interval_holds_what_the_true_network_averts(noisy):
+    run, fit = noisy
+    last = run.outbreaks[-1].values[-1] / 10_000
+    truth = ew.from_network(run.weights, beta=1, delta=run.delta, initial=last, population=10_000)
+    total = ew.what_if(fit, 30, protect={0: 0.8}).total([0.01, 0.99])
+    low, high = total["averted"]
+    assert 0 < low < ew.what_if(truth, 30, protect={0: 0.8}).averted.sum() < high < 3 * low
+
+
 def test_a_saved_model_and_a_seed_give_the_same_answer(noisy, tmp_path):
     noisy[1].save(tmp_path / "model.npz")
     fits = (noisy[1], ew.load(tmp_path / "model.npz"), noisy[1])
