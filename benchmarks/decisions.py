@@ -9,12 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 from _common import print_table, run_parts, timed
-from scipy import sparse
 from scipy.optimize import minimize
+from scipy.stats import binom
 
 import epiweave as ew
 from epiweave.inference.predictors import Intervention
-from epiweave.model import iterate_randomly
 from epiweave.simulation import continue_seasons
 
 STEPS, SHARE, POPULATION = 40, 0.1, 10_000
@@ -35,15 +34,15 @@ def noisy_outbreaks(graph, seed, noise="process", count=5):
 
 
 def true_burdens(truth, shares, seed, runs=20):
-    """Return the burdens of the stochastic process, with shares protected."""
-    weights = sparse.csr_array(sparse.diags_array(1 - np.asarray(shares)) @ truth.weights)
-    state, rng = truth._estimate.predictor.state, np.random.default_rng(seed)
-    population = np.full(len(state), float(POPULATION))
-    paths = [
-        iterate_randomly(weights, truth.delta, state, STEPS + 1, population, rng)
-        for _ in range(runs)
-    ]
-    return np.sum(paths, axis=2)[:, 1:].sum(axis=1) * POPULATION
+    """Return the burdens of the binomial process. A run has the same luck under every plan."""
+    luck = np.random.default_rng(seed).random((STEPS, 2, runs, len(shares)))
+    infected, burdens = np.tile(np.rint(truth._estimate.predictor.state * POPULATION), (runs, 1)), 0
+    for infections, recoveries in luck:
+        risk = (1 - np.asarray(shares)) * (infected @ truth.weights.T) / POPULATION
+        cured = binom.ppf(recoveries, infected, truth.delta)
+        infected += binom.ppf(infections, POPULATION - infected, risk) - cured
+        burdens += infected.sum(axis=1)
+    return burdens
 
 
 def strategies(plan):
@@ -71,13 +70,15 @@ def outbreaks(seeds=10):
                 none = true_burdens(truth, np.zeros(50), seed)
                 averted = {key: none - true_burdens(truth, p, seed) for key, p in plans.items()}
                 shares.append([each.mean() / none.mean() for each in averted.values()])
-                covered.append(holds(plan, averted["plan"]))
+                unpaired = averted["plan"] - none + np.roll(none, 1)
+                covered.append([holds(plan, averted["plan"]), holds(plan, unpaired)])
+            paired, unpaired = np.mean(covered, axis=0)
             ratios = np.array(shares)[:, 1] / np.array(shares)[:, 0]
             rows.append(
                 {"graph": name, "outbreaks": count}
                 | {key: f"{x:.1%}" for key, x in zip(plans, np.mean(shares, axis=0), strict=True)}
                 | {"plan / best": f"{ratios.mean():.1%}", "worst seed": f"{ratios.min():.1%}"}
-                | {"90% interval holds": f"{np.mean(covered):.0%}"}
+                | {"90% interval holds": f"{paired:.0%}", "unpaired": f"{unpaired:.0%}"}
             )
     print_table(rows)
 
