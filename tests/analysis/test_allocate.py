@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse
 from scipy.optimize import minimize
 
 import epiweave as ew
@@ -84,15 +83,15 @@ def test_no_doses_spare_doses_and_no_infection(towns):
     assert "avert nothing" in idle.caveats[-1]
 
 
-def test_a_plan_hedges_when_the_hub_could_be_any_region():
+def test_undecided_links_make_the_plan_less_sure():
     star = ew.from_network(nx.star_graph(7), beta=0.1, delta=0.2, initial=0.05, population=100)
-    chance = sparse.csr_array((1 - np.eye(8)) / 4)
-    predictor = replace(star._estimate.predictor, weights=0.2 * chance, link_probability=chance)
-    unsure = replace(star._estimate, predictor=predictor, verdict="unidentifiable")
-    plan = ew.allocate(ew.Reconstruction(unsure, star._context), 80)
-    assert ew.allocate(star, 80).protected[0] == pytest.approx(0.8)
-    assert plan.compare()["plan_better"]["pro rata"] < 0.8
-    assert "do not decide the links" in plan.caveats[1]
+    unsure = ew.Reconstruction(replace(star._estimate, verdict="unidentifiable"), star._context)
+    sure, hedged = ew.allocate(star, 80), ew.allocate(unsure, 80)
+    known, guessed = sure.compare().loc["plan"], hedged.compare().loc["plan"]
+    assert sure.protected[0] == pytest.approx(0.8)
+    assert known["low"] == known["high"] > guessed["averted"] > 1.5 * guessed["low"]
+    assert "do not decide the links" in hedged.caveats[1]
+    assert len(sure.caveats) == 1
 
 
 def test_a_population_is_asked_for_and_matched_by_label():

@@ -73,12 +73,12 @@ def allocate(
     if not (is_number(doses) and doses >= 0):
         raise InputError(f"doses must be a number that is not negative; got {doses!r}.")
     setting = checked_setting(fit, steps, start, efficacy, population, reporting, susceptible, seed)
-    if setting.population is None:
+    if setting.premises.population is None:
         raise InputError(
             "Doses protect people, and the model has no population. Give one (--population): a "
             "number for every region, which is 1 where nodes are individuals, or a table."
         )
-    budget = _checked_budget(setting.regions, setting.population, float(doses), floor, cap)
+    budget = _checked_budget(setting.regions, setting.premises.population, float(doses), floor, cap)
     return Plan(setting, budget, search(setting, budget), float(doses))
 
 

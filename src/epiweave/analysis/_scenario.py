@@ -34,6 +34,10 @@ class Scenario:
         self.caveats, self.assumptions = setting.caveats, setting.futures.assumptions
 
     @property
+    def _is_certain(self) -> bool:
+        return len(self._without) == 1
+
+    @property
     def averted(self) -> "pd.Series[float]":
         """The expected burden that is averted in each region, summed over the steps."""
         mean = (self._without - self._with).sum(axis=1).mean(axis=0) * self._setting.cost

@@ -9,11 +9,11 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted, require_count
 from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
-from epiweave._types import Floats
+from epiweave._types import Bools, Floats
 from epiweave.analysis._regions import Regions, is_number
 from epiweave.data import node_index
 from epiweave.inference import Reconstruction
-from epiweave.inference.predictors import Futures, Intervention
+from epiweave.inference.predictors import Futures, Intervention, Premises
 
 # Futures behind a result. With 400, the ends of a 90% interval are good to one percentile; a large
 # problem gets as few as 50, to keep each array of paths near 130 MB.
@@ -21,6 +21,10 @@ _MOST_FUTURES, _FEWEST_FUTURES, _CELLS = 400, 50, 16_000_000
 _ARRAYS_AT_ONCE = 5  # of the size of the paths, during a backward pass
 
 _MODEL_ONLY = "These are a model's answers, not measured effects."
+_UNIDENTIFIABLE = (
+    "The data do not decide the links, on which the answers depend, so the futures include "
+    "networks that are partly random. A simple rule may do as well as any plan."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +36,7 @@ class Setting:
     times: pd.Index
     delay: int  # steps before a change acts
     efficacy: float
-    population: Floats | None
-    pool: Floats | None  # the reported cases that would use up the susceptible, if the user says
+    premises: Premises
     cost: Floats  # turns the predictor's values into the burden
     unit: str  # what the burden counts
     seed: int
@@ -62,7 +65,7 @@ class Setting:
         """Draw futures that are independent of those of any other stream."""
         seed = int(np.random.SeedSequence([self.seed, stream]).generate_state(1)[0])
         predictor = self.fit._estimate.predictor
-        return predictor.futures(len(self.times), count, seed, self.population, self.pool)
+        return predictor.futures(len(self.times), count, seed, self.premises)
 
     def protecting(self, shares: Floats) -> Intervention:
         """Return the intervention that protects a share of each region."""
@@ -77,7 +80,7 @@ class Setting:
         """How far to trust a result."""
         fit, undecided = self.fit, int((~self.fit.settled).sum())
         if fit.verdict == "unidentifiable":
-            return [_MODEL_ONLY, "The data do not decide the links, on which the answers depend."]
+            return [_MODEL_ONLY, _UNIDENTIFIABLE]
         share = f"{undecided:,} of {counted(len(fit.nodes), 'region')}"
         links = f"The data do not decide the links of {share}, on which the answers depend."
         return [_MODEL_ONLY, links] if undecided else [_MODEL_ONLY]
@@ -98,7 +101,9 @@ def checked_setting(
         raise InputError(
             f"Expected the result of reconstruct, load or from_network; got {type(fit).__name__}."
         )
-    copies = _ARRAYS_AT_ONCE * (1 if fit._estimate.predictor.is_certain else _FEWEST_FUTURES)
+    undecided = _undecided(fit)
+    is_certain = fit._estimate.predictor.is_certain and undecided is None
+    copies = _ARRAYS_AT_ONCE * (1 if is_certain else _FEWEST_FUTURES)
     require_count("steps", steps, most=min(MAX_HORIZON, MAX_GRID_CELLS // copies // len(fit.nodes)))
     require_count("start", start)
     require_count("seed", seed, 0)
@@ -117,8 +122,16 @@ def checked_setting(
             )
     times = context.step.following(context.last_times, steps)
     pool = _pool(regions, residents, reporting, susceptible)
+    premises = Premises(population=residents, pool=pool, undecided=undecided)
     cost, unit = fit._estimate.predictor.cost(residents)
-    return Setting(fit, regions, times, start - 1, efficacy, residents, pool, cost, unit, seed)
+    return Setting(fit, regions, times, start - 1, efficacy, premises, cost, unit, seed)
+
+
+def _undecided(fit: Reconstruction) -> Bools | None:
+    """Return the nodes whose links are less sure than the predictor says, if there are any."""
+    if fit.verdict == "unidentifiable":
+        return ~fit.settled if not fit.settled.all() else np.ones_like(fit.settled)
+    return ~fit.settled if fit._estimate.predictor.is_certain and not fit.settled.all() else None
 
 
 def _pool(

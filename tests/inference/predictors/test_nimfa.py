@@ -100,3 +100,19 @@ def test_drawn_links_keep_their_probabilities_and_mean_weights():
     assert_allclose(drawn.mean(axis=0), weights.toarray(), atol=0.004)
     assert_allclose((drawn > 0).mean(axis=0)[[0, 3]], probability[[0, 3]], atol=0.02)
     assert ((drawn[:, 1] > 0).sum(axis=1) == 1).all()
+
+
+def test_rewiring_keeps_the_total_weight_the_diagonal_and_decided_rows(model):
+    rng, undecided = np.random.default_rng(0), np.arange(6) > 1
+    networks = draw_networks(model.weights, None, 50, rng).rewired(undecided, rng)
+    drawn = np.stack([networks.times(np.tile(unit, (50, 1))) for unit in np.eye(6)], axis=-1)
+    change = drawn - model.weights.toarray()
+    assert_allclose(change.sum(axis=(1, 2)), 0, atol=1e-12)
+    assert not change[:, :2].any()
+    assert not np.einsum("cii->ci", change).any()
+    assert change[:, 2:].any(axis=2).all()
+
+
+def test_rates_too_fast_to_follow_are_refused(model):
+    with pytest.raises(ew.InputError, match="too fast"):
+        replace(model, delta=1e9, process="continuous").expected(1)

@@ -1,7 +1,7 @@
 from ._checks import require_array
 from ._incidence import IncidencePredictor, harmonics
 from ._nimfa import NimfaPredictor
-from ._predictor import Futures, Intervention, Predictor
+from ._predictor import Futures, Intervention, Predictor, Premises
 from ._uncertainty import Uncertainty
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "Intervention",
     "NimfaPredictor",
     "Predictor",
+    "Premises",
     "Uncertainty",
     "harmonics",
     "require_array",

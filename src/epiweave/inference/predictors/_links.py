@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from epiweave._types import Floats, Sparse
+from epiweave._types import Bools, Floats, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,27 @@ class Networks:
         count = self.blocks.shape[0] // self.nodes
         gone = self.blocks.multiply(sparse.kron(sparse.eye_array(count), cut, format="csr"))
         return Networks(sparse.csr_array(self.blocks - gone), self.nodes)
+
+    def rewired(self, targets: Bools | None, rng: np.random.Generator) -> "Networks":
+        """Move a share of the weight into `targets` to links from random sources.
+
+        Each future has its own share, uniform on [0, 1]. Its new links are equal, and as many as
+        an average node has. Spread inside a node stays.
+        """
+        if targets is None or self.nodes < 2 or not targets.any():
+            return self
+        links, nodes = self.blocks.tocoo(), self.nodes
+        (row, column), count = links.coords, links.shape[0] // nodes
+        loose = targets[row % nodes] & (row != column)
+        moved = links.data * loose * rng.random(count)[row // nodes]
+        rows = np.flatnonzero(np.tile(targets, count))
+        degree = max(round(np.count_nonzero(moved) / len(rows)), 1)
+        rows = np.repeat(rows, degree)
+        sources = rows - rows % nodes + (rows + rng.integers(1, nodes, len(rows))) % nodes
+        each = np.bincount(row // nodes, moved, count) / (degree * targets.sum())
+        weights = np.concatenate([links.data - moved, each[rows // nodes]])
+        ends = np.concatenate([row, rows]), np.concatenate([column, sources])
+        return Networks(sparse.csr_array((weights, ends), links.shape), nodes)
 
     @cached_property
     def _transposed(self) -> Sparse:

@@ -20,12 +20,14 @@ from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference.predictors._checks import require_array
 from epiweave.inference.predictors._links import Networks, draw_networks
 from epiweave.inference.predictors._nimfa_futures import NimfaFutures
-from epiweave.inference.predictors._predictor import Intervention
+from epiweave.inference.predictors._predictor import NO_PREMISES, Intervention, Premises
 from epiweave.inference.predictors._uncertainty import Uncertainty
 from epiweave.model import Dynamics, iterate, step
 
 # Runs that are averaged for the expected states of individuals: a standard error below 0.016.
 _RUNS = 1000
+# A judgement. A drawn row whose sources stay healthy would otherwise get weights without bound.
+_MOST_RESCALED = 10.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,29 +97,26 @@ class NimfaPredictor:
         return paths if population is None else np.rint(paths * population) / population
 
     def futures(
-        self,
-        steps: int,
-        count: int,
-        seed: int,
-        population: Floats | None = None,
-        pool: Floats | None = None,
+        self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
     ) -> NimfaFutures:
         """Draw futures to run interventions on. Those of individuals are mean-field."""
-        if pool is not None:
+        if premises.pool is not None:
             raise InputError(
                 "reporting and susceptible apply to fits of new cases. This model follows the "
                 "susceptible itself: leave them out."
             )
-        rng, count = np.random.default_rng(seed), 1 if self._is_known else count
-        shape = (count, len(self.state))
-        networks, chance = self._networks(count, rng), None
+        rng, undecided = np.random.default_rng(seed), premises.undecided
+        shape = (1 if self._is_known and undecided is None else count, len(self.state))
+        count, networks, chance = shape[0], self._networks(shape[0], rng), None
         delta, state = np.broadcast_to(self.delta, shape), np.broadcast_to(self.state, shape)
         if self.uncertainty is not None:
             draws = self.uncertainty.draw(self.weights, self.delta, self.state, count, rng)
             delta, state = draws.delta, draws.state
             typical = np.broadcast_to(self.expected(steps).mean(axis=0) + self.state / steps, shape)
             wanted, drawn = np.maximum(draws.force(typical), 0), networks.times(typical)
-            networks = networks.scaled(_ratio(wanted, drawn))
+            networks = networks.scaled(np.minimum(_ratio(wanted, drawn), _MOST_RESCALED))
+        networks = networks.rewired(undecided, rng)
+        if self.uncertainty is not None:
             chance = self._chance(networks, delta, state, steps, rng)
         return NimfaFutures(
             networks=networks,

@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from epiweave._errors import InputError
 from epiweave._types import Floats, Rates
 from epiweave.inference.predictors._links import Networks
 from epiweave.inference.predictors._predictor import Intervention
@@ -24,6 +25,7 @@ _EULER = ((0.0, 1.0),)
 _RUNGE_KUTTA = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
 # The fastest rate times a substep. The error in one, x^5 / 120, is then below 1e-5 of the state.
 _LONGEST_SUBSTEP = 0.25
+_FASTEST_RATE = 250.0  # per step, which takes a thousand substeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,11 @@ class NimfaFutures:
         """What the futures take for granted, in sentences for the user."""
         immunity = "are immune for good" if len(self.state) > 1 else "can be infected again at once"
         sentences = [f"The rates stay as they are, and the cured {immunity}."]
+        if not self.networks.blocks.count_nonzero():
+            sentences.append(
+                "Nobody infects anybody in this model, so no measure can act in it. That is no "
+                "evidence against the measure."
+            )
         if self.process == "individuals":
             sentences.append(
                 "Individuals are followed by their probabilities of infection, as if independent. "
@@ -164,6 +171,11 @@ class NimfaFutures:
         if self.process != "continuous":
             return 1
         fastest = self._fastest_rate * max(float(np.max(equations.infectivity)), 1)
+        if fastest > _FASTEST_RATE:
+            raise InputError(
+                f"The model changes at a rate of {fastest:.3g} per step, too fast to follow. "
+                "Use shorter steps, and so smaller rates."
+            )
         return max(int(np.ceil(fastest / _LONGEST_SUBSTEP)), 1)
 
     @cached_property

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from epiweave._types import Floats, Rates, Sparse
+from epiweave._types import Bools, Floats, Rates, Sparse
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -14,6 +14,19 @@ class Intervention:
     infectivity: Rates = 1.0  # multiplies the infections that it causes, inside it and elsewhere
     cut: Sparse | None = None  # 1 at [i, j] where j no longer infects i
     delay: int = 0  # steps that pass unchanged
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Premises:
+    """What futures need to know beside the fitted model."""
+
+    population: Floats | None = None
+    # For new cases only: how many reported cases would use up each node's susceptible.
+    pool: Floats | None = None
+    undecided: Bools | None = None  # nodes whose links may lie anywhere, whatever the model says
+
+
+NO_PREMISES = Premises()
 
 
 class Futures(Protocol):
@@ -56,18 +69,9 @@ class Predictor(Protocol):
         """Return count x steps x node futures, as they might be observed."""
 
     def futures(
-        self,
-        steps: int,
-        count: int,
-        seed: int,
-        population: Floats | None = None,
-        pool: Floats | None = None,
+        self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
     ) -> Futures:
-        """Draw `count` futures to run interventions on, or one where all are the same.
-
-        A model of new cases must know how many can yet be infected. `pool` says so, in reported
-        cases; without it the `population` bounds an estimate. Other models refuse a pool.
-        """
+        """Draw `count` futures to run interventions on, or one where all are the same."""
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
         """Return what turns each node's values into the burden, and what the burden counts."""

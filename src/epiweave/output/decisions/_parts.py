@@ -15,9 +15,9 @@ LISTED_REGIONS = 25
 INTERVAL = (0.05, 0.5, 0.95)
 
 
-def levels(fit: Reconstruction, wanted: Sequence[float] = BAND_LEVELS) -> Sequence[float]:
+def levels(is_certain: bool, wanted: Sequence[float] = BAND_LEVELS) -> Sequence[float]:
     """Return the quantile levels to write: only the median where all futures are the same."""
-    return [0.5] if fit._estimate.predictor.is_certain else wanted
+    return [0.5] if is_certain else wanted
 
 
 def model_summary(fit: Reconstruction, source: str, times: pd.Index) -> dict[str, Any]:

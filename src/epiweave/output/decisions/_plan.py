@@ -31,7 +31,7 @@ def write_plan(
     write_json(summary | _parts.model_summary(fit, source, plan.times), folder / "summary.json")
     lead = Lead(
         _where(plan, fit),
-        _benefit(plan, comparison, certain=fit._estimate.predictor.is_certain),
+        _benefit(plan, comparison),
         " ".join(plan.caveats),
         ("Plan", "Benefit", "Trust"),
     )
@@ -56,8 +56,9 @@ def _where(plan: Plan, fit: Reconstruction) -> str:
     )
 
 
-def _benefit(plan: Plan, comparison: pd.DataFrame, *, certain: bool) -> str:
+def _benefit(plan: Plan, comparison: pd.DataFrame) -> str:
     own, *rivals = comparison.to_dict("records")
+    certain = own["low"] == own["high"]
     others = [
         f"{name} {percent(rival['share'])}"
         + ("" if certain else f" (the plan does better in {rival['plan_better']:.0%} of futures)")

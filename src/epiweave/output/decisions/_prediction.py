@@ -23,7 +23,8 @@ def write_prediction(
     fit: Reconstruction, steps: int, seed: int, source: str, folder: Path, *, report: bool
 ) -> Facts:
     """Write prediction.csv and summary.json. Returns the answer in plain words."""
-    table = fit.predict_quantiles(steps, _parts.levels(fit, DEFAULT_LEVELS), seed=seed)
+    levels = _parts.levels(fit._estimate.predictor.is_certain, DEFAULT_LEVELS)
+    table = fit.predict_quantiles(steps, levels, seed=seed)
     write_csv(table, folder / "prediction.csv")
     outlook = _outlook(fit, table, steps)
     trends = {"rising": outlook.names_with_trend(1), "falling": outlook.names_with_trend(-1)}

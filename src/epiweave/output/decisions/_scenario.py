@@ -17,8 +17,9 @@ def write_scenario(
     scenario: Scenario, fit: Reconstruction, source: str, folder: Path, *, report: bool
 ) -> Facts:
     """Write what-if.csv, averted.csv and summary.json. Returns the answer in plain words."""
-    write_csv(scenario.to_frame(_parts.levels(fit)), folder / "what-if.csv")
-    write_csv(scenario.by_region(_parts.levels(fit)), folder / "averted.csv")
+    levels = _parts.levels(scenario._is_certain)
+    write_csv(scenario.to_frame(levels), folder / "what-if.csv")
+    write_csv(scenario.by_region(levels), folder / "averted.csv")
     total, change = scenario.total(_parts.INTERVAL), _change(scenario, fit)
     summary = {
         "change": change,
