@@ -52,7 +52,7 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
     if isinstance(value, Mapping):
         return {"mapping": {k: encode(item, f"{name}.{k}", arrays) for k, item in value.items()}}
     if is_dataclass(value):
-        tag = {"kind": kind for kind, cls in _predictors().items() if type(value) is cls}
+        tag = {"kind": cast(Any, value).kind} if type(value) in _predictors().values() else {}
         return tag | {"fields": encode_fields(value, f"{name}.", arrays)}
     raise OutputError(
         f"The label {value!r} cannot be saved. Use text, numbers, dates or tuples of them."
