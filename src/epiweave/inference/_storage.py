@@ -7,7 +7,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Hashable, Mapping
-from dataclasses import InitVar, dataclass, fields
+from dataclasses import dataclass, fields
 from io import BytesIO
 from pathlib import Path
 from tokenize import TokenError
@@ -46,11 +46,6 @@ class Context:
     step: Step
     population: Floats | None = None
     places: Places | None = None
-    people: InitVar[Floats | None] = None
-
-    def __post_init__(self, people: Floats | None) -> None:
-        if people is not None:
-            object.__setattr__(self, "population", people)
 
 
 def write_model(estimate: Estimate, context: Context, path: Path) -> None:

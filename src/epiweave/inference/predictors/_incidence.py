@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from epiweave._types import Floats, Sparse
 from epiweave.inference.predictors._checks import require_array
-from epiweave.inference.predictors._predictor import Futures
+from epiweave.inference.predictors._links import Networks, draw_networks
+from epiweave.inference.predictors._predictor import NO_PREMISES, Premises
+from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
+from epiweave.inference.predictors._transmission import Past, draw_transmission
 from epiweave.model import renew
 
 _HARMONICS = 3  # of the year: enough for a winter peak and school terms
@@ -15,6 +19,7 @@ _LEAST_KEPT = 0.05
 _FASTEST_GROWTH = 3.0  # in one step, on the log scale
 # A judgement: a future that passes a region's record this many times has run out of people.
 _HIGHEST_RECORD = 100.0
+_MOST_SUBSTEPS = 32  # generations in a step that what-if runs follow
 
 
 def harmonics(steps: np.ndarray, season_length: float | None) -> Floats:
@@ -91,16 +96,44 @@ class IncidencePredictor:
         return paths
 
     def futures(
-        self,
-        steps: int,
-        count: int,
-        seed: int,
-        population: Floats | None = None,
-        pool: Floats | None = None,
-    ) -> Futures:
-        raise NotImplementedError
+        self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
+    ) -> RenewalFutures:
+        """Draw futures for months ahead, in which seasons and immunity are learnt from the past."""
+        rng, sizes = np.random.default_rng(seed), self.sizes
+        past = Past(
+            cases=self.history,
+            weeks=self.weeks,
+            generation=max(self.generation, 1 / _MOST_SUBSTEPS),
+            season_length=self.season_length,
+            population=premises.population,
+            pool=premises.pool,
+            lasting=bool(self.retention[-1] == 1),
+        )
+        drawn, substeps = draw_transmission(past, steps, count, rng), past.substeps
+        networks, even = self._contacts(past.generation, count, rng)
+        level = _scatter(np.tile(self.level, (count, 1)), self.level_variance, rng)
+        futures = RenewalFutures(
+            networks=networks.rewired(premises.undecided, rng),
+            even=even,
+            sizes=sizes,
+            one_case=self.one_case,
+            reproduction=np.exp(drawn.log_reproduction)[..., None],
+            background=drawn.background[:, None] * past.usual / sizes,
+            turnover=1 / (substeps * past.generation),
+            substeps=substeps,
+            immunity=Immunity(
+                per_case=sizes / drawn.pool / substeps,
+                refill=past.is_endemic * past.usual / sizes,
+                retention=drawn.retention[:, None] ** (1 / substeps),
+            ),
+            infectious=level / sizes * drawn.infectious_per_case[:, None],
+            depletion=drawn.depletion,
+            assumptions=drawn.assumptions,
+        )
+        return futures.with_local(np.exp(past.generation * self._local_growth(steps, count, rng)))
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
+        """Count reported cases, whatever the unit of the data."""
         return 1 / self.one_case, "reported cases"
 
     def check(self, nodes: int) -> None:
@@ -125,6 +158,31 @@ class IncidencePredictor:
         require_array("memories", self.memories, (2, nodes), low=0)
         require_array("history", self.history, (max(len(self.history), 1), nodes), low=0)
         require_array("report_factors", self.report_factors, (2, nodes), (14, nodes), low=0)
+
+    def _contacts(
+        self, generation: float, count: int, rng: np.random.Generator
+    ) -> tuple[Networks, Floats]:
+        """Draw the shares of a case's exposure, over links and from all regions alike.
+
+        The fitted shares are for a step, which leaves (1 - share)^generations to a region itself.
+        """
+        linked = self.mixing.sum(axis=1)
+        in_step = np.maximum(linked + self.even, 1e-12)
+        abroad = 1 - np.maximum(1 - in_step, _LEAST_KEPT) ** generation
+        networks = draw_networks(self.mixing, self.probability, count, rng)
+        drawn = networks.times(np.ones((count, len(linked))))
+        networks = networks.scaled(abroad * linked / in_step / np.maximum(drawn, 1e-300))
+        own = sparse.csr_array(sparse.diags_array(1 - abroad))
+        return networks.plus(own), abroad * self.even / in_step
+
+    def _local_growth(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
+        """Draw step x future x node growth beside the common one."""
+        first, *noises = rng.standard_normal((steps + 1, 2, count, len(self.local)))
+        local, growth = self.local + np.sqrt(self.local_variance) * first[0], []
+        for shock, drift in noises:
+            growth.append(local + np.sqrt(self.shock) * shock)
+            local = self.local_persistence * local + np.sqrt(self.drift) * drift
+        return np.clip(growth, -_FASTEST_GROWTH, _FASTEST_GROWTH)
 
     def _factors(self, steps: int) -> Floats:
         cycle, ahead = len(self.report_factors) // 2, np.arange(steps)

@@ -40,9 +40,13 @@ class Networks:
         """Remove the same links from every network."""
         if cut is None:
             return self
-        count = self.blocks.shape[0] // self.nodes
-        gone = self.blocks.multiply(sparse.kron(sparse.eye_array(count), cut, format="csr"))
+        gone = self.blocks.multiply(_repeated(cut, self.blocks.shape[0] // self.nodes))
         return Networks(sparse.csr_array(self.blocks - gone), self.nodes)
+
+    def plus(self, weights: Sparse) -> "Networks":
+        """Add the same weights to every network."""
+        count = self.blocks.shape[0] // self.nodes
+        return Networks(self.blocks + _repeated(weights, count), self.nodes)
 
     def rewired(self, targets: Bools | None, rng: np.random.Generator) -> "Networks":
         """Move a share of the weight into `targets` to links from random sources.
@@ -80,8 +84,7 @@ def draw_networks(
     """
     nodes = weights.shape[0]
     if probability is None or not weights.nnz:
-        copies = sparse.kron(sparse.eye_array(count), weights, format="csr")
-        return Networks(sparse.csr_array(copies).astype(np.float64), nodes)
+        return Networks(_repeated(weights, count), nodes)
     links = weights.tocoo()
     target, source = links.coords
     chance = np.asarray(probability[target, source], dtype=float)
@@ -100,3 +103,8 @@ def draw_networks(
     places = (future * nodes + target[link], future * nodes + source[link])
     shape = (count * nodes, count * nodes)
     return Networks(sparse.csr_array((links.data[link] / chance[link], places), shape), nodes)
+
+
+def _repeated(matrix: Sparse, count: int) -> Sparse:
+    copies = sparse.kron(sparse.eye_array(count), matrix, format="csr")
+    return sparse.csr_array(copies).astype(np.float64)

@@ -7,48 +7,63 @@ In each substep, with susceptibility s and infectivity c, the cases y of each re
     D <- w D + k (y - u).
 
 This is the renewal equation with a geometric generation interval, in which P is the infectious
-pool and M the mixing. 1 - D is the susceptible pool relative to its usual size, as in the TSIR
+people and M the mixing. 1 - D is the susceptible pool relative to its usual size, as in the TSIR
 model of Finkenstädt and Grenfell (2000): cases deplete it, and births or waning refill it at the
 rate u. So cases that are averted now leave people who can be infected later.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from epiweave._types import Floats, Rates
+from epiweave._types import Floats, Sparse
 from epiweave.inference.predictors._links import Networks
 from epiweave.inference.predictors._predictor import Intervention
+
+_State = tuple[Floats, Floats]  # P and D, as future x node
+_History = list[tuple[Floats, Floats]]  # 1 - D and the force of infection, in each substep
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Immunity:
-    """How cases deplete the susceptible, for one substep. Cases are in each region's `sizes`."""
+    """How cases deplete the susceptible in one substep."""
 
     per_case: Floats  # k: future x node
-    refill: float  # u
+    refill: Floats  # u: node
     retention: Floats  # w: future x 1
-
-    def after(self, depletion: Floats, cases: Floats) -> Floats:
-        """Return the depletion D one substep on."""
-        return self.retention * depletion + self.per_case * (cases - self.refill)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RenewalFutures:
-    """Drawn networks, paths of transmission, and strengths of immunity."""
+    """Drawn networks, transmission and immunity. Cases are per step, in units of `sizes`."""
 
-    networks: Networks  # M, whose rows sum to 1 less `even`
-    even: float  # the share of exposure that comes from all regions alike
-    sizes: Floats  # node: the unit of its cases
-    reproduction: Floats  # R: step x future x node
-    background: Rates  # b
+    networks: Networks  # M, without its even part
+    even: Floats  # node: the share of exposure that comes from all regions alike
+    sizes: Floats
+    one_case: Floats  # node: its value in the results
+    reproduction: Floats  # R: step x future x node, or x 1
+    background: Floats  # b: future x node
     turnover: float  # a: a substep over the generation time
     substeps: int
     immunity: Immunity
-    pool: Floats  # P: future x node
+    infectious: Floats  # P: future x node
     depletion: Floats  # D: future x node
     assumptions: list[str]
+
+    def with_local(self, factors: Floats) -> "RenewalFutures":
+        """Multiply R by step x future x node factors, scaled to leave the total's growth as it is.
+
+        R was fitted to the total. Regions that happen to grow fast come to dominate it, so factors
+        with a plain mean of 1 would speed it up.
+        """
+        state, paths = (self.infectious, self.depletion), []
+        for common, local in zip(self.reproduction, factors, strict=True):
+            weights = state[0] * self.sizes + np.finfo(float).tiny
+            paths.append(common * local / np.average(local, 1, weights, keepdims=True))
+            state = self._step(state, paths[-1], self.networks, Intervention(), [])[0]
+        return replace(self, reproduction=np.array(paths))
 
     def run(self, intervention: Intervention) -> Floats:
         """Return future x step x node cases."""
@@ -56,43 +71,71 @@ class RenewalFutures:
 
     def burden(self, intervention: Intervention, cost: Floats) -> tuple[float, Floats]:
         """Return the mean burden, and its gradient by each node's susceptibility."""
-        history: list[tuple[Floats, Floats]] = []
+        history: _History = []
         total = self._forward(intervention, history).sum(axis=0).mean(axis=0) @ cost
-        networks, worth = self.networks.without(intervention.cut), cost * self.sizes / self.substeps
-        by_pool, by_depletion, gradient = np.zeros((3, *self.pool.shape))
+        networks, worth = self._without(intervention.cut), cost * self._scale
+        by_infectious, by_depletion, gradient = np.zeros((3, *self.infectious.shape))
         for reproduction in self.reproduction[intervention.delay :][::-1]:
             for _ in range(self.substeps):
                 susceptible, force = history.pop()
-                by_cases = worth + self.turnover * by_pool + self.immunity.per_case * by_depletion
-                by_product = by_cases * force  # of s and 1 - D
-                gradient += by_product * susceptible
+                by_cases = worth + self.turnover * by_infectious
+                by_cases += self.immunity.per_case * by_depletion
+                gradient += by_cases * force * susceptible
+                by_cases *= intervention.susceptibility
                 by_depletion *= self.immunity.retention
-                by_depletion -= by_product * intervention.susceptibility * (susceptible > 0)
-                by_exposure = by_cases * intervention.susceptibility * susceptible * reproduction
+                by_depletion -= by_cases * force * (susceptible > 0)
+                by_exposure = by_cases * susceptible * reproduction
                 passed = networks.transposed_times(by_exposure)
-                passed += by_exposure.sum(axis=1, keepdims=True) * self._evenly
-                by_pool = (1 - self.turnover) * by_pool + intervention.infectivity * passed
+                passed += np.outer(by_exposure @ self.even, self._shares)
+                by_infectious *= 1 - self.turnover
+                by_infectious += intervention.infectivity * passed
         return float(total), gradient.mean(axis=0)
 
-    @property
-    def _evenly(self) -> Floats:
-        return self.even * self.sizes / self.sizes.sum()
+    @cached_property
+    def _shares(self) -> Floats:
+        return np.asarray(self.sizes / self.sizes.sum())
 
-    def _forward(self, change: Intervention, history: list[tuple[Floats, Floats]] | None) -> Floats:
+    @property
+    def _scale(self) -> Floats:
+        return self.sizes * self.one_case / self.substeps
+
+    def _without(self, cut: Sparse | None) -> Networks:
+        """Remove links, and what the same pairs exchange through the even part."""
+        if cut is None:
+            return self.networks
+        evenly = sparse.diags_array(self.even) @ cut @ sparse.diags_array(self._shares)
+        return self.networks.without(cut).plus(-sparse.csr_array(evenly))
+
+    def _forward(self, change: Intervention, history: _History | None) -> Floats:
         """Return step x future x node cases, and note what the backward pass needs."""
-        pool, depletion, evenly = self.pool, self.depletion, self._evenly
-        acting, networks, paths = Intervention(), self.networks, np.zeros(self.reproduction.shape)
+        state, acting, networks = (self.infectious, self.depletion), Intervention(), self.networks
+        paths = np.empty((len(self.reproduction), *self.infectious.shape))
         for time, reproduction in enumerate(self.reproduction):
             if time == change.delay:
-                acting, networks = change, networks.without(change.cut)
-            for _ in range(self.substeps):
-                infectious, susceptible = acting.infectivity * pool, np.maximum(1 - depletion, 0)
-                exposure = networks.times(infectious) + (infectious @ evenly)[:, None]
-                force = reproduction * exposure + self.background
-                cases = acting.susceptibility * susceptible * force
-                pool = pool + self.turnover * (cases - pool)
-                depletion = self.immunity.after(depletion, cases)
-                paths[time] += cases
-                if history is not None:
-                    history.append((susceptible, force))
-        return paths * (self.sizes / self.substeps)
+                acting, networks = change, self._without(change.cut)
+            notes = [] if history is None else history
+            state, paths[time] = self._step(state, reproduction, networks, acting, notes)
+        return paths * self._scale
+
+    def _step(
+        self,
+        state: _State,
+        reproduction: Floats,
+        networks: Networks,
+        change: Intervention,
+        history: _History,
+    ) -> tuple[_State, Floats]:
+        (infectious, depletion), immunity = state, self.immunity
+        total = np.zeros_like(infectious)
+        for _ in range(self.substeps):
+            sources, susceptible = change.infectivity * infectious, np.maximum(1 - depletion, 0)
+            exposure = networks.times(sources) + np.outer(sources @ self._shares, self.even)
+            force = reproduction * exposure + self.background
+            cases = change.susceptibility * susceptible * force
+            infectious = infectious + self.turnover * (cases - infectious)
+            depletion = immunity.retention * depletion + immunity.per_case * (
+                cases - immunity.refill
+            )
+            total += cases
+            history.append((susceptible, force))
+        return (infectious, depletion), total

@@ -19,6 +19,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.signal import lfilter
 from scipy.special import softmax
 
+from epiweave._errors import InputError
 from epiweave._types import Floats
 
 WEEKS_A_YEAR = 365.25 / 7
@@ -50,12 +51,14 @@ class Past:
     weeks: float  # the length of a step
     generation: float  # its mean, in steps
     season_length: float | None  # steps
-    population: Floats | None  # in cases, had everyone been reported
+    population: Floats | None = None
+    pool: Floats | None = None  # the cases that would use up the susceptible, where that is known
+    lasting: bool = False  # immunity never wanes, and nobody is born
 
     @property
     def is_endemic(self) -> bool:
         """Whether the past is long enough to show how many cases a year usually brings."""
-        return len(self.cases) * self.weeks >= _ENDEMIC_YEARS * WEEKS_A_YEAR
+        return not self.lasting and len(self.cases) * self.weeks >= _ENDEMIC_YEARS * 52
 
     @property
     def is_seasonal(self) -> bool:
@@ -82,17 +85,22 @@ class Transmission:
     retention: Floats  # future: the share of immunity that outlasts a step
     depletion: Floats  # future x node: the share of the pool that is used up now
     background: Floats  # future: as a share of the usual cases
+    infectious_per_case: Floats  # future: P now, for each case of the last step
+    assumptions: list[str]
 
 
-def draw_transmission(
-    past: Past, steps: int, count: int, rng: np.random.Generator, pool: Floats | None = None
-) -> Transmission:
-    """Draw futures of transmission and immunity. `pool` fixes the susceptible of each region."""
-    retentions = np.exp(-past.weeks / WEEKS_A_YEAR / np.array(_IMMUNITY_YEARS))
+def draw_transmission(past: Past, steps: int, count: int, rng: np.random.Generator) -> Transmission:
+    """Draw futures of transmission and immunity."""
+    years = np.array([np.inf] if past.lasting else _IMMUNITY_YEARS)
+    retentions = np.exp(-past.weeks / WEEKS_A_YEAR / years)
     excess = past.cases - past.is_endemic * past.usual
     immune = np.stack([lfilter([1], [1, -kept], excess, axis=0) for kept in retentions])
-    pools = _pools(past) if pool is None else pool[None]
-    growth = _Growth(past)
+    pools, growth = _pools(past), _Growth(past)
+    if past.pool is not None and immune[0].sum(axis=1).max() > past.pool.sum():
+        raise InputError(
+            f"With these shares only {past.pool.sum():,.0f} cases could be reported in one wave, "
+            "and the data show more. Raise reporting or susceptible."
+        )
     # The susceptible share that the average case met: immunity x pool x time.
     met = np.einsum("itn,pn->ipt", (immune - excess / 2) * growth.shares, 1 / pools)
     depleted = growth.between_blocks(np.log(np.maximum(1 - met, _LEAST_SUSCEPTIBLE)))
@@ -110,17 +118,47 @@ def draw_transmission(
             observed[point[drift == index]], steps, rng
         )
     background, immunity, size = np.unravel_index(point, grid)
+    depletion = np.minimum(immune[immunity, -1] / pools[size], 1 - _LEAST_SUSCEPTIBLE)
+    # The first substep has R_effective P cases, which continue the last step's at their growth.
+    effective = np.exp(paths[0]) * (1 - depletion @ growth.shares[-1])
+    factor = 1 + (effective - 1) / (past.generation * past.substeps)
     return Transmission(
         log_reproduction=paths,
         pool=pools[size],
         retention=retentions[immunity],
-        depletion=np.minimum(immune[immunity, -1] / pools[size], 1 - _LEAST_SUSCEPTIBLE),
+        depletion=depletion,
         background=growth.backgrounds[background] / past.usual.sum(),
+        infectious_per_case=factor ** ((past.substeps + 1) / 2) / effective,
+        assumptions=_assumptions(past, pools[size].sum(axis=1), years[immunity]),
     )
+
+
+def _assumptions(past: Past, pools: Floats, years: Floats) -> list[str]:
+    low, high = (f"{float(f'{end:.2g}'):,.0f}" for end in np.quantile(pools, [0.05, 0.95]))
+    shortest, longest = np.quantile(years, [0.05, 0.95], method="nearest")
+    size, source = low if low == high else f"{low} to {high}", "as past waves suggest"
+    reporting = "Regions with more cases per head are taken to report more of their infections."
+    if past.pool is not None:
+        source, reporting = "by the shares given", "A share that was not given is taken as 1."
+    elif not past.is_endemic:
+        source = "a rough guess from few waves (reporting and susceptible would fix it)"
+        reporting = "Regions are taken to report alike."
+        if past.population is None:
+            reporting = "Without a population, each region's part of that follows its cases so far."
+    lasts = f"{shortest:g}" if shortest == longest else f"{shortest:g} to {longest:g}"
+    seasons = "follows the seasons of past years" if past.is_seasonal else "has no seasons"
+    return [
+        "Results are in reported cases, and reporting stays as it is.",
+        f"Immunity slows each wave: about {size} reported cases would use up the susceptible, "
+        f"{source}. It lasts {'for good' if past.lasting else f'{lasts} years'}. {reporting}",
+        f"Transmission {seasons}, and drifts as much as it did. No new variant is foreseen.",
+    ]
 
 
 def _pools(past: Past) -> Floats:
     """Return the candidates for the susceptible pool, as candidate x node cases."""
+    if past.pool is not None:
+        return past.pool[None]
     if past.is_endemic:  # so regions differ in cases per head mostly by their reporting
         pools = np.outer(np.geomspace(*_POOL_YEARS, _POOLS) * WEEKS_A_YEAR / past.weeks, past.usual)
         return pools if past.population is None else np.minimum(pools, past.population)
