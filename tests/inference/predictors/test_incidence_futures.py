@@ -74,7 +74,7 @@ def test_past_waves_narrow_down_the_susceptible_pool_of_the_simulator(disease, r
     cases, generation = run.outbreaks[0].values, run.generation_time / 7
     past = Past(cases=cases, weeks=1, generation=generation, season_length=run.season_length)
     pools = draw_transmission(past, 1, 200, np.random.default_rng(0)).pool.sum(axis=1)
-    low, high = np.quantile(pools, [0.02, 0.98])
+    low, high = np.quantile(pools, [0.02, 0.98]) * [0.88, 1.13]  # half a cell of the grid
     assert low < run.reporting @ run.population / reproduction < high < 10 * low  # prior: 40
 
 
