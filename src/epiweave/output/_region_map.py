@@ -20,7 +20,7 @@ Look = Literal["sure", "likely", "faint", "wrong"]
 
 NO_VALUE = "#d9d9d6"
 # Blue against orange, and one hue from light to dark, both survive colour blindness.
-_DIVERGING = ("#5b9bc8", "#94c0dd", "#cfe2ee", "#f3f0e8", "#fad9b8", "#f2ab72", "#df7a42")
+_DIVERGING = ("#6ea6cc", "#a1c7e0", "#d2e4ef", "#f1efe8", "#fae0c5", "#f4bd90", "#e69566")
 _SEQUENTIAL = ("#f1f4ea", "#d5e8d0", "#aed6bd", "#80c0af", "#55a5a3", "#3a8794")
 # Fixed classes keep small changes pale. They are a judgement, and symmetric as ratios.
 _FIXED_EDGES = {

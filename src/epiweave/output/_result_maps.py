@@ -10,29 +10,21 @@ from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction, case_sources
 from epiweave.output._case_results import is_of_cases, reproduction_numbers
 from epiweave.output._outlook import Outlook
-from epiweave.output._region_map import Layer, Links, Look, RegionMap
+from epiweave.output._region_map import Layer, Links, RegionMap
 from epiweave.output._text import fit_names, when
 
 SURE = 0.9
 NO_WEIGHT = 0.005  # rounds to 0%
-_LINK_CLASSES: tuple[tuple[float, float, str, Look], ...] = (
-    (SURE, np.inf, "link, 90% probable or more", "sure"),
-    (0.5, SURE, "link, 50 to 90% probable", "likely"),
-)
 STRONGEST_PER_NODE = 2  # a judgement of what stays legible
 
 
 def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
     """Describe the probable links, each region's growth, and where its infections come from."""
-    ends, chance = strongest_first(fit.link_probability)
     regions = RegionMap(
         names=fit_names(fit),
         places=fit._context.places,
         layers=_outlook_layers(outlook) if outlook else [],
-        links=[
-            Links(label, ends[(chance >= least) & (chance < beyond)], look)
-            for least, beyond, label, look in _LINK_CLASSES
-        ],
+        links=_probable_links(fit),
         outlook=outlook,
     )
     if is_of_cases(fit):
@@ -51,6 +43,18 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
     infected = np.nansum(outlook.past, axis=0) / seen / fit._context.capacity
     sources = _row_shares(fit.weights, infected)
     return replace(regions, sources=sources, sources_title="Where its exposure comes from")
+
+
+def _probable_links(fit: Reconstruction) -> list[Links]:
+    """Keep every sure link, and as many of the likely ones as leave the map legible."""
+    ends, chance = strongest_first(fit.link_probability)
+    sure, likely = ends[chance >= SURE], ends[(chance >= 0.5) & (chance < SURE)]
+    room = max(len(fit.nodes) // 2, STRONGEST_PER_NODE * len(fit.nodes) - len(sure))
+    part = f" ({room:,} of {len(likely):,})" if room < len(likely) else ""
+    return [
+        Links("link, 90% probable or more", sure),
+        Links(f"link, 50 to 90%{part}", likely[:room], "likely"),
+    ]
 
 
 def forecast_map(forecast: Forecast, outlook: Outlook) -> RegionMap:

@@ -1,6 +1,7 @@
 // The chosen region, and a card for every region. Cards come a page at a time, so that thousands open at once.
 const CARDS_A_PAGE = 8;
 const TRENDS = { 1: ["rising", "▲ rising"], "-1": ["falling", "▼ falling"], 0: ["muted", "no clear trend"] };
+const OWN = "Within the region";
 const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
 function markTrend(element, trend) {
@@ -87,10 +88,12 @@ class Explorer {
       const row = add(list, "li");
       if (region === undefined) add(row, "span", {}, label);
       else this.addButton(row, region);
-      add(add(row, "span", { class: "bar" }), "i").style.width = `${100 * share}%`;
+      // Bars compare the outside sources, which a region's own share would dwarf.
+      const bar = add(row, "span");
+      if (label !== OWN) add(bar, "i").style.width = `${(100 * share) / (1 - sources.own)}%`;
       add(row, "span", {}, share < 0.001 ? "<0.1%" : `${(100 * share).toFixed(1)}%`);
     };
-    if (sources.own) addRow(sources.own, "Within the region");
+    if (sources.own) addRow(sources.own, OWN);
     for (const [region, share] of sources.others) addRow(share, "", region);
     const rest = sources.others.reduce((left, [, share]) => left - share, 1 - sources.own);
     if (rest >= 0.001) addRow(rest, "Elsewhere");
