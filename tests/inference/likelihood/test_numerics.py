@@ -133,3 +133,21 @@ def test_left_out_errors_match_refitting():
         for k in range(15)
     ]
     np.testing.assert_allclose(_left_out_errors(design, target), expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_evidence_and_blurring_match_the_normal_density_of_the_data(seed):
+    rng = np.random.default_rng(seed)
+    design, target, centre = rng.normal(size=(9, 4)), rng.normal(size=9), rng.normal(size=4)
+    mean, variance, blur = rng.normal(size=4), *rng.uniform(0.1, 2, (2, 4))
+    row = Row(target @ design, centre, design.T @ design)
+
+    def density(mean, variance):
+        covariance = np.eye(9) + design * variance @ design.T
+        return stats.multivariate_normal.logpdf(target, design @ (mean - centre), covariance)
+
+    at_centre = stats.norm.logpdf(target).sum()
+    assert row.log_evidence(mean, variance) == pytest.approx(density(mean, variance) - at_centre)
+    assert row.blurred(blur).log_evidence(mean, variance) == pytest.approx(
+        density(mean, variance + blur) - density(centre, blur)
+    )

@@ -31,3 +31,12 @@ def test_a_saved_fit_predicts_the_same(ring, outbreaks, tmp_path):
     assert ew.load(tmp_path / "model.npz").predict_quantiles(3).equals(fit.predict_quantiles(3))
     doubt = vars(fit._estimate.predictor.uncertainty)
     assert sum(array.size for array in doubt.values()) < 30 * 16
+
+
+def test_the_mean_weights_and_the_reported_delta_are_what_predicts(ring, outbreaks):
+    fit = ew.reconstruct(outbreaks(ring, "survey", 1, samples=20))
+    model = fit._estimate.predictor
+    state, weights = model.state, model.weights.toarray()
+    for predicted in fit.predict(5).to_numpy():
+        state = (1 - fit.delta) * state + (1 - state) * (weights @ state)
+        np.testing.assert_allclose(predicted, 10_000 * state, rtol=1e-12)

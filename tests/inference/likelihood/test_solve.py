@@ -135,6 +135,23 @@ def test_an_unfinished_fit_says_so(ring, outbreaks, monkeypatch):
         assert "last round" in ew.reconstruct(truth).reason
 
 
+def test_a_fit_that_stops_after_setbacks_has_not_converged(ring, outbreaks, monkeypatch):
+    monkeypatch.setattr(_fit, "_SETBACK", -np.inf)  # every round counts as one
+    monkeypatch.setattr(_fit, "_SETTLED_FIT", 0)
+    with pytest.warns(ew.EpiweaveWarning, match="made it worse"):
+        fit = ew.reconstruct(outbreaks(ring, "process"))
+    assert fit._estimate.details["ending"] == "stalled"
+
+
+def test_unequal_weights_when_asked_for(ring, outbreaks):
+    strengths = ring.toarray() * np.add.outer(*[np.linspace(0.3, 0.7, 16)] * 2)
+    truth = outbreaks(strengths, "survey", population=10**6)
+    runs = [run.values / 10**6 for run in truth.outbreaks]
+    estimate = solve_likelihood(Problem(outbreaks=runs, weighted=True))
+    np.testing.assert_allclose(estimate.weights.toarray(), 0.09 * strengths, atol=0.005)
+    assert "do not fit" not in estimate.reason
+
+
 def test_too_large_a_problem_is_refused_before_it_is_read():
     with pytest.raises(ew.InputError, match="50,000 regions"):
         solve_likelihood(Problem(outbreaks=[np.broadcast_to(0.1, (60, 50_000))]))

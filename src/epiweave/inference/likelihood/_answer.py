@@ -6,6 +6,7 @@ Otherwise no model holds, and a link is only as probable as it is on average ove
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 from scipy import sparse
 
@@ -18,9 +19,11 @@ from epiweave.inference.likelihood._series import Series
 
 _EXTRA_PER_NODE = 3  # a wider model's parameters beside the weights: two rates, and one for luck
 _UNSUPPORTED = 0.2  # multiplies probabilities, so that the default threshold chooses no link
-# Likewise where the model's errors can pass for links: about the share of real ones among those
-# that every model was then sure of, in benchmarks/misfit.py.
-_SEVERE = 0.8
+# Large errors pass for links where the models agree on less than this share of their confident
+# ones. Of those that they did agree on, about the second share was then real. Both were measured
+# on the dynamics of benchmarks/misfit.py, with 30 nodes and seeds 0 and 1.
+_AGREEMENT, _SEVERE = 0.75, 0.8
+CONFIDENT = 0.9
 
 
 @dataclass(frozen=True)
@@ -59,17 +62,14 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
         return Answer(best, _UNSUPPORTED * best.probability, widened, best.check.findings)
     if best.check.confirms if widened else not best.check.findings:
         return Answer(best, best.probability, widened)
-    if _may_widen(problem) and not (problem.directed or problem.undirected):
-        directed = attempt(
-            series, problem, keep, replace(asked.variant, weighted=True, directed=True)
-        )
-        if directed.check.confirms and _fits_better(directed, best):
-            return _unless_unsupported(directed) or _hedged(best, tried)
-    return _hedged(best, tried)
-
-
-def _unless_unsupported(wider: Attempt) -> Answer | None:
-    return None if wider.support.objection else Answer(wider, wider.probability, widened=True)
+    large = any(each.check.is_large for each in tried)
+    if large and _may_widen(problem) and not (problem.directed or problem.undirected):
+        one_way = replace(asked.variant, weighted=True, directed=True)
+        directed = attempt(series, problem, keep, one_way)
+        holds = directed.check.confirms and not directed.support.objection
+        if holds and _fits_better(directed, best):
+            return Answer(directed, directed.probability, widened=True)
+    return _hedged(best, tried, large=large)
 
 
 def _may_widen(problem: Problem) -> bool:
@@ -83,13 +83,13 @@ def _fits_better(wider: Attempt, other: Attempt) -> bool:
     return bool(wider.log_likelihood - other.log_likelihood > extra / 2 * wider.inflation)
 
 
-def _hedged(best: Attempt, tried: list[Attempt]) -> Answer:
-    """Average over the models, each also with an allowance for its errors."""
-    views = [
-        view for each in tried for view in (each.probability, each.tolerant) if view is not None
-    ]
-    severe = any(each.check.is_severe for each in tried)
+def _hedged(best: Attempt, tried: list[Attempt], *, large: bool) -> Answer:
+    """Average over the models, each also with an allowance for its errors, which may be `large`."""
+    views = [each.probability for each in tried]
+    views += [each.tolerant for each in tried if each.tolerant is not None]
     mean = sum(views[1:], views[0]) / len(views)
+    claimed = reduce(sparse.csr_array.maximum, views)
+    severe = large and (mean >= CONFIDENT).nnz < _AGREEMENT * (claimed >= CONFIDENT).nnz
     findings = best.check.findings or tried[0].check.findings
     probability = sparse.csr_array(mean * (_SEVERE if severe else 1.0))
     return Answer(best, probability, best is not tried[0], findings, severe)

@@ -43,8 +43,8 @@ class Check:
     large_discrepancy: float  # the log Bayes factor, for each node, of errors as large as a link
 
     @property
-    def is_severe(self) -> bool:
-        """Whether the model's errors can pass for links."""
+    def is_large(self) -> bool:
+        """Whether the model's errors are as large as links."""
         return bool(self.findings) and self.large_discrepancy > _LARGE
 
     @property

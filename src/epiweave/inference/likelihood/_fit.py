@@ -201,8 +201,7 @@ def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
     operator, sir = beliefs.candidates.operator, before.dynamics.sir
     weights, delta = beliefs.split(beliefs.mean)
     dynamics = guided(series, Dynamics(operator(weights), delta, sir), before.noise)
-    noise = improve_noise(series, dynamics, before.noise)
-    track = run_filter(series, dynamics, noise)
+    noise, track = improve_noise(series, dynamics, before.noise)
     score = log_likelihood(track) / track.scored.sum()
     growth = noise.node_scale / before.noise.node_scale
     lagging = growth > _LAGGING * np.median(growth)

@@ -47,10 +47,10 @@ def telling_cells(series: Series, track: Track) -> Bools:
     return resolved if resolved.sum() >= _ENOUGH_CELLS else track.scored
 
 
-def improve_noise(series: Series, dynamics: Dynamics, noise: Noise) -> Noise:
+def improve_noise(series: Series, dynamics: Dynamics, noise: Noise) -> tuple[Noise, Track]:
     """Take one scoring step for the amounts of noise, and for the scale of each node.
 
-    The dynamics must have a guide, which lets the nodes be filtered apart.
+    Also returns the new track. The dynamics need a guide, so that nodes can be filtered apart.
     """
     panel = series.panel()
     part = replace(dynamics, weights=dynamics.weights[panel], delta=dynamics.delta[panel])
@@ -61,7 +61,14 @@ def improve_noise(series: Series, dynamics: Dynamics, noise: Noise) -> Noise:
     cells = telling_cells(series, track)
     squared = (track.error**2 * track.precision())[cells]
     common, scale = _node_scales(noise.node_scale, squared, np.nonzero(cells)[-1])
-    return Noise(amounts * common, scale)
+    before, better = log_likelihood(track), Noise(amounts * common, scale)
+    track = run_filter(series, dynamics, better)
+    if log_likelihood(track) < before:  # full steps can swing for ever between sources alike
+        halfway = Noise((noise.amounts + better.amounts) / 2, scale)
+        other = run_filter(series, dynamics, halfway)
+        if log_likelihood(other) > log_likelihood(track):
+            return halfway, other
+    return better, track
 
 
 def _scoring_step(series: Series, dynamics: Dynamics, noise: Noise) -> tuple[Floats, Track]:

@@ -77,8 +77,7 @@ def wandering_predictor(series: Series) -> NimfaPredictor:
     dynamics, noise = standing_dynamics(series.nodes), first_guess(series)
     dynamics = replace(dynamics, guide=run_filter(series, dynamics, noise))
     for _ in range(_NOISE_STEPS):
-        noise = improve_noise(series, dynamics, noise)
-    track = run_filter(series, dynamics, noise)
+        noise, track = improve_noise(series, dynamics, noise)
     widening = inflation(series, track)
     if widening > _TRENDING:  # an average of past samples would lag behind the last
         amounts = noise.amounts * np.isin(np.arange(SOURCES), [PROCESS, ENVIRONMENT])

@@ -5,7 +5,7 @@ of choosing its links: the Kullback-Leibler divergence of their posterior from t
 The thresholds are judgements, checked by the part `seasons` of benchmarks/noisy.py.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, rel_entr
@@ -14,12 +14,15 @@ from epiweave._deadline import NEVER
 from epiweave._errors import counted
 from epiweave.inference.likelihood._candidates import Allowed
 from epiweave.inference.likelihood._fit import Fit, Variant, fit_network
+from epiweave.inference.likelihood._noise import log_likelihood
 from epiweave.inference.likelihood._rival import advantage
 from epiweave.inference.likelihood._series import Series
 
 _LEAST_STEPS = 8  # for each node; with fewer, the noise cannot be told from the links
 _BEYOND_DOUBT = 20.0  # log evidence for each node, from which no further rival is tried
-_SEPARATE_MARGIN = 8.0  # for each node; the gain from imitating the shape of a neighbour's curve
+# For each node. Separate epidemics gained up to 5 by imitating their neighbours, and the weakest
+# true networks that were simulated (500 people a node) gained 12.
+_SEPARATE_MARGIN = 7.0
 
 _NO_BETTER = (
     "Each region's own past and the trend that all share explain the data as well as any "
@@ -51,14 +54,20 @@ def weigh_support(series: Series, fit: Fit) -> Support:
     found, prior = beliefs.probability[free], expit(beliefs.prior.odds[free])
     price = float(np.sum(rel_entr(found, prior) + rel_entr(1 - found, 1 - prior)))
     evidence = advantage(series, fit.track, fit.inflation) - price
-    if 0 < evidence < _BEYOND_DOUBT * series.nodes:
-        evidence = min(evidence, _over_separate_epidemics(series, fit) - price)
+    for start in (None, fit):  # from either start alone, the rival can stick far from its best
+        if 0 < evidence < _BEYOND_DOUBT * series.nodes:
+            evidence = min(evidence, _over_separate_epidemics(series, fit, start) - price)
     return Support(evidence, "" if evidence > 0 else _NO_BETTER)
 
 
-def _over_separate_epidemics(series: Series, fit: Fit) -> float:
+def _over_separate_epidemics(series: Series, fit: Fit, start: Fit | None) -> float:
     """Return the gain in log-likelihood over the same model with spread inside nodes only."""
     variant = Variant(fit.dynamics.sir, weighted=True, inside=True, delta_per_node=True)
-    separate, _ = fit_network(series, Allowed.only_inside(series.nodes), variant, NEVER, like=fit)
-    gain = (fit.score - separate.score) * fit.track.scored.sum() / fit.inflation
+    separate, _ = fit_network(series, Allowed.only_inside(series.nodes), variant, NEVER, like=start)
+    # Only better predictions show contact. The two fits may also extrapolate the noise differently
+    # to small counts, so the network's errors get the rival's variances too, and the reverse.
+    ours, theirs = fit.track, separate.track
+    network = log_likelihood(ours) + log_likelihood(replace(ours, variance=theirs.variance))
+    apart = log_likelihood(theirs) + log_likelihood(replace(theirs, variance=ours.variance))
+    gain = (network - apart) / 2 / fit.inflation
     return float(gain - _SEPARATE_MARGIN * series.nodes)

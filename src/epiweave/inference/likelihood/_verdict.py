@@ -4,9 +4,8 @@ from scipy import sparse
 
 from epiweave._types import Floats
 from epiweave.inference._estimate import Verdict
-from epiweave.inference.likelihood._answer import Answer
+from epiweave.inference.likelihood._answer import CONFIDENT, Answer
 
-_CONFIDENT = 0.9
 _LEAST_SHARPNESS = 0.25  # the probability that a true link gets, on average (a judgement)
 
 _MORE_DATA = "More outbreaks that start in different regions, or larger counts, would help."
@@ -15,6 +14,7 @@ _LOOSENED = (
     "vary and infection also spreads inside a region; the rates are averages. The options for "
     "directed links and a curing rate per node show them in full."
 )
+_AVERAGED = "Predictions come from a model with unequal links and curing; the rates are averages."
 _DIRECTED = "Links without a direction do not fit; directed links of unequal weight do."
 _HEDGED = "A link is therefore only as probable as it is when the model's errors are allowed for."
 _SEVERE = (
@@ -33,20 +33,21 @@ def judge(answer: Answer) -> tuple[Verdict, str]:
     model = ""
     if answer.widened:
         model = _LOOSENED if answer.best.variant.inside else _DIRECTED
+        model = _AVERAGED if misfit else model
     if answer.is_severe:
         return "unidentifiable", _joined(misfit, _SEVERE, model)
     misfit = misfit and _joined(misfit, _HEDGED)
     found = _between_nodes(answer)
-    confident = int((found >= _CONFIDENT).sum())
+    confident = int((found >= CONFIDENT).sum())
     if not confident or found @ found < _LEAST_SHARPNESS * found.sum():
         many = "Many different networks fit the data within their noise."
-        return "unidentifiable", _joined(many, _MORE_DATA, misfit)
-    doubtful = int(((found > 1 - _CONFIDENT) & (found < _CONFIDENT)).sum())
+        return "unidentifiable", _joined(many, _MORE_DATA, misfit, model)
+    doubtful = int(((found > 1 - CONFIDENT) & (found < CONFIDENT)).sum())
     count = (
-        f"Of about {found.sum():,.0f} links, {confident:,} have a probability of {_CONFIDENT} or "
+        f"Of about {found.sum():,.0f} links, {confident:,} have a probability of {CONFIDENT} or "
         f"more, and {doubtful:,} pairs remain in doubt."
     )
-    advice = _MORE_DATA if doubtful > (1 - _CONFIDENT) * confident and not misfit else ""
+    advice = _MORE_DATA if doubtful > (1 - CONFIDENT) * confident and not misfit else ""
     return "estimated", _joined(count, advice, misfit, model)
 
 
