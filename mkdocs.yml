@@ -57,6 +57,7 @@ nav:
       - outputs.md
       - saved-models.md
       - glossary.md
+      - bibliography.md
   - Methods:
       - method-clean.md
       - method-noisy.md
