@@ -1,6 +1,7 @@
 """The result of an allocation, beside the plans that need no model."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ class Plan:
             ends of a 90% interval of `averted`, and `share` the part of the burden that is
             averted. `plan_better` is the share of futures in which the plan averts more.
         """
-        burdens = {name: self._setting.burdens(shares) for name, shares in self._shares.items()}
+        burdens = self._burdens
         table = pd.DataFrame([self._outcome(burden) for burden in burdens.values()])
         better = [np.mean(burdens["plan"] < rival * (1 - _TIE)) for rival in burdens.values()]
         table["plan_better"] = np.array([np.nan, *better[1:]])
@@ -132,10 +133,14 @@ class Plan:
     def __repr__(self) -> str:
         share = self.compare()["share"]
         return (
-            f"<Plan: {self._budget.doses:,.10g} doses for {(self.protected > 0).sum():,} of "
+            f"<Plan: {self._budget.doses:,.0f} doses for {(self.protected > 0).sum():,} of "
             f"{len(self.protected):,} regions. In the model it averts {share['plan']:.1%} of the "
             f"{self.unit}, and pro rata {share['pro rata']:.1%}>"
         )
+
+    @cached_property
+    def _burdens(self) -> dict[str, Floats]:
+        return {name: self._setting.burdens(shares) for name, shares in self._shares.items()}
 
     def _amounts(self, doses: ArrayLike | None) -> Floats:
         budget = self._budget

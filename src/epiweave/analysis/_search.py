@@ -21,11 +21,12 @@ from epiweave.inference.predictors import Futures
 # benchmarks/decisions.py. Its part `optimum` shows what more starts would gain.
 _SCREENING_FUTURES = (8, 4, 200_000)
 _FINAL_FUTURES = (96, 16, 1_500_000)
-_RANDOM_STARTS = (6, 0, 100_000)
+_RANDOM_STARTS = (4, 0, 100_000)
 _EVALUATIONS = 60  # of each descent
-_TOLERANCE = 1e-4  # of what pro rata averts
+_TOLERANCE = 3e-4  # of what pro rata averts
+_FINALISTS = 2
 _ROUGH = 10  # times the tolerance, while starts are compared
-_BLENDS = (0.0, 0.25, 0.5, 1.0)  # weights of pro rata
+_BLENDS = (0.0, 0.3, 1.0)  # weights of pro rata
 
 
 def search(setting: Setting, budget: Budget) -> Optimum:
@@ -41,9 +42,10 @@ def search(setting: Setting, budget: Budget) -> Optimum:
     with progress("Planning", len(starts) + 1) as advance:
         found = []
         for start in starts:
-            found.append(minimise(few, budget, start, _ROUGH * tolerance, _EVALUATIONS).shares)
+            found.append(minimise(few, budget, start, _ROUGH * tolerance, _EVALUATIONS))
             advance(1)
-        start = min([pro_rata, *found], key=lambda shares: many(shares)[0])
+        finalists = [each.shares for each in sorted(found, key=lambda x: x.burden)[:_FINALISTS]]
+        start = min([pro_rata, *finalists], key=lambda shares: many(shares)[0])
         best = minimise(many, budget, start, tolerance, _EVALUATIONS)
     rivals = [best.shares + weight * (pro_rata - best.shares) for weight in _BLENDS]
     rivals.append(by_current_cases(setting, budget))

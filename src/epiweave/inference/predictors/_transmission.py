@@ -191,7 +191,7 @@ class _Growth:
         self.log_effective = np.log(effective * np.maximum(1 - imported, 0.3))
 
         concentration = self._means((self.shares**2).sum(axis=1))
-        variance = (1 / total + _DISPERSION * concentration) / width
+        variance = (1 / total + _DISPERSION * concentration + _jitter(cases.sum(axis=1))) / width
         slope = np.diff(np.eye(self._blocks), axis=0) * past.generation / width
         self.errors = (slope * variance) @ slope.T
 
@@ -203,6 +203,15 @@ class _Growth:
     def _means(self, values: Floats) -> Floats:
         last = values[..., values.shape[-1] - self._blocks * self._width :]
         return np.asarray(last.reshape(*values.shape[:-1], self._blocks, -1).mean(axis=-1))
+
+
+def _jitter(total: Floats) -> float:
+    """Return the relative variance of reporting that all regions share, from third differences."""
+    if len(total) < 4:
+        return 0.0
+    counts = np.minimum(total[1:-2], total[2:-1])
+    excess = np.diff(np.log(total), 3) ** 2 / 20 - 1 / counts  # 20 = 1 + 9 + 9 + 1
+    return max(float(np.average(excess, weights=np.sqrt(counts))), 0.0)
 
 
 class _Process:
