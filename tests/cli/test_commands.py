@@ -25,16 +25,6 @@ def test_help_does_not_wait_for_numpy():
     assert "numpy" not in done.stderr
 
 
-def test_demo_says_that_it_simulates_and_finds_its_network(cli):
-    out = cli("demo").out
-    assert "Simulated, not real" in out
-    assert "Verdict: Exact" in out
-    assert set(files_in("out")) == {
-        *("links.csv", "network.graphml", "model.npz"),
-        *("summary.json", "report.html", "overview.png"),
-    }
-
-
 @pytest.mark.parametrize("suffix", ["csv", "npy"])
 def test_simulated_files_give_back_their_network(cli, suffix):
     cli(

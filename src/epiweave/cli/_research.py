@@ -5,24 +5,31 @@ from typing import Annotated
 
 from typer import Option
 
-import epiweave as ew
 from epiweave._errors import require_choice
 from epiweave.cli import _terminal
 from epiweave.cli._options import NoReport, Out, Seed
 
+_DEMO_FILES = ("report.html", "overview.png", "regions.csv", "forecast.csv", "plan.csv", "true-*")
 
-def demo(out: Out = Path("out"), seed: Seed = 0, no_report: NoReport = False) -> None:
-    """Simulate an outbreak, hide its network, find it again and predict what follows."""
-    from epiweave.evaluation import run_trial
-    from epiweave.output import demo_facts, write_fit
 
-    with _terminal.results_in(out) as folder:
-        run = ew.simulate(ew.model.watts_strogatz(100, 8, seed=seed), seed=seed)
-        trial = run_trial(run, "auto", seen=1500)
-        preface = demo_facts(trial)
-        facts = write_fit(
-            trial.fit, trial.seen, folder, report=not no_report, preface=preface, truth=trial.future
-        )
+def demo(
+    out: Out = Path("out"),
+    paper: Annotated[
+        bool,
+        Option("--paper", help="Instead recover a network exactly, from one noiseless outbreak."),
+    ] = False,
+    seed: Seed = 0,
+    no_report: NoReport = False,
+) -> None:
+    """Simulate seasons of flu, then find the network, growth, a forecast and a plan."""
+    from epiweave import evaluation, output
+
+    with _terminal.results_in(out, related=_DEMO_FILES) as folder:
+        if paper:
+            trial = evaluation.run_paper_demo(seed)
+            facts = output.write_paper_demo(trial, folder, report=not no_report)
+        else:
+            facts = output.write_demo(evaluation.run_demo(seed), folder, report=not no_report)
         _terminal.facts(facts)
 
 

@@ -1,5 +1,6 @@
 from ._backtest import backtest
 from ._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
+from ._demo import Demo, run_demo, run_paper_demo
 from ._experiments import ACCURATE, Study, experiments, growth_exponent, samples_needed
 from ._spot_check import spot_check
 from ._trial import Trial, run_trial
@@ -10,11 +11,14 @@ __all__ = [
     "MODEL",
     "WITHOUT_LINKS",
     "Backtest",
+    "Demo",
     "Study",
     "Trial",
     "backtest",
     "experiments",
     "growth_exponent",
+    "run_demo",
+    "run_paper_demo",
     "run_trial",
     "samples_needed",
     "spot_check",

@@ -1,7 +1,7 @@
 """One experiment in the paper's setting: simulate, reconstruct, and compare with the truth."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -33,18 +33,19 @@ def random_graph(family: Family, density: int, nodes: int = 100, seed: int = 0) 
     return generate(nodes, density, seed=seed)
 
 
+def without_truth(run: Simulation, source: str, seen: int | None = None) -> Observations:
+    """Return only what an observer would have: the first `seen` samples of each outbreak."""
+    observed = {field.name: getattr(run, field.name) for field in fields(Observations)}
+    outbreaks = tuple(
+        replace(outbreak, values=outbreak.values[:seen], times=outbreak.times[:seen])
+        for outbreak in run.outbreaks
+    )
+    return replace(Observations(**observed), outbreaks=outbreaks, source=source)
+
+
 def run_trial(run: Simulation, method: Method, seen: int | None = None) -> Trial:
     """Reconstruct from the first `seen` samples of each outbreak, and predict the others."""
-    known = Observations(
-        outbreaks=tuple(
-            replace(outbreak, values=outbreak.values[:seen], times=outbreak.times[:seen])
-            for outbreak in run.outbreaks
-        ),
-        nodes=run.nodes,
-        unit=run.unit,
-        kind=run.kind,
-        source="a simulated outbreak",
-    )
+    known = without_truth(run, "a simulated outbreak", seen)
     start = time.perf_counter()
     fit = reconstruct(known, method=method)
     seconds = time.perf_counter() - start

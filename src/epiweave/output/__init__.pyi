@@ -1,3 +1,4 @@
+from ._demo import write_demo, write_paper_demo
 from ._exports import write_csv
 from ._fit_plots import prediction, reproduction, singular_values, steady_state
 from ._forecast_plots import accuracy, fan, transmission
@@ -5,13 +6,12 @@ from ._link_plots import network, region_map
 from ._reproduction import write_experiments
 from ._results import write_backtest, write_fit, write_forecast
 from ._simulation import write_simulation
-from ._summaries import demo_facts, score_table
+from ._summaries import score_table
 from ._text import Table, number, printable, some_of
 
 __all__ = [
     "Table",
     "accuracy",
-    "demo_facts",
     "fan",
     "network",
     "number",
@@ -26,8 +26,10 @@ __all__ = [
     "transmission",
     "write_backtest",
     "write_csv",
+    "write_demo",
     "write_experiments",
     "write_fit",
     "write_forecast",
+    "write_paper_demo",
     "write_simulation",
 ]

@@ -1,6 +1,6 @@
 """Each result in plain words for people, and as summary.json for programs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from epiweave.model import next_generation, spectral_radius
 from epiweave.output._case_results import ReproductionNumbers, is_of_cases
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
 from epiweave.output._text import Table, number, percent, time_labels, when
-
-if TYPE_CHECKING:
-    from epiweave.evaluation import Trial
 
 Facts = list[tuple[str, str]]
 
@@ -185,19 +182,3 @@ def score_table(caption: str, scores: pd.DataFrame, keys: list[str]) -> Table:
         for row in scores.to_dict("records")
     ]
     return Table(caption, header, rows, text_columns=len(keys))
-
-
-def demo_facts(trial: "Trial") -> Facts:
-    """Say that the outbreak is simulated, and how the fit compares with its truth."""
-    errors = trial.errors
-    data = (
-        f"Simulated, not real: one noiseless outbreak on a hidden network. The fit saw the first "
-        f"{len(trial.seen.outbreaks[-1].times):,} samples."
-    )
-    comparison = (
-        f"{errors['link_error']:.1%} of the links are wrong. The relative error is "
-        f"{errors['beta_error']:.1g} for the infection rate, {errors['delta_error']:.1g} for the "
-        f"curing rate and {errors['prediction_error']:.1g} for the next {len(trial.future):,} "
-        "samples."
-    )
-    return [("Data", data), ("Against the truth", comparison)]
