@@ -1,20 +1,23 @@
 """Time and memory of `ew.read` on large files, and its overhead on arrays.
 
-python benchmarks/reading.py [files] [arrays]
+python benchmarks/reading.py [files] [growth] [far-cells] [arrays]
 """
 
 import tempfile
 import time
 import timeit
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 from _common import isolated, print_table, run_parts, timed
 
 import epiweave as ew
 
 DAYS = 1000
+OPEN_DOCUMENT = "urn:oasis:names:tc:opendocument:xmlns:"
 
 
 def table(regions):
@@ -66,6 +69,91 @@ def file_rows(folder):
             }
 
 
+def measure_growth(path, options):
+    """Return the CPU seconds and the GiB that a file adds to a process with the reader loaded."""
+    ew.read(path.with_stem("tiny"), **options)
+    before = int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 2**20
+    start = time.process_time()
+    total = ew.read(path, **options).outbreaks[0].values.sum()
+    return time.process_time() - start, before, total
+
+
+def write_rows(count, form, path):
+    """Write about `count` rows, and return the number of cases in them."""
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2020-01-01", periods=min(count // 10, DAYS)).strftime("%Y-%m-%d")
+    codes = [f"{k:05}" for k in range(count // len(days))]
+    rows = pd.MultiIndex.from_product([days, codes], names=["date", "location"]).to_frame(False)
+    if form == "line list":
+        cases = rows.sample(frac=1, replace=True, random_state=0)
+        cases.assign(age=rng.integers(0, 99, len(rows))).to_csv(path, index=False)
+        return len(rows)
+    rows["value"] = rng.poisson(50, len(rows))
+    {
+        "CSV": lambda: rows.to_csv(path, index=False),
+        "JSON": lambda: rows.astype(str).to_json(path, orient="records"),
+        "Parquet": lambda: rows.to_parquet(path),
+        "xlsx": lambda: rows.to_excel(path, index=False),
+    }[form]()
+    return rows["value"].sum()
+
+
+def growth_rows(folder):
+    sizes = {"CSV": 2e5, "line list": 2e5, "JSON": 1e5, "Parquet": 2e5, "xlsx": 2e4}
+    for form, size in sizes.items():
+        path, options = folder / "cases.xlsx", {"count_rows": form == "line list"}
+        write_rows(100, form, path.with_stem("tiny"))
+        costs, equal = [], True
+        for count in (int(size), int(10 * size)):
+            cases = write_rows(count, form, path)
+            (cpu, before, total), peak = isolated(measure_growth, path, options)
+            costs.append((cpu, peak - before))
+            equal &= total == cases
+        ratios = np.divide(costs[1], costs[0])
+        yield {
+            "format": form,
+            "rows": f"{count:,}",
+            "CPU seconds": round(costs[1][0], 2),
+            "added GiB": round(costs[1][1], 2),
+            "time, to a tenth of the rows": round(ratios[0], 1),
+            "memory, to a tenth": round(ratios[1], 1),
+            "equal": equal,
+        }
+
+
+def write_with_far_cell(counts, path):
+    """Write a small table, and one cell that makes the sheet 49 million cells large."""
+    rows = [["date", *counts], *([str(day.date()), *row] for day, *row in counts.itertuples())]
+    if path.suffix == ".xlsx":
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.active.cell(49_000, 1000, "x")
+        return book.save(path)
+    cell = '<t:table-cell o:string-value="{}"/>'.format
+    body = "".join(f"<t:table-row>{''.join(map(cell, row))}</t:table-row>" for row in rows)
+    gap = '<t:table-cell t:number-columns-repeated="999"/>'
+    body += f'<t:table-row t:number-rows-repeated="48000">{gap}</t:table-row>'
+    body += f"<t:table-row>{gap}{cell('x')}</t:table-row>"
+    names = f'xmlns:o="{OPEN_DOCUMENT}office:1.0" xmlns:t="{OPEN_DOCUMENT}table:1.0"'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("content.xml", f"<o:body {names}><t:table>{body}</t:table></o:body>")
+    return None
+
+
+def far_cell_rows(folder):
+    counts = table(20)
+    for path in (folder / "cases.xlsx", folder / "cases.ods"):
+        write_with_far_cell(counts, path)
+        (_, cpu, values), peak = isolated(measure, path)
+        yield {
+            "format": path.suffix[1:],
+            "CPU seconds": round(cpu, 2),
+            "peak GiB": round(peak, 2),
+            "equal": np.array_equal(values, counts),
+        }
+
+
 def array_rows(folder):
     values = np.random.default_rng(0).random((7000, 200))
     for name, data in {"array": values, "DataFrame": pd.DataFrame(values)}.items():
@@ -79,15 +167,26 @@ def array_rows(folder):
     yield {"source": source, "milliseconds": round(1e3 * seconds), "peak GiB": round(peak, 2)}
 
 
-def files():
+def print_rows(rows_in):
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(list(file_rows(Path(scratch))))
+        print_table(list(rows_in(Path(scratch))))
+
+
+def files():
+    print_rows(file_rows)
+
+
+def growth():
+    print_rows(growth_rows)
+
+
+def far_cells():
+    print_rows(far_cell_rows)
 
 
 def arrays():
-    with tempfile.TemporaryDirectory() as scratch:
-        print_table(list(array_rows(Path(scratch))))
+    print_rows(array_rows)
 
 
 if __name__ == "__main__":
-    run_parts(files, arrays)
+    run_parts(files, growth, far_cells, arrays)

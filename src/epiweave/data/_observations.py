@@ -71,6 +71,8 @@ class Observations:
 
     Attributes
     ----------
+    outbreaks : tuple of Outbreak
+        Each with `values` of shape (times, nodes), `times`, and the source's `totals` by label.
     nodes : tuple
         Labels, in the order of the columns. A total over the nodes is not among them.
     step : Step
@@ -92,6 +94,12 @@ class Observations:
         Samples in a year, where the dates or the user tell.
     notes : tuple of str
         Every guess and repair that was made in reading.
+
+    Examples
+    --------
+    >>> from epiweave import read
+    >>> read(pd.DataFrame({"North": [3, 5, 8], "South": [2, 4, 3]}))
+    <Observations: 2 nodes, 3 samples 1 step apart, 1 outbreak, unit unknown>
     """
 
     outbreaks: tuple[Outbreak, ...]

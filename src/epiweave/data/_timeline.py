@@ -40,7 +40,8 @@ class Step:
             usual = self.size if self.unit == "step" else 1
             regular = len(times) > 1 and times.dtype.kind != "f"
             gap = times[-1] - times[-2] if regular else usual
-            return pd.Index(times[-1] + gap * ahead, name="time")
+            numbers: pd.Index = pd.Index(times[-1] + gap * ahead, name="time")
+            return numbers
         last = times[-1:].to_numpy().astype("datetime64[us]")
         if self.unit == "month":
             day = LAST_DAY if times.is_month_end.all() else times.day.max()

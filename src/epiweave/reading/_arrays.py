@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from epiweave._errors import InputError
 from epiweave._types import Floats
@@ -54,8 +53,9 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
         step, times = step or Step(index.step), index.rename("time")
     else:
         dated = isinstance(index, pd.DatetimeIndex)
+        local = index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
         try:
-            axis = lay_out((index.tz_localize(None) if dated else index).to_numpy(), step, notes)
+            axis = lay_out(local.to_numpy(), step, notes)
         except BadTime as error:
             raise explain(error, error.position + 1, index[error.position]) from None
         require_size(len(axis), values.shape[1])
@@ -77,7 +77,7 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
 def _as_floats(source: Any) -> Floats:
     expected = "Expected a time x node array or DataFrame, a path, Observations or a list of them"
     try:
-        values = source.toarray() if sparse.issparse(source) else source
+        values = source.toarray() if hasattr(source, "toarray") else source  # a sparse array
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(values.astype(float), np.nan)
         values = values if isinstance(values, np.memmap) else np.asarray(values)

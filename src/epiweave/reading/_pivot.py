@@ -86,7 +86,7 @@ def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
             ) from None
         return Times(values, np.arange(len(texts)), texts, None)
     steps = pd.Series(table.rows).groupby(table.groups(*roles.outbreak)).cumcount().to_numpy()
-    return Times(np.arange(steps.max() + 1), steps, [], None)
+    return Times(np.arange(steps.max() + 1), steps.astype(np.intp), [], None)
 
 
 def _samples(

@@ -226,8 +226,10 @@ def _gridded(source: Any, options: Options) -> Observations:
         source = as_pandas(source)
         if is_file(source) and is_npy(source):
             observations = from_array(open_npy(source), options)
-        elif is_file(source) or isinstance(source, pd.DataFrame):
-            clean = None if is_file(source) else from_clean_frame(source, options, notes)
+        elif is_file(source):
+            observations = _parsed(source, options, notes)
+        elif isinstance(source, pd.DataFrame):
+            clean = from_clean_frame(source, options, notes)
             observations = clean or _parsed(source, options, notes)
         else:
             observations = from_array(source, options)

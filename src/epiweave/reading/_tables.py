@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, counted
@@ -98,7 +99,7 @@ def _all_regions(
         return []
     table = table.where(strata)
     timed = table.codes[:, roles.time].all(axis=1)
-    table = table.keep(table.codes[:, roles.node].any(axis=1) & timed)
+    table = table.keep(np.asarray(table.codes[:, roles.node].any(axis=1) & timed))
     try:
         for name in versions:
             table = _latest(table, roles, table.condition(name)[0], SilentNotes())

@@ -21,6 +21,7 @@ _NOT_TABLES = {
     rb"version https://git-lfs": "a Git LFS pointer",
 }
 _UNSPLIT = re.compile(r'[\t;|"]|,(?! \D)|\d +\d')
+# The sizes and thresholds are judgements.
 _SAMPLE_LINES = 120
 _SAMPLE_CHARACTERS = 2000  # of each line
 _SAMPLE_CELLS = 12  # of each line

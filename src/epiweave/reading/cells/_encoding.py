@@ -123,7 +123,7 @@ def _code_page(words: list[bytes]) -> str:
     pages = _fitting(sample, _OTHER_PAGES)
     # Any byte decodes to a half-width kana in cp932, but hardly any real name has one.
     pages = [page for page in pages if not re.search("[\uff61-\uff9f]", sample.decode(page))]
-    plausible = [latin] if _oddness(sample.decode(latin)) <= 2 * len(words) or not pages else []
+    plausible = [latin] if _oddness(sample.decode(latin)) <= len(words) or not pages else []
     best = from_bytes(sample, cp_isolation=pages + plausible).best()
     return best.encoding if best else latin
 

@@ -11,6 +11,7 @@ from epiweave.reading.cells._date_numbers import is_serial, looks_packed
 from epiweave.reading.cells._spelling import Content
 from epiweave.reading.cells._table import prevailing
 
+# The sizes and thresholds are judgements.
 _HEAD_ROWS = 200
 _HEAD_CELLS = 2_000_000
 _LEAST_HEAD_ROWS = 20

@@ -16,6 +16,7 @@ from epiweave.reading.cells._cells import Cells, Texts, encode, from_lists, join
 from epiweave.reading.cells._framing import NO_ROWS, find_table
 from epiweave.reading.cells._table import Table
 
+# The sizes and thresholds are judgements.
 _DEEPEST = 4  # wrapping keys, as in result.records
 _SIDE_SHARE = 0.25  # a list with fewer digits than this, beside the fullest, only explains it
 _SAMPLE_ROWS = 20

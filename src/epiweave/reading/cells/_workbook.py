@@ -1,4 +1,4 @@
-"""The cells of a spreadsheet: the sheet with the data, without strays, and with merges undone."""
+"""The cells of a spreadsheet: the sheet with the data, less far cells, with merges undone."""
 
 from dataclasses import replace
 
@@ -33,7 +33,7 @@ def split_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Cel
     name = _with_data(sheets)
     if others := [other for other in sheets if other != name]:
         notes.append(f"Read sheet {name!r}, not {listing(others)}; --sheet chooses another.")
-    chosen = _without_strays(sheets[name], notes)
+    chosen = _without_far_cells(sheets[name], notes)
     vocabulary, filled = encode([pa.array(chosen.texts, pa.large_string())])
     rows, down = np.unique(chosen.rows, return_inverse=True)
     columns, across = np.unique(chosen.columns, return_inverse=True)
@@ -71,16 +71,14 @@ def _with_data(sheets: dict[str, Sheet]) -> str:
     return names[0]
 
 
-def _without_strays(sheet: Sheet, notes: Notes) -> Sheet:
-    strays = _far(sheet.rows) | _far(sheet.columns)
-    if not strays.any():
+def _without_far_cells(sheet: Sheet, notes: Notes) -> Sheet:
+    far = _far(sheet.rows) | _far(sheet.columns)
+    if not far.any():
         return sheet
-    shown = (f"{sheet.texts[k][:40]} in row {sheet.rows[k] + 1}" for k in np.flatnonzero(strays))
-    notes.append(
-        f"Skipped {counted(int(strays.sum()), 'cell')} far from the table: {listing(shown)}."
-    )
-    texts = [text for text, stray in zip(sheet.texts, strays.tolist(), strict=True) if not stray]
-    return replace(sheet, rows=sheet.rows[~strays], columns=sheet.columns[~strays], texts=texts)
+    shown = (f"{sheet.texts[k][:40]} in row {sheet.rows[k] + 1}" for k in np.flatnonzero(far))
+    notes.append(f"Skipped {counted(int(far.sum()), 'cell')} far from the table: {listing(shown)}.")
+    texts = [text for text, is_far in zip(sheet.texts, far.tolist(), strict=True) if not is_far]
+    return replace(sheet, rows=sheet.rows[~far], columns=sheet.columns[~far], texts=texts)
 
 
 def _far(lines: Ints) -> Bools:
@@ -105,7 +103,7 @@ def _fill_merged(
     spans = [(top, bottom, left) for (top, left), (bottom, _) in merged if bottom > top]
     if not spans or not codes.size:
         return
-    tops, bottoms, lefts = np.array(spans).T
+    tops, bottoms, lefts = map(np.array, zip(*spans, strict=True))
     starts, ends = np.searchsorted(rows, tops), np.searchsorted(rows, bottoms, side="right")
     across = np.searchsorted(columns, lefts)
     real = np.isin(tops, rows) & np.isin(lefts, columns) & (ends > starts + 1)

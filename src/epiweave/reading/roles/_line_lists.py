@@ -39,7 +39,8 @@ def roles_of_cases(
 ) -> tuple[Table, Roles]:
     """Return the cases that have a time, and the roles. `values` weighs the rows, if given."""
     time = _time(table, options, notes)
-    if not (timed := (table.contents[:, time] > Content.MISSING).all(axis=1)).all():
+    timed = np.asarray((table.contents[:, time] > Content.MISSING).all(axis=1))
+    if not timed.all():
         if not timed.any():
             raise InputError(f"The column of times, {table.titles(time)}, is empty. See --time.")
         notes.warn(

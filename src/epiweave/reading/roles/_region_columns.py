@@ -117,9 +117,9 @@ def _label_rank(table: Table, column: int) -> tuple[int, bool, bool, bool, float
     placed = is_placed(table, column)
     # Of two columns of bare numbers, the longer are the codes and the shorter the counts.
     bare = is_numeric(table, column) and not (coded or placed)
-    doubtful = bare and len(set(map(len, labels))) > 1  # perhaps a population
+    population_like = bare and len(set(map(len, labels))) > 1
     length = _length(table, column) * (-1 if bare else 1)
-    return len(labels), doubtful, not (coded or placed), not coded, length, name
+    return len(labels), population_like, not (coded or placed), not coded, length, name
 
 
 def _has_code_digits(table: Table, column: int) -> bool:

@@ -42,6 +42,8 @@ def read_graph(source: Any, *, directed: bool = False) -> tuple[tuple[Hashable, 
     list of links, a matrix or GraphML. A listed link goes both ways, unless `directed` is set or
     some pair is listed in both directions with different weights.
 
+    Examples
+    --------
     >>> labels, links = read_graph([("b", "a")], directed=True)
     >>> labels, links.toarray().tolist()
     (('b', 'a'), [[0.0, 0.0], [1.0, 0.0]])

@@ -33,7 +33,7 @@ class Revisions:
         return pd.DatetimeIndex(np.unique(self._published).astype("datetime64[us]"))
 
     @property
-    def samples(self) -> "pd.Series[int]":
+    def samples(self) -> pd.Series:
         """For each of the `days`, how many samples had some value by then."""
         like = self._like
         rows = self._slots // (len(like.nodes) + len(like.outbreaks[0].totals))

@@ -89,13 +89,14 @@ def _new_cases(run: Outbreak, notes: Notes) -> Outbreak:
     totals = np.column_stack([np.asarray(run.values, float), *run.totals.values()])
     if (dips := _dips(totals)).any():
         totals[dips] = np.nan
+        first = show_time(run.times[int(dips.any(axis=1).argmax())])
         notes.append(
             f"Took {counted(int(dips.sum()), 'cumulative value')} as unreported, since the total "
-            f"collapsed and was back at once, first at {show_time(run.times[dips.any(axis=1)][0])}."
+            f"collapsed and was back at once, first at {first}."
         )
     restarts = _restarts(totals, run.times)
     if restarts.any():
-        times = listing(map(show_time, run.times[restarts.any(axis=1)]))
+        times = listing(map(show_time, run.times[np.flatnonzero(restarts.any(axis=1))]))
         notes.append(f"The cumulative values start again from zero at {times}.")
     new = _shared(_rises(totals, restarts), totals)[1:]
     backfilled = (np.isnan(totals[1:]) & ~np.isnan(new))[:, :nodes]

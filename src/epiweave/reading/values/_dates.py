@@ -22,9 +22,9 @@ from epiweave.reading.values._grid import BadTime, regularity
 _Reading = Callable[[Written], date]
 _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
-_UNIX_SECONDS = (6e8, 4e9)
+_UNIX_SECONDS = (6e8, 4e9)  # from 1989 to 2096
 _DOTTED = re.compile(r"\d{4}\.\d\d|\d\d?\.\d{4}")
-_CLEARLY_MORE_REGULAR = 1.5
+_CLEARLY_MORE_REGULAR = 1.5  # times: a judgement
 
 
 def read_times(texts: list[str], name: str, options: Options, notes: Notes) -> np.ndarray:

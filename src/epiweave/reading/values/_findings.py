@@ -75,7 +75,7 @@ def _note_weekdays(observations: Observations, notes: Notes) -> None:
     if observations.step != Step(1, "day") or len(run.times) < 7 * (_LEAST_WEEKS + 1):
         return
     weekdays = pd.DatetimeIndex(run.times).day_name()
-    total = pd.Series(np.nansum(run.values, axis=1)).where(~np.isnan(run.values).all(axis=1))
+    total = pd.DataFrame(run.values).sum(axis=1, min_count=1)
     shares = (total / total.rolling(7, center=True).mean()).groupby(weekdays)
     low, high = shares.quantile(0.75).dropna(), shares.quantile(0.25).dropna()
     usual = shares.median()

@@ -216,7 +216,7 @@ def _fit(ticks: Ints, stride: int | None, slack: int = 0, far: int = 0) -> tuple
         return int(distinct[0]), stride or 1, np.zeros(len(ticks), np.intp)
     gaps = np.diff(distinct)
     usual = stride or _commonest(gaps)
-    _refuse_stray(ticks, distinct, usual, far)
+    _refuse_outlier(ticks, distinct, usual, far)
     phase = _commonest(distinct % usual)
     nearest = (distinct - phase + usual // 2) // usual
     off = np.abs(distinct - phase - nearest * usual)
@@ -234,7 +234,7 @@ def _fit(ticks: Ints, stride: int | None, slack: int = 0, far: int = 0) -> tuple
     return int(phase + places.min() * usual), usual, places - places.min()
 
 
-def _refuse_stray(ticks: Ints, distinct: Ints, stride: int, far: int) -> None:
+def _refuse_outlier(ticks: Ints, distinct: Ints, stride: int, far: int) -> None:
     """Refuse a few times that lie far from all the others, as a mistyped year does."""
     gaps = np.diff(distinct)
     cut = int(gaps.argmax()) + 1

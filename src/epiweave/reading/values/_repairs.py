@@ -38,7 +38,7 @@ def first_cell(observations: Observations, flags: Callable[[Floats], Bools]) -> 
         count += int(flagged.sum())
         if count and not first:
             row, column = np.unravel_index(flagged.argmax(), flagged.shape)
-            node, time = observations.nodes[column], show_time(run.times[row])
+            node, time = observations.nodes[column], show_time(run.times[int(row)])
             first = f"{run.values[row, column]:.10g} in {node!r} at {time}"
     return count, first
 

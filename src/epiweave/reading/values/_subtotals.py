@@ -71,7 +71,7 @@ def _fitted(values: Floats) -> Iterator[tuple[int, Ints]]:
     changes = np.diff(values, axis=0, prepend=0)  # far less alike than levels or running totals
     # The diagonal of R is what the columns before leave unexplained of each column.
     unexplained = np.zeros(len(order))
-    unexplained[: len(changes)] = np.abs(np.linalg.qr(changes, mode="r").diagonal())
+    unexplained[: len(changes)] = np.abs(np.diagonal(np.linalg.qr(changes, mode="r")))
     suspects = np.flatnonzero(unexplained <= _TOLERANCE * np.linalg.norm(changes, axis=0))
     pool = np.ones(len(order), bool)
     for column in suspects[-_MOST_CANDIDATES:]:
