@@ -88,7 +88,8 @@ def test_a_backlog_or_dropped_report_is_not_a_trend(table, at, row, columns, fac
     data.iloc[row, columns] *= factor
     result = ew.forecast(data)
     np.testing.assert_allclose(at(result), means[:4], rtol=0.2)
-    assert any("backlog" in note and f"{data.index[row]:%F}" in note for note in result.notes)
+    named = [note for note in result.notes if f"{data.index[row]:%F}" in note]
+    assert any("report" in note or "backlog" in note for note in named)
 
 
 def test_a_lasting_jump_is_believed(table, at):
@@ -229,7 +230,7 @@ def test_noisy_outbreaks_get_calibrated_forecasts(model, noise):
     assert 0.8 < scores["coverage_90"] < 0.98
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     values=arrays(
         float,

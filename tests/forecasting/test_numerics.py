@@ -8,21 +8,21 @@ from sklearn.linear_model import Ridge
 from epiweave.forecasting._baseline import random_walk
 from epiweave.forecasting._distribution import LEVELS
 from epiweave.forecasting._fit import History
-from epiweave.forecasting._growth import held_out_ridge
-from epiweave.forecasting._links import Links
+from epiweave.forecasting._quantiles import quantile_table
 from epiweave.forecasting._series import smooth
-from epiweave.forecasting._spread import quantile_table
+from epiweave.forecasting.members._growth import expanding_ridge
+from epiweave.forecasting.members._links import Links
 
 
-@pytest.mark.parametrize("row", [0, 17, 39])
-def test_held_out_ridge_equals_a_refit_without_the_nearby_rows(row):
+@pytest.mark.parametrize("row", [2, 17, 39])
+def test_expanding_ridge_equals_a_refit_on_the_earlier_rows(row):
     rng = np.random.default_rng(0)
     design, weights = rng.normal(size=(40, 3)), rng.random(40)
     target = design @ [1, -2, 0] + rng.normal(size=40)
-    target[-2:] = np.nan
-    kept = np.isfinite(target) & ((np.abs(np.arange(40) - row) > 5) | np.isnan(target[row]))
+    target[[5, -2, -1]] = np.nan
+    kept = np.isfinite(target) & (np.arange(40) <= row - 2)
     refit = Ridge(2.0, fit_intercept=False).fit(design[kept], target[kept], weights[kept])
-    predictions = held_out_ridge(design, target, weights, np.full(3, 2.0), held_out=5)
+    predictions = expanding_ridge(design, target, weights, np.full(3, 2.0), delay=2)
     assert predictions[row] == pytest.approx(refit.predict(design)[row])
 
 
@@ -30,7 +30,7 @@ def test_the_smoother_solves_its_dense_equations():
     series = np.random.default_rng(0).normal(size=12)
     differences = np.diff(np.eye(12), 3, axis=0)
     dense = np.linalg.solve(np.eye(12) + 7 * differences.T @ differences, series)
-    np.testing.assert_allclose(smooth(series, 7), dense)
+    np.testing.assert_allclose(smooth(series, 7)[0], dense)
 
 
 @pytest.mark.parametrize("mean", [2.0, 50.0, 1e5])

@@ -12,7 +12,11 @@ from epiweave.inference import DEFAULT_LEVELS
 _TAIL = (0.0005, 0.002, 0.005)
 LEVELS = np.array([*_TAIL, *DEFAULT_LEVELS, *(1 - level for level in reversed(_TAIL))])
 _SCORES = ndtri(LEVELS)
+# Of the correlation between a path's errors, each period. Together with the two powers in `draws`,
+# it matches the correlations of past errors on the weekly data of benchmarks/forecast.py.
+_MEMORY = 0.98
 _PATHS_FOR_SUMS = 2000  # the 1% quantile then rests on 20 of them
+_SUMS_KEPT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,8 @@ class Distribution:
 
     table: Floats  # level x horizon x node
     common: Floats  # horizon x node: the share of the variance that all nodes have in common
-    persistence: Floats  # horizon x node: how a node's own error correlates with the one before
+    lasting: Floats  # likewise, the share that is a node's own and persists; the rest is noise
+    period: int = 1  # steps in a week of days, otherwise 1
     whole: bool = False  # counts of people
     _sums: dict[tuple[bytes, int], Floats] = field(default_factory=dict, init=False)
 
@@ -59,18 +64,21 @@ class Distribution:
             count = 1 if self.is_certain else _PATHS_FOR_SUMS
             draws = self.draws(count, np.random.default_rng(seed))
             sums = np.stack([values @ weights for values in draws], axis=1)
-            self._sums.clear()
+            if len(self._sums) >= _SUMS_KEPT:
+                self._sums.clear()
             self._sums[key] = sums
         return sums
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield the count x node draws of each horizon in turn."""
         shared, own = np.zeros((count, 1)), np.zeros((count, self.common.shape[1]))
-        for k, common in enumerate(self.common):
+        for k, (common, lasting) in enumerate(zip(self.common, self.lasting, strict=True)):
             # An error in the growth rate persists, so the common error is smoother than a walk.
-            shared = _renew(shared, (k / (k + 1)) ** 0.25, rng)
-            own = _renew(own, self.persistence[k] if k else 0.0, rng)
-            yield self._at(np.sqrt(common) * shared + np.sqrt(1 - common) * own, k)
+            fading = _MEMORY ** (1 / self.period)
+            shared = _autoregress(shared, fading * (k / (k + 1)) ** 0.25, rng)
+            own = _autoregress(own, fading * (k / (k + 1)) ** 0.5, rng)
+            noise = np.sqrt((1 - common - lasting).clip(0)) * rng.standard_normal(own.shape)
+            yield self._at(np.sqrt(common) * shared + np.sqrt(lasting) * own + noise, k)
 
     def chance_above(self, values: Floats) -> Floats:
         """Return each node's probability of exceeding its value at the last horizon."""
@@ -92,6 +100,6 @@ class Distribution:
         return np.rint(values) if self.whole else values
 
 
-def _renew(scores: Floats, memory: float | Floats, rng: np.random.Generator) -> Floats:
+def _autoregress(scores: Floats, memory: float, rng: np.random.Generator) -> Floats:
     """Take one autoregressive step that keeps the scores standard normal."""
     return memory * scores + np.sqrt(1 - memory**2) * rng.standard_normal(scores.shape)

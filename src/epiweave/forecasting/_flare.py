@@ -1,12 +1,18 @@
-"""A node that takes off alone, which weights pooled over all nodes would pull back."""
+"""A node that takes off alone, which members pooled over all nodes would pull back.
+
+Where a node has exceeded its forecast of one step several times in a row, the smallest of those
+excesses is taken for a growth rate of its own, and carried forward with damping.
+"""
 
 import numpy as np
 from scipy.special import expit
 
 from epiweave._types import Floats
-from epiweave.forecasting._series import MAD
-from epiweave.forecasting._sharing import Sharing
+from epiweave.forecasting._panel import Panel
+from epiweave.forecasting._series import MAD, reach
+from epiweave.forecasting._spread import Spread
 
+# Judgements, checked on the lone outbreaks of benchmarks/forecast.py.
 _RUN = 3  # blocks of samples in a row that must each exceed their expectation
 _DAILY_BLOCK = 3  # samples; otherwise a block is one sample
 _SCORE = 1.8  # usual deviations, in the weakest block, at which a flare is as likely as not
@@ -15,33 +21,27 @@ _LEAST_DEVIATION = 0.5  # of the fitted one
 _RELIABLE_COUNT = 20.0  # below it, a run of high counts is mostly one cluster of cases
 _LARGEST_RATE = 0.5  # of the log count, a step
 _DAMPING = 0.85  # a period
-_DOUBT = 0.6  # the deviation of the extrapolated excess, over that excess
+_RELATIVE_ERROR = 0.6  # of the extrapolated excess
 
 
-def flares(sharing: Sharing, variances: Floats, pace: int, last: int) -> tuple[Floats, Floats]:
-    """Return what to add to each log median, and to its variance, for steps 0 to `last`.
-
-    `sharing` and its `variances` are those of one step ahead. One high value is no flare: it
-    takes a run, each part of which is too high for that node.
-    """
-    block, nodes = 1 if pace == 1 else _DAILY_BLOCK, len(sharing.shares)
-    if len(sharing.origins) < 2 * _RUN * block:
-        return np.zeros((last + 1, nodes)), np.zeros((last + 1, nodes))
-    expected = sharing.expected + 0.5
-    excess = np.log((sharing.observed + 0.5) / expected) * sharing.seen
+def flares(panel: Panel, expected: Floats, spread: Spread) -> tuple[Floats, Floats]:
+    """Return what to add to each horizon x node log median, and to its variance."""
+    block, nodes = 1 if panel.period == 1 else _DAILY_BLOCK, expected.shape[2]
+    if len(panel.origins) <= 2 * _RUN * block:
+        return np.zeros(spread.own.shape), np.zeros(spread.own.shape)
+    observed, known = (values[0, :-1] for values in panel.outcomes)
+    due = panel.given_totals(expected)[0, :-1] + 0.5
+    excess = np.log((observed + 0.5) / due) * known
     excess -= np.median(excess, axis=1, keepdims=True)
-    scores = excess / np.sqrt(variances[0] / expected + variances[1])
+    scores = excess / np.sqrt(spread.dispersion[0] / due + spread.own[0])
     scores /= np.maximum(MAD * np.median(np.abs(scores), axis=0), _LEAST_DEVIATION)
 
     def weakest_block(values: Floats) -> Floats:
-        lowest: Floats = (
-            values[-_RUN * block :].reshape(_RUN, block, nodes).mean(axis=1).min(axis=0)
-        )
-        return lowest
+        return np.asarray(values[-_RUN * block :].reshape(_RUN, block, nodes).mean(1).min(0))
 
     chance = expit(_STEEPNESS * (weakest_block(scores) * block**0.5 - _SCORE))
-    chance *= expected[-1] / (expected[-1] + _RELIABLE_COUNT)
-    damping = _DAMPING ** (pace**-0.5)
-    reach = (1 - damping ** np.arange(last + 1)) / (1 - damping)
-    ahead = np.outer(reach, weakest_block(excess).clip(0, _LARGEST_RATE))
-    return chance * ahead, chance * (_DOUBT * ahead) ** 2
+    chance *= due[-1] / (due[-1] + _RELIABLE_COUNT)
+    damping = _DAMPING ** (panel.period**-0.5)
+    rates = weakest_block(excess).clip(0, _LARGEST_RATE)
+    ahead = np.outer(reach(damping, panel.horizons) / damping, rates)
+    return chance * ahead, chance * (_RELATIVE_ERROR * ahead) ** 2

@@ -10,8 +10,8 @@ from epiweave._types import Sparse
 from epiweave.data import Observations
 from epiweave.forecasting._distribution import LEVELS
 from epiweave.forecasting._history import history_of
-from epiweave.forecasting._model import fit_transmission
-from epiweave.forecasting._notes import clean_notes, transmission_notes
+from epiweave.forecasting._model import fit_ensemble
+from epiweave.forecasting._notes import clean_notes, ensemble_notes
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._result import Forecast
 from epiweave.inference import checked_levels
@@ -34,8 +34,9 @@ def forecast(
 ) -> Forecast:
     """Forecast every node, with intervals.
 
-    Real data get a network model whose transmission varies in time. A noiseless run of NIMFA
-    gets the model that `reconstruct` finds, continued. Neither has anything to tune.
+    Real data get an ensemble: a network model whose transmission varies in time, a regression
+    pooled over the regions and a damped trend, weighted by their past errors. A noiseless run of
+    NIMFA gets the model that `reconstruct` finds, continued. Neither has anything to tune.
 
     Parameters
     ----------
@@ -58,6 +59,10 @@ def forecast(
     seed : int
         For sample paths and totals. The quantiles of single nodes involve nothing random.
 
+    Returns
+    -------
+    Forecast
+
     Examples
     --------
     >>> cases = {"north": [4, 6, 11, 15, 24, 33], "south": [1, 0, 3, 4, 9, 12]}
@@ -77,8 +82,8 @@ def forecast(
         fit, notes = clean[0], clean_notes(*clean)
     else:
         history = history_of(observations, graph, published)
-        fit = fit_transmission(history, horizon)
-        notes = transmission_notes(observations, history, fit)
+        fit = fit_ensemble(history, horizon)
+        notes = ensemble_notes(observations, history, fit)
     return Forecast(
         observations=observations,
         times=observations.step.following(observations.outbreaks[-1].times, horizon),

@@ -7,7 +7,6 @@ import numpy as np
 from epiweave._errors import InputError
 from epiweave._types import Sparse
 from epiweave.data import Observations, Step, capacity
-from epiweave.forecasting._calendar import WEEK
 from epiweave.forecasting._completeness import completion_factors
 from epiweave.forecasting._fit import History
 
@@ -24,6 +23,11 @@ def history_of(
     revisions: "Revisions | None" = None,
 ) -> History:
     """Return the last outbreak as the forecaster takes it."""
+    if observations.irregular:
+        raise InputError(
+            f"{observations.source}: the samples are unevenly spaced, so there is no step to "
+            "forecast by. Put them on a regular step, or use `reconstruct`."
+        )
     values = np.array(observations.outbreaks[-1].values, dtype=float)
     found = int(np.isfinite(values).any(axis=1).sum())
     if found < MIN_SAMPLES:
@@ -40,11 +44,11 @@ def history_of(
     return History(
         values=values,
         capacity=capacity(observations),
-        sizes=observations.population if counts else None,
+        population=observations.population if counts else None,
         whole=whole,
         season=observations.season_length or step.per_year,
-        cycle=None if step.unit == "step" else WEEK if step == Step(1, "day") else 1,
-        may_be_late=observations.kind != "prevalence",
+        daily=None if step.unit == "step" else step == Step(1, "day"),
+        prevalence=observations.kind == "prevalence",
         completed=factors is not None,
         neighbours=neighbours,
     )

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epiweave._errors import counted, listing
+from epiweave._errors import listing
 from epiweave._types import Bools
 from epiweave.data import Observations
 from epiweave.forecasting._fit import Fit, History
+from epiweave.reporting import reporting_notes
 
 _SHORT_HISTORY = 20  # samples
 _NOTABLE_LINK_WEIGHT = 0.005
-_STRAYS_NAMED = 3
 
+_MEMBERS = {"network": "network model", "pooled": "pooled regression", "damped": "damped trend"}
 _KINDS = {
     "incidence": "The values are new cases: each step's cases cause those of the next.",
     "prevalence": "The values are people infected: a region's own share includes those who "
@@ -35,8 +36,8 @@ def clean_notes(fit: Fit, verdict: str) -> tuple[str, ...]:
     )
 
 
-def transmission_notes(observations: Observations, history: History, fit: Fit) -> tuple[str, ...]:
-    """Return the notes of a forecast by the model with time-varying transmission."""
+def ensemble_notes(observations: Observations, history: History, fit: Fit) -> tuple[str, ...]:
+    """Return the notes of a forecast by the ensemble."""
     return (
         *_assumptions(observations, history, fit),
         *_repairs(observations, history, fit),
@@ -58,12 +59,12 @@ def _assumptions(observations: Observations, history: History, fit: Fit) -> Iter
     else:
         years = len(history.values) / fit.season
         yield f"The season and holidays are learnt from {years:.1f} years of history."
-    if fit.weekdays:
-        yield "The weekday pattern is taken out before the fit and put back in the forecast."
+    shares = ", ".join(f"{_MEMBERS[name]} {weight:.0%}" for name, weight in fit.members.items())
+    yield f"The models are weighted by their errors on this history: {shares}."
     if fit.link_weight >= _NOTABLE_LINK_WEIGHT:
         yield (
-            f"Links earned {fit.link_weight:.0%} of the next step in validation. They join regions "
-            "that predict each other, which is no proof of contact."
+            f"Links earned {fit.link_weight:.0%} of the network model's next step. They join "
+            "regions that predict each other, which is no proof of contact."
         )
     elif len(observations.nodes) > 1:
         yield "Links earned no weight in validation: regions are tied only through the total."
@@ -72,16 +73,11 @@ def _assumptions(observations: Observations, history: History, fit: Fit) -> Iter
 def _repairs(observations: Observations, history: History, fit: Fit) -> Iterator[str]:
     if history.completed:
         yield "The latest values are adjusted by as much as earlier ones were revised."
-    elif history.may_be_late:
+    elif not history.prevalence:
         yield "The latest values may be incomplete, so one that falls short counts for less."
-    if len(fit.strays):
-        times = observations.outbreaks[-1].times.astype(str)
-        latest = fit.strays[::-1][:_STRAYS_NAMED]
-        places = ", ".join(f"{str(observations.nodes[i])!r} at {times[k]}" for k, i in latest)
-        yield (
-            f"Set aside {counted(len(fit.strays), 'sudden value')} as a backlog or a dropped "
-            f"report, not growth or decline; the latest: {places}."
-        )
+    if fit.reporting is not None:
+        times = observations.outbreaks[-1].times
+        yield from reporting_notes(fit.reporting, observations.nodes, times)
 
 
 def _limits(observations: Observations, history: History, fit: Fit) -> Iterator[str]:

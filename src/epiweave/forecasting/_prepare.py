@@ -1,79 +1,118 @@
-"""From reports to a complete table of counts: gaps, weekdays, backlogs and late reports."""
+"""From reports to the panel that the members are given: gaps filled, habits and holidays out."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from epiweave._types import Bools, Floats
-from epiweave.forecasting._calendar import WEEK, has_weekdays, weekday_factors
+from epiweave._types import Bools, Floats, Ints
 from epiweave.forecasting._fit import History
+from epiweave.forecasting._panel import Panel, offset_of
+from epiweave.forecasting._season import WEEK, holiday_effects, season_of
 from epiweave.forecasting._series import MAD, change, lagged
+from epiweave.reporting import Reporting, one_case, separate
 
-_LARGEST_PSEUDO_COUNT = 1000  # the mean value, where rates show no smallest step
-_WHOLE = 0.05  # distance from a whole number that rounding of the rates explains
-_MOST_CASES = 1e6  # past it, a gap is the last digit of a rate and not a case
+# Limits on time and memory. Older samples would have next to no weight.
+_MOST_SAMPLES = 4000
+_MOST_ORIGINS = 180
+_MOST_CELLS, _LEAST_WINDOW = 600_000, 30  # that the nodes are fitted on; and samples
+_HORIZON_RATIO, _DAILY_HORIZON_RATIO = 1.4, 2.0  # between those fitted; the rest are interpolated
+
+# Judgements.
 _FILL_MEMORY = 0.5  # of a node's earlier level, when it stands in for a missing value
+_LEAST_CONSTANT = 6  # equal reports in a row that make a node constant
 _PSEUDO_COUNT = 5.0
-_STRAY_RATIO = 2.5  # a stray value is this many times off its expectation,
-_STRAY_SCORE = 5.0  # and this many of its node's usual deviations
 _LEAST_DEVIATION = 0.05
+
+# Set on the US data as published, in benchmarks/forecast.py.
 _LATE_SCORE = 1.0  # usual deviations below its expectation from which a last value looks late
 _LATE_SHARE = 0.5  # of the shortfall beyond that is put back
+_LATE_REPORTS = 0.25  # of the usual surprise in the total: what its last value still lacks
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Counts without gaps or weekday pattern. Times `unit` and `weekdays` they are reports."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prepared:
+    """The panel, and what turns a forecast of it back into reports."""
 
-    counts: Floats  # time x node
-    seen: Bools  # the cells that hold a report which is believed
-    strays: Bools  # the reports that were set aside
+    panel: Panel
+    window: int  # the last samples that the nodes are fitted on
+    start: int  # the row of the history at which the panel starts
+    ahead: Ints  # steps from the panel's last row to each time that is forecast
+    holidays: Floats  # factors, from the panel's first row to its last horizon
+    present: Floats  # node: the mean of the last period
+    held: Floats  # node: the count of a constant node, which is 0 in the panel; else 0
     unit: Floats  # node: the value of one case
-    weekdays: Floats  # position in the cycle x node; one row of ones without a cycle
-
-    @property
-    def pace(self) -> int:
-        """Samples in the period that memories are measured in: a week of days, else one."""
-        return len(self.weekdays)
+    reporting: Reporting
 
 
-def prepare(values: Floats, history: History) -> Table:
-    """Return the table for time x node `values`, whose first and last rows hold a report."""
-    unit = np.ones(values.shape[1]) if history.whole else _one_case(values)
-    reports = values / unit
-    counts, weekdays = fill(reports), np.ones((1, values.shape[1]))
-    if history.cycle == WEEK or (history.cycle is None and has_weekdays(counts.sum(axis=1))):
-        weekdays = weekday_factors(counts)
-        reports /= weekdays[np.arange(len(reports)) % WEEK]
-        counts = fill(reports)
-    expected, deviation = _expectations(counts)
-    strays = _strays(counts, expected, deviation) & np.isfinite(reports)
-    reports[strays] = np.nan
-    if strays.any():  # a backlog must not be carried into the gaps after it
-        counts = np.where(strays, expected, fill(reports))
-    if history.may_be_late:
-        counts[-1] = _topped_up(counts[-1], expected[-1], deviation[-1])
-    return Table(counts, np.isfinite(reports), strays, unit, weekdays)
-
-
-def _one_case(values: Floats) -> Floats:
-    """Return what one case adds to each node's rate: the smallest gap between its values.
-
-    A node whose values are no multiples of that gap gets the typical one.
-    """
-    gaps = np.diff(np.sort(values, axis=0), axis=0)
-    smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
-    varies = np.isfinite(smallest)
-    floor = np.nanmean(values) / _LARGEST_PSEUDO_COUNT
-    typical = max(np.median(smallest[varies]) if varies.any() else 0.0, floor) or 1e-9
-    cases = np.nan_to_num(values) / smallest
-    counted = (
-        varies
-        & (np.abs(cases - np.rint(cases)).max(axis=0) < _WHOLE)
-        & (cases.max(axis=0) < _MOST_CASES)
+def prepare(history: History, horizon: int) -> Prepared:
+    """Return what happened, as far as the reports tell."""
+    unit = np.ones(history.values.shape[1]) if history.whole else one_case(history.values)
+    provisional = not (history.prevalence or history.completed)
+    reporting = separate(
+        history.values / unit,
+        daily=history.daily,
+        provisional=provisional,
+        additive=not history.prevalence,
     )
-    return np.where(counted, smallest, typical)
+    known = np.flatnonzero(np.isfinite(reporting.occurred).any(axis=1))
+    stop = known[-1] + 1
+    start = known[known >= stop - _MOST_SAMPLES][0]
+    counts, period = fill(reporting.occurred[start:stop]), WEEK if reporting.daily else 1
+    if not history.prevalence:
+        counts[-1] = _topped_up(counts)
+    present = counts[-period:].mean(axis=0)
+    # A constant node follows no epidemic, so it must not damp the growth of the others.
+    constant = _constant(history.values[start:stop])
+    held, counts = counts[-1] * constant, counts * ~constant
+
+    ahead = np.arange(1, horizon + 1) + len(history.values) - stop
+    horizons = _fitted_horizons(ahead[-1], period)
+    total = counts.sum(axis=1)
+    logs, length = np.log(total + offset_of(total)), len(total) + horizons[-1]
+    season = season_of(logs, history.season, period)
+    holidays = np.exp(holiday_effects(logs, total, season, length) if season else np.zeros(length))
+    if provisional and season and period == 1:
+        counts[-1] *= np.exp(_LATE_REPORTS * np.median(np.abs(np.diff(logs, 2))))
+    window = max(_MOST_CELLS // len(unit), _LEAST_WINDOW)
+    panel = Panel(
+        counts=counts / holidays[: len(counts), None],
+        reliability=reporting.reliability[start:stop] * ~constant,
+        period=period,
+        season=season,
+        horizons=horizons,
+        origins=np.arange(len(counts))[-min(_MOST_ORIGINS, window) :],
+    )
+    return Prepared(
+        panel=panel,
+        window=window,
+        start=int(start),
+        ahead=ahead,
+        holidays=holidays,
+        present=present,
+        held=held,
+        unit=unit,
+        reporting=reporting,
+    )
+
+
+def _fitted_horizons(last: int, period: int) -> Ints:
+    """Return at least two horizons, up to `last` or just past it.
+
+    >>> _fitted_horizons(12, 1).tolist(), _fitted_horizons(12, 7).tolist()
+    ([1, 2, 3, 4, 5, 7, 10, 14], [1, 2, 4, 8, 16])
+    """
+    horizons, ratio = [1, 2], _HORIZON_RATIO if period == 1 else _DAILY_HORIZON_RATIO
+    while horizons[-1] < last:
+        horizons.append(max(horizons[-1] + 1, int(horizons[-1] * ratio + 0.25)))
+    return np.array(horizons)
+
+
+def _constant(values: Floats) -> Bools:
+    """Find nodes stuck at one value. Zero is not among them: an outbreak may yet arrive."""
+    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    stuck: Bools = (low == high) & (low > 0) & (np.isfinite(values).sum(axis=0) >= _LEAST_CONSTANT)
+    return stuck
 
 
 def fill(reports: Floats) -> Floats:
@@ -106,52 +145,15 @@ def _carry(reports: Floats) -> Floats:
     return filled
 
 
-def _expectations(counts: Floats) -> tuple[Floats, Floats]:
-    """Return what each cell should hold given the rows before, and its usual log deviation."""
+def _topped_up(counts: Floats) -> Floats:
+    """Move last values that fall well short towards their expectation: reports may be pending."""
     logs = np.log(counts + _PSEUDO_COUNT)
-    # A median over the nodes ignores one node's backlog.
-    drift = _weighted_median(change(logs, 1), np.sqrt(lagged(counts, 1) + 1)).cumsum()
-    relative = logs - drift[:, None]
-    before = np.median([lagged(relative, k) for k in (1, 2, 3)], axis=0)
-    expected = np.maximum(np.exp(before + _without_jumps(drift)[:, None]) - _PSEUDO_COUNT, 0.0)
-    own = MAD * np.median(np.abs(relative - before)[1:], axis=0)
-    return expected, np.sqrt(own**2 + _LEAST_DEVIATION**2 + 2 / (expected + _PSEUDO_COUNT))
-
-
-def _without_jumps(drift: Floats) -> Floats:
-    """Put the recent trend in the place of a jump that all nodes make together."""
-    rate = np.median([change(drift, k + 1, k) for k in range(1, 6)], axis=0)
-    trend = np.median([lagged(drift, k) + k * rate for k in (1, 2, 3)], axis=0)
-    bend = np.abs(change(drift, 1) - change(drift, 2, 1))
-    # At a sharp peak the trend is far off too, but the turn takes several steps.
-    jump = np.min([np.abs(drift - trend), np.abs(change(drift, 1)), bend], axis=0)
-    usual = MAD * np.median(bend[1:])
-    return np.where(jump > max(_STRAY_SCORE * usual, np.log(_STRAY_RATIO)), trend, drift)
-
-
-def _weighted_median(values: Floats, weights: Floats) -> Floats:
-    order = values.argsort(axis=1)
-    mass = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
-    middle = (mass < mass[:, -1:] / 2).sum(axis=1, keepdims=True)
-    return np.take_along_axis(values, np.take_along_axis(order, middle, axis=1), axis=1)[:, 0]
-
-
-def _strays(counts: Floats, expected: Floats, deviation: Floats) -> Bools:
-    """Find backlogs and dropped reports: far off the rows before, and not borne out after."""
-    logs = np.log(counts + _PSEUDO_COUNT)
-    surprise = logs - np.log(expected + _PSEUDO_COUNT)
-    limit = np.maximum(_STRAY_SCORE * deviation, np.log(_STRAY_RATIO))
-    # A value that goes on from the one before it is a new level or a steep wave.
-    sudden = change(logs, 1) * np.sign(surprise) > np.abs(surprise) * 0.75
-    strays: Bools = (np.abs(surprise) > limit) & sudden
-    strays[:-1] &= (logs[:-1] - logs[1:]) * np.sign(surprise[:-1]) > np.abs(surprise[:-1]) / 2
-    strays[:3] = False
-    return strays
-
-
-def _topped_up(last: Floats, expected: Floats, deviation: Floats) -> Floats:
-    """Move values that fall well short towards their expectation: reports may be pending."""
-    shortfall = np.log((expected + _PSEUDO_COUNT) / (last + _PSEUDO_COUNT))
-    lift = _LATE_SHARE * np.maximum(shortfall - _LATE_SCORE * deviation, 0)
-    raised: Floats = last + (last + _PSEUDO_COUNT) * np.expm1(lift)
-    return raised
+    weights = np.sqrt(lagged(counts, 1) + 1)
+    drift = np.quantile(change(logs, 1), 0.5, axis=1, weights=weights, method="inverted_cdf")
+    relative = logs - drift.cumsum()[:, None]
+    shortfall = np.median([lagged(relative, k) for k in (1, 2, 3)], axis=0) - relative
+    usual = MAD * np.median(np.abs(shortfall)[1:], axis=0)
+    usual = np.sqrt(usual**2 + _LEAST_DEVIATION**2 + 2 / np.exp(logs[-1] + shortfall[-1]))
+    lift = _LATE_SHARE * np.maximum(shortfall[-1] - _LATE_SCORE * usual, 0)
+    raised: Floats = np.exp(logs[-1] + lift) - _PSEUDO_COUNT
+    return raised.clip(0)

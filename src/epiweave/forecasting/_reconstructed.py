@@ -30,7 +30,7 @@ def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple
     """Return the fit and the verdict on its network, or None if the data are not clean."""
     full, last = capacity(observations), observations.outbreaks[-1].values
     replayed = min(horizon, int(_MOST_REPLAYED * len(last)))
-    if full is None or len(full) < 2 or not replayed:
+    if observations.irregular or full is None or len(full) < 2 or not replayed:
         return None
     # Values that never move fit the model exactly, but show nothing of it.
     if not np.isfinite(last[[-1 - replayed, -1]]).all() or (last[0] == last[-1]).all():
@@ -66,7 +66,7 @@ def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple
     following = step(states[-1], model.weights @ states[-1], model.delta)
     fit = Fit(
         distribution=distribution,
-        unchanged=last[-1],
+        rising=distribution.chance_above(last[-1]),
         weights=model.weights,
         link_weight=float(np.clip((following - kept).sum() / (following.sum() or 1), 0, 1)),
         transmission=np.ones(len(last) + horizon),
@@ -74,6 +74,7 @@ def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple
             0, 1
         ),
         links_known=model.settled,
+        members={"reconstruction": 1.0},
     )
     return fit, f"Its network is {model.verdict}. {model.reason}"
 

@@ -34,8 +34,8 @@ class Forecast:
     quantiles : tuple of float
         The levels in `to_frame` and `total`.
     method : {"transmission", "reconstruction"}
-        The network model with time-varying transmission, or, on clean trajectories, the
-        reconstructed model continued.
+        The ensemble around the network model with time-varying transmission, or, on clean
+        trajectories, the reconstructed model continued.
     notes : tuple of str
         What was assumed, and how far to trust the result.
     places : Places or None
@@ -64,18 +64,24 @@ class Forecast:
 
     @property
     def link_weight(self) -> float:
-        """The share of the next step, from 0 to 1, that the links earned in validation."""
+        """The share of the next step, from 0 to 1, that links earned in the network model."""
         return self._fit.link_weight
 
     @property
     def transmission(self) -> pd.Series:
         """The factor common to all nodes at each past and forecast time.
 
-        It is the total over the total one step before, so above 1 is growth. A reconstructed
-        model has constant rates, and a factor of 1 throughout.
+        It is the growth of the total in one step, smoothed as far as its noise calls for, and
+        without weekdays, batches or holidays. Above 1 is growth. A reconstructed model has
+        constant rates, and a factor of 1 throughout.
         """
         times = self.observations.outbreaks[-1].times.append(self.times).rename("time")
         return pd.Series(self._fit.transmission, times, name="transmission")
+
+    @property
+    def members(self) -> pd.Series:
+        """The weight that each member of the ensemble earned, at the last horizon."""
+        return pd.Series(self._fit.members, name="weight").rename_axis("member")
 
     @property
     def shares(self) -> pd.DataFrame:
@@ -87,8 +93,7 @@ class Forecast:
     @property
     def rising(self) -> pd.Series:
         """Each node's probability of being above its present level at the last horizon."""
-        chance = self._fit.distribution.chance_above(self._fit.unchanged)
-        return pd.Series(chance, node_index(self.nodes), name="rising")
+        return pd.Series(self._fit.rising, node_index(self.nodes), name="rising")
 
     def to_frame(self) -> pd.DataFrame:
         """Return the columns node, time, horizon (1 is the next step), quantile and value.
@@ -172,9 +177,10 @@ class Forecast:
 
     def _with_totals(self, levels: Floats, totals: tuple[Hashable, ...]) -> pd.DataFrame:
         values = self._fit.distribution.quantiles(levels)
-        if totals:
-            summed = self._weighted_sum(total_weights(self.observations), levels)
-            values = np.dstack([values, *[summed] * len(totals)])
+        for label in totals:
+            parts = self.observations.parts_of(label).astype(float)
+            summed = self._weighted_sum(total_weights(self.observations, parts), levels)
+            values = np.dstack([values, summed])
         return quantile_frame(np.moveaxis(values, 0, -1), self.nodes + totals, self.times, levels)
 
     def _weighted_sum(self, weights: Floats, levels: Floats) -> Floats:
@@ -210,9 +216,10 @@ def total_weights(observations: Observations, chosen: Floats | None = None) -> F
         return chosen
     population = ones if observations.population is None else observations.population
     run = observations.outbreaks[-1]
-    for published in run.totals.values():
-        mean = run.values @ population / population.sum()
-        if np.nansum(np.abs(run.values @ ones - published)) < np.nansum(np.abs(mean - published)):
+    for label, published in run.totals.items():
+        parts = observations.parts_of(label)
+        mean = run.values @ (parts * population) / (parts @ population)
+        if np.nansum(np.abs(run.values @ parts - published)) < np.nansum(np.abs(mean - published)):
             return chosen
     shares: Floats = chosen * population / (chosen @ population)
     return shares

@@ -1,11 +1,12 @@
 """Small operations on arrays whose first axis is time."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from epiweave._types import Floats
+from epiweave._types import Floats, Ints
 
 MAD = 1.4826  # standard deviations in a median absolute deviation
+_STEADY_COUNT = 10.0  # Poisson noise is then 32%, about as large as the other errors
 
 
 def lagged(series: Floats, steps: int) -> Floats:
@@ -31,7 +32,7 @@ def discounted_sums(series: Floats, half_life: float) -> Floats:
     >>> discounted_sums(np.array([4.0, 0.0, 1.0]), half_life=1).tolist()
     [4.0, 2.0, 2.0]
     """
-    sums = series.astype(float)
+    sums = np.array(series, dtype=float, order="C")
     if half_life > 0:
         keep = 0.5 ** (1 / half_life)
         for k in range(1, len(sums)):
@@ -39,22 +40,58 @@ def discounted_sums(series: Floats, half_life: float) -> Floats:
     return sums
 
 
+def discounted_means(series: Floats, half_life: float) -> Floats:
+    """Return running means in which a value counts half after `half_life` steps."""
+    weights = recency(len(series), half_life)[::-1].cumsum()
+    return (discounted_sums(series, half_life).T / weights).T
+
+
+def moving_means(series: Floats, window: int) -> Floats:
+    """Return the mean of the `window` values up to each time."""
+    means: Floats = sum((lagged(series, k) for k in range(1, window)), series) / window
+    return means
+
+
+def steadiness(counts: Floats) -> Floats:
+    """Return how far, from 0 to 1, a count shows its rate and not the chance of counting."""
+    return counts / (counts + _STEADY_COUNT)
+
+
+def reach(damping: Floats | float, steps: Floats | Ints | float) -> Floats:
+    """Return the sum of damping ** k for k from 1 to `steps`."""
+    return np.asarray(damping * (1 - damping**steps) / (1 - damping))
+
+
 def recency(samples: int, half_life: float) -> Floats:
     """Return weights that are 1 at the last sample and halve every `half_life` before it."""
     return 0.5 ** (np.arange(samples)[::-1] / half_life)
 
 
-def smooth(series: Floats, stiffness: float) -> Floats:
-    """Return the Whittaker smoother that penalises third differences, and so keeps a parabola."""
-    stencil = np.array([-1.0, 3.0, -3.0, 1.0])
-    rows = len(series) - len(stencil) + 1
-    bands = np.zeros((len(stencil), len(series)))
-    bands[0] = 1.0
-    for band in range(len(stencil)):
-        for k in range(len(stencil) - band):
+def mean_of(values: Floats, weights: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """Return the weighted mean, or 0 without any weight, and keep the axes."""
+    sums: Floats = (values * weights).sum(axis=axis, keepdims=True)
+    return np.asarray(sums / (weights.sum(axis=axis, keepdims=True) + 1e-300))
+
+
+def smooth(
+    series: Floats, stiffness: float, order: int = 3, weights: Floats | float = 1.0
+) -> tuple[Floats, float]:
+    """Return the Whittaker smoother, and its restricted deviance up to a constant.
+
+    It penalises differences of the given order, and so keeps a polynomial of a lower one.
+    """
+    stencil = np.diff(np.eye(order + 1), order, axis=0)[0]
+    rows = max(len(series) - order, 0)
+    bands = np.zeros((order + 1, len(series)))
+    bands[0] = weights
+    for band in range(order + 1):
+        for k in range(order + 1 - band):
             bands[band, k : k + rows] += stiffness * stencil[k] * stencil[k + band]
-    smoothed: Floats = solveh_banded(bands, series, lower=True)
-    return smoothed
+    root = cholesky_banded(bands, lower=True)
+    smoothed = np.asarray(cho_solve_banded((root, True), weights * series), dtype=float)
+    misfit = np.sum(weights * (series - smoothed) ** 2)
+    misfit += stiffness * np.sum(np.diff(smoothed, order) ** 2)
+    return smoothed, rows * np.log((misfit + 1e-300) / stiffness) + 2 * np.log(root[0]).sum()
 
 
 def nonnegative_solution(gram: Floats, moments: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""Candidate links: nodes whose surprises come together."""
+"""Candidate links: nodes whose surprises come together.
+
+A surprise is the root of a count less the root of its recent share of the total that came.
+"""
 
 from dataclasses import dataclass
 
@@ -8,6 +11,7 @@ from scipy import sparse
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.forecasting._series import discounted_sums, lagged
 
+# Judgements: links add so little to any forecast in benchmarks/forecast.py that none was tuned.
 _LINKS_A_NODE = 5
 _FOLDS = 4
 _HALF_LIFE = 8  # samples, of the share that a surprise is measured against

@@ -1,24 +1,22 @@
-"""Patterns that repeat: the week, the year, and the holidays in it."""
+"""Patterns that repeat: the year, and the holidays in it."""
 
 import numpy as np
-from scipy.special import fdtrc
 
 from epiweave._types import Floats
-from epiweave.forecasting._series import recency, smooth
+from epiweave.forecasting._series import smooth
 
 WEEK = 7
-DAYS_A_YEAR = 365.25
-_WEEKS_A_YEAR = DAYS_A_YEAR / WEEK
-LEAST_YEARS = 1.1  # of history, before a season is used
+_DAYS_A_YEAR = 365.25
+_WEEKS_A_YEAR = _DAYS_A_YEAR / WEEK
+_LEAST_YEARS = 1.1  # of history, before a season is used
 
-_WEEKDAY_HALF_LIFE = 42  # days: reporting habits drift
-_WEEKDAY_FALSE_ALARM = 1e-3
-_STEADY_COUNT = 20  # from here on a count says more about a ratio than about chance
+# Judgements.
 _SHORTEST_SEASON = 8
 _LEAST_SEASONAL_FIT = 0.15  # share of the variance
 _SNAP = 0.15  # how far from 52 weeks a period may be, and be taken for a year
 _WAVE = 0.25  # of the range of the log total: the least rise or fall that makes a wave
 
+# Set on the influenza data of benchmarks/forecast.py.
 _HOLIDAY_STIFFNESS = 60.0
 _HOLIDAY_WIDTH = 0.6  # samples
 _HOLIDAY_COUNT = 200  # a total of this size gives its bumps half the weight
@@ -26,54 +24,13 @@ _HOLIDAY_FLOOR = 0.4  # of the typical bump: smaller averages fade out
 _HOLIDAY_TRUST = 0.6  # prior weight of "bumps repeat", against the evidence of the years
 
 
-def has_weekdays(total: Floats) -> bool:
-    """Tell by an F-test whether samples without dates repeat every seven."""
-    if len(total) < 3 * WEEK:
-        return False
-    ratios, _, days = _ratios_to_week(total[:, None])
-    means = (days @ ratios) / days.sum(axis=1, keepdims=True)
-    between, within = (days.T @ means).var(), (ratios - days.T @ means).var()
-    freedom = len(ratios) - WEEK
-    statistic = between / (WEEK - 1) / (within / freedom + 1e-12)
-    return bool(fdtrc(WEEK - 1, freedom, statistic) < _WEEKDAY_FALSE_ALARM)
+def season_of(level: Floats, known: float | None, period: int) -> float | None:
+    """Return the samples in a season of a log total, if it is long enough to learn one from."""
+    season = known or (_DAYS_A_YEAR if period == WEEK else _find_season(level))
+    return season if season and len(level) > _LEAST_YEARS * season else None
 
 
-def weekday_factors(counts: Floats) -> Floats:
-    """Return weekday x node factors with a mean of 1. Row 0 is the day of the first sample.
-
-    Each node's pattern is shrunk towards that of the total, and that towards none.
-    """
-    if len(counts) < 2 * WEEK:
-        return np.ones((WEEK, counts.shape[1]))
-    common = _weekday_effects(counts.sum(axis=1, keepdims=True), np.zeros((WEEK, 1)))
-    factors = np.exp(_weekday_effects(counts, common))
-    normalised: Floats = factors / factors.mean(axis=0)
-    return normalised
-
-
-def _ratios_to_week(counts: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return log ratios to the centred weekly mean, that mean, and weekday x time indicators."""
-    mean = np.lib.stride_tricks.sliding_window_view(counts, WEEK, axis=0).mean(axis=-1)
-    centres = np.arange(len(mean)) + WEEK // 2
-    ratios = np.log((counts[centres] + 1) / (mean + 1)).clip(-2, 1)
-    return ratios, mean, np.eye(WEEK)[:, centres % WEEK]
-
-
-def _weekday_effects(counts: Floats, prior: Floats) -> Floats:
-    ratios, mean, days = _ratios_to_week(counts)
-    weights = mean / (mean + _STEADY_COUNT) * recency(len(mean), _WEEKDAY_HALF_LIFE)[:, None] + 1e-9
-    ratios = ratios - days.T @ prior
-    ratios -= np.average(ratios, axis=0, weights=weights)
-    evidence = days @ weights
-    effects = days @ (weights * ratios) / evidence
-    scatter = np.average((ratios - days.T @ effects) ** 2, axis=0, weights=weights)
-    noise = scatter * len(ratios) / (len(ratios) - WEEK) / evidence
-    signal = np.maximum((effects**2 - noise / 2).mean(axis=0), 0)
-    shrunk: Floats = prior + effects * signal / (signal + noise + 1e-12)
-    return shrunk
-
-
-def find_season(level: Floats) -> float | None:
+def _find_season(level: Floats) -> float | None:
     """Return the samples in a season of a log total without dates, if it shows one.
 
     Most surveillance is weekly, so a length near 52 counts from little more than one year on.
@@ -88,7 +45,7 @@ def find_season(level: Floats) -> float | None:
     fit = 2 * np.abs(np.fft.rfft(wave, 16 * samples)[1:]) ** 2 / (samples * (wave @ wave) + 1e-12)
     periods = 1 / frequencies
     yearly = np.abs(np.log(periods / _WEEKS_A_YEAR)) < _SNAP
-    possible = (yearly & (samples > LEAST_YEARS * _WEEKS_A_YEAR)) | (
+    possible = (yearly & (samples > _LEAST_YEARS * _WEEKS_A_YEAR)) | (
         (periods >= _SHORTEST_SEASON) & (periods <= samples / 3)
     )
     best = int((fit * possible).argmax())
@@ -99,7 +56,7 @@ def find_season(level: Floats) -> float | None:
 
 def _turns(level: Floats) -> int:
     """Count the peaks and troughs that stand out."""
-    curve = smooth(level, _HOLIDAY_STIFFNESS)
+    curve = smooth(level, _HOLIDAY_STIFFNESS)[0]
     least = _WAVE * np.ptp(curve)
     low = high = curve[0]
     direction, legs = 0, 0
@@ -130,15 +87,15 @@ def other_years(
 
 def holiday_effects(level: Floats, total: Floats, season: float, length: int) -> Floats:
     """Return the short bumps in the log total that came back at the same time of other years."""
-    bumps = level - smooth(level, _HOLIDAY_STIFFNESS)
+    bumps = level - smooth(level, _HOLIDAY_STIFFNESS)[0]
     bumps[:2] = bumps[-2:] = 0.0  # at its ends the smoother cannot tell a bump from a turn
     weights = total / (total + _HOLIDAY_COUNT)
     energy = weights @ bumps**2
     if energy <= 0:
         return np.zeros(length)
-    effects = other_years(bumps, season, length, _HOLIDAY_WIDTH, weights)
-    nearby = np.convolve(effects**2, [0.25, 0.5, 0.25], "same")
-    effects *= nearby / (nearby + _HOLIDAY_FLOOR**2 * energy / weights.sum())
+    effects = other_years(bumps, season, length + 1, _HOLIDAY_WIDTH, weights)
+    nearby = np.convolve(effects**2, [0.25, 0.5, 0.25], "same")[:-1]
+    effects = effects[:-1] * nearby / (nearby + _HOLIDAY_FLOOR**2 * energy / weights.sum())
     past, prior = effects[: len(level)], _HOLIDAY_TRUST * energy
     repeats = (weights @ (bumps * past) + prior) / (weights @ past**2 + prior)
     scaled: Floats = effects * np.clip(repeats, 0, 1.5)
