@@ -30,7 +30,7 @@ def test_the_demo_says_that_it_simulates_and_its_files_bear_out_its_figures(cli)
 
     cases, truth = (
         pd.read_csv(f"out/{name}.csv", index_col="date").unstack()
-        for name in ("cases", "true-reproduction")
+        for name in ("demo-cases", "true-reproduction")
     )
     table = pd.read_csv("out/reproduction.csv").query("quantile == 0.5")
     error = (table["value"].to_numpy() - truth)[cases >= 5].abs().mean()

@@ -9,7 +9,7 @@ from epiweave._errors import require_choice
 from epiweave.cli import _terminal
 from epiweave.cli._options import NoReport, Out, Seed
 
-_DEMO_FILES = ("report.html", "overview.png", "regions.csv", "forecast.csv", "plan.csv", "true-*")
+_DEMO_FILES = ("report.html", "overview.png", "regions.csv", "forecast.csv", "plan.csv", "demo-*")
 
 
 def demo(

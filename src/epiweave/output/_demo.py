@@ -2,19 +2,24 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from epiweave._errors import counted
 from epiweave.evaluation import Demo, Trial
+from epiweave.output._case_results import reproduction_numbers
 from epiweave.output._exports import write_csv
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, forecast_outlook, total_outlook
 from epiweave.output._results import write_fit
 from epiweave.output._simulation import write_simulation
 from epiweave.output._summaries import Facts
-from epiweave.output._text import number, percent, when
+from epiweave.output._text import number, percent, roughly, when
 
 
 def write_demo(demo: Demo, folder: Path, *, report: bool) -> Facts:
     """Write the simulated data, the fit, the forecast and the plan."""
     write_simulation(demo.truth, folder)
+    for name in ("cases.csv", "places.csv"):  # which a user's own data may well be called
+        (folder / name).rename(folder / f"demo-{name}")
     of_fit = dict(write_fit(demo.fit, demo.seen, folder, report=False))
     write_csv(demo.forecast.to_frame(), folder / "forecast.csv")
     write_csv(demo.plan.to_frame(), folder / "plan.csv")
@@ -24,7 +29,7 @@ def write_demo(demo: Demo, folder: Path, *, report: bool) -> Facts:
         "Data": _data(demo),
         "Network": _network(demo),
         "Verdict": of_fit["Verdict"],
-        "Growth": f"{of_fit['Reproduction number']} {_growth(demo)}",
+        "Growth": _growth(demo),
         "Forecast": _forecast(demo, regions, total),
         "Plan": _plan(demo),
     }
@@ -74,16 +79,18 @@ def _network(demo: Demo) -> str:
 
 def _growth(demo: Demo) -> str:
     error, coverage = demo.reproduction_scores()
+    low, median, _ = reproduction_numbers(demo.fit).latest
     return (
-        f"Over the weeks with 5 cases or more, the reproduction number was off by {error:.2f} on "
-        f"average, and its 90% intervals held {coverage:.0%} of the true values."
+        f"The reproduction number is now {np.median(median):.2f} in the median region, and clearly "
+        f"above 1 in {(low > 1).sum()} of {len(low)}. Over the weeks with 5 cases or more it was "
+        f"off by {error:.2f} on average, and its 90% intervals held {coverage:.0%} of the truths."
     )
 
 
 def _forecast(demo: Demo, regions: Outlook, total: Outlook) -> str:
     came = demo.future[: len(regions.times)]
     held = (regions.bands[LOW] <= came) & (came <= regions.bands[HIGH])
-    low, median, high = (number(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
+    low, median, high = (roughly(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
     return (
         f"From {number(total.latest[0])} cases a week to about {median} (90% interval {low} to "
         f"{high}) at {when(total.times)}; {number(came[-1].sum())} came. The regions' 90% "
@@ -95,7 +102,7 @@ def _plan(demo: Demo) -> str:
     plan, averted = demo.plan, {name: percent(share) for name, share in demo.averted.items()}
     return (
         f"{number(plan.doses.sum())} doses go to {(plan.protected > 0).sum()} of "
-        f"{len(plan.protected)} regions. Tried on the hidden simulation, they avert "
+        f"{len(plan.protected)} regions. In one run of the hidden simulation they avert "
         f"{averted['plan']} of the cases of the next {len(plan.times)} weeks, against "
         f"{averted['pro rata']} pro rata and {averted['by current cases']} by current cases."
     )

@@ -26,8 +26,8 @@ _TRUST = (
     "regular than a simulation, so expect less of them."
 )
 _YOUR_TURN = (
-    ("Network and growth", "epiweave reconstruct cases.csv --places places.csv"),
-    ("Forecast", "epiweave forecast cases.csv --places places.csv"),
+    ("Network and growth", "epiweave reconstruct demo-cases.csv --places demo-places.csv"),
+    ("Forecast", "epiweave forecast demo-cases.csv --places demo-places.csv"),
     ("Plan", "epiweave allocate model.npz --doses 400000 --steps 20"),
 )
 _WEEKS_SHOWN = 156  # of the reproduction number: more would blur its interval
@@ -42,8 +42,8 @@ def write_demo_report(
     rates = 100_000 * regions.latest / np.asarray(demo.seen.population)
     latest = Layer("Cases per 100,000 in the last week", rates)
     network = replace(bare, layers=[latest], links=_links_against_truth(demo))
-    protected = Layer("Share to protect", demo.plan.protected.to_numpy(), "share")
-    plan = replace(bare, layers=[protected, Layer("Doses", demo.plan.doses.to_numpy())])
+    protected = Layer("Share to protect", np.asarray(demo.plan.protected, float), "share")
+    plan = replace(bare, layers=[protected, Layer("Doses", np.asarray(demo.plan.doses, float))])
     growth, coming = partial(_draw_growth, demo), partial(_draw_forecast, demo, total)
     _write_overview(demo, total, network, plan, folder / "overview.png")
 
@@ -77,8 +77,8 @@ def write_demo_report(
         ),
         Section(title="Each region", regions=fitted),
         Section(
-            title="On your own data",
-            paragraphs=["The simulated cases.csv and places.csv lie beside this page, to try."],
+            title="To do this step by step",
+            paragraphs=["These commands run as they stand in the folder of this page."],
             facts=_YOUR_TURN,
         ),
     ]
