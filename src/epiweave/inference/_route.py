@@ -208,7 +208,7 @@ def _replay_error(estimate: Estimate, problem: Problem) -> float:
 
 def _reduced(problem: Problem) -> Reduction | None:
     try:
-        return reduce_outbreaks(problem.outbreaks, problem.people)
+        return reduce_outbreaks(problem.outbreaks, problem.population)
     except NoUsableStep:  # which the likelihood can bear
         return None
 

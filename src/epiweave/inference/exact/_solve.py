@@ -36,7 +36,7 @@ def search_deadline(problem: Problem, nodes: int) -> Deadline:
 
 
 def _solve(problem: Problem, reduction: Reduction | None) -> Estimate:
-    reduction = reduction or reduce_outbreaks(problem.outbreaks, problem.people)
+    reduction = reduction or reduce_outbreaks(problem.outbreaks, problem.population)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "exact")
     verifier = Verifier(reduction, problem.present, problem.absent)

@@ -140,7 +140,7 @@ def _rates_only(problem: Problem) -> Estimate:
             estimate = rates_of_network(problem, network, _corrected(problem), "nnls")
             estimate = _in_continuous_time(estimate, problem)
         else:
-            reduction = reduce_outbreaks(problem.outbreaks, problem.people)
+            reduction = reduce_outbreaks(problem.outbreaks, problem.population)
             estimate = rates_of_network(problem, network, reduction, "nnls")
         estimates.append(estimate)
     return min(

@@ -64,7 +64,7 @@ def averaged(
 ) -> Iterator[tuple[Averages, Rounding]]:
     """Yield the equations and the rounding of each outbreak that has a usable step."""
     for index, outbreak in enumerate(problem.outbreaks):
-        rounding = detect_rounding(outbreak, problem.people)
+        rounding = detect_rounding(outbreak, problem.population)
         if continuous:
             values, times = _usable(outbreak, sample_times(problem, index, len(outbreak)))
             if len(times) > 1:

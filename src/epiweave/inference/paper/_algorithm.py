@@ -50,7 +50,7 @@ class LinkEstimates:
 def solve_paper(problem: Problem) -> Estimate:
     """Run the paper's algorithm, and verify its answer as the fast path verifies its own."""
     deadline = problem.deadline
-    reduction = reduce_outbreaks(problem.outbreaks, problem.people)
+    reduction = reduce_outbreaks(problem.outbreaks, problem.population)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "paper")
     size, verifier = reduction.system.size, Verifier(reduction, problem.present, problem.absent)

@@ -1,0 +1,211 @@
+"""Reconstruction without options from other dynamics than the paper's discrete step.
+
+python benchmarks/dynamics.py [models] [individuals] [misfits] [solvers] [timing]
+"""
+
+import time
+import warnings
+
+import networkx as nx
+import numpy as np
+from _common import print_table, run_parts, timed
+from _misfits import DELTA, MISFITS, integrated, smoothed
+from sklearn.metrics import average_precision_score
+
+import epiweave as ew
+
+SEEDS = range(10)
+NODES = 50
+PAIRS = ~np.eye(NODES, dtype=bool)
+
+STEPPED = {"delta": 0.2, "samples": 300, "outbreaks": 3}
+MODELS = {
+    "continuous, 2,500 samples 0.02 apart": {"delta": 0.02, "samples": 2500},
+    "continuous, 300 samples 0.1 apart": {"delta": 0.1, "samples": 300},
+    "continuous, 5 outbreaks of 60 samples 0.5 apart": {
+        "delta": 0.5,
+        "samples": 60,
+        "outbreaks": 5,
+    },
+    "continuous, 300 irregular samples": {"delta": 0.1, "samples": 300, "times": "irregular"},
+    "continuous, weighted and directed": STEPPED | {"weighted": True, "directed": True},
+    "weighted": STEPPED | {"weighted": True},
+    "directed": STEPPED | {"directed": True},
+    "weighted and directed": STEPPED | {"weighted": True, "directed": True},
+}
+GRAPHS = {
+    "WS": lambda seed: ew.model.watts_strogatz(NODES, 6, seed=seed),
+    "ER": lambda seed: nx.gnm_random_graph(NODES, 3 * NODES, seed=seed),
+}
+
+
+def on_cpu(data):
+    """Return the fit and its CPU seconds."""
+    start = time.process_time()
+    return ew.reconstruct(data), time.process_time() - start
+
+
+def trajectories(name, seed):
+    """Simulate at twice the epidemic threshold, from a start below 2% everywhere."""
+    options, rng = dict(MODELS[name]), np.random.default_rng(seed)
+    kinds = {kind: options.pop(kind, False) for kind in ("weighted", "directed")}
+    graph = ew.simulate(GRAPHS["WS"](seed), samples=2, seed=seed, **kinds).weights
+    options["beta"] = 2 * options["delta"] / np.abs(np.linalg.eigvals(graph.toarray())).max()
+    options["dynamics"] = "continuous" if name.startswith("continuous") else "discrete"
+    runs = [
+        ew.simulate(graph, initial=rng.uniform(0, 0.02, NODES), seed=seed, **options)
+        for _ in range(options.pop("outbreaks", 1))
+    ]
+    return runs[0], runs[0] if len(runs) == 1 else [run.to_frame() for run in runs]
+
+
+def states(samples, seed, family="WS"):
+    rates = {"beta": 0.08, "delta": 0.18, "initial": 0.3}
+    graph = GRAPHS[family](seed)
+    return ew.simulate(graph, dynamics="individuals", samples=samples, seed=seed, **rates)
+
+
+def models():
+    rows = []
+    for name in MODELS:
+        runs = []
+        for seed in SEEDS:
+            truth, data = trajectories(name, seed)
+            fit, seconds = on_cpu(data)
+            true = truth.weights.toarray()
+            errors = fit.weights.toarray()[true > 0] / true[true > 0] - 1
+            error = np.abs(np.append(errors, fit.delta / truth.delta - 1)).max()
+            model = fit.reason.rpartition("Model: ")[2]
+            said = ["continuous" in model, "unequal" in model, ", directed" in model]
+            named = said == [word in name for word in ("continuous", "weighted", "directed")]
+            right = not (fit.adjacency != truth.adjacency).nnz
+            runs.append((right, fit.verdict == "exact", named, error, seconds))
+        right, exact, named, error, seconds = np.array(runs).T
+        rows.append(
+            {
+                "data": name,
+                "every link right": int(right.sum()),
+                "said exact": int(exact.sum()),
+                "model named": int(named.sum()),
+                "worst rate error": f"{error.max():.0e}",
+                "slowest CPU s": f"{seconds.max():.1f}",
+            }
+        )
+    print_table(rows)
+
+
+def who_infected_whom(values, rounds=100):
+    """The rival: expectation-maximisation of a weight for each pair, without a prior."""
+    now, susceptible = values[:-1], 1 - values[:-1]
+    exposures = susceptible.T @ now
+    weights = 0.01 * PAIRS
+    for _ in range(rounds):
+        risk = np.maximum(1 - np.exp(now @ np.log1p(-weights).T), 1e-9)
+        blamed = weights * ((susceptible * values[1:] / risk).T @ now)
+        weights = np.minimum((blamed + blamed.T) / np.maximum(exposures + exposures.T, 1), 0.99)
+    return weights
+
+
+def individuals():
+    rows, pooled = [], []
+    for family, samples in [("WS", 200), ("WS", 500), ("WS", 2000), ("ER", 500)]:
+        runs = []
+        for seed in SEEDS:
+            truth = states(samples, seed, family)
+            values = truth.outbreaks[0].values
+            fit, seconds = on_cpu(values)
+            linked, chances = (
+                each.toarray()[PAIRS] for each in (truth.adjacency, fit.link_probability)
+            )
+            rival = who_infected_whom(values)[PAIRS]
+            scores = [average_precision_score(linked, each) for each in (chances, rival)]
+            runs.append((*scores, abs(fit.beta / truth.beta - 1), seconds))
+            pooled.append((chances, linked))
+        score, rival, error, seconds = np.array(runs).T
+        rows.append(
+            {
+                "graph": family,
+                "samples": samples,
+                "average precision": f"{score.mean():.3f}",
+                "that of EM": f"{rival.mean():.3f}",
+                "median error of β": f"{np.median(error):.0%}",
+                "slowest CPU s": f"{seconds.max():.1f}",
+            }
+        )
+    print_table(rows)
+    chances, linked = np.concatenate(pooled, axis=1)
+    bins = np.digitize(chances, [0.1, 0.3, 0.5, 0.7, 0.9])
+    print_table(
+        [
+            {"": name} | {f"bin {k}": f"{values[bins == k].mean():.2f}" for k in range(6)}
+            for name, values in [("mean probability", chances), ("share that is real", linked)]
+        ]
+    )
+
+
+def misfit_row(name, simulate, **options):
+    """Even seeds have one outbreak, and odd seeds three."""
+    runs = []
+    for seed in SEEDS:
+        rng, graph = np.random.default_rng(seed), GRAPHS["WS"](seed).toarray()
+        rates = graph * 2 * DELTA / np.linalg.eigvalsh(graph)[-1]
+        values, links = simulate(rates, rng.uniform(0, 0.02, (1 + 2 * (seed % 2), NODES)), 150, rng)
+        values = smoothed(values) if name == "smoothed reports" else values
+        fit = ew.reconstruct(list(np.moveaxis(values, 1, 0)), **options)
+        chances, pairs = fit.link_probability.toarray(), ~np.eye(len(links), dtype=bool)
+        sure, exact = chances >= 0.9, fit.verdict == "exact"
+        wrong = ((fit.adjacency.toarray() > 0) != (links > 0)).any()
+        score = average_precision_score(links[pairs] > 0, chances[pairs])
+        runs.append(
+            (exact, exact and wrong, sure.sum() / 2, (sure & (links == 0)).sum() / 2, score)
+        )
+    exact, falsely, sure, false, score = np.array(runs).T
+    return {
+        "data": name,
+        "said exact": int(exact.sum()),
+        "falsely": int(falsely.sum()),
+        "links at 0.9 or more": int(sure.sum()),
+        "false among them": int(np.ceil(false.sum())),
+        "average precision": f"{score.mean():.2f}",
+    }
+
+
+def misfits():
+    warnings.simplefilter("ignore", ew.EpiweaveWarning)
+    names = ["loose solver", "latent stage", "lockdown", "seasonal rates", "delayed reports"]
+    names += ["smoothed reports", "hidden nodes"]
+    print_table([misfit_row(name, MISFITS[name]) for name in names])
+
+
+def solvers():
+    """Between a tight ODE solver and a loose one, where a wrong network could most easily pass."""
+
+    def solved_to(tolerance):
+        return lambda rates, starts, count, _: (
+            integrated(rates, starts, count, 0.5, tolerance),
+            rates,
+        )
+
+    print_table(
+        [
+            misfit_row(f"RK45 to {tolerance:.0e}", solved_to(tolerance), dynamics="continuous")
+            for tolerance in (1e-8, 1e-6, 1e-5, 1e-4)
+        ]
+    )
+
+
+def timing():
+    """Wall-clock seconds alone."""
+    cases = {name: [trajectories(name, seed)[1] for seed in SEEDS] for name in MODELS}
+    for samples in (200, 500, 2000):
+        cases[f"individuals, {samples}"] = [states(samples, seed) for seed in SEEDS]
+    print_table(
+        [
+            {"data": name, "slowest s": max(timed(ew.reconstruct, each)[1] for each in data)}
+            for name, data in cases.items()
+        ]
+    )
+
+
+if __name__ == "__main__":
+    run_parts(models, individuals, misfits, solvers, on_request=[timing])
