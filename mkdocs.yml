@@ -45,6 +45,7 @@ plugins:
 
 nav:
   - index.md
+  - tutorial.md
   - Guides:
       - input.md
       - reconstruction.md

@@ -23,7 +23,8 @@ def fit_lead(
     if is_of_cases(fit):
         growing = reproduction_numbers(fit).latest[0] > 1
         names = [regions.names[i] for i in regions.largest_first if growing[i]]
-        where = f", and the reproduction number is clearly above 1 in {_named(names)}"
+        places = "every region" if growing.all() else _named(names)
+        where = f", and the reproduction number is clearly above 1 in {places}"
         trends = ""  # a second list of growing regions, by another test, would only confuse
     else:
         where, trends = _highest(regions), _trends(regions)

@@ -12,9 +12,11 @@ from matplotlib.path import Path
 from epiweave._errors import InputError
 from epiweave._types import Floats
 from epiweave.output._figures import INK
-from epiweave.output._geometry import Shapes, shapes_of
+from epiweave.output._geometry import Shapes, placed, shapes_of
+from epiweave.output._plots import label_nodes
 from epiweave.output._region_map import LOOKS, NO_VALUE, Layer, Links, RegionMap
 
+_NAMED_REGIONS = 30  # both are judgements of what stays legible
 _FEW_REGIONS = 60  # beyond these, lines and dots get thinner
 
 
@@ -29,6 +31,10 @@ def draw_map(ax: Axes, regions: RegionMap) -> Axes:
     for links in regions.links:
         legend += _draw_links(ax, shapes, links, thickness)
     ax.plot(*shapes.points.T, "o", color=INK, markersize=3 * thickness, mew=0, zorder=3)
+    if len(regions.names) <= _NAMED_REGIONS:
+        known = np.flatnonzero(placed(regions.places))
+        names = [regions.names[i] for i in known]
+        label_nodes(ax, shapes.points[known], names, np.zeros_like(known))
     width, height = shapes.size
     ax.set(xlim=(-0.01 * width, 1.01 * width), ylim=(1.01 * height, -0.01 * height), aspect=1)
     ax.set_axis_off()

@@ -2,26 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.transforms import Bbox
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE
+from epiweave.output._plots import label_nodes
 from epiweave.output._result_maps import STRONGEST_PER_NODE, SURE, strongest_first
 
 # Judgements of what stays legible.
 _MOST_NODES = 150
 _MOST_LINKS = 1200
 _MOST_LABELS = 60
-_LABEL_LENGTH = 18
-_LETTER_WIDTH, _LETTER_HEIGHT = 0.016, 0.04  # as shares of the axes
 _LEAST_ROW_LENGTH = 5
 
 # For each class of link: its least value, its legend, its colour and its line.
@@ -72,7 +69,7 @@ def _draw(ax: Axes, links: Sparse, names: Sequence[str], settled: Bools, classes
     if not sure.all():
         ax.plot(*places[~sure].T, "o", markersize=4, color=INK, mfc="white", label="undecided")
     if len(shown) <= _MOST_LABELS:
-        _label(
+        label_nodes(
             ax, places, [names[node] for node in shown], np.bincount(ends.ravel(), None, len(shown))
         )
     if len(shown) < len(names):
@@ -116,17 +113,3 @@ def _layout(size: int, ends: Ints) -> Floats:
         found = nx.kamada_kawai_layout(graph, dist=dict(zip(graph, rows, strict=True)))
         places[list(found)] = list(found.values())
     return places
-
-
-def _label(ax: Axes, places: Floats, names: Sequence[str], degree: Ints) -> None:
-    """Name the nodes, the best linked first, leaving out a name that would cover another."""
-    relative = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-9)
-    taken: list[Bbox] = []
-    for node in np.argsort(-degree, kind="stable"):
-        name = names[node][:_LABEL_LENGTH]
-        (x, y), width = relative[node], _LETTER_WIDTH * len(name)
-        box = Bbox.from_bounds(x - width / 2, y, width, _LETTER_HEIGHT)
-        if not box.count_overlaps(taken):
-            taken.append(box)
-            look: dict[str, Any] = {"size": 7.5, "ha": "center", "parse_math": False}
-            ax.annotate(name, tuple(places[node]), (0, 4), textcoords="offset points", **look)

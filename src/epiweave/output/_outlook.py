@@ -81,7 +81,9 @@ def fit_outlook(
         steps = _CYCLES_AHEAD * cycle
     elif steps is None:
         steps = max(1, min(len(run.times) // 4, _PREDICTED_CELLS // len(fit.nodes)))
-    bands = _bands(fit.predict_quantiles(steps, BAND_LEVELS), steps)
+    bands = _like_the_data(
+        _bands(fit.predict_quantiles(steps, BAND_LEVELS), steps), fit, run.values
+    )
     latest = _last_seen(run.values)
     return Outlook(
         nodes=fit.nodes,
@@ -150,7 +152,8 @@ def fit_total_outlook(fit: Reconstruction, observations: Observations, regions: 
     predictor, steps = fit._estimate.predictor, len(regions.times)
     paths = predictor.sample(steps, 1 if predictor.is_certain else _PATHS_FOR_TOTALS, 0)
     totals = paths @ (fit._context.capacity * total_weights(observations))
-    return _as_one(observations, regions, np.quantile(totals, BAND_LEVELS, axis=0)[..., None])
+    bands = np.quantile(totals, BAND_LEVELS, axis=0, method="inverted_cdf")
+    return _as_one(observations, regions, bands[..., None])
 
 
 def _as_one(
@@ -181,6 +184,11 @@ def trend_facts(outlook: Outlook) -> list[tuple[str, str]]:
         text = f"{len(names):,} of {counted(len(outlook.nodes), 'region')}: {some_of(names)}."
         facts.append((heading, text if names else "No region clearly."))
     return facts
+
+
+def _like_the_data(bands: Floats, fit: Reconstruction, values: Floats) -> Floats:
+    """Round predicted cases where the reported ones are whole."""
+    return bands.round() if is_of_cases(fit) and not (values % 1 > 0).any() else bands
 
 
 def _cycle(observations: Observations) -> int:

@@ -1,11 +1,13 @@
 """Drawings that the public plots and the reports share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
-from epiweave._types import Floats
+from epiweave._types import Floats, Ints
 from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, label_time_axis
 from epiweave.output._outlook import (
@@ -20,6 +22,8 @@ from epiweave.output._text import number
 
 _MOST_TRACES = 10
 TITLE_LENGTH = 36
+_LABEL_LENGTH = 18
+_LETTER_WIDTH, _LETTER_HEIGHT = 0.016, 0.04  # as shares of the axes
 
 
 def draw_fan(ax: Axes, outlook: Outlook, position: int) -> Axes:
@@ -72,3 +76,17 @@ def draw_steady_state(ax: Axes, fit: Reconstruction, steady: Floats) -> Axes:
     ax.set(xlabel="infected share in the steady state", ylabel="infected share at the last sample")
     ax.legend(frameon=False)
     return ax
+
+
+def label_nodes(ax: Axes, places: Floats, names: Sequence[str], degree: Ints) -> None:
+    """Name the nodes, the best linked first, leaving out a name that would cover another."""
+    relative = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-9)
+    taken: list[Bbox] = []
+    for node in np.argsort(-degree, kind="stable"):
+        name = names[node][:_LABEL_LENGTH]
+        (x, y), width = relative[node], _LETTER_WIDTH * len(name)
+        box = Bbox.from_bounds(x - width / 2, y, width, _LETTER_HEIGHT)
+        if not box.count_overlaps(taken):
+            taken.append(box)
+            look: dict[str, Any] = {"size": 7.5, "ha": "center", "parse_math": False}
+            ax.annotate(name, tuple(places[node]), (0, 4), textcoords="offset points", **look)

@@ -65,7 +65,7 @@ class Chart {
   }
 
   y(value) {
-    return this.bottom - (this.bottom - 8) * Math.min(value / this.top, 1);
+    return Math.max(0, this.bottom - ((this.bottom - 8) * value) / this.top);
   }
 
   points(pairs) {
@@ -100,7 +100,7 @@ function drawCases(svg, data, region, period, size) {
     data.future.bands[region].map((band) => [...now, ...within(data.future.steps, band, period)]);
   // A far tail of the forecast may leave the chart, so that it does not flatten the rest.
   const top = Math.max(highest(past), highest(median));
-  const chart = new Chart(svg, data, period, roundUp(Math.max(top, Math.min(highest(high), 2 * top || Infinity))), size);
+  const chart = new Chart(svg, data, period, roundUp(Math.max(top, Math.min(highest(high), 3 * top || Infinity))), size);
   chart.band(low, high);
   chart.band(lower, upper);
   chart.line(median, "median");
