@@ -51,6 +51,7 @@ nav:
       - reconstruction.md
       - forecasting.md
       - hubs.md
+      - decisions.md
   - Reference:
       - reference.md
       - python.md

@@ -4,12 +4,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import sparse
 
 import epiweave as ew
+from epiweave.data import Places
+from epiweave.output._map_plot import draw_map
 from epiweave.output._network_plot import draw_probable_links
+from epiweave.output._region_map import RegionMap
 
 
 @pytest.fixture
@@ -85,3 +89,15 @@ def test_fan_of_a_subtotal_sums_only_its_parts(ax, weekly_counts):
     ew.plots.fan(ew.forecast(cases), "West", ax=ax)
     assert_allclose(line(ax, "observed"), west)
     assert line(ax, "median")[-1] == pytest.approx(600, rel=0.1)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_hole_in_an_outline_stays_open(ax, direction):
+    square = np.array([[-1.0, -1], [1, -1], [1, 1], [-1, 1]])
+    places = Places(np.array([0.7]), np.array([0.7]), ((square, square[::direction] / 3),))
+    draw_map(ax, RegionMap(names=["a"], places=places))
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, 0]
+    hole, land = ax.transAxes.transform([(0.5, 0.5), (0.2, 0.2)]).astype(int)
+    assert pixels[hole[1], hole[0]] == 255 > pixels[land[1], land[0]]

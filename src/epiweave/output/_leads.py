@@ -50,7 +50,8 @@ def forecast_lead(
 
 def _happening(observations: Observations, total: Outlook, *, are_cases: bool) -> str:
     """Give the latest total and its change. Days are averaged over a week, for their rhythm."""
-    regions = f"the {counted(len(observations.nodes), 'region')}"
+    alone = len(observations.nodes) == 1
+    regions = "the region" if alone else f"the {len(observations.nodes):,} regions"
     seen = np.flatnonzero(np.isfinite(total.past[:, 0]))
     if not len(seen):
         return f"The last outbreak has no values for {regions}"
@@ -64,13 +65,18 @@ def _happening(observations: Observations, total: Outlook, *, are_cases: bool) -
         step = observations.step
         unit = step.unit if step.size == 1 and not observations.irregular else "sample"
         period, rate, earlier = f"At {time}", "", f"the {unit} before"
-    if total_is_a_mean(observations):
-        level = f"the mean of {regions} was {number(now)}"
-    elif are_cases and observations.unit not in RATE_UNITS:
+    if are_cases and _are_counts(observations):
         level = f"{regions} reported {number(now)} new case{'' if now == 1 else 's'}{rate}"
     else:
-        level = f"the total of {regions} was {number(now)}"
+        what = "value" if alone else "mean" if total_is_a_mean(observations) else "total"
+        level = f"the {what} of {regions} was {number(now)}"
     return f"{period}, {level}" + (f", {compared(now, before)} {earlier}" if before > 0 else "")
+
+
+def _are_counts(observations: Observations) -> bool:
+    """Rates of an unknown unit have decimals throughout, and counts only where gaps were filled."""
+    values = observations.outbreaks[-1].values
+    return observations.unit not in RATE_UNITS and 2 * (values % 1 > 0).sum() <= (values > 0).sum()
 
 
 def _highest(regions: Outlook) -> str:
@@ -94,9 +100,13 @@ def _trends(regions: Outlook) -> str:
 
 
 def _named(names: list[str]) -> str:
+    if not names:
+        return "no region"
+    listed = some_of(names, _NAMED_REGIONS)
     if 1 < len(names) <= _NAMED_REGIONS:
-        return f"{', '.join(names[:-1])} and {names[-1]}"
-    return some_of(names, _NAMED_REGIONS) or "no region"
+        listed = f"{', '.join(names[:-1])} and {names[-1]}"
+    # Bare numbers would read as amounts.
+    return f"region{'s' if len(names) > 1 else ''} {listed}" if names[0].isdigit() else listed
 
 
 def _trust_in_forecast(forecast: Forecast, past: Backtest | None) -> str:

@@ -57,8 +57,21 @@ def _draw_regions(ax: Axes, shapes: Shapes, layer: Layer | None, thickness: floa
 
 
 def _outline(rings: list[Floats]) -> Path:
-    closed = (Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings)
-    return Path.make_compound_path(*closed)
+    """Join the rings. Matplotlib leaves a hole open only if it runs against the ring around it."""
+    if not rings:
+        return Path.make_compound_path()
+    largest, *others = sorted(rings, key=lambda ring: -abs(_signed_area(ring)))
+    inside = Path(largest).contains_points(np.reshape([ring[0] for ring in others], (-1, 2)))
+    paths = []
+    for ring, is_hole in zip([largest, *others], [False, *inside], strict=True):
+        turned = ring[::-1] if (_signed_area(ring) > 0) == is_hole else ring
+        paths.append(Path(np.vstack([turned, turned[:1]]), closed=True))
+    return Path.make_compound_path(*paths)
+
+
+def _signed_area(ring: Floats) -> float:
+    x, y = ring.T
+    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 def _draw_links(ax: Axes, shapes: Shapes, links: Links, thickness: float) -> list[Artist]:

@@ -66,7 +66,7 @@ def forecast_map(forecast: Forecast, outlook: Outlook) -> RegionMap:
         names=outlook.names,
         places=forecast.places,
         layers=_outlook_layers(outlook),
-        links=[Links("strongest links, uncertain", ends, "likely")] if has_links(forecast) else [],
+        links=[Links("strongest links, uncertain", ends, "faint")] if has_links(forecast) else [],
         outlook=outlook,
         sources=sparse.diags_array(own.to_numpy()).tocsr() if len(outlook.nodes) > 1 else None,
         sources_title="Where its next cases come from",
