@@ -54,7 +54,7 @@ def test_outlines_keep_their_shape_and_lose_needless_points():
 @pytest.mark.parametrize(
     ("values", "scale", "labels"),
     [
-        ([0, 0.12, 0.3], "share", ["under 5%", "10% to 15%", "25% or more"]),
+        ([0, 0.01, 0.12, 0.3], "share", ["none", "under 5%", "10% to 15%", "25% or more"]),
         ([0, 0], "amount", ["under 0.01", "under 0.01"]),
         ([0, 7, 7], "amount", ["under 7", "7 or more", "7 or more"]),
         ([0.5, 1, 1.3], "reproduction", ["under 0.70", "0.95 to 1.05", "1.20 to 1.40"]),

@@ -74,7 +74,7 @@ def test_the_map_colours_regions_by_label_and_needs_places(ax, weekly_counts):
     ew.plots.region_map(forecast, pd.Series({"c": 0.9, "a": 0.0}, name="$plan$"), ax=ax)
     key = {patch.get_facecolor(): patch.get_label() for patch in ax.get_legend().get_patches()}
     labels = [key[tuple(colour)] for colour in ax.collections[0].get_facecolor()]
-    assert labels == ["under 20%", "unknown", "80% or more"]
+    assert labels == ["none", "unknown", "80% or more"]
     with pytest.raises(ew.InputError, match="no node in 'z'"):
         ew.plots.region_map(forecast, pd.Series({"z": 1}), ax=ax)
     with pytest.raises(ew.InputError, match="needs places"):

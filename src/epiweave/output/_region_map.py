@@ -18,10 +18,10 @@ from epiweave.output._text import number, percent
 Scale = Literal["amount", "share", "change", "reproduction"]
 Look = Literal["sure", "likely", "faint", "wrong"]
 
-NO_VALUE = "#d9d9d6"
+NO_VALUE, _NOTHING = "#d9d9d6", "#f2f1ec"
 # Blue against orange, and one hue from light to dark, both survive colour blindness.
 _DIVERGING = ("#6ea6cc", "#a1c7e0", "#d2e4ef", "#f1efe8", "#fae0c5", "#f4bd90", "#e69566")
-_SEQUENTIAL = ("#f1f4ea", "#d5e8d0", "#aed6bd", "#80c0af", "#55a5a3", "#3a8794")
+_SEQUENTIAL = ("#e2eed8", "#c6e1c6", "#a3d1b8", "#7cbdad", "#55a5a3", "#3a8794")
 # Fixed classes keep small changes pale. They are a judgement, and symmetric as ratios.
 _FIXED_EDGES = {
     "change": (-0.5, -0.25, -0.1, 0.1, 0.33, 1.0),
@@ -65,8 +65,11 @@ class Layer:
         texts = [self.text(edge) for edge in edges]
         between = [f"{low} to {high}" for low, high in pairwise(texts)]
         labels = [f"under {texts[0]}", *between, f"{texts[-1]} or more"]
-        members = np.where(np.isnan(self.values), -1, np.digitize(self.values, edges))
-        return members, [(palette[k], label) for k, label in zip(shades, labels, strict=True)]
+        members = np.digitize(self.values, edges)
+        classes = [(palette[k], label) for k, label in zip(shades, labels, strict=True)]
+        if self.scale == "share" and (self.values == 0).any():
+            members, classes = members + (self.values > 0), [(_NOTHING, "none"), *classes]
+        return np.where(np.isnan(self.values), -1, members), classes
 
     def _edges(self) -> Sequence[float]:
         if self.scale in _FIXED_EDGES:

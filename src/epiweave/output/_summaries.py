@@ -86,10 +86,13 @@ def has_equal_weights(fit: Reconstruction) -> bool:
 def case_facts(fit: Reconstruction, numbers: ReproductionNumbers) -> Facts:
     """Say where cases are growing, and how many come from elsewhere."""
     low, median, high = numbers.latest
-    above, below = (int(clear.sum()) or "none" for clear in (low > 1, high < 1))
+    above, below = (
+        counted(int(clear.sum()), "region") if clear.any() else "no region"
+        for clear in (low > 1, high < 1)
+    )
     reproduction = (
-        f"{pd.Series(median).median():.2f} in the median region at {when(numbers.times)}. Regions "
-        f"clearly above 1: {above}; clearly below: {below}."
+        f"{pd.Series(median).median():.2f} in the median region at {when(numbers.times)}. It is "
+        f"clearly above 1 in {above}, and clearly below in {below}."
     )
     least, middle, most = (percent(share) for share in fit.imported.quantile([0, 0.5, 1]))
     imported = f"{middle} of the cases of the median region, and {least} to {most} by region."

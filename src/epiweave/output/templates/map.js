@@ -35,6 +35,7 @@ class RegionMap {
     const { layers } = this.data;
     this.buttons = layers.map((layer, k) => {
       const button = add(this.root.querySelector(".layers"), "button", { type: "button" }, layer.name);
+      button.disabled = layers.length === 1; // it is then a title
       button.addEventListener("click", () => this.colour(k));
       return button;
     });
