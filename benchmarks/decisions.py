@@ -121,7 +121,7 @@ def continued(run, shares, runs):
     return np.array(totals)
 
 
-def seasons(seeds=range(100, 110), runs=10):
+def seasons(seeds=range(100, 110), runs=8):
     rows = []
     for disease in ("flu", "childhood", "covid"):
         shares, covered, single = [], [], []

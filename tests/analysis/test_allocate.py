@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import minimize
 
 import epiweave as ew
 from epiweave.analysis._optimise import Budget
+from epiweave.analysis._search import _hedged
 
 POPULATION = np.array([5000, 1000, 2000, 4000, 500])
 
@@ -92,6 +94,20 @@ def test_undecided_links_make_the_plan_less_sure():
     assert known["low"] == known["high"] > guessed["averted"] > 1.5 * guessed["low"]
     assert "do not decide the links" in hedged.caveats[1]
     assert len(sure.caveats) == 1
+
+
+def test_a_gain_that_the_futures_disagree_about_is_given_up():
+    """Doses for the first region avert 10 more in one future, and 6 less in the other."""
+    setting = SimpleNamespace(
+        burdens=lambda shares: 100 + (2 * shares[0] - 1) * np.array([-10, loss]),
+        fit=SimpleNamespace(_estimate=SimpleNamespace(predictor=SimpleNamespace(current=1))),
+        cost=np.ones(2),
+    )
+    budget = Budget(np.ones(2), np.zeros(2), np.ones(2), 1.0)
+    loss = 6
+    assert_allclose(_hedged(setting, budget, np.array([1.0, 0])), [0.5, 0.5])
+    loss = 2
+    assert_allclose(_hedged(setting, budget, np.array([1.0, 0])), [1, 0])
 
 
 def test_a_population_is_asked_for_and_matched_by_label():

@@ -53,8 +53,10 @@ class Plan:
         averted = self._without.mean() - optimum.burden
         if offered > budget.doses:
             self.caveats.append(f"The caps leave {offered - budget.doses:,.10g} doses unspent.")
-        if budget.doses and not averted > _TIE * self._without.mean():
+        elif budget.doses and not averted > _TIE * self._without.mean():
             self.caveats.append("In this model the doses avert nothing, so they go pro rata.")
+        elif budget.doses and np.allclose(optimum.shares, self._shares["pro rata"]):
+            self.caveats.append("No plan was found that is safely better than pro rata.")
         elif optimum.gap > _NOTABLE_GAP * averted:
             self.caveats.append(
                 "The search ended before it settled: to first order, moving doses could avert up "

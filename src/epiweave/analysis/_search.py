@@ -3,7 +3,8 @@
 The objective is the sample average of the burden over drawn futures (Kleywegt, Shapiro and
 Homem-de-Mello 2002). Where the futures disagree about which regions matter, their average is
 flatter than any one of them, and its optimum spreads the doses. An average over few futures still
-follows their accidents, so the plan is last blended with pro rata, as far as fresh futures favour.
+follows their accidents, and a model can be wrong. So the plan is last blended with pro rata, as far
+as fresh futures favour when losses to pro rata count more than gains.
 """
 
 from collections.abc import Iterator
@@ -26,7 +27,10 @@ _EVALUATIONS = 60  # of each descent
 _TOLERANCE = 3e-4  # of what pro rata averts
 _FINALISTS = 2
 _ROUGH = 10  # times the tolerance, while starts are compared
-_BLENDS = (0.0, 0.3, 1.0)  # weights of pro rata
+_BLENDS = (0.2, 0.4, 0.6, 0.8)  # weights of pro rata
+# Of doing worse than pro rata, against doing better. A judgement, after simulated COVID-19 seasons
+# (seeds 0 to 6), where a plan with a small expected gain could lose heavily.
+_LOSS_WEIGHT = 3.0
 
 
 def search(setting: Setting, budget: Budget) -> Optimum:
@@ -47,11 +51,28 @@ def search(setting: Setting, budget: Budget) -> Optimum:
         finalists = [each.shares for each in sorted(found, key=lambda x: x.burden)[:_FINALISTS]]
         start = min([pro_rata, *finalists], key=lambda shares: many(shares)[0])
         best = minimise(many, budget, start, tolerance, _EVALUATIONS)
-    rivals = [best.shares + weight * (pro_rata - best.shares) for weight in _BLENDS]
-    rivals.append(by_current_cases(setting, budget))
-    burdens = [float(setting.burdens(shares).mean()) for shares in rivals]
-    shares = rivals[int(np.argmin(burdens))].clip(budget.floor, budget.cap)
-    return Optimum(shares, min(burdens), best.gap)
+    shares = _hedged(setting, budget, best.shares)
+    return Optimum(shares, float(setting.burdens(shares).mean()), best.gap)
+
+
+def _hedged(setting: Setting, budget: Budget, shares: Floats) -> Floats:
+    """Move a plan towards pro rata, as far as fresh futures favour that."""
+    pro_rata = budget.in_proportion_to(budget.population)
+    reference = setting.burdens(pro_rata)
+
+    def regret(plan: Floats) -> float:
+        excess = setting.burdens(plan) - reference
+        return float(np.where(excess > 0, _LOSS_WEIGHT * excess, excess).mean())
+
+    options = [(regret(shares), shares)]
+    for weight in _BLENDS:
+        blend = (shares + weight * (pro_rata - shares)).clip(budget.floor, budget.cap)
+        options.append((regret(blend), blend))
+        if options[-1][0] > options[-2][0] and options[-2][0] < 0:
+            break
+    by_cases = by_current_cases(setting, budget)
+    options += [(0.0, pro_rata), (regret(by_cases), by_cases)]
+    return min(options, key=lambda option: option[0])[1]
 
 
 def with_other_doses(setting: Setting, budget: Budget, shares: Floats, doses: float) -> Floats:
@@ -61,8 +82,8 @@ def with_other_doses(setting: Setting, budget: Budget, shares: Floats, doses: fl
     pro_rata = other.in_proportion_to(other.population)
     tolerance = _ROUGH * _TOLERANCE * abs(objective(0 * shares)[0] - objective(pro_rata)[0])
     starts = (other.in_proportion_to(shares * other.population), pro_rata)
-    found = [minimise(objective, other, start, tolerance, _EVALUATIONS).shares for start in starts]
-    return min([pro_rata, *found], key=lambda plan: setting.burdens(plan).mean())
+    found = [minimise(objective, other, start, tolerance, _EVALUATIONS) for start in starts]
+    return _hedged(setting, other, min(found, key=lambda each: each.burden).shares)
 
 
 def by_current_cases(setting: Setting, budget: Budget) -> Floats:
