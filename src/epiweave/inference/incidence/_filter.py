@@ -25,7 +25,7 @@ LEAST_KEPT = 0.05  # keeps the step positive, whatever weights a round proposes
 # Bounds that hold the linearisation together after a wild report. Ordinary fits do not reach them.
 _WILDEST_GROWTH, _WILDEST_UPDATE, _WIDEST_LEVEL, _LEAST_LEVEL = 3.0, 0.5, 4.0, 1e-9
 # Judgements; halving or doubling one moves the scores in benchmarks/incidence.py little.
-_IMPORT_VARIANCE = 0.2  # relative, since the sources' levels are estimates too
+_IMPORT_VARIANCE = 0.6  # relative, since the sources' levels are estimates too
 _VARIANCE_POWER = 1.3  # a level's variance grows between its first and second power
 _COMMON_PRECISION = 5.0  # of the prior on c, which matters only where cases are few
 _COMMON_PERSISTENCE = 0.7

@@ -24,7 +24,7 @@ from epiweave.inference.incidence._rows import Rows
 from epiweave.inference.incidence._slab import Evidence, Slab, slab_of
 
 _SWEEPS = 8
-_DAMPING = 0.6
+_DAMPING = 0.35
 # A site's variance stays within these multiples of a typical weight squared, and so positive.
 _NARROWEST, _WIDEST = 1e-4, 3.0
 # Regions that move together by chance also seem to pull on each other, by this many standard
