@@ -24,6 +24,7 @@ from epiweave.output._page import (
     Picture,
     Section,
     input_section,
+    total_picture,
     write_page,
 )
 from epiweave.output._result_maps import fit_map
@@ -83,12 +84,11 @@ def write_fit_report(
 
 
 def _growth_section(fit: Reconstruction, total: Outlook) -> Section:
-    fan = data_url(lambda ax: _plots.draw_fan(ax, total, 0).legend(frameon=False))
     caption = "How many cases one case leads to. Above 1, the epidemic grows."
     return Section(
         title="All regions together",
         pictures=[
-            Picture(fan, "The intervals allow for errors that the regions share."),
+            total_picture(total),
             Picture(data_url(partial(_fit_plots.reproduction, fit)), caption),
         ],
     )

@@ -17,6 +17,7 @@ from epiweave.output._page import (
     Picture,
     Section,
     input_section,
+    total_picture,
     write_page,
 )
 from epiweave.output._result_maps import forecast_map, has_links
@@ -88,12 +89,11 @@ def write_backtest_report(backtest: Backtest, facts: Facts, folder: Path) -> Non
 
 
 def _overall_section(forecast: Forecast, total: Outlook) -> Section:
-    fan = data_url(lambda ax: _plots.draw_fan(ax, total, 0).legend(frameon=False))
     factor = data_url(partial(_forecast_plots.transmission, forecast))
     return Section(
         title="All regions together",
         pictures=[
-            Picture(fan, "The intervals allow for errors that the regions share."),
+            total_picture(total),
             Picture(factor, "The transmission that all regions share. Above 1, the total grows."),
         ],
     )

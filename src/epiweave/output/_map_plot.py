@@ -33,7 +33,7 @@ def draw_map(ax: Axes, regions: RegionMap) -> Axes:
     ax.plot(*shapes.points.T, "o", color=INK, markersize=3 * thickness, mew=0, zorder=3)
     if len(regions.names) <= _NAMED_REGIONS:
         known = np.flatnonzero(placed(regions.places))
-        names = [regions.names[i] for i in known]
+        names = [regions.names[i] for i in known.tolist()]
         label_nodes(ax, shapes.points[known], names, np.zeros_like(known))
     width, height = shapes.size
     ax.set(xlim=(-0.01 * width, 1.01 * width), ylim=(1.01 * height, -0.01 * height), aspect=1)

@@ -51,8 +51,9 @@ class Outlook:
     @property
     def growth(self) -> Floats:
         """The relative change from the latest cycle to the last one ahead; NaN from zero."""
-        lately = _bridged(self.past)[-self.cycle :]
-        now = np.where(np.isfinite(self.latest), lately.mean(axis=0), np.nan)
+        lately = self.past[-self.cycle :]
+        lately = np.where(np.isnan(lately), self.latest, lately)
+        now = lately.mean(axis=0)
         change = np.vstack([lately, self.bands[MEDIAN]])[-len(lately) :].mean(axis=0) - now
         growth: Floats = np.divide(change, now, np.full_like(now, np.nan), where=now > 0)
         return np.where(change == 0, 0, growth)

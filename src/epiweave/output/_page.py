@@ -7,7 +7,10 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from epiweave.data import Observations
+from epiweave.output._figures import data_url
 from epiweave.output._map_data import map_data
+from epiweave.output._outlook import Outlook
+from epiweave.output._plots import draw_fan
 from epiweave.output._region_map import RegionMap
 from epiweave.output._text import Lead, Table, printable
 from epiweave.reading import describe
@@ -37,6 +40,12 @@ class Section:
     regions: RegionMap | None = None  # left out if it has neither places nor an outlook
     pictures: Sequence[Picture] = ()
     tables: Sequence[Table] = ()
+
+
+def total_picture(total: Outlook) -> Picture:
+    """Show the past and the future of all regions together."""
+    url = data_url(lambda ax: draw_fan(ax, total, 0).legend(frameon=False))
+    return Picture(url, "The intervals allow for errors that the regions share.")
 
 
 def input_section(observations: Observations) -> Section:

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
-from epiweave._types import Floats, Ints, Sparse
+from epiweave._types import Ints, Sparse
 from epiweave.data import Places
 from epiweave.output._case_results import ReproductionNumbers
 from epiweave.output._geometry import placed
@@ -44,7 +45,7 @@ class Layer:
     """
 
     name: str
-    values: Floats
+    values: NDArray[np.floating]
     scale: Scale = "amount"
 
     def text(self, value: float) -> str:
