@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 class Deadline:
     """A budget in seconds that runs from the moment it is made. None is no limit.
 
-    >>> Deadline().passed, Deadline().or_default(0).passed, Deadline(60).or_default(0).passed
+    >>> Deadline().passed, Deadline(0).passed, Deadline(60).part(0.5).passed
     (False, True, False)
     """
 
@@ -26,10 +26,6 @@ class Deadline:
     def passed(self) -> bool:
         """Whether the budget is spent."""
         return self.left <= 0
-
-    def or_default(self, budget: float) -> "Deadline":
-        """Return this deadline or, where the user set none, one with this budget."""
-        return Deadline(budget, self.started) if self.budget is None else self
 
     def part(self, share: float) -> "Deadline":
         """Return the deadline of a stage that may use this share of the time that is left."""

@@ -42,6 +42,10 @@ def fit_cases(
     estimate = solve_incidence(replace(problem, outbreaks=outbreaks), setting)
     if generation_time is None:
         estimate = replace(estimate, reason=f"{estimate.reason} {_ASSUMED}")
+    if problem.model == "sir":
+        notes.append(
+            "As the SIR model asks, the slowing of a region by its past cases never wanes."
+        )
     return replace(estimate, notes=tuple(notes))
 
 

@@ -23,7 +23,8 @@ Verdict = Literal["exact", "estimated", "unidentifiable"]
 class Problem:
     """The data, and what the user knows or assumes about the network."""
 
-    # Time x node fractions or, for the incidence method, new cases; NaN where missing. Indexing may read an outbreak from disk.
+    # Time x node fractions or, for the incidence method, new cases. NaN where missing.
+    # Indexing may read an outbreak from disk.
     outbreaks: Sequence[Floats]
     times: Sequence[Floats] | None = None  # of each outbreak's samples, where unevenly spaced
     population: Floats | None = None  # set only where the fractions come from counts of people

@@ -29,11 +29,11 @@ _NOT_PREVALENCE = (
 
 
 def choose_method(
-    observations: Observations, method: Method, dynamics: Dynamics, *, case_options: bool = False
+    observations: Observations, method: Method, dynamics: Dynamics, *, timed: bool = False
 ) -> tuple[Observations, Method]:
     """Turn "auto" into "incidence" for new cases, and note any guess in the observations.
 
-    `case_options` says that an option was given which only new cases can use.
+    `timed` says that a generation time was given, which only new cases can use.
     """
     if method == "incidence":
         return _taken_as_cases(observations, "the method is for those"), method
@@ -42,8 +42,8 @@ def choose_method(
             warnings.warn(_NOT_PREVALENCE, EpiweaveWarning, stacklevel=3)
         return observations, method
     cases = _as_case_counts(observations)
-    if cases is None and case_options and observations.kind is None:
-        cases = _taken_as_cases(observations, "places or a generation time are given")
+    if cases is None and timed and observations.kind is None:
+        cases = _taken_as_cases(observations, "a generation time is given")
     return (observations, method) if cases is None else (cases, "incidence")
 
 
@@ -71,7 +71,7 @@ def _as_case_counts(observations: Observations) -> Observations | None:
 
 
 def _taken_as_cases(observations: Observations, because: str) -> Observations:
-    """Declare observations of an unknown kind to be new cases, by differences if they never fall."""
+    """Declare values of an unknown kind to be new cases, by differences if they never fall."""
     if observations.kind is not None:
         return observations
     if looks_cumulative(observations):

@@ -84,7 +84,7 @@ def reconstruct(
     scheduler : str or distributed.Client, optional
         The Dask cluster that solves blocks of rows. Default: local threads.
     seed : int
-        Draws the nodes and pairs that stand for the rest when the likelihood fits large data.
+        Seeds the sampler for individuals, and the likelihood's choice of nodes in large data.
         Other fits draw nothing, and are the same for every seed.
 
     Returns
@@ -116,9 +116,7 @@ def reconstruct(
 
     deadline, given = Deadline(time_budget), as_observations(data, population)
     for_cases = {"places": places is not None, "generation_time": generation_time is not None}
-    observations, method = choose_method(
-        given, method, dynamics, case_options=any(for_cases.values())
-    )
+    observations, method = choose_method(given, method, dynamics, timed=generation_time is not None)
     if dynamics == "auto" and method == "auto" and are_states(observations):
         dynamics = "individuals"
     if len(observations.nodes) < 2 and not directed:
@@ -150,7 +148,7 @@ def reconstruct(
     elif asked := [name for name, wanted in for_cases.items() if wanted]:
         raise InputError(
             f"Only a fit to new cases can use {' and '.join(asked)}. If the values are new cases, "
-            "give --kind incidence or --kind cumulative, and leave the method and dynamics to 'auto'."
+            "give --kind incidence or --kind cumulative, and no other method or dynamics."
         )
     else:
         limit = _capacity(observations, dynamics)

@@ -95,7 +95,7 @@ class Reconstruction:
 
     @property
     def delta(self) -> Rates:
-        """The curing rate per step, δ_T; one for each node where asked for. NaN for new cases."""
+        """The curing rate per step, δ_T; one for each node where asked for or proven. NaN for new cases."""
         return self._estimate.delta
 
     @property

@@ -1,13 +1,19 @@
 """The links that are weighed, and what is known of each before the counts are."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
-from scipy.stats import rankdata
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 
+DEGREE = 5.0  # near regions that a region is expected to have
+# Log odds for each unit of co-movement, from the true links in benchmarks/incidence.py.
+_SLOPE = 2.0
 _SOURCES = 40  # for each region; the rest of its imports count as even mixing
 _ALL_BELOW = 65  # regions
 
@@ -38,7 +44,16 @@ class Candidates:
     absent: Bools  # link
     directed: bool
 
-    @property
+    @cached_property
+    def comovement_log_ratio(self) -> Floats:
+        """The log-likelihood ratio of near to far, set so that a region has `DEGREE` near ones."""
+        nodes, odds = len(self.sources), _SLOPE * self.comovement
+        wanted = min(DEGREE * nodes / (1 if self.directed else 2), 0.4 * len(odds))
+        offset = brentq(lambda x: expit(x + odds).sum() - wanted, -200, 200) if len(odds) else 0.0
+        ratio: Floats = odds + offset - np.log(DEGREE / nodes)
+        return ratio
+
+    @cached_property
     def mapped(self) -> bool:
         """Whether any distance is known."""
         return bool(np.isfinite(self.rank).any())
@@ -72,8 +87,8 @@ class Candidates:
 def distance_ranks(distances: Floats) -> Floats:
     """Rank the pairs by distance, which unlike km means the same in dense and in empty parts."""
     others = np.where(np.eye(len(distances), dtype=bool), np.nan, distances)
-    ranks = rankdata(np.nan_to_num(others, nan=np.inf), axis=1)
-    return np.where(np.isnan(others), np.nan, np.minimum(ranks, ranks.T))
+    ranks = pd.DataFrame(others).rank(axis=1).to_numpy()
+    return np.asarray(np.minimum(ranks, ranks.T))
 
 
 def nearness(comovement: Floats, ranks: Floats) -> Floats:

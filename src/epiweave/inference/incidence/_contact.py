@@ -86,7 +86,7 @@ def try_contact(
         of_level = (1 - track.gains[0, time, :, None]) * term
         of_local = persistence * of_local - track.gains[1, time, :, None] * term
     imported = _IMPORTED * reach * near[0]
-    root, errors = weighted_errors(counts, track, imported * (1 + _SQ * imported))
+    root, errors = weighted_errors(counts, track, imported)
     terms *= root[..., None]
 
     plain, _ = _regress(terms[..., :-2], errors)
@@ -98,9 +98,6 @@ def try_contact(
         float(np.linalg.norm(np.maximum(scores[tested], 0))) - 1,
         float(np.clip(effect[_CONTACT] / plain[_CONTACT], 0, 1)) if plain[_CONTACT] > 0 else 0.0,
     )
-
-
-_SQ = 0.0
 
 
 def _of_near_regions(

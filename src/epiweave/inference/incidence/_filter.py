@@ -88,7 +88,7 @@ class Belief:
         gain, local_gain = self.variance * weight, self.covariance * weight
         ratio = 1 + gain * error / self.level
         self.local_variance = self.local_variance - local_gain * self.covariance
-        # r acts on the log of the level, so a count far above its mean says less than in proportion.
+        # r acts on the log of the level, so a count far above its mean says less than it seems.
         local_gain = local_gain / np.sqrt(np.maximum(ratio, 1))
         self.local = self.local + (local_gain * error).clip(-_WILDEST_UPDATE, _WILDEST_UPDATE)
         self.level = self.level * ratio

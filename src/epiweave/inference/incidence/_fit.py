@@ -1,6 +1,6 @@
 """The joint fit: rounds that filter the counts, weigh the links and measure the noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, 
 from epiweave.inference.incidence._comovement import comovement
 from epiweave.inference.incidence._contact import ContactTest, try_contact
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import run_filter
+from epiweave.inference.incidence._filter import Track, log_likelihood, run_filter
 from epiweave.inference.incidence._links import Links, improve_links, prior_links
 from epiweave.inference.incidence._noise import improve_node_noise, improve_parameters
 from epiweave.inference.incidence._parameters import Model, first_guess
@@ -23,6 +23,7 @@ from epiweave.inference.incidence._rows import row_likelihoods
 _PLAIN_ROUNDS, _LINK_ROUNDS = 3, 4  # more change no score in benchmarks/incidence.py
 ROUNDS = _PLAIN_ROUNDS + _LINK_ROUNDS
 _STEPS = 3  # of the shared parameters, in each round
+_DAMPING = 0.6  # of the weights, from one round to the next
 _MOST_LINKED = 0.8  # of a region's exposure in one step
 
 
@@ -31,7 +32,7 @@ class Task:
     """What a fit is given beside the counts."""
 
     generation_weeks: float
-    known: Knowledge = Knowledge()
+    known: Knowledge = field(default_factory=Knowledge)
     lasting: bool = False
     deadline: Deadline = NEVER
     scheduler: Scheduler = None
@@ -40,11 +41,12 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The model with its links, and the best model without any."""
+    """The links, and the models that they give."""
 
-    model: Model
+    model: Model  # with the mean of each weight
+    cautious: Model  # for predictions
+    rival: Model  # without links
     links: Links
-    rival: Model
     contact: ContactTest
     hurried: bool  # the deadline ended this fit, or the one that it started from
 
@@ -76,25 +78,43 @@ def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
             model, logs=earlier.model.logs, noise=rival.noise, mixing=candidates.matrix(weights)
         )
     persistence = float(np.exp(-rival.parameters.reversion))
-    contact = try_contact(
-        counts, rival.sizes, run_filter(counts, rival), persistence, ranks, task.known
-    )
+    unlinked = run_filter(counts, rival)
+    contact = try_contact(counts, rival.sizes, unlinked, persistence, ranks, task.known)
+    to_beat = _score(counts, unlinked)
+    del unlinked
     track = run_filter(counts, model)
     for _ in range(_LINK_ROUNDS if candidates.sources.size else 0):
         rows = row_likelihoods(counts, model, track, candidates.sources, weights, task.scheduler)
         links = improve_links(links, rows, expected, contact.surviving, task.deadline)
-        weights = _bounded(
-            links.weights if not weights.any() else 0.6 * links.weights + 0.4 * weights
-        )
+        weights = _bounded(weights + (_DAMPING if weights.any() else 1) * (links.weights - weights))
         model = replace(model, mixing=candidates.matrix(weights))
-        if task.deadline.passed:
-            break
-        track = run_filter(counts, model)
-        model = improve_parameters(counts, model, track, _STEPS, task.deadline)
+        linked = model.sizes * ((track.before(counts) / model.sizes) @ model.mixing.T)
+        model = improve_parameters(
+            counts, model, replace(track, linked=linked), _STEPS, task.deadline
+        )
         track = run_filter(counts, model)
         task.advance(1)
+        if task.deadline.passed:
+            break
     hurried = task.deadline.passed or (earlier is not None and earlier.hurried)
-    return Fit(model, links, rival, contact, hurried)
+    if _score(counts, track) < to_beat and not candidates.present.any():
+        return Fit(rival, rival, rival, links, contact, hurried)
+    return Fit(model, _cautious(model, weights, links), rival, links, contact, hurried)
+
+
+def _score(counts: Counts, track: Track) -> float:
+    return float(
+        log_likelihood(counts.filled, track.mean, track.total_variance)[counts.scored].sum()
+    )
+
+
+def _cautious(model: Model, weights: Floats, links: Links) -> Model:
+    """Weaken doubtful links: between waves a false one costs more than a true one gains.
+
+    On held-out steps of the simulations, the plain means predict worse than no links at all.
+    """
+    belief = np.sqrt(links.posterior.link)[links.candidates.link]
+    return replace(model, mixing=links.candidates.matrix(weights * belief))
 
 
 def calibrate(counts: Counts, model: Model, task: Task, rounds: int = _PLAIN_ROUNDS) -> Model:

@@ -9,6 +9,7 @@ from epiweave.inference.incidence._filter import log_likelihood, run_filter
 from epiweave.inference.incidence._fit import Fit
 
 _HELD_OUT = 0.25
+_CLEAR_LOSS = -0.02  # a judgement: as large as the gain from a true network in the simulations
 _FEWEST_STEPS = 12  # before the held-out ones
 
 
@@ -20,6 +21,11 @@ class Holdout:
     gain: float  # the share of the absolute error that the links remove
     gain_sd: float
     log_score_gain: float  # for each count
+
+    @property
+    def refutes(self) -> bool:
+        """Whether the links clearly harm the predictions, by both measures."""
+        return self.gain < -3 * self.gain_sd and self.log_score_gain < _CLEAR_LOSS
 
 
 def holdout_start(counts: Counts) -> int | None:
@@ -33,7 +39,7 @@ def holdout_start(counts: Counts) -> int | None:
 def hold_out(counts: Counts, start: int, earlier: Fit) -> Holdout:
     """Score the steps from `start` with a fit to those before."""
     errors, scores, scored = [], [], counts.scored[start:]
-    for model in (earlier.model, earlier.rival):
+    for model in (earlier.cautious, earlier.rival):
         track = run_filter(counts, model)
         count, mean = counts.filled[start:], track.mean[start:]
         # On the scale of roots, small regions count too.

@@ -24,15 +24,14 @@ from epiweave.inference.incidence._rows import Rows
 from epiweave.inference.incidence._slab import Evidence, Slab, slab_of
 
 _SWEEPS = 8
-_DAMPING = 0.35
+_DAMPING = 0.35  # at 0.6, the sweeps swung to and fro on some simulations
 # A site's variance stays within these multiples of a typical weight squared, and so positive.
 _NARROWEST, _WIDEST = 1e-4, 3.0
-# Regions that move together by chance also seem to pull on each other, by this many standard
-# errors for each unit of co-movement. Measured on the simulations without links.
-_BY_CHANCE = 0.3
+# Regions that move together by chance also seem to pull on each other. This many standard errors
+# for each unit of co-movement keep the probabilities calibrated in benchmarks/incidence.py.
+_BY_CHANCE = 0.15
 _LEAST_INFLATION = 0.8  # what is left of a variance of 1 after that correction
 _LEAST_SURVIVING = 0.1
-_TP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ def improve_links(
 ) -> Links:
     """Sweep over all sites a few times, and learn the prior's settings on the way.
 
-    Only the `surviving` part of the evidence counts: the rest may be weather.
+    Only the `surviving` part of each z-score counts: the rest may be weather.
     """
     candidates = links.candidates
     for sweep in range(_SWEEPS):
@@ -98,7 +97,7 @@ def _beyond_comovement(cavity: Evidence, candidates: Candidates, surviving: floa
     shift = cavity.shift - by_chance[candidates.link] * cavity.precision
     scores = (candidates.by_link(shift) / root)[root > 1e-3]
     low, middle = np.quantile(scores, [0.16, 0.5]) if len(scores) > 20 else (-1, 0)
-    weight = surviving**_TP / max((middle - low) ** 2, _LEAST_INFLATION)
+    weight = surviving**2 / max((middle - low) ** 2, _LEAST_INFLATION)
     return Evidence(weight * shift, weight * cavity.precision)
 
 

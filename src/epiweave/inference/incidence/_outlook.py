@@ -20,6 +20,7 @@ from epiweave.inference.predictors import IncidencePredictor, harmonics
 _YEARS_FOR_SEASON, _YEARS_KEPT = 2, 10
 _SEASON_RIDGE = 0.05  # of the samples' weight
 _LAG_WEEKS = 4  # at which persistence is measured, since smoothing inflates it at shorter ones
+_RECENT_WEEKS = 2  # over which the last growth is averaged, since a holiday can fake one week's
 _SLOWEST_FADING_WEEKS = 12
 
 
@@ -64,7 +65,7 @@ def predictor_of(
         demographic=parameters.demographic * model.noise,
         batching=parameters.batching * model.noise,
         dispersion=parameters.dispersion * model.noise + common.reporting,
-        common=float(residual[-1]),
+        common=float(residual[-max(round(_RECENT_WEEKS / counts.weeks), 1) :].mean()),
         common_variance=float(common.variance[-1]),
         common_persistence=persistence,
         common_drift=float(spread * (1 - persistence**2)),

@@ -15,23 +15,24 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
 from scipy.special import expit
 
 from epiweave._types import Floats
-from epiweave.inference.incidence._candidates import Candidates
+from epiweave.inference.incidence._candidates import DEGREE, Candidates
 from epiweave.inference.incidence._slab import Evidence, slab_of
 
 # Rounded from logistic regressions on the true links of the simulations in benchmarks/incidence.py.
 # The counts cannot teach them: nearness would confirm itself.
-_SLOPE, _MIDPOINT, _CLOSURE, _CROWDING = 2.0, 1.0, 1.2, 1.2
-_WITH_MAP = 0.5  # the part of all three that is left to explain beside a map
+_CROWDING = 1.2
+_CLOSURE = ((40, 200), (1.2, 2.0))  # by the number of regions: among many, it means more
+_WITH_MAP = 0.5  # the part of these, and of co-movement, that is left to explain beside a map
 # Pairs that share neighbours move together too, so co-movement overstates the reach of links.
-_COMOVEMENT_WEIGHT = 0.3
+_COMOVEMENT_WEIGHT = 0.15
 _HIGHEST_PRIOR = 0.89
 _TYPICAL_SHARE = 0.025  # of a region's contacts, for one link: a tenth, over four links
 _LARGEST_SCALE = 0.1  # of its exposure in one step
-_DEGREE, _FAR_DEGREE = 5.0, 0.5
+_FAR_DEGREE = 0.5  # links of a region that no map would suggest
 # Standard deviations that a setting may move at once. All links answer a move together, which the
 # evidence for each does not foresee, so longer moves swing to and fro.
 _LONGEST_MOVE = 0.3
@@ -70,12 +71,7 @@ class Posterior:
 
 def expected_settings(candidates: Candidates, generations_per_step: float) -> Settings:
     """Return the centre of the settings' own prior: a few links a region, mostly to near ones."""
-    nodes, slope = len(candidates.sources), _SLOPE * (candidates.comovement - _MIDPOINT)
-    wanted = min(_DEGREE * nodes / (1 if candidates.directed else 2), 0.4 * len(slope))
-    if candidates.mapped or not len(slope):
-        base = np.log(_FAR_DEGREE / nodes)
-    else:
-        base = brentq(lambda base: expit(base + slope).sum() - wanted, -100, 100)
+    base = np.log((_FAR_DEGREE if candidates.mapped else DEGREE) / len(candidates.sources))
     scale = min(_TYPICAL_SHARE * generations_per_step, _LARGEST_SCALE)
     return Settings(base, np.log(6), np.log(3.5), 2.0, 1.0, np.log(scale), 0.2)
 
@@ -92,7 +88,7 @@ def map_log_odds(settings: Settings, candidates: Candidates) -> Floats:
     if not candidates.mapped:
         return np.full(rank.shape, settings.base)
     closeness = np.exp(settings.log_decay) * (settings.log_reach - np.log(rank))
-    unplaced = np.log(_DEGREE / len(candidates.sources))
+    unplaced = np.log(DEGREE / len(candidates.sources))
     return np.where(np.isnan(rank), unplaced, np.logaddexp(settings.base, np.nan_to_num(closeness)))
 
 
@@ -111,7 +107,9 @@ def network_log_odds(settings: Settings, candidates: Candidates, log_factor: Flo
     scaled = scaling @ matrix @ scaling
     shared = np.log(degree.mean() * (scaled @ scaled).toarray()[ends] + 0.05)
     crowded = (degree[ends[0]] + degree[ends[1]] - 2 * near) / degree.mean()
-    odds = (_CLOSURE * shared - _CROWDING * crowded) * (_WITH_MAP if candidates.mapped else 1)
+    odds = (np.interp(nodes, *_CLOSURE) * shared - _CROWDING * crowded) * (
+        _WITH_MAP if candidates.mapped else 1
+    )
     # Centred on the pairs that are in doubt, it leaves the number of near pairs about the same.
     doubt = near * (1 - near)
     centred: Floats = odds - odds @ doubt / max(doubt.sum(), 1e-9)
@@ -124,7 +122,7 @@ def posterior(
     """Combine the prior with the Bayes factor of the directed evidence."""
     free, placed = ~(candidates.present | candidates.absent), np.isfinite(candidates.rank)
     on_map = map_log_odds(settings, candidates)
-    moving = _SLOPE * (candidates.comovement - _MIDPOINT)
+    moving = candidates.comovement_log_ratio
     near = on_map + network + moving * np.where(placed, _WITH_MAP, 1)
     visible = expit(settings.logit_visible)
     if_visible = np.log(visible) + log_factor
@@ -167,8 +165,18 @@ def learn_settings(
         return scaled @ scaled / 2 - here.log_evidence, scaled - sd * gradient
 
     first = (np.array(start) - expected) / sd
-    bounds = [(x - _LONGEST_MOVE, x + _LONGEST_MOVE) for x in first]
+    lowest, highest = ((limit - np.array(expected)) / sd for limit in _limits(candidates))
+    bounds = np.clip([first - _LONGEST_MOVE, first + _LONGEST_MOVE], lowest, highest).T
     found = minimize(
         loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 3}
     )
     return Settings(*(np.array(expected) + sd * found.x))
+
+
+def _limits(candidates: Candidates) -> tuple[Settings, Settings]:
+    """Keep near pairs to about twice `DEGREE`: weaker, wider contact counts as even mixing."""
+    lowest, highest = (Settings(*[limit] * len(_SD)) for limit in (-np.inf, np.inf))
+    densest = np.log(2 * DEGREE / len(candidates.sources))
+    return lowest._replace(log_decay=np.log(2)), highest._replace(
+        base=densest, log_reach=np.log(DEGREE)
+    )

@@ -5,7 +5,7 @@ Both have the same form on the log scale: a level that grows by a rate, which dr
     level[t] = slope[t] · level[t − 1] + rate[t − 1] + ...,    rate[t] = ρ rate[t − 1] + drift
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from epiweave.inference.incidence._parameters import Model
 _DRIFTS = np.geomspace(1e-5, 0.3, 12)
 _REPORTING = np.geomspace(1e-4, 0.3, 8)
 _FADING_WEEKS = np.array([3.0, 8.0, 25.0])
+_OUTLIER = 2.5  # standard deviations; a larger common error, as at Christmas, weighs less
+# R also moves faster than counts can show. This share brings the coverage of the intervals on the
+# simulations in benchmarks/incidence.py from about 80% to their nominal level.
+_UNRESOLVED = 0.028
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +44,14 @@ class Growth:
     common: Common
 
 
-def smooth_growth(counts: Counts, model: Model, track: Track) -> Growth:
+def smooth_growth(
+    counts: Counts, model: Model, track: Track, generations_per_step: float
+) -> Growth:
     """Add up the smoothed factors."""
-    common, parameters = _common(counts, track), model.parameters
+    parameters = model.parameters
+    # As is usual, R credits every case to the known ones. Else it would sink between waves.
+    unexplained = np.log1p(parameters.background / track.pool)
+    common = _common(counts, track.common + unexplained, track.common_precision)
     slope = np.exp(track.growth) * track.kept * track.before(counts) / track.mean
     local, variance = _smoothed(
         _on_log_scale(track.predicted),
@@ -55,11 +64,10 @@ def smooth_growth(counts: Counts, model: Model, track: Track) -> Growth:
     onward = common.rate[:, None] + local
     around = np.where(counts.starts[:, None], onward, (onward + np.roll(onward, 1, axis=0)) / 2)
     # Half of a shock's variance is left in the mean of the steps on both sides of a sample.
-    variance = variance + common.variance[:, None] + _SHOCK * parameters.shock * model.noise
-    return Growth(around - slowing, np.sqrt(variance), common)
-
-
-_SHOCK = 0.5
+    variance = variance + common.variance[:, None] + parameters.shock * model.noise / 2
+    variance += (_UNRESOLVED * generations_per_step) ** 2
+    own = replace(common, rate=common.rate - np.append(unexplained[1:], unexplained[-1]))
+    return Growth(around - slowing, np.sqrt(variance), own)
 
 
 def _on_log_scale(moments: Floats) -> Floats:
@@ -67,15 +75,16 @@ def _on_log_scale(moments: Floats) -> Floats:
     return np.stack([np.log(level), rate, variance / level**2, covariance / level, rate_variance])
 
 
-def _common(counts: Counts, track: Track) -> Common:
+def _common(counts: Counts, growth: Floats, precision: Floats) -> Common:
     """Separate the common growth from the errors of reporting that all regions share."""
     weeks = counts.weeks
     drift, reporting, fading = np.reshape(np.meshgrid(_DRIFTS, _REPORTING, _FADING_WEEKS), (3, -1))
     drift, persistence = drift * weeks**3, np.exp(-weeks / fading)
-    observed = np.cumsum(track.common)
+    observed = np.cumsum(growth)
     predicted, filtered = np.empty((2, 5, len(observed), len(drift)))
-    loss, zero = np.zeros((2, len(drift)))
-    for time, precision in enumerate(track.common_precision):
+    noise = reporting + 1 / np.maximum(precision, 1e-9)[:, None]
+    zero = np.zeros(len(drift))
+    for time in range(len(observed)):
         if counts.starts[time]:
             moments = (zero + observed[time], zero, zero + 1, zero, drift / (1 - persistence**2))
         level, rate, variance, covariance, rate_variance = moments
@@ -83,8 +92,8 @@ def _common(counts: Counts, track: Track) -> Common:
         rate, covariance = persistence * rate, persistence * (covariance + rate_variance)
         rate_variance = persistence**2 * rate_variance + drift
         predicted[:, time] = level, rate, variance, covariance, rate_variance
-        total, error = variance + reporting + 1 / max(precision, 1e-9), observed[time] - level
-        loss += np.log(total) + error**2 / total
+        total, error = variance + noise[time], observed[time] - level
+        total *= np.maximum(np.abs(error) / np.sqrt(total) / _OUTLIER, 1)
         kept = 1 - variance / total
         filtered[:, time] = moments = (
             level + variance * error / total,
@@ -93,7 +102,15 @@ def _common(counts: Counts, track: Track) -> Common:
             covariance * kept,
             rate_variance - covariance**2 / total,
         )
-    best = int(np.argmin(loss))
+    # Errors of reporting last for days, so daily samples are judged by their forecast of a week.
+    ahead = min(max(round(1 / weeks), 1), len(observed) - 1)
+    reach = np.cumsum(persistence ** np.arange(ahead)[:, None], axis=0)
+    level, rate, variance, covariance, rate_variance = filtered[:, :-ahead]
+    total = variance + reach[-1] * (2 * covariance + reach[-1] * rate_variance) + noise[ahead:]
+    total += drift * (reach[:-1] ** 2).sum(axis=0)
+    error = observed[ahead:, None] - level - reach[-1] * rate
+    # Twice the negative log-likelihood of Student's law with 5 degrees of freedom, about.
+    best = int(np.argmin(np.sum(np.log(total) + 6 * np.log1p(error**2 / total / 4), axis=0)))
     level, rate, variance = _smoothed(
         predicted[..., best],
         filtered[..., best],

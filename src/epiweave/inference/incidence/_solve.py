@@ -21,7 +21,7 @@ from epiweave.inference.incidence._outlook import predictor_of
 from epiweave.inference.incidence._parameters import Model
 from epiweave.inference.incidence._prior import map_log_odds
 from epiweave.inference.incidence._smoother import smooth_growth
-from epiweave.inference.incidence._verdict import judge
+from epiweave.inference.incidence._verdict import judge, trust_in
 
 _FEWEST_SAMPLES = 6
 _MOST_NODES = 12_000  # a dozen node x node arrays then take about 12 GB
@@ -97,7 +97,8 @@ def _estimate(
     setting: CaseSetting,
 ) -> Estimate:
     links, candidates = fit.links, fit.links.candidates
-    chance = links.posterior.link * np.where(candidates.present, 1, fit.contact.trust)
+    pooled_weeks = counts.pooled().weeks  # the step on which the links were weighed
+    chance = links.posterior.link * np.where(candidates.present, 1, trust_in(fit.contact, holdout))
     probability = candidates.by_pair(
         chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     )
@@ -111,15 +112,14 @@ def _estimate(
         warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
 
-    track = run_filter(counts, model)
+    track, generations = run_filter(counts, model), counts.weeks / setting.generation_weeks
+    cautious = replace(model, mixing=fit.cautious.mixing * counts.weeks / pooled_weeks)
     growth, last = (
-        smooth_growth(counts, model, track),
+        smooth_growth(counts, model, track, generations),
         slice(np.flatnonzero(counts.starts)[-1], None),
     )
-    generations = counts.weeks / setting.generation_weeks
     sources, imported = _origins(counts, model, track, generations)
-    # The links were weighed on the pooled step, whatever the data's own.
-    weights = candidates.matrix(links.slab.mean) * setting.generation_weeks / counts.pooled().weeks
+    weights = candidates.matrix(links.slab.mean) * setting.generation_weeks / pooled_weeks
     if not problem.directed:
         weights = (weights + weights.T).multiply((weights.sign() + weights.sign().T).power(-1))
     on_map = expit(map_log_odds(links.settings, candidates)) * links.settings.ceiling
@@ -133,7 +133,7 @@ def _estimate(
         beta=np.nan,
         delta=np.nan,
         settled=(mistakes < _SETTLED_BELOW) & ~silent & (verdict != "unidentifiable"),
-        predictor=predictor_of(counts, model, track, growth.common, probability, setting),
+        predictor=predictor_of(counts, cautious, track, growth.common, probability, setting),
         directed=problem.directed,
         details=_details(fit, holdout, setting)
         | {"expected_links": float(chance.sum()), "link_threshold": problem.link_threshold},
@@ -179,7 +179,7 @@ def _details(
     details: dict[str, float | int | str] = {
         "model": "new cases, with transmission that varies in common and locally",
         "generation_days": 7 * setting.generation_weeks,
-        "contact_probability": fit.contact.trust,
+        "contact_probability": trust_in(fit.contact, holdout),
         "contact_z": fit.contact.contact,
         "dispersion": float(fit.model.parameters.dispersion),
     }
