@@ -87,3 +87,7 @@ def test_undeclared_running_totals_get_a_warning(total):
         assert looks_cumulative(ew.read(totals))
     assert not looks_cumulative(ew.read(totals, kind="prevalence"))
     assert not looks_cumulative(ew.read(weekly(60)))
+
+
+def test_a_count_that_climbs_through_each_week_is_no_running_total():
+    assert not looks_cumulative(ew.read(daily([20, 40, 60, 80, 100, 110, 120] * 6)))

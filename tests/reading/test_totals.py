@@ -102,3 +102,9 @@ def test_a_total_that_is_asked_for_stays_with_a_warning(nation):
 def test_a_nation_that_lacks_a_part_is_pointed_out(nation):
     with pytest.warns(ew.EpiweaveWarning, match="of 'US', which was kept as a region"):
         ew.read(nation.drop(columns="a"))
+
+
+def test_a_vanishing_total_does_not_overflow(nation):
+    table = nation[["a", "b"]].assign(c=nation["a"] + nation["b"] + 0.0)
+    table.iloc[3, -1] = 1e-320
+    assert ew.read(table).nodes[:2] == ("a", "b")

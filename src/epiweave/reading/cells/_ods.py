@@ -13,7 +13,7 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _FARTHEST = 2**24  # rows that LibreOffice allows
-_MOST_PER_BYTE = 100  # filled cells for each byte of XML: repeats cost nothing to write
+_MOST_PER_BYTE = 20  # filled cells a byte of XML, since repeats cost nothing to write: a judgement
 
 
 def ods_sheets(content: bytes) -> dict[str, Sheet] | None:

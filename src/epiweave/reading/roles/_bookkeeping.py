@@ -58,9 +58,13 @@ class Bookkeeping:
         ways = _calendars(pd.DatetimeIndex(first)) if first.dtype.kind == "M" else ()
         return [(number, slack) for _, (number,), slack in ways if number > _EVIDENT]
 
+    @cached_property
+    def _first_row(self) -> list[str]:
+        return self._table.vocabulary.spell(self._table.codes[0])
+
     def _starts_like_a_date(self, column: int) -> bool:
         """Spare most columns of a wide table the full test."""
-        text = self._table.vocabulary.spell(self._table.codes[:1, column])[0]
+        text = self._first_row[column]
         if not re.fullmatch("[0-9]{4,13}", text):
             return False
         return any(abs(int(text) - number) <= slack for number, slack in self._first_date)

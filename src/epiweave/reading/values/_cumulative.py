@@ -23,6 +23,7 @@ _MOST_REGIONS = 0.8  # that start again together
 _LATE_RESTART = pd.Timedelta(days=31)  # within which the other regions follow
 _USUAL_RISES = 5  # times the largest rise so far: the most that a first value can be
 _SEVERAL_RISES = 3  # times the largest rise: the least that tells a total from a count
+_SHORTEST_CYCLE = 12  # samples between restarts: the months of a year
 _GLANCE = 64  # samples, on which most other data fail
 
 
@@ -53,7 +54,10 @@ def _keeps_rising(run: Outbreak, dated: bool) -> bool:
     totals = np.asarray(run.values, float)
     if not dated and np.nansum(totals % 1):
         return False
-    changes = _rises(totals, _restarts(totals, run.times))
+    restarts = _restarts(totals, run.times)
+    if restarts.sum(axis=0).max() > 1 + len(totals) / _SHORTEST_CYCLE:
+        return False  # a count that climbs through each week
+    changes = _rises(totals, restarts)
     rises, falls = changes > 0, changes < 0
     rising, falling = np.flatnonzero(rises.any(axis=1)), np.flatnonzero(falls.any(axis=1))
     if len(rising) < _LEAST_RISES:

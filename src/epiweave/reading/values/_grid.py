@@ -146,7 +146,8 @@ def _is_mistyped(times: Floats) -> bool:
         strides = np.maximum(np.rint(gaps / usual), 1)
     allowed = np.minimum(2 * strides * _rounding(times, usual), _MOST_JITTER * usual)
     off = np.abs(gaps - usual * strides) > allowed
-    return bool(off.sum() <= min(2 * _MOST_MISTYPED, len(gaps) / 3))
+    least = 0 if np.array_equal(times, np.rint(times)) else 1  # a whole number may only lie far off
+    return bool(least <= off.sum() <= min(2 * _MOST_MISTYPED, len(gaps) / 3))
 
 
 def _rounding(times: Floats, gap: float) -> float:

@@ -40,7 +40,8 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
         )
     nodes = observations.nodes
     if len(nodes) <= _MOST_NAMES_READ:
-        groups = [x for k, x in enumerate(nodes) if _is_called(observations, k, _hints.GROUPS)]
+        names = (str(observations.names.get(label, label)) for label in nodes)
+        groups = [name for name in names if name.lower().replace(" ", "") in _hints.GROUPS]
         if 0 < 2 * len(groups) < len(nodes):
             notes.warn(
                 f"{listing(groups)} may be sums of other regions, but do not add up, and were "
@@ -103,6 +104,7 @@ def _is_called(observations: Observations, column: int, hint: frozenset[str]) ->
     return any(_hints.means(name, hint) for name in (str(label), observations.names.get(label, "")))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # shares of a total such as 1e-320
 def find_sums(observations: Observations, notes: Notes) -> dict[int, Ints]:
     """Map each node that is a sum of others to its parts. The total of all comes first."""
     if len(observations.nodes) < 3:
