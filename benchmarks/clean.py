@@ -1,10 +1,11 @@
 """Reconstruction from clean trajectories, in the paper's setting.
 
-python benchmarks/clean.py [accuracy] [dense] [prediction] [rounded] [solvers]
+python benchmarks/clean.py [accuracy] [dense] [prediction] [rounded] [solvers] [fallbacks]
 """
 
 import time
 import warnings
+from unittest import mock
 
 import numpy as np
 from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
@@ -12,11 +13,15 @@ from scipy import optimize, sparse
 
 import epiweave as ew
 from epiweave.evaluation._measures import link_error, prediction_error, rate_error
+from epiweave.inference.exact._search import Search
 from epiweave.inference.paper._algorithm import best_threshold, numerical_rank, stacked_system
 from epiweave.reading import read_graph
 
 SEEDS = range(20)
 LP_SECONDS = 90
+
+
+six_digits = np.vectorize(lambda value: float(f"{value:.6g}"))
 
 
 def outbreak(name, nodes, seed, samples=None):
@@ -99,7 +104,7 @@ def prediction():
 
 def rounded():
     roundings = {
-        "6 significant": np.vectorize(lambda value: float(f"{value:.6g}")),
+        "6 significant": six_digits,
         "6 decimals": lambda values: values.round(6),
     }
     print_table(
@@ -199,5 +204,26 @@ def solvers():
     print_table(rows)
 
 
+def fallbacks():
+    """Count the exact answers with each solver left out in turn."""
+    cases = {
+        "WS 40, 7,000 samples": [outbreak("WS 40", 100, seed)[1] for seed in range(3)],
+        "WS 40, 500 samples": [outbreak("WS 40", 100, seed, 500)[1] for seed in range(5)],
+        "BA 3, 250 samples, 6 digits": [
+            six_digits(outbreak("BA 3", 100, seed, 250)[1]) for seed in range(3)
+        ],
+    }
+
+    def solved(runs):
+        return sum(ew.reconstruct(values, method="exact").verdict == "exact" for values in runs)
+
+    rows = [{"data": name, "seeds": len(runs), "all": solved(runs)} for name, runs in cases.items()]
+    for solver in ("pursuit", "message passing", "lattice"):
+        with mock.patch.object(Search, f"_{solver.replace(' ', '_')}", lambda _: iter(())):
+            for row, runs in zip(rows, cases.values(), strict=True):
+                row[f"without {solver}"] = solved(runs)
+    print_table(rows)
+
+
 if __name__ == "__main__":
-    run_parts(accuracy, dense, prediction, rounded, solvers)
+    run_parts(accuracy, dense, prediction, rounded, solvers, fallbacks)

@@ -138,16 +138,18 @@ def _by_data(problem: Problem, able: list[str]) -> Estimate:
 
 def _explains_more(general: Estimate, exact: Estimate | None) -> bool:
     """Tell whether a wider model has earned its place, over the paper's if that was tried."""
+    fits, share = (
+        general.details["fits"],
+        int(general.details["settled_nodes"]) / len(general.settled),
+    )
     if exact is None:
-        found = general.details["fits"] and (
-            general.settled.any() or general.beta_interval is not None
-        )
-        return bool(found or general.settled.mean() >= _ENOUGH_SETTLED)
-    if general.details.get("model", str(Model())) == str(Model()) and exact.details["fits"]:
-        return False
-    if general.settled.all() and general.details["fits"]:
-        return bool(general.verdict == "exact" or exact.verdict != "exact")
-    return bool(general.settled.sum() > exact.settled.sum() and not exact.details["fits"])
+        measured = share > 0 or general.beta_interval is not None
+        return bool(fits and measured) or share >= _ENOUGH_SETTLED
+    if not exact.details["fits"]:
+        return share > exact.settled.mean() or bool(fits and general.beta_interval is not None)
+    # The paper's model fits, but only with errors that the digits do not explain.
+    wider = general.details.get("model", str(Model())) != str(Model())
+    return wider and general.verdict == "exact"
 
 
 def _better_of(exact: Estimate, problem: Problem) -> Estimate:

@@ -1,4 +1,8 @@
-"""Greedy pursuit on blocks of rows, for networks too large for a node x node array."""
+"""Greedy pursuit on blocks of rows, for networks too large for a node x node array.
+
+Each row solves Qᵀ w = y alone, by orthogonal matching pursuit (Pati, Rezaiifar and Krishnaprasad,
+1993): take the column that best matches the residual, and project on all those taken.
+"""
 
 from collections.abc import Sequence
 
@@ -10,6 +14,7 @@ from epiweave._parallel import Scheduler, run_tasks
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference.exact._system import System
 
+# Judgements, which benchmarks/scaling.py checks only together.
 _SIGNAL_TO_NOISE = 30.0
 _BLOCK_ROWS = 256
 _TILE_COLUMNS = 1024  # the correlations of a block with a tile stay in the cache

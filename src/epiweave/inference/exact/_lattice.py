@@ -13,6 +13,7 @@ from scipy import sparse
 from epiweave._types import Floats, Sparse
 from epiweave.inference.exact._system import System
 
+# Judgements, which the short dense outbreaks of benchmarks/clean.py check.
 _MOST_COLUMNS = 160  # a reduction cannot be interrupted, and takes seconds at this size
 _UNIT = 1024  # the integer length of one link
 _LLL_LOSS = 0.02  # bits a column for each dimension, by which LLL falls short of the best basis

@@ -14,6 +14,7 @@ import numpy as np
 from epiweave._types import Floats, Sparse
 from epiweave.inference.exact._system import System
 
+# All values here are judgements, which the dense and rounded cases of benchmarks/clean.py check.
 MOST_EQUATIONS = 64
 _STEPS_A_ROUND = 4
 _WIDEST_SITE = 1.0

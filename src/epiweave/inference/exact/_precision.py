@@ -6,6 +6,7 @@ from epiweave._errors import InputError
 from epiweave._types import Floats
 from epiweave.inference.exact._reduce import EXPLAINED, Reduction, reduce_outbreaks
 
+# Judgements.
 _COARSEST_ROUNDING = 2e-3  # of a typical value; coarser, and noise can hide in the rounding
 _LARGEST_UNEXPLAINED = 1e-7  # of a typical value; errors that the digits do not account for
 

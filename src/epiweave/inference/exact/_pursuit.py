@@ -1,4 +1,10 @@
-"""Non-negative basis pursuit over symmetric matrices, by ADMM with a closed-form projection."""
+"""Non-negative basis pursuit over symmetric matrices, by ADMM with a closed-form projection.
+
+    minimise Σ w_ij  subject to  Qᵀ W = Y,  W = Wᵀ,  W ≥ 0,
+
+where Q holds the leading right singular vectors of V. ADMM is as in Boyd, Parikh, Chu, Peleato and
+Eckstein (2011), section 6.2.
+"""
 
 from collections.abc import Iterator
 
@@ -13,9 +19,10 @@ from epiweave.inference.exact._system import System
 Singles = NDArray[np.float32]
 Cells = tuple[Ints, Ints]
 
+# Judgements, which benchmarks/clean.py checks only together.
 _SIGNAL_TO_NOISE = 3.0  # weaker equations do harm as hard constraints
 _SHRINKAGE = 0.05  # of the guessed beta
-_RELAXATION = 1.6
+_RELAXATION = 1.6  # Boyd and others suggest 1.5 to 1.8
 # A rounding is checked after each round. On a small network that costs as much as many steps.
 _SMALL, _STEPS_IF_SMALL, _STEPS_IF_LARGE = 400, 10, 6
 _TILE_CELLS = 2**16  # a tile and its two temporaries stay in the second-level cache

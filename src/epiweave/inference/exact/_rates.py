@@ -1,4 +1,7 @@
-"""The two rates of a candidate network, and which nodes' equations it then satisfies."""
+"""The two rates of a candidate network, and which nodes' equations it then satisfies.
+
+With A fixed, B = beta V A + delta C is a linear regression on two columns.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,6 +10,7 @@ import numpy as np
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference.exact._system import System
 
+# Judgements. The noise is known only to within a small factor, hence the wide tolerance.
 TOLERANCE = 5.0  # a node fits if its root-mean-square residual is within this times its noise
 _TRIMMING_ROUNDS = 8
 _COLLINEAR = 1e-13  # the sine of an angle that arithmetic cannot tell from zero

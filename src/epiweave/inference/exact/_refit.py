@@ -1,4 +1,7 @@
-"""Real-valued weights that reproduce the data, for predicting where the links stay open."""
+"""Real-valued weights that reproduce the data, for predicting where the links stay open.
+
+They minimise a weighted ‖Qᵀ W - Y‖² over symmetric W ≥ 0 on a given support, by L-BFGS-B.
+"""
 
 import numpy as np
 from scipy import optimize, sparse
@@ -7,6 +10,7 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference.exact._equations import terms
 from epiweave.inference.exact._system import System
 
+# Judgements, which the predictions from rounded data in benchmarks/clean.py check.
 _MOST_STEPS = 300
 _WORK = 3e8  # weights times equations times steps
 _FIRMEST = 30.0  # the weight of the strongest equation; more would slow the descent down

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiweave._types import Floats
 
-_INSPECTED = 256  # values, spread over the outbreak
+_INSPECTED = 256  # a judgement: values, spread over the outbreak
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and fall in step with no row length
 _MOST_DIGITS = 14  # with more, any double is near a decimal
 _PARSING_ERROR = 4 * np.finfo(float).eps  # relative; fast CSV parsers miss the last bit or two

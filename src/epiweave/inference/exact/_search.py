@@ -15,6 +15,7 @@ from epiweave.inference.exact import _blocks, _lattice, _messages, _pursuit
 from epiweave.inference.exact._messages import BOLD, CAREFUL, PATIENT
 from epiweave.inference.exact._verifier import Verifier
 
+# Judgements of cost, which benchmarks/clean.py and benchmarks/scaling.py check only together.
 _DENSE_UP_TO = 4500  # open nodes; above, no node x node array is made
 _BLOCKS_FIRST = 2500  # open nodes; above, blocks go before the joint pursuit
 _BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equations of their own

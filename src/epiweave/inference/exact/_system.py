@@ -8,6 +8,7 @@ from scipy import linalg
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 
+# Numerical guards, set by judgement.
 _FAR_WEAKER = 1e-3
 _JITTER = 1e-12  # keeps the Gram matrix of dependent rows positive definite
 

@@ -10,13 +10,14 @@ from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.inference.exact._rates import TOLERANCE, Fit
 from epiweave.inference.exact._system import System
 
+# The limits are judgements, which tests/inference/exact/test_verdict.py tries on symmetric graphs.
 # The bits that one equation can count for. From a start made of round numbers, the first few
 # say far less than their precision suggests.
 _FIRST_EQUATIONS, _MOST_BITS_AT_FIRST, _MOST_BITS = 3, 12.0, 20.0
 _MARGIN_BITS = 20.0  # a wrong network passes by chance less than once in a million
 _FACTORISATION_ERROR = 4e-15  # of the largest singular value
 _MOST_PAIRS = 600_000  # past this many pairs of columns, only single links are exchanged
-_MOST_MATCHES = 32  # near misses for each exchange; a node with more stays in doubt
+_MOST_MATCHES = 32  # near misses for each exchange; a node with more stays open
 
 
 def decided(system: System, links: Sparse, fit: Fit, *, anchored: bool) -> Bools:
@@ -119,8 +120,8 @@ def _ties(system: System, links: Sparse, reach: Floats, nodes: Ints) -> tuple[Bo
     node, added = ties[0], ties[3:]
     held = _spread(np.diff(links.indptr))[0] * (size + 1) + links.indices
     possible = ((added != node) & ~np.isin(node * (size + 1) + added, held)).all(axis=0)
-    everyone = np.arange(size)
-    return crowded | np.isin(everyone, node), crowded | np.isin(everyone, node[possible])
+    each = np.arange(size)
+    return crowded | np.isin(each, node), crowded | np.isin(each, node[possible])
 
 
 class _PairSums:

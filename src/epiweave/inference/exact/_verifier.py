@@ -10,6 +10,7 @@ from epiweave.inference.exact._rates import Fit, Regression, judged
 from epiweave.inference.exact._reduce import Reduction
 from epiweave.inference.exact._uniqueness import decided
 
+# Judgements.
 _SURE = 100.0  # standard deviations between beta and zero, before any link is believed
 _FIRM = 30  # rates from this many settled nodes need no refit while the search lasts
 # So few open nodes keep only their strongest equations, where the last digit of a rate shows.
@@ -60,7 +61,7 @@ class Verifier:
                 links = self._settle(passed, links, fit)
             elif fit.fitting.all() and not (links != links.T).nnz:
                 self.fitting = links
-            # Settling a node can end the doubts about a neighbour that fits.
+            # Settling a node can decide a neighbour that fits.
             if not passed.any() or not fit.fitting[~passed].any():
                 break
         if not len(self.open_nodes):

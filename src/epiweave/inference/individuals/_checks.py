@@ -10,7 +10,7 @@ from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.inference.individuals._events import Steps
 
 _SIGNIFICANT = (
-    4.0  # standard deviations; the six checks then raise a false alarm once in 3,000 fits
+    4.0  # standard deviations; all checks together then raise a false alarm in 1 fit of 3,000
 )
 _WINDOW = 10  # steps; a judgement of the fastest change of rates that matters
 

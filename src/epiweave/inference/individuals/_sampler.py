@@ -111,7 +111,13 @@ class Sampler:
         return Posterior(probability.clip(0, 1), weight, betas, background, sweep + 1 == _SWEEPS)
 
     def evidence(self, levels: Floats) -> Floats:
-        """Return level x chain x direction x pair log likelihoods, given all the other links."""
+        """Return level x chain x direction x pair log likelihoods, given all the other links.
+
+        Other levels than the sampler's own count from the mean strength of its links.
+        """
+        held = self._held(self._cells)
+        if len(levels) != len(self.prior.levels) and held.any():
+            levels = levels * held[held > 0].mean()
         chains = len(self._cells)
         evidence = np.repeat(self._candidates.constraints(len(levels))[:, None], chains, axis=1)
         for matching in self._matchings:

@@ -21,7 +21,7 @@ from epiweave.inference.individuals._sampler import Posterior, Sampler
 from epiweave.inference.individuals._states import is_binary
 from epiweave.inference.predictors import NimfaPredictor
 
-# Judgements. The first two are those of the likelihood method.
+# Judgements.
 _LEAST_LISTED = 1e-3  # smaller probabilities are reported as zero
 _SETTLED_BELOW = 0.25  # the expected number of mistakes among a node's links
 _PRICE = 3.0  # nats that a wider kind of network must gain, besides one for each parameter
@@ -45,10 +45,14 @@ def solve_individuals(problem: Problem) -> Estimate:
     with single_threaded_blas():
         sampler = Sampler(steps, candidates, first, problem.seed)
         posterior = sampler.run(problem.deadline)
-        prior = _best_kind(sampler, problem) if posterior.complete else first
-        if prior != first:
-            posterior = Sampler(steps, candidates, prior, problem.seed).run(problem.deadline)
-        return _estimate(problem, steps, candidates, prior, posterior)
+        # To a fit without directions a one-way link looks weak, so the choice is made twice.
+        for _ in range(2):
+            if not posterior.complete or (prior := _best_kind(sampler, problem)) == sampler.prior:
+                break
+            wider = Sampler(steps, candidates, prior, problem.seed)
+            if (attempt := wider.run(problem.deadline)).complete:
+                sampler, posterior = wider, attempt
+        return _estimate(problem, steps, candidates, sampler.prior, posterior)
 
 
 def _best_kind(sampler: Sampler, problem: Problem) -> Prior:
@@ -152,8 +156,9 @@ def _judge(
     elif likely:
         sentences = [
             f"The states make {counted(likely, 'link')} more likely than not, and about "
-            f"{wrong:.0f} of the pairs are expected to be misjudged. More samples would help."
+            f"{wrong:.0f} of the pairs are expected to be misjudged."
         ]
+        sentences += ["More samples would help."] * bool(wrong >= 1)
     else:
         verdict = "unidentifiable"
         sentences = ["The states make no link more likely than not. More samples would help."]

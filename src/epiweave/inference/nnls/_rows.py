@@ -25,6 +25,7 @@ _FINEST = (
     1e-9  # no equation counts as more precise than this share of its size, as NNLS would stall
 )
 _SLIGHT = 1e-3  # of the largest weight; insignificant weights below it are dropped all at once
+_SPARE = 10  # equations without links that are enough to check a fit on their own
 _ITERATIONS = 30  # for each column; SciPy's default of 3 is too few for nearly parallel columns
 
 
@@ -99,6 +100,7 @@ class _Regression:
         sizes = np.abs(table[:, :-1]).max(axis=1, initial=0) * equations.rate
         table /= np.hypot(1, _FINEST * sizes)[:, None]
         self.design, self.target = table[:, :-1], table[:, -1]
+        self._has_spare = equations.count > _SPARE
         self._floor = abs(rest[1, 1]) / np.sqrt(max(equations.count - 1, 1))
 
     def misfit(self, support: Bools) -> float:
@@ -136,7 +138,7 @@ class _Regression:
     def _least_squares(self, support: Bools) -> tuple[Floats, Floats, float] | None:
         """Return the solution, A_S⁺ and r, unless no equation is left over to check them."""
         columns = self.design[:, support]
-        if len(columns) <= columns.shape[1]:
+        if len(columns) + self._has_spare <= columns.shape[1]:
             return None
         frame, triangle = np.linalg.qr(columns)
         if not triangle.diagonal().all():

@@ -20,7 +20,7 @@ _MUTUAL = 6  # links among settled nodes that must all be mutual before the othe
 _PROBES = 12  # nodes on which a model is tried before it is solved in full
 _CORRECTIONS = 3  # of the quadrature; the benchmarks need one
 _FIXED = 1e-9  # relative; the deviation of a curing rate that is simply imposed
-_BLOCK, _WAVE = 64, 512  # nodes in a task, and between two looks at the deadline
+_BLOCK, _WAVE = 32, 256  # nodes in a task, and between two looks at the deadline
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,9 @@ from epiweave.inference.nnls._verdict import judge
 from epiweave.inference.predictors import NimfaPredictor
 
 _CONTINUOUS = Model(dynamics="continuous")
+# 1,000 nodes take 40 s. Where a model is seen to hold, they get the default time budget that the
+# exact method has for this many times as many.
+_SLOWER = 20
 
 
 def solve_nnls(problem: Problem, *, optional: bool = False) -> Estimate:
@@ -36,12 +39,14 @@ def solve_nnls(problem: Problem, *, optional: bool = False) -> Estimate:
     With `optional`, the caller has another method for data that fit no model, so no time is spent
     on a good guess for them.
     """
-    deadline = search_deadline(problem, problem.outbreaks[0].shape[1])
     with connected(problem.scheduler) as client, single_threaded_blas():
-        problem = replace(problem, scheduler=client, deadline=deadline)
+        problem = replace(problem, scheduler=client)
         if problem.network is not None:
             return _rates_only(problem)
-        found = _best_solution(problem)
+        probed, nodes = _probed(problem), problem.outbreaks[0].shape[1]
+        deadline = search_deadline(problem, nodes * (_SLOWER if probed[0][0].settled.any() else 1))
+        problem = replace(problem, deadline=deadline)
+        found = _best_solution(probed, problem)
         estimate = _estimate(found, problem)
         plain = estimate.details["model"] == str(_CONTINUOUS) and not estimate.weights.trace()
         if plain and not found.settled.all() and not deadline.passed:
@@ -66,21 +71,25 @@ def _times_allowed(problem: Problem) -> list[bool]:
     return [False] if problem.dynamics == "discrete" else [False, True]
 
 
-def _best_solution(problem: Problem) -> Solution:
-    """Solve the models, the most promising first, until one settles every node."""
+def _probed(problem: Problem) -> list[tuple[Solution, Search]]:
+    """Try each model on a few nodes, and put the most promising first."""
     insides = [False] if problem.undirected or problem.weighted is False else [False, True]
     searches = []
     for continuous in _times_allowed(problem):
         equations = reduced(averaged(problem, continuous=continuous))
         for inside in [True] if problem.directed and True in insides else insides:
             searches.append(Search(problem, equations, continuous, inside))
-    probed = sorted(((search.probe(), search) for search in searches), key=lambda p: _merit(p[0]))
-    best = probed[0][1].run()
+    return sorted(((search.probe(), search) for search in searches), key=lambda p: _merit(p[0]))
+
+
+def _best_solution(probed: list[tuple[Solution, Search]], problem: Problem) -> Solution:
+    """Solve the models in turn, until one settles every node."""
+    best = replace(probed[0][1], problem=problem).run()
     for probe, search in probed[1:]:
         if best.settled.all() or problem.deadline.passed:
             break
         if probe.fitting.any():
-            best = min(best, search.run(), key=_merit)
+            best = min(best, replace(search, problem=problem).run(), key=_merit)
     return best
 
 

@@ -27,7 +27,7 @@ from epiweave.inference.exact import (
 )
 
 _MOST_NODES = 1000  # the matrix has rank x N² entries
-_NEIGHBOURING_THRESHOLDS = 100
+_NEIGHBOURING_THRESHOLDS = 100  # the paper's
 # The iteration limit and relative tolerance of Boyd's ADMM code, and Matlab's defaults for lsqr.
 _ADMM_STEPS = 1000
 _LSQR_STEPS, _LSQR_TOLERANCE = 20, 1e-6
