@@ -121,7 +121,7 @@ def continued(run, shares, runs):
     return np.array(totals)
 
 
-def seasons(seeds=range(100, 110), runs=8):
+def seasons(seeds=range(100, 110), runs=6):
     rows = []
     for disease in ("flu", "childhood", "covid"):
         shares, covered, single = [], [], []
@@ -154,23 +154,24 @@ def exact_fit(nodes):
 
 
 def noisy_fit(nodes):
-    """Above 50 nodes the network is given, so that the fit is quick."""
     graph = ew.model.watts_strogatz(nodes, 6)
     data = noisy_outbreaks(graph, 0)[0]
     return ew.reconstruct(data, POPULATION, network=graph if nodes > 50 else None)
 
 
 def case_fit(nodes):
-    run = ew.simulate(seasons="flu", regions=nodes, years=5)
-    return ew.reconstruct(run, generation_time=run.generation_time)
+    run = ew.simulate(seasons="flu", regions=nodes, years=3)
+    network = run.adjacency if nodes > 50 else None
+    return ew.reconstruct(run, network=network, generation_time=run.generation_time)
 
 
 def speed():
+    """Above 50 regions the noisy fits are given their network, which makes them quick."""
     rows = []
     for kind, make, sizes in (
         ("noisy outbreaks", noisy_fit, (50, 1000)),
         ("case counts", case_fit, (50, 1000)),
-        ("exact", exact_fit, (1000, 20_000)),
+        ("exact", exact_fit, (20_000,)),
     ):
         for nodes in sizes:
             fit = make(nodes)

@@ -82,7 +82,7 @@ class Setting:
         if fit.verdict == "unidentifiable":
             return [_MODEL_ONLY, _UNIDENTIFIABLE]
         share = f"{undecided:,} of {counted(len(fit.nodes), 'region')}"
-        links = f"The data do not decide the links of {share}, on which the answers depend."
+        links = f"They depend on the links, and the data do not decide the links of {share}."
         return [_MODEL_ONLY, links] if undecided else [_MODEL_ONLY]
 
 

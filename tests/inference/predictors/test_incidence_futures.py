@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 import epiweave as ew
-from epiweave.inference.predictors import Intervention
+from epiweave.inference.predictors import Intervention, Premises
 from epiweave.inference.predictors._links import draw_networks
 from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
 from epiweave.inference.predictors._transmission import Past, draw_transmission
@@ -100,3 +100,25 @@ def test_given_shares_fix_the_pool_and_impossible_ones_are_refused(flu):
     levels = ew.from_network([("A", "B")], beta=0.1, delta=0.1, initial=0.1, population=10)
     with pytest.raises(ew.InputError, match="apply to fits of new cases"):
         ew.what_if(levels, protect=0.1, reporting=0.5)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"history": np.zeros((6, 8))},
+        {"history": np.ones((1, 8))},
+        {"history": np.outer(3.0 ** np.arange(12), np.ones(8)), "level": np.full(8, 3.0**11)},
+        {"weeks": 1 / 7, "generation": 4.0, "season_length": 365.25},
+        {"weeks": 52.0, "generation": 0.011, "season_length": None},
+        {"retention": np.ones(2)},
+    ],
+    ids=["no cases", "one sample", "explosive", "daily", "yearly", "lasting immunity"],
+)
+@pytest.mark.parametrize("population", [None, np.full(8, 1e7)], ids=["unknown", "known"])
+def test_any_history_gives_futures_that_are_finite(flu, changes, population):
+    predictor = replace(flu[1]._estimate.predictor, **changes)
+    futures = predictor.futures(30, 20, 0, Premises(population=population))
+    cases = futures.run(Intervention())
+    assert 0 <= cases.min() <= cases.sum(axis=1).max() < 1e9
+    assert not futures.run(Intervention(susceptibility=0.0)).any()

@@ -25,7 +25,7 @@ from epiweave._types import Floats
 WEEKS_A_YEAR = 365.25 / 7
 
 # The grid and the priors are judgements, wide enough to span influenza, measles and COVID-19.
-_IMMUNITY_YEARS = (0.7, 1.5, 3.0, 10.0)
+_IMMUNITY_YEARS = (0.25, 0.7, 1.5, 3.0, 10.0)  # the shortest is for a new strain each season
 _POOL_YEARS = (0.3, 12.0)  # for an endemic disease, in years of its usual cases
 _LARGEST_NEW_POOL = 300.0  # times the cases so far, for a new disease without a population
 _POOLS = 16

@@ -15,7 +15,7 @@ from epiweave.output.decisions import _parts
 
 _TRUST = (
     "This continues the fitted model, and foresees no new variant, measure or way of reporting. "
-    "For surveillance data, epiweave forecast is more accurate and checks itself."
+    "For surveillance data, prefer epiweave forecast, which measures its past accuracy."
 )
 
 
