@@ -1,9 +1,11 @@
 """Networks from noisy counts: accuracy, calibration, intervals, digits, size and real data.
 
 python benchmarks/noisy.py [accuracy] [settings] [digits] [seasons] [real] [speed] [contacts]
+                           [thousand] [large]
 """
 
 import itertools
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -11,6 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
+from scipy import sparse
 from sklearn.linear_model import LassoCV
 from sklearn.metrics import average_precision_score
 from threadpoolctl import threadpool_limits
@@ -179,14 +182,14 @@ def digits():
 
 def unconnected(case):
     kind, people, seed = case
-    rng, time = np.random.default_rng(seed), np.arange(104)[:, None]
+    rng, step = np.random.default_rng(seed), np.arange(104)[:, None]
     size, shift = rng.lognormal(0, 0.5, 20), rng.normal(0, 3, 20)
     level = {
-        "one season": 0.01 * size * np.exp(1.5 * np.sin(2 * np.pi * time / 52)),
-        "shifted seasons": 0.01 * size * np.exp(1.5 * np.sin(2 * np.pi * (time + shift) / 52)),
-        "one wave": 0.05 * size * np.exp(-(((time - 50 - 2 * shift) / 15) ** 2) / 2),
-        "separate epidemics": 0.3 / (1 + np.exp(-0.15 * (time - 40 - 3 * shift))),
-        "pure noise": 0.02 * size + 0 * time,
+        "one season": 0.01 * size * np.exp(1.5 * np.sin(2 * np.pi * step / 52)),
+        "shifted seasons": 0.01 * size * np.exp(1.5 * np.sin(2 * np.pi * (step + shift) / 52)),
+        "one wave": 0.05 * size * np.exp(-(((step - 50 - 2 * shift) / 15) ** 2) / 2),
+        "separate epidemics": 0.3 / (1 + np.exp(-0.15 * (step - 40 - 3 * shift))),
+        "pure noise": 0.02 * size + 0 * step,
     }[kind]
     fit = ew.reconstruct(rng.binomial(people, level), people)
     return fit.verdict == "unidentifiable", fit.link_probability.max()
@@ -252,20 +255,29 @@ def real():
 
 def measured(graph, noise, outbreaks):
     truth = ew.simulate(graph, noise=noise, outbreaks=outbreaks, seed=SEEDS[0])
+    start = time.process_time()
     fit, seconds = timed(ew.reconstruct, truth)
-    real, given = pairs(truth.adjacency) > 0, pairs(fit.link_probability)
+    processor = time.process_time() - start
+    # The pairs without a probability enter as two weighted rows, as all would fill the memory.
+    listed, nodes = sparse.triu(fit.link_probability, 1).tocoo(), len(fit.nodes)
+    real, given = truth.adjacency[listed.row, listed.col] > 0, listed.data
+    missed = truth.adjacency.nnz // 2 - real.sum()
+    counts = [*np.ones(len(real)), missed, nodes * (nodes - 1) // 2 - len(real) - missed]
+    precision = average_precision_score([*real, True, False], [*given, 0, 0], sample_weight=counts)
     return {
-        "nodes": len(fit.nodes),
+        "nodes": nodes,
         "outbreaks": outbreaks,
         "noise": noise,
-        "average precision": round(average_precision_score(real, given), 3),
+        "average precision": round(precision, 3),
         "real at 0.9 or more": f"{real[given >= 0.9].mean():.3f} of {(given >= 0.9).sum()}",
+        "beta over the truth": round(fit.beta / truth.beta, 2),
         "seconds": round(seconds, 1),
+        "CPU seconds": round(processor, 1),
     }
 
 
-def time_and_memory(graph, outbreaks):
-    results = [isolated(measured, graph, noise, outbreaks) for noise in NOISES]
+def time_and_memory(graph, outbreaks, noises=NOISES):
+    results = [isolated(measured, graph, noise, outbreaks) for noise in noises]
     print_table([row | {"peak GiB": round(peak, 2)} for row, peak in results])
 
 
@@ -278,5 +290,15 @@ def contacts():
     time_and_memory(nx.from_pandas_edgelist(edges), 20)
 
 
+def thousand():
+    time_and_memory(GRAPHS["Watts-Strogatz"](1000, SEEDS[0]), 20, ["process"])
+
+
+def large():
+    time_and_memory(GRAPHS["Watts-Strogatz"](5000, SEEDS[0]), 20, ["process"])
+
+
 if __name__ == "__main__":
-    run_parts(accuracy, settings, digits, seasons, real, speed, contacts)
+    run_parts(
+        accuracy, settings, digits, seasons, real, speed, contacts, on_request=[thousand, large]
+    )

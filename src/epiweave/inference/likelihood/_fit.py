@@ -30,6 +30,7 @@ from epiweave.inference.likelihood._quadratic import Row
 from epiweave.inference.likelihood._rates import first_rates
 from epiweave.inference.likelihood._rows import Regressions, all_rows
 from epiweave.inference.likelihood._screening import (
+    FEW_NODES,
     first_candidates,
     needs_screening,
     renewed_candidates,
@@ -42,6 +43,7 @@ Ending = Literal["converged", "stalled", "iteration limit", "time budget"]
 _SPREADS = (0.7, 0.5, 0.3)
 _LARGE = 100  # nodes
 # Of the first guess at beta, which puts all infection on a first working set that misses links.
+# The low start is a little more accurate, but takes a further round with a large working set.
 _SCREENED_START = 1 / 3
 _MOST_ROUNDS = 20
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
@@ -156,7 +158,7 @@ def standing_dynamics(nodes: int) -> Dynamics:
 
 def _first_fit(series: Series, candidates: Candidates, variant: Variant, like: Fit | None) -> Fit:
     beta, delta = first_rates(series, candidates, expit(LinkPrior(candidates).odds))
-    if candidates.omitted_weight:
+    if candidates.omitted_weight and series.nodes <= FEW_NODES:
         beta *= _SCREENED_START
     noise = first_guess(series)
     if like is not None:

@@ -115,7 +115,7 @@ def among_all(
         delta=padded(np.asarray(model.delta)),
         state=np.where(keep, padded(model.state), levels),
         removed=removed if problem.model == "sir" else None,
-        population=problem.people,
+        population=problem.population,
         link_probability=None if chance is None else links_among_all(chance, keep),
         uncertainty=replace(
             uncertainty,

@@ -23,7 +23,9 @@ from epiweave.inference.likelihood._series import Series
 # that join in a round, and that stay at most:
 _FIRST, _JOINING, _MOST_KEPT = 48, 24, 128
 _AFFORDABLE = 4e10  # operations for all pairs in a round, which take a few seconds
-_NEGLIGIBLE = 1e-4  # a probability: a tenth of the smallest that the result lists
+# The probability under which a pair leaves: the smallest that the result lists or, where there is
+# time for a working set twice the size, a tenth of it. That gained 0.004 in average precision.
+_NEGLIGIBLE, _NEGLIGIBLE_IF_FEW, FEW_NODES = 1e-3, 1e-4, 600
 _BLOCK = 256  # rows, which bounds the memory
 
 
@@ -46,7 +48,8 @@ def renewed_candidates(allowed: Allowed, regressions: Regressions, beliefs: Beli
     target = candidates.keys // candidates.nodes
     rank = np.empty(len(chance), np.intp)
     rank[np.lexsort((-chance, target))] = np.arange(len(chance)) - candidates.starts[target]
-    likely = (chance >= _NEGLIGIBLE) & ((rank < _MOST_KEPT) | (chance >= 0.5))
+    least = _NEGLIGIBLE_IF_FEW if candidates.nodes <= FEW_NODES else _NEGLIGIBLE
+    likely = (chance >= least) & ((rank < _MOST_KEPT) | (chance >= 0.5))
     kept = candidates.matrix(likely.astype(float))
     return allowed.among(kept + _promising(allowed, regressions, beliefs, _JOINING))
 

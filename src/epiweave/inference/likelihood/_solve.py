@@ -67,7 +67,7 @@ def solve_likelihood(problem: Problem) -> Estimate:
         keep = varying_nodes(problem.outbreaks)
         if not keep.any():
             return _nothing_changes(problem)
-        series = stack(problem.outbreaks, problem.people, keep, problem.seed)
+        series = stack(problem.outbreaks, problem.population, keep, problem.seed)
         answer = choose_answer(series, replace(problem, scheduler=client), keep)
         return _estimate(answer, series, problem, keep)
 
