@@ -219,7 +219,7 @@ def fallbacks():
 
     rows = [{"data": name, "seeds": len(runs), "all": solved(runs)} for name, runs in cases.items()]
     for solver in ("pursuit", "message passing", "lattice"):
-        with mock.patch.object(Search, f"_{solver.replace(' ', '_')}", lambda _: iter(())):
+        with mock.patch.object(Search, f"_{solver.replace(' ', '_')}", return_value=[]):
             for row, runs in zip(rows, cases.values(), strict=True):
                 row[f"without {solver}"] = solved(runs)
     print_table(rows)

@@ -143,13 +143,15 @@ def individuals():
     )
 
 
-def misfit_row(name, simulate, **options):
+def misfit_row(name, simulate, samples=60, **options):
     """Even seeds have one outbreak, and odd seeds three."""
     runs = []
     for seed in SEEDS:
         rng, graph = np.random.default_rng(seed), GRAPHS["WS"](seed).toarray()
         rates = graph * 2 * DELTA / np.linalg.eigvalsh(graph)[-1]
-        values, links = simulate(rates, rng.uniform(0, 0.02, (1 + 2 * (seed % 2), NODES)), 150, rng)
+        values, links = simulate(
+            rates, rng.uniform(0, 0.02, (1 + 2 * (seed % 2), NODES)), samples, rng
+        )
         values = smoothed(values) if name == "smoothed reports" else values
         fit = ew.reconstruct(list(np.moveaxis(values, 1, 0)), **options)
         chances, pairs = fit.link_probability.toarray(), ~np.eye(len(links), dtype=bool)
@@ -188,7 +190,7 @@ def solvers():
 
     print_table(
         [
-            misfit_row(f"RK45 to {tolerance:.0e}", solved_to(tolerance), dynamics="continuous")
+            misfit_row(f"RK45 to {tolerance:.0e}", solved_to(tolerance), 150, dynamics="continuous")
             for tolerance in (1e-8, 1e-6, 1e-5, 1e-4)
         ]
     )

@@ -7,7 +7,6 @@ directions, and last the likelihood, which allows for noise.
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from epiweave._errors import InputError
 from epiweave.inference._estimate import Estimate, Method, Problem
@@ -17,6 +16,7 @@ from epiweave.inference.exact import (
     NoUsableStep,
     Reduction,
     as_guesses,
+    chosen,
     is_precise,
     reduce_outbreaks,
     solve_exact,
@@ -182,7 +182,7 @@ def _with_misfit(fit: Estimate, noise: float, problem: Problem) -> Estimate:
         fit,
         reason=f"{seen} {fit.reason}",
         link_probability=probability,
-        adjacency=sparse.csr_array(probability >= problem.link_threshold, dtype=float),
+        adjacency=chosen(probability, problem.link_threshold),
         settled=np.zeros_like(fit.settled),
         details={**fit.details, "relative_residual": residual},
     )

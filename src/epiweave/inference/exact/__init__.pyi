@@ -22,6 +22,7 @@ from ._verdict import (
     UNVERIFIED,
     Answer,
     as_guesses,
+    chosen,
     conclude,
     last_state,
 )
@@ -47,6 +48,7 @@ __all__ = [
     "as_guesses",
     "average",
     "average_steps",
+    "chosen",
     "completed",
     "conclude",
     "detect_rounding",

@@ -111,7 +111,7 @@ def average_steps(
     """Average equations that are given step by step, with the size of their errors."""
     shares, left, kept = _windows(np.ones(len(states), dtype=bool), windows)
     place = np.concatenate([left, left + 1]), np.tile(np.arange(len(left)), 2)
-    mix = sparse.csr_array((shares.ravel(), place))[kept]
+    mix = sparse.csr_array((shares.ravel(), place)).toarray()[kept]
     overlap, jitter = (matrix[kept][:, kept] for matrix in _covariances(shares, left))
     return Averages(
         mix @ states, mix @ change, mix @ curing, overlap, jitter, np.sqrt(mix @ error**2)

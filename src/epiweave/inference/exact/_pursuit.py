@@ -52,7 +52,7 @@ def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterato
     basis, target = _constraints(system, delta, beta)
     target += _SHRINKAGE * basis.sum(axis=1, keepdims=True)
     size, rank = system.size, len(basis)
-    rows, columns = (np.append(ends, np.arange(size)) for ends in absent.nonzero())
+    rows, columns = (np.append(ends, np.arange(size)).astype(np.intp) for ends in absent.nonzero())
     barred = rows, columns
     height = max(_TILE_CELLS // size, 32)
     tiles = [slice(start, start + height) for start in range(0, size, height)]
@@ -132,7 +132,7 @@ def typical_link(weights: Sparse) -> float:
 
 def rounded(weights: Sparse) -> tuple[Sparse, float]:
     """Return the weights rounded to 0/1 links, and the rounding error for each link."""
-    links = weights / (typical_link(weights) or 1)
+    links = sparse.csr_array(weights / (typical_link(weights) or 1))
     shares, links.data = links.data, (links.data > 0.5).astype(float)
     error = float(np.abs(shares - links.data).sum())
     links.eliminate_zeros()

@@ -33,12 +33,12 @@ def refit(system: System, delta: float, start: Sparse) -> Sparse:
     noise = np.median(system.noise) / system.strengths / scale
     firmness = 1 / np.hypot(noise / _CLOSE, np.clip(np.arange(rank) / 4, 1 / _FIRMEST, 1))
 
-    start = sparse.csr_array(start + start.T) / (2 * scale)
+    start = sparse.csr_array((start + start.T) / (2 * scale))
     start.data[start.data < _NEGLIGIBLE * start.data.max(initial=0)] = 0
     upper = sparse.triu(start, 1, format="csr")
     upper.eliminate_zeros()
     if not upper.nnz:
-        return upper
+        return sparse.csr_array(start.shape)
     rows, columns = upper.nonzero()
     stride = np.sqrt(upper.data)  # small weights move less
 

@@ -178,10 +178,8 @@ class Search:
             verifier.system, verifier.delta, beta, degrees, known, damping
         )
         for belief in islice(beliefs, damping.rounds):
-            likely = belief.probability > 0.5
-            settled = belief.unclear < _CLEAR and verifier.offer(
-                sparse.csr_array(likely, dtype=float)
-            )
+            likely: Floats = (belief.probability > 0.5).astype(float)
+            settled = belief.unclear < _CLEAR and verifier.offer(sparse.csr_array(likely))
             yield
             if settled:
                 return

@@ -13,7 +13,7 @@ from epiweave.inference.exact._pursuit import typical_link
 from epiweave.inference.exact._rates import Regression
 from epiweave.inference.exact._reduce import Reduction, reduce_outbreaks
 from epiweave.inference.exact._search import Search
-from epiweave.inference.exact._verdict import Answer, conclude
+from epiweave.inference.exact._verdict import Answer, chosen, conclude
 from epiweave.inference.exact._verifier import Verifier
 
 _DEFAULT_BUDGET = 60.0  # a judgement: seconds, up to the size below; then it grows like the work
@@ -63,12 +63,12 @@ def _best_guess(search: Search, problem: Problem) -> Answer:
         start = verifier.among_open(search.weights)
         weights = refit(verifier.system, delta, start - start * verifier.absent)
         beta = verifier.fit.beta if verifier.fit else typical_link(weights)
-        probability = weights / (beta or 1)
+        probability = weights * (1 / (beta or 1))
     whole = beta * verifier.known + verifier.spread(weights)
     if not belief and len(problem.outbreaks[-1]) > 1:
         untried = ~verifier.settled & (np.diff(search.weights.indptr) == 0)
         whole = with_stand_ins(whole, delta, problem.outbreaks[-1], untried)
-    links = verifier.whole(sparse.csr_array(probability >= 0.5, dtype=float))
+    links = verifier.whole(chosen(probability, 0.5))
     return Answer(links, whole, (beta, delta), verifier.whole(probability), bool(belief))
 
 
@@ -77,7 +77,7 @@ def rates_of_network(
 ) -> Estimate:
     """Fit the two rates of a given network, and check the network against the data."""
     verifier = Verifier(reduction)
-    network = sparse.csr_array(network, dtype=float)
+    network = sparse.csr_array(network).astype(np.float64)
     fit = Regression(reduction.system, network, verifier.delta).fit()
     if fit.fitting.all():
         verifier.offer(network)

@@ -81,7 +81,7 @@ def conclude(
         method=method,
         verdict=verdict,
         reason=reason,
-        adjacency=sparse.csr_array(probability >= problem.link_threshold, dtype=float),
+        adjacency=chosen(probability, problem.link_threshold),
         weights=weights,
         link_probability=probability,
         beta=beta,
@@ -103,6 +103,12 @@ def conclude(
             **(details or {}),
         },
     )
+
+
+def chosen(probability: Sparse, threshold: float) -> Sparse:
+    """Return the links whose probability reaches the threshold, as 0 and 1."""
+    links: Sparse = (probability >= threshold).astype(np.float64)
+    return links
 
 
 def as_guesses(probability: Sparse) -> Sparse:

@@ -59,7 +59,7 @@ class Verifier:
             passed = decided(self.system, links, fit, anchored=self.fit is not None)
             if passed.any():
                 links = self._settle(passed, links, fit)
-            elif fit.fitting.all() and not (links != links.T).nnz:
+            elif fit.fitting.all() and not (links - links.T).nnz:
                 self.fitting = links
             # Settling a node can decide a neighbour that fits.
             if not passed.any() or not fit.fitting[~passed].any():

@@ -31,7 +31,7 @@ class Candidates:
 
     @property
     def count(self) -> int:
-        return self.ends.shape[-1]
+        return int(self.ends.shape[-1])
 
     @cached_property
     def strongest(self) -> float:

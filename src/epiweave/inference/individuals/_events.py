@@ -23,7 +23,7 @@ class Steps:
 
     @property
     def size(self) -> int:
-        return self.states.shape[1]
+        return int(self.states.shape[1])
 
     @cached_property
     def infections(self) -> Bools:

@@ -38,7 +38,7 @@ class Prior:
     def _mirror(self) -> Floats:
         """Cell x cell: averages each cell with the one that has the directions swapped."""
         swapped = (self.cells[:, :, None] == self.cells[::-1, None, :]).all(axis=0)
-        return (np.eye(len(swapped)) + swapped) / 2
+        return np.asarray((np.eye(len(swapped)) + swapped) / 2)
 
     @property
     def parameters(self) -> int:

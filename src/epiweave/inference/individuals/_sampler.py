@@ -85,7 +85,8 @@ class Sampler:
 
     def run(self, deadline: Deadline) -> Posterior:
         """Sweep over all pairs again and again, and average the sweeps after the burn-in."""
-        totals, draws = np.zeros((2, 2, self._candidates.count)), []
+        totals = np.zeros((2, 2, self._candidates.count))
+        draws: list[tuple[Floats, Floats]] = []
         with progress("Drawing networks", _SWEEPS) as advance:
             for sweep in range(_SWEEPS):
                 chances = np.empty((len(self._shares), *self._cells.shape))
@@ -145,7 +146,9 @@ class Sampler:
 
     def _likelihoods(self, matching: _Matching, others: Singles, levels: Floats) -> Floats:
         """A link of weight w multiplies the chance of an infection by 1 + w x / (e^hazard - 1)."""
-        rate, background = np.float32([self._rate, self._background])[:, :, None, None, None]
+        rate, background = np.array([self._rate, self._background], np.float32)[
+            ..., None, None, None
+        ]
         odds = matching.sources / (np.exp(rate * np.abs(others) + background) - 1)
         hazards = levels[1:, None, None, None] * rate[..., 0]
         weights = -np.expm1(-hazards[..., None]).astype(np.float32)
@@ -175,9 +178,10 @@ class Sampler:
         escapes = (self._held(self._cells) * self._escapes).sum(axis=(1, 2))
 
         def log_likelihood(rate: Floats, background: Floats) -> Floats:
-            hazard = np.float32(rate)[:, None] * exposure + np.float32(background)[:, None]
+            slope, floor = np.array([rate, background], np.float32)[..., None]
+            hazard = slope * exposure + floor
             infections: Floats = np.log(1 - np.exp(-hazard)).sum(axis=1, dtype=float)
-            return infections - rate * escapes - background * self._escaped
+            return np.asarray(infections - rate * escapes - background * self._escaped)
 
         current = log_likelihood(self._rate, self._background)
         events = max(exposure.shape[1], 1)

@@ -11,6 +11,7 @@ Nu and t / t0 are read from the current draw, so without such structure the gain
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from epiweave._types import Bools, Floats, Ints
@@ -61,7 +62,8 @@ class Shape:
         self._by_degree, self._by_neighbour = (1 - regularity)[:, None], np.log(clustering)[:, None]
 
 
-def _triangles(links: Floats) -> float:
+def _triangles(links: NDArray[np.float32]) -> float:
     if len(links) > _SPARSE_FROM:
-        links = sparse.csr_array(links)
+        few = sparse.csr_array(links)
+        return float((few @ few).multiply(few).sum()) / 6
     return float(((links @ links) * links).sum()) / 6

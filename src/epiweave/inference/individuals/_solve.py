@@ -12,7 +12,7 @@ from epiweave._parallel import single_threaded_blas
 from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem, Verdict
 from epiweave.inference._models import Model
-from epiweave.inference.exact import as_guesses
+from epiweave.inference.exact import as_guesses, chosen
 from epiweave.inference.individuals._candidates import Candidates, candidates_of
 from epiweave.inference.individuals._checks import misfits
 from epiweave.inference.individuals._events import Steps, filled, steps_of
@@ -80,9 +80,9 @@ def _estimate(
     expected = candidates.matrix(posterior.weight * listed)
     delta, delta_interval = _curing(steps, per_node=problem.delta_per_node)
     seen = misfits(steps, expected, posterior.background, delta)
-    given = candidates.matrix(candidates.present * 1.0)
+    given = candidates.matrix(candidates.present.astype(float))
     probability = (as_guesses(sampled) if seen else sampled).maximum(given)
-    adjacency = sparse.csr_array(probability >= problem.link_threshold, dtype=float)
+    adjacency = chosen(probability, problem.link_threshold)
     mistakes = probability.copy()
     mistakes.data = np.minimum(mistakes.data, 1 - mistakes.data)
     verdict, reason = _judge(problem, probability - given, mistakes, prior, seen, posterior)

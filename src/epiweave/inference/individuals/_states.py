@@ -42,4 +42,4 @@ def is_binary(outbreaks: Sequence[Floats]) -> bool:
 def _transitions(states: Floats) -> Floats:
     """Count the steps from 0 and from 1 (rows) to 0 and to 1 (columns)."""
     codes = 2 * states[:-1] + states[1:]
-    return np.bincount(codes[~np.isnan(codes)].astype(int), minlength=4).reshape(2, 2) * 1.0
+    return np.bincount(codes[~np.isnan(codes)].astype(int), minlength=4).reshape(2, 2).astype(float)

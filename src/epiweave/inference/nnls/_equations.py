@@ -50,7 +50,8 @@ def reduced(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Equations:
         stack = System.stacked([*systems, whitened(averages, rounding, own_rate)])
         system, curing, change = stack.split(rate)
         columns = [*rests, np.stack([curing.T, change.T], axis=2), np.zeros((system.size, 2, 2))]
-        systems, rests = [system], [np.linalg.qr(np.concatenate(columns, axis=1), mode="r")]
+        triangles = np.asarray(np.linalg.qr(np.concatenate(columns, axis=1), mode="r"))
+        systems, rests = [system], [triangles]
         count += len(curing)
     if not systems:
         raise NoUsableStep

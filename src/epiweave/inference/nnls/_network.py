@@ -55,7 +55,7 @@ def simplest_network(found: Solution, problem: Problem) -> Network:
     return Network(
         model=model,
         weights=(sure if model.weighted else beta * sure.sign()) + guessed,
-        probability=certain + as_guesses(guessed / (beta or 1)),
+        probability=certain + as_guesses(sparse.csr_array(guessed / (beta or 1))),
         beta=beta,
         delta=found.each("delta") if separate else found.delta,
         beta_bound=beta_bound,
@@ -80,7 +80,7 @@ def _mutual(
     both.data /= found.settled[both.row] * 1.0 + found.settled[both.col]
     sure, nodes = both.tocsr(), np.flatnonzero(~found.settled)
     rest = guessed[nodes][:, nodes]
-    rest = sparse.csr_array(rest + rest.T) / 2
+    rest = sparse.csr_array((rest + rest.T) / 2)
     if refitted and rest.nnz and not rest.trace():
         whole = found.equations.system
         part = whole.columns(nodes)

@@ -174,8 +174,7 @@ def _nnls(design: Floats, target: Floats) -> Floats:
     if not len(target):
         return np.zeros(len(lengths))
     try:
-        return (
-            optimize.nnls(design / lengths, target, maxiter=_ITERATIONS * len(lengths))[0] / lengths
-        )
+        solution = optimize.nnls(design / lengths, target, maxiter=_ITERATIONS * len(lengths))[0]
     except RuntimeError:
         return np.zeros(len(lengths))
+    return np.asarray(solution / lengths)

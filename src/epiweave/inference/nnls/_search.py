@@ -89,7 +89,7 @@ class Search:
     ) -> Callable[[int], Task]:
         """Make tasks in which, if links are mutual, only a settled neighbour can be a source."""
         links = found.among_settled("weights").sign()
-        shown = links.nnz >= 2 * _MUTUAL and not (links != links.T).nnz
+        shown = links.nnz >= 2 * _MUTUAL and not (links - links.T).nnz
         mutual = self.problem.undirected or (shown and not self.problem.directed)
         outgoing = sparse.csr_array(found.matrix("weights").T)
 

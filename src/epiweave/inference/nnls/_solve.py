@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._parallel import connected, single_threaded_blas
-from epiweave._types import Floats, Rates
+from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference._models import Model
 from epiweave.inference.exact import (
     Reduction,
     Regression,
+    chosen,
     last_state,
     rates_of_network,
     reduce_averages,
@@ -42,7 +43,7 @@ def solve_nnls(problem: Problem, *, optional: bool = False) -> Estimate:
     with connected(problem.scheduler) as client, single_threaded_blas():
         problem = replace(problem, scheduler=client)
         if problem.network is not None:
-            return _rates_only(problem)
+            return _rates_only(problem, problem.network)
         probed, nodes = _probed(problem), problem.outbreaks[0].shape[1]
         deadline = search_deadline(problem, nodes * (_SLOWER if probed[0][0].settled.any() else 1))
         problem = replace(problem, deadline=deadline)
@@ -111,7 +112,7 @@ def _estimate(found: Solution, problem: Problem) -> Estimate:
         method="nnls",
         verdict=verdict,
         reason=reason,
-        adjacency=sparse.csr_array(probability >= problem.link_threshold, dtype=float),
+        adjacency=chosen(probability, problem.link_threshold),
         weights=weights,
         link_probability=probability,
         beta=network.beta,
@@ -140,13 +141,12 @@ def _within(rate: Rates, bound: Rates) -> Floats:
     return np.array([np.maximum(rate - bound, 0), rate + bound])
 
 
-def _rates_only(problem: Problem) -> Estimate:
+def _rates_only(problem: Problem, network: Sparse) -> Estimate:
     """Fit the rates of a given network, in the first model of time that reproduces the data."""
-    network = sparse.csr_array(problem.network, dtype=float)
     estimates = []
     for continuous in _times_allowed(problem):
         if continuous:
-            estimate = rates_of_network(problem, network, _corrected(problem), "nnls")
+            estimate = rates_of_network(problem, network, _corrected(problem, network), "nnls")
             estimate = _in_continuous_time(estimate, problem)
         else:
             reduction = reduce_outbreaks(problem.outbreaks, problem.population)
@@ -157,9 +157,8 @@ def _rates_only(problem: Problem) -> Estimate:
     )
 
 
-def _corrected(problem: Problem) -> Reduction:
+def _corrected(problem: Problem, network: Sparse) -> Reduction:
     """Reduce in continuous time, with the quadrature corrected on the given network."""
-    network = sparse.csr_array(problem.network, dtype=float)
     first = reduce_averages(averaged(problem, continuous=True))
     fit = Regression(first.system, network, first.usual_delta).fit()
     rough = Rough(network * max(fit.beta, 0), max(fit.delta, 0))
@@ -170,7 +169,7 @@ def _in_continuous_time(estimate: Estimate, problem: Problem) -> Estimate:
     """Turn rates for each mean gap into rates for each unit of time, and predict by the ODE."""
     unit, last = time_unit(problem), problem.outbreaks[-1]
     state = last_state(last, estimate.weights, estimate.delta, sample_times(problem, -1, len(last)))
-    weights, delta = estimate.weights / unit, estimate.delta / unit
+    weights, delta = sparse.csr_array(estimate.weights / unit), estimate.delta / unit
     intervals = estimate.beta_interval, estimate.delta_interval
     beta_interval, delta_interval = (None if ends is None else ends / unit for ends in intervals)
     details = dict(estimate.details)

@@ -56,7 +56,7 @@ def sample_times(problem: Problem, index: int, samples: int) -> Floats:
     """Return the times of one outbreak's samples, in the unit of the equations."""
     if problem.times is None:
         return np.arange(samples, dtype=float)
-    return (problem.times[index] - problem.times[index][0]) / time_unit(problem)
+    return np.asarray((problem.times[index] - problem.times[index][0]) / time_unit(problem))
 
 
 def averaged(
@@ -80,7 +80,7 @@ def _usable(outbreak: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Leave out the samples with a gap or a fraction of 1, or fill the gaps if they are many."""
 
     def usable(values: Floats) -> Bools:
-        return (values < 1).all(axis=1)
+        return np.asarray((values < 1).all(axis=1))
 
     seen = ~np.isnan(outbreak).all(axis=1)
     values, times = np.asarray(outbreak, dtype=float)[seen], times[seen]
