@@ -29,7 +29,7 @@ _LEAST_SAMPLES = 5
 _LAST_SHARE, _FIRST_SHARE = 0.7, 0.9  # the last value, and each before it, is under this share
 _OWN_SCORES, _SHARED_SCORES = (4.0, 2.0), (2.5, 1.0)  # by so many deviations
 _FINAL_ZEROS = 3  # so many are no report at all or a real fall, but not a partial one
-_RISE_KEPT = 0.5  # of a rising trend, when a shortfall is measured
+_TREND_KEPT = 0.5  # when a shortfall is measured; the fall of a week of days is kept in full
 
 
 class _Baseline:
@@ -59,7 +59,10 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     usual = deviation(_yardstick(rising, rates), rising[-1])
     high[-1] = log_ratio(rates[-1], rising[-1]) > backlog_limit(usual, daily)
 
-    ahead = [baseline.ahead(k + 1, rise=_RISE_KEPT, fall=1) for k in range(period + 1)]
+    ahead = [
+        baseline.ahead(k + 1, rise=_TREND_KEPT, fall=1 if daily else _TREND_KEPT)
+        for k in range(period + 1)
+    ]
     own = _yardstick(rates, ahead[0])
     shared = _yardstick(_total(rates, rates), _total(ahead[0], rates))
     depths = np.zeros((2, rates.shape[1]), dtype=int)
@@ -99,7 +102,8 @@ def _total(values: Floats, known: Floats) -> Floats:
 
 def _short(tail: Floats, expected: Floats, spread: Floats, scores: tuple[float, float]) -> Bools:
     """Tell for each column whether all of its tail falls short."""
-    shortfall, usual = -log_ratio(tail, expected), deviation(spread, expected)
+    # The yardstick holds the Poisson noise of earlier levels already. A lower level may have more.
+    shortfall, usual = -log_ratio(tail, expected), np.maximum(spread, deviation(0.0, expected))
     short = (shortfall > np.maximum(scores[1] * usual, -np.log(_FIRST_SHARE))).all(axis=0)
     short &= shortfall[-1] > np.maximum(scores[0] * usual[-1], -np.log(_LAST_SHARE))
     return np.asarray(short)

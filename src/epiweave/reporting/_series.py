@@ -96,7 +96,7 @@ def scatter(errors: Floats, weights: Floats) -> Floats:
     return spread
 
 
-def deviation(spread: Floats, expected: Floats) -> Floats:
+def deviation(spread: Floats | float, expected: Floats) -> Floats:
     """Add to a scatter the Poisson noise of a log ratio of two counts near `expected`."""
     return np.sqrt(spread**2 + 2 / (expected + PSEUDO_COUNT))
 
