@@ -36,10 +36,11 @@ def trial(kind, graph, seed, outbreaks, population):
 
 
 def table(populations):
+    """Fit one outbreak and five on each graph, with the four populations in that order."""
     rows = []
     for kind in MISFITS:
-        cases = itertools.product(DRAWS, (1, 5), populations)
-        fits = pd.DataFrame([trial(kind, *draw, count, size) for draw, count, size in cases])
+        cases = zip(itertools.product(DRAWS, (1, 5)), populations, strict=True)
+        fits = pd.DataFrame([trial(kind, *draw, count, size) for (draw, count), size in cases])
         precision = fits.groupby("outbreaks")["precision"].mean()
         rows.append(
             {
@@ -53,11 +54,11 @@ def table(populations):
 
 
 def noisy():
-    table([10**4, 10**6])
+    table([10**6, 10**4, 10**4, 10**6])
 
 
 def noiseless():
-    table([None])
+    table([None] * 4)
 
 
 if __name__ == "__main__":

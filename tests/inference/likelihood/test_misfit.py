@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 import epiweave as ew
 
@@ -33,7 +34,7 @@ def test_a_hidden_hub_makes_no_confident_links(ring, outbreaks):
 
 def test_smoothed_reports_are_named_and_keep_their_links(ring, outbreaks, mistakes):
     truth = outbreaks(ring, "survey", 6)
-    smoothed = [(run[:-2] + run[1:-1] + run[2:]) / 3 for run in runs_of(truth)]
+    smoothed = [sliding_window_view(run, 7, axis=0).mean(axis=-1) for run in runs_of(truth)]
     fit = ew.reconstruct(smoothed, 10_000)
     assert "persist over time" in fit.reason
     assert mistakes(fit, truth) == 0

@@ -111,6 +111,7 @@ class Beliefs:
         self.message = Message(*np.zeros((2, len(self.probability))))
         self.slab = self._weigh(self.message)
         mean, variance = self._link_moments()
+        variance = np.maximum(variance, (_PINNED * self.beta) ** 2)  # a given link has none
         self._site_mean[: self._entries] = mean[self.candidates.link]
         self._site_variance[: self._entries] = variance[self.candidates.link]
         self._decided = False
