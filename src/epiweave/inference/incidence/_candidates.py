@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 
 DEGREE = 5.0  # near regions that a region is expected to have
 # Log odds for each unit of co-movement, from the true links in benchmarks/incidence.py.
 _SLOPE = 2.0
+# Where a map matters, the three nearest pairs move together about this much, in those benchmarks.
+_NEAREST, _NEAREST_MEAN, _NEAREST_SD = 3, 1.3, 0.5
+# Judgements. Even a map that the counts do not bear out may break ties.
+_MAP_MATTERS, _LEAST_RELEVANCE = 0.9, 0.1
 _SOURCES = 40  # for each region; the rest of its imports count as even mixing
 _ALL_BELOW = 65  # regions
 
@@ -57,6 +61,19 @@ class Candidates:
     def mapped(self) -> bool:
         """Whether any distance is known."""
         return bool(np.isfinite(self.rank).any())
+
+    @cached_property
+    def map_relevance(self) -> float:
+        """The probability that distance matters, judged by the co-movement of the nearest pairs."""
+        scores = self.comovement[self.rank <= _NEAREST]
+        if not len(scores):
+            return 0.0
+        means, variances = (
+            np.array([0, _NEAREST_MEAN]),
+            np.array([0, _NEAREST_SD**2]) + 1 / len(scores),
+        )
+        if_not, if_so = -((scores.mean() - means) ** 2) / variances / 2 - np.log(variances) / 2
+        return max(float(expit(if_so - if_not + logit(_MAP_MATTERS))), _LEAST_RELEVANCE)
 
     @property
     def omitted(self) -> int:

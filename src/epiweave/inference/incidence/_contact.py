@@ -15,7 +15,7 @@ errors that all regions share in a step (Driscoll and Kraay 1998, without lags).
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logit, logsumexp
 
 from epiweave._types import Floats
 from epiweave.inference.incidence._candidates import Knowledge, nearness
@@ -32,6 +32,9 @@ _TERMS = 10
 _IMPORTED = 0.05  # a share that sets the least variance, so that one wrong pair cannot dominate
 # In the simulations without links in benchmarks/incidence.py, the z-scores spread this widely.
 _NULL_SD = 1.4
+_PRIOR = 0.625  # a judgement: contact is a little more likely than not
+# The weather terms are approximate. Where they explain most, the rest may be what they missed.
+_MOSTLY_WEATHER = 0.8
 _EXPECTED_Z = np.array([1.0, 2.0, 4.0, 8.0, 16.0])  # under contact, each as likely as the next
 
 
@@ -50,13 +53,14 @@ class ContactTest:
 
     @property
     def trust(self) -> float:
-        """The probability that near regions are in contact, from even odds."""
-        return _against_chance(self.contact) * _against_chance(self.nearness) ** 0.5
+        """The probability that near regions are in contact."""
+        trust = _against_chance(self.contact) * np.sqrt(_against_chance(self.nearness))
+        return float(trust if self.surviving > 0.5 else min(trust, _MOSTLY_WEATHER))
 
 
 def _against_chance(score: float) -> float:
     logs = (score * _EXPECTED_Z - _EXPECTED_Z**2 / 2) / _NULL_SD**2
-    return float(expit(logsumexp(logs) - np.log(3)))
+    return float(expit(logsumexp(logs) - np.log(len(logs)) + logit(_PRIOR)))
 
 
 def try_contact(

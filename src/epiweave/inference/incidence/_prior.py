@@ -73,7 +73,7 @@ def expected_settings(candidates: Candidates, generations_per_step: float) -> Se
     """Return the centre of the settings' own prior: a few links a region, mostly to near ones."""
     base = np.log((_FAR_DEGREE if candidates.mapped else DEGREE) / len(candidates.sources))
     scale = min(_TYPICAL_SHARE * generations_per_step, _LARGEST_SCALE)
-    return Settings(base, np.log(6), np.log(3.5), 2.0, 1.0, np.log(scale), 0.2)
+    return Settings(base, np.log(6), np.log(3.5), 3.0, 1.0, np.log(scale), 0.2)
 
 
 def typical_weights(settings: Settings, candidates: Candidates) -> Floats:
@@ -89,7 +89,9 @@ def map_log_odds(settings: Settings, candidates: Candidates) -> Floats:
         return np.full(rank.shape, settings.base)
     closeness = np.exp(settings.log_decay) * (settings.log_reach - np.log(rank))
     unplaced = np.log(DEGREE / len(candidates.sources))
-    return np.where(np.isnan(rank), unplaced, np.logaddexp(settings.base, np.nan_to_num(closeness)))
+    change = np.logaddexp(settings.base, np.nan_to_num(closeness)) - unplaced
+    odds: Floats = unplaced + candidates.map_relevance * np.isfinite(rank) * change
+    return odds
 
 
 def network_log_odds(settings: Settings, candidates: Candidates, log_factor: Floats) -> Floats:
@@ -107,13 +109,15 @@ def network_log_odds(settings: Settings, candidates: Candidates, log_factor: Flo
     scaled = scaling @ matrix @ scaling
     shared = np.log(degree.mean() * (scaled @ scaled).toarray()[ends] + 0.05)
     crowded = (degree[ends[0]] + degree[ends[1]] - 2 * near) / degree.mean()
-    odds = (np.interp(nodes, *_CLOSURE) * shared - _CROWDING * crowded) * (
-        _WITH_MAP if candidates.mapped else 1
-    )
+    odds = (np.interp(nodes, *_CLOSURE) * shared - _CROWDING * crowded) * _beside_map(candidates)
     # Centred on the pairs that are in doubt, it leaves the number of near pairs about the same.
     doubt = near * (1 - near)
     centred: Floats = odds - odds @ doubt / max(doubt.sum(), 1e-9)
     return centred
+
+
+def _beside_map(candidates: Candidates) -> float:
+    return 1 - (1 - _WITH_MAP) * candidates.map_relevance
 
 
 def posterior(
@@ -123,7 +127,7 @@ def posterior(
     free, placed = ~(candidates.present | candidates.absent), np.isfinite(candidates.rank)
     on_map = map_log_odds(settings, candidates)
     moving = candidates.comovement_log_ratio
-    near = on_map + network + moving * np.where(placed, _WITH_MAP, 1)
+    near = on_map + network + moving * np.where(placed, _beside_map(candidates), 1)
     visible = expit(settings.logit_visible)
     if_visible = np.log(visible) + log_factor
     if_link = np.logaddexp(np.log1p(-visible), if_visible)

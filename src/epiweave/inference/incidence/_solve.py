@@ -104,6 +104,8 @@ def _estimate(
     )
     adjacency = sparse.csr_array(probability >= problem.link_threshold, dtype=float)
     verdict, reason = judge(fit.contact, holdout, problem.network is not None)
+    if candidates.mapped and candidates.map_relevance < 0.5:
+        reason += " The counts do not bear out the places, which were given little weight."
     silent = ~counts.filled.any(axis=0)
     if silent.any():
         reason += f" Links are unknown for {counted(silent.sum(), 'region')} without cases."
@@ -188,6 +190,7 @@ def _details(
     if fit.links.candidates.mapped:
         settings = fit.links.settings
         details |= {
+            "map_relevance": fit.links.candidates.map_relevance,
             "map_decay": np.exp(settings.log_decay),
             "map_reach": np.exp(settings.log_reach),
         }
