@@ -25,10 +25,11 @@ _TRUST = (
     "Each part below is set beside the truth, which epiweave did not see; real data are less "
     "regular than a simulation, so expect less of them."
 )
+_DATA = "demo-cases.csv --places demo-places.csv --population demo-places.csv"
 _YOUR_TURN = (
-    ("Network and growth", "epiweave reconstruct demo-cases.csv --places demo-places.csv"),
-    ("Forecast", "epiweave forecast demo-cases.csv --places demo-places.csv"),
-    ("Plan", "epiweave allocate model.npz --doses 400000 --steps 20"),
+    ("Network and growth", f"epiweave reconstruct {_DATA} --generation-time 4 --out fit"),
+    ("Forecast", f"epiweave forecast {_DATA} --out forecast"),
+    ("Plan", "epiweave allocate fit/model.npz --doses 400000 --steps 20 --out plan"),
 )
 _WEEKS_SHOWN = 156  # of the reproduction number: more would blur its interval
 
