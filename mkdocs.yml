@@ -56,6 +56,7 @@ nav:
       - reference.md
       - python.md
       - commands.md
+      - input-reference.md
       - outputs.md
       - saved-models.md
       - glossary.md
@@ -63,6 +64,7 @@ nav:
   - Methods:
       - method-clean.md
       - method-noisy.md
+      - method-dynamics.md
       - method-forecast.md
       - method-reporting.md
       - scaling.md
