@@ -67,6 +67,7 @@ nav:
       - method-dynamics.md
       - method-forecast.md
       - method-reporting.md
+      - method-decisions.md
       - scaling.md
       - simulation.md
       - paper.md

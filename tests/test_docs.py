@@ -56,8 +56,6 @@ def mirror(public_data, folder):
 def test_examples_run(page, cli, tmp_path, monkeypatch, request):
     (tmp_path / "checkout").mkdir()
     monkeypatch.chdir(tmp_path / "checkout")
-    if any("../shared/data" in code for _, code in examples(page)):
-        (tmp_path / "shared").symlink_to(request.getfixturevalue("public_data").parent)
     if any(PUBLIC_HOST in code for _, code in examples(page)):
         mirror(request.getfixturevalue("public_data"), tmp_path / "mirror")
     namespace = {}
