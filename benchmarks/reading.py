@@ -115,8 +115,8 @@ def growth_rows(folder):
             "rows": f"{count:,}",
             "CPU seconds": round(costs[1][0], 2),
             "added GiB": round(costs[1][1], 2),
-            "time, to a tenth of the rows": round(ratios[0], 1),
-            "memory, to a tenth": round(ratios[1], 1),
+            "ratio of time": round(ratios[0], 1),
+            "ratio of memory": round(ratios[1], 1),
             "equal": equal,
         }
 

@@ -39,7 +39,7 @@ def test_cases_are_counted_as_pandas_counts_them(read, patients, same, options, 
         ew.read(patients, count_rows=True, **options),
     ):
         same(observations, expected)
-        assert observations.kind == "incidence"
+        assert (observations.kind, observations.unit) == ("incidence", "count")
 
 
 @pytest.mark.parametrize(

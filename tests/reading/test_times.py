@@ -267,3 +267,9 @@ def test_a_season_and_a_week(read, form, start, weeks, direction):
     run = read("season,week,cases / " + " / ".join(rows[::direction])).outbreaks[0]
     assert list(run.times) == list(ends)
     assert run.values[:, 0].tolist() == [k % 5 for k in range(weeks)]
+
+
+def test_a_step_adds_nothing_up_but_its_hint_does(read, refused, columns):
+    text = series(pd.date_range("2024-01-01", periods=14).strftime("%Y-%m-%d"))
+    assert "--count-rows --value" in refused(text, step="week")
+    assert columns(read(text, step="week", count_rows=True, value="A")) == {"A": [12, 15]}

@@ -108,3 +108,15 @@ def test_a_vanishing_total_does_not_overflow(nation):
     table = nation[["a", "b"]].assign(c=nation["a"] + nation["b"] + 0.0)
     table.iloc[3, -1] = 1e-320
     assert ew.read(table).nodes[:2] == ("a", "b")
+
+
+def test_a_nation_among_rates_is_pointed_out():
+    rates = countries() / 7
+    with pytest.warns(ew.EpiweaveWarning, match="'US' may be the mean"):
+        ew.read(rates.assign(US=rates.mean(axis=1)))
+    assert ew.read(rates.rename(columns={"a": "US", "b": "France"})).notes == ()
+
+
+def test_rows_that_are_added_up_keep_their_total(nation):
+    observations = ew.read(as_long(nation), count_rows=True, value="cases", step="2 weeks")
+    assert list(observations.outbreaks[0].totals) == ["US"]

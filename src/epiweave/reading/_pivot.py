@@ -66,7 +66,7 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
         step=axes[0].step,
         irregular=axes[0].uneven is not None,
         names=display_names(table, roles, nodes),
-        unit="percent" if numbers.percent else "unknown",
+        unit="percent" if numbers.percent else "unknown" if roles.values else "count",
         origin=_origin(table, roles, options),
     )
 

@@ -160,7 +160,7 @@ def read_as(source: Any, population: Any, options: Options) -> Observations:
     _require_honoured(options, parts, population)
     raw = not any(isinstance(one, Observations) for one in sources)
     labelled = raw and all(part.origin.layout for part in parts)  # arrays have no layout
-    if labelled and not options.count_rows:
+    if labelled and not (options.count_rows and options.value is None):  # a case is in no total
         observations = set_totals_aside(observations, notes)
     with reading(observations.source):
         for run in observations.outbreaks if kind == "cumulative" else ():

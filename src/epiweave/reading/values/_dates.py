@@ -46,7 +46,8 @@ def resolve(
     """Try each way to read the dates, and keep the one that is valid and evenly spaced."""
     written = [found for found in dates if found]
     if len(written) < len(dates):
-        raise BadTime(dates.index(None), "is not a date. Correct it, or give --date-format.")
+        remedy = "" if 2 * len(written) > len(dates) else ", or give --date-format"  # one for all
+        raise BadTime(dates.index(None), f"is not a date. Correct it{remedy}.")
     readings = _readings(written, name, options, example)
     results = {label: _apply(reading, written) for label, reading in readings.items()}
     valid = {label: found for label, found in results.items() if not np.isnat(found).any()}

@@ -26,6 +26,11 @@ _SINGLE_ERROR, _SUMMED_ERROR = 2e-7, 1e-11  # relative: of a float32, and of dou
 _FAR_STEPS = 20
 _FAR_DAYS = 300  # a mistyped year moves a date at least this far from its neighbours
 
+_CLOSER_THAN_STEP = (
+    "and most other times are closer together than --step, which states their distance and adds "
+    "nothing up. Leave it out; or, for new cases, add them up with --count-rows --value COLUMN."
+)
+
 
 class BadTime(InputError):
     """One time is at fault. The caller knows in which row it stands."""
@@ -226,9 +231,12 @@ def _fit(ticks: Ints, stride: int | None, slack: int = 0, far: int = 0) -> tuple
         finest = int(np.gcd.reduce(gaps))
         dense = len(gaps) * finest >= _LEAST_FILL * gaps.sum()
         if stride or not (dense or (far and (gaps == finest).sum() >= _LEAST_FINE_GAPS)):
+            position = int(np.argmax(ticks == distinct[np.argmax(off > 0)]))
+            if stride and np.median(gaps) < stride - slack:
+                raise BadTime(position, _CLOSER_THAN_STEP)
+            remedy = "leave --step out" if stride else "set --step"
             raise BadTime(
-                int(np.argmax(ticks == distinct[np.argmax(off > 0)])),
-                "is off the regular step of the other times. Correct it, or set --step.",
+                position, f"is off the regular step of the other times. Correct it, or {remedy}."
             )
         usual, phase = finest, int(distinct[0] % finest)
     places = (ticks - phase + usual // 2) // usual

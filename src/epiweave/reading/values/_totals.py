@@ -38,21 +38,20 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
             "Subtotals, each the sum of some regions, were kept out of the network: "
             f"{listing(observations.subtotals, 30)}."
         )
-    nodes = observations.nodes
-    if len(nodes) <= _MOST_NAMES_READ:
-        names = (str(observations.names.get(label, label)) for label in nodes)
-        groups = [name for name in names if name.lower().replace(" ", "") in _hints.GROUPS]
-        if 0 < 2 * len(groups) < len(nodes):
-            notes.warn(
-                f"{listing(groups)} may be sums of other regions, but do not add up, and were "
-                f"kept as regions. {_LEAVE_OUT}"
-            )
+    groups = [observations.nodes[k] for k in _called(observations, _hints.GROUPS)]
+    if 0 < 2 * len(groups) < len(observations.nodes):
+        notes.warn(
+            f"{listing(groups)} may be sums of other regions, but do not add up, and were kept as "
+            f"regions. {_LEAVE_OUT}"
+        )
     return observations
 
 
 def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
     """Among rates, move a node that has everyone's population and mean rate out of the network."""
     population = observations.population
+    if population is None:
+        _warn_of_mean(observations, notes)
     if population is None or observations.unit == "count" or len(population) < 3:
         return observations
     largest = int(population.argmax())
@@ -67,6 +66,29 @@ def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
     notes.append(f"{observations.nodes[largest]!r} is the mean of the other regions: {_KEPT_OUT}")
     parts = np.delete(np.arange(len(population)), largest)
     return _moved(replace(observations, population=others), {largest: parts})
+
+
+def _warn_of_mean(observations: Observations, notes: Notes) -> None:
+    """Warn of a nation among the rates of its regions. Only their populations could prove it."""
+    nations = _called(observations, _hints.NATION)
+    if len(nations) != 1 or len(observations.nodes) <= _MANY_PARTS:
+        return
+    values = stacked(observations)
+    own = values[:, nations[0]]
+    others = np.nan_to_num(np.delete(values, nations[0], axis=1))  # an absent row may mean zero
+    outside = (own < others.min(axis=1)) | (own > others.max(axis=1))
+    if np.nansum(own % 1) and outside.mean() <= _OF_MANY:
+        notes.warn(
+            f"{observations.nodes[nations[0]]!r} may be the mean of the other regions, but was "
+            f"kept as one of them. With --population and --unit it would be a total. {_LEAVE_OUT}"
+        )
+
+
+def _called(observations: Observations, hint: frozenset[str]) -> list[int]:
+    """Return the nodes with one of some names, at little cost for each."""
+    nodes = observations.nodes if len(observations.nodes) <= _MOST_NAMES_READ else ()
+    names = (str(observations.names.get(label, label)) for label in nodes)
+    return [k for k, name in enumerate(names) if name.lower().replace(" ", "") in hint]
 
 
 def _moved(observations: Observations, sums: Mapping[int, Ints]) -> Observations:
