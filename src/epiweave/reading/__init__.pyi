@@ -1,6 +1,6 @@
 from ._describe import describe
 from ._read import as_observations, read, read_as
-from .cells import is_address, read_bytes
+from .cells import download, is_address, read_bytes
 from .side_files import (
     Revisions,
     align_graph,
@@ -17,6 +17,7 @@ __all__ = [
     "align_graph",
     "as_observations",
     "describe",
+    "download",
     "is_address",
     "looks_cumulative",
     "read",

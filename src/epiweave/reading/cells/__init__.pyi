@@ -2,7 +2,7 @@ from ._arrow import as_pandas
 from ._bytes import File, is_file, is_npy, load, name_of, open_npy, read_bytes
 from ._cells import Codes, Texts
 from ._date_numbers import YEARS, is_serial, looks_packed, mostly_within, unpacked
-from ._download import is_address
+from ._download import download, is_address
 from ._frames import originals
 from ._framing import NO_ROWS
 from ._sources import is_folder, open_file, open_table, parse
@@ -32,6 +32,7 @@ __all__ = [
     "Written",
     "as_pandas",
     "content_of",
+    "download",
     "full_year",
     "is_address",
     "is_file",
