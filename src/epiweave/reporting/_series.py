@@ -42,7 +42,7 @@ def sums(values: Floats | Bools, start: Ints, stop: Ints) -> Floats:
     """Return each column's sum over the rows from `start` up to `stop`, without NaN."""
     running = np.zeros((len(values) + 1, values.shape[1]))
     np.cumsum(np.where(np.isnan(values), 0.0, values), axis=0, out=running[1:])
-    return at(running, stop) - at(running, start)
+    return np.asarray(at(running, stop) - at(running, start))
 
 
 def means(values: Floats, start: Ints, stop: Ints) -> Floats:
