@@ -11,6 +11,8 @@ from epiweave.inference._models import Model
 from epiweave.inference.exact import as_guesses, refit, typical_link
 from epiweave.inference.nnls._solution import Solution, common
 
+_WEAK_LINK = 0.3  # of the mean weight; a judgement. Half of it makes a guess as likely as not.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
@@ -52,10 +54,11 @@ def simplest_network(found: Solution, problem: Problem) -> Network:
     beta = float(between.sum() / between.nnz) if between.nnz else typical_link(guessed)
     beta, beta_bound = equal or (beta, float(bounds.mean()) if len(bounds) else np.inf)
     certain = as_guesses(sure.sign()) if contradicted else sure.sign()
+    sure_from = beta * (_WEAK_LINK if model.weighted else 1)
     return Network(
         model=model,
         weights=(sure if model.weighted else beta * sure.sign()) + guessed,
-        probability=certain + as_guesses(sparse.csr_array(guessed / (beta or 1))),
+        probability=certain + as_guesses(sparse.csr_array(guessed / (sure_from or 1))),
         beta=beta,
         delta=found.each("delta") if separate else found.delta,
         beta_bound=beta_bound,

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import uniform_filter1d
 
 from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.data import release_pages
@@ -34,6 +35,9 @@ from epiweave.model import solve
 
 _WINDOWS = 96  # an outbreak of the benchmarks holds at most 40 independent equations
 SOLVER_ERROR = 1e-10  # relative, in a step: what DOP853 leaves at that tolerance
+# A judgement. A sample this much closer to the last than those around it are is left out, since a
+# spline through both would magnify their rounding.
+_CROWDED = 0.4
 _STIFFEST = 30.0  # rate times gap; a faster model is no guide to the curve between samples
 
 
@@ -86,7 +90,11 @@ def _usable(outbreak: Floats, times: Floats) -> tuple[Floats, Floats]:
     values, times = np.asarray(outbreak, dtype=float)[seen], times[seen]
     if usable(values).sum() < ENOUGH_COMPLETE * len(values):
         values = interpolated(values, times)
-    return values[usable(values)], times[usable(values)]
+    values, times = values[usable(values)], times[usable(values)]
+    gaps = np.diff(times)
+    crowded = gaps < _CROWDED * uniform_filter1d(gaps, SPLINE_DEGREE)
+    kept = ~np.append(False, crowded)[: len(times)]
+    return values[kept], times[kept]
 
 
 def _integrated(values: Floats, times: Floats, rough: Rough | None) -> Averages:
