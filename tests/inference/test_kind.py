@@ -57,3 +57,4 @@ def test_what_is_for_new_cases_is_refused_elsewhere():
         ew.reconstruct(run, generation_time=4)
     with pytest.raises(ew.InputError, match="need a fit to new cases"):
         ew.reconstruct(run).reproduction()
+    assert not hasattr(ew.reconstruct(run), "imported")

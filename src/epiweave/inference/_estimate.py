@@ -42,10 +42,6 @@ class Problem:
     scheduler: Scheduler = None
     seed: int = 0
 
-    @property
-    def people(self) -> Floats | None:
-        return self.population
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CaseSetting:

@@ -119,7 +119,7 @@ def reconstruct(
     observations, method = choose_method(given, method, dynamics, timed=generation_time is not None)
     if dynamics == "auto" and method == "auto" and are_states(observations):
         dynamics = "individuals"
-    if len(observations.nodes) < 2 and not directed:
+    if len(observations.nodes) < 2 and not directed and method != "incidence":
         raise InputError(
             f"{observations.source}: a network needs at least 2 regions; found 1. For the spread "
             "inside one region, give --directed."

@@ -31,6 +31,10 @@ _PATHS = 400
 _SUPPORTING_FACTOR = 3.0  # "positive" evidence, on the scale of Kass and Raftery (1995)
 
 
+class _NotFromCasesError(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr(fit, "imported")` answers."""
+
+
 class Reconstruction:
     """The result of `reconstruct`: a network, its rates, and how far the data decide them.
 
@@ -95,7 +99,7 @@ class Reconstruction:
 
     @property
     def delta(self) -> Rates:
-        """The curing rate per step, δ_T; one for each node where asked for or proven. NaN for new cases."""
+        """The curing rate per step, δ_T, or one for each node. NaN for new cases."""
         return self._estimate.delta
 
     @property
@@ -226,7 +230,9 @@ class Reconstruction:
         cases, places = self._estimate.cases, self._context.places
         if cases is not None and cases.map_probability is not None and places is not None:
             labels = node_index(self.nodes)
-            ends = tuple(labels.get_indexer(table[end]) for end in ("target", "source"))
+            ends = tuple(
+                labels.get_indexer(node_index(table[end].tolist())) for end in ("target", "source")
+            )
             supported = cases.log_bayes_factor.toarray()[ends] >= np.log(_SUPPORTING_FACTOR)
             table["distance_km"] = places.distances()[ends].round(1)
             table["map_probability"] = cases.map_probability.toarray()[ends]
@@ -300,7 +306,7 @@ def case_sources(fit: Reconstruction) -> Sparse:
 
 def _case_results(fit: Reconstruction) -> CaseResults:
     if fit._estimate.cases is None:
-        raise InputError(
+        raise _NotFromCasesError(
             f"This result comes from the method {fit.method!r}, whose rates are constant. "
             "Reproduction numbers over time and imported shares need a fit to new cases."
         )

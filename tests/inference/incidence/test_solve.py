@@ -63,6 +63,21 @@ def test_flat_cases_between_waves_have_a_number_near_one():
     assert table[table["time"].between(5, 22)]["value"].median() == pytest.approx(1, abs=0.06)
 
 
+def test_intervals_are_wide_where_there_are_hardly_any_cases(seasons, fit):
+    low, high = fit.reproduction([0.05, 0.95])["value"].to_numpy().reshape(24, -1, 2).T
+    quiet, truth = (seasons.to_frame().sum(axis=1) < 10).to_numpy(), seasons.reproduction.to_numpy()
+    assert quiet.sum() > 30
+    assert ((low <= truth) & (truth <= high))[quiet].mean() > 0.75
+
+
+def test_one_region_gets_its_reproduction_number():
+    counts = np.random.default_rng(0).poisson(100 * np.exp(0.14 * np.arange(20)))
+    fit = ew.reconstruct(ew.read(counts, kind="incidence"), generation_time=10)
+    assert fit.reproduction([0.5])["value"].median() == pytest.approx(1.1**2, abs=0.03)
+    assert fit.links().empty
+    assert fit.imported.tolist() == [0]
+
+
 @pytest.mark.parametrize("mixing", ["even", "weather", "isolated"])
 def test_regions_without_links_get_no_sure_ones(mixing):
     run = ew.simulate(seasons="flu", regions=20, years=5, mixing=mixing, seed=22)

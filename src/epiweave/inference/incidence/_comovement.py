@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 from epiweave._types import Floats
 from epiweave.inference.incidence._counts import Counts
 
-# All were chosen on the real and simulated sets of benchmarks/incidence.py, where each optimum is
-# flat. The offsets are in usual counts: the first shows the troughs, and the second the peaks.
+# All were chosen on the real and simulated sets of benchmarks/incidence.py, among a few values
+# each. The offsets are in usual counts: the first shows the troughs, and the second the peaks.
 _OFFSETS = (0.03, 1.0)
 _SMOOTHING = 0.5  # steps
 _SLOW_WEEKS, _SLOW_DISCOUNT = 10.0, 0.3  # slow departures give few independent samples
@@ -42,7 +42,7 @@ def _departures(counts: Counts, offset: float) -> Floats:
     seen = counts.seen
     known = gaussian_filter1d(seen.astype(float), _SMOOTHING, axis=0)
     smooth = gaussian_filter1d(counts.filled, _SMOOTHING, axis=0) / np.maximum(known, 1e-9)
-    logs = seen * np.log(smooth / counts.sizes + offset)
+    logs: Floats = np.log(smooth / counts.sizes + offset) * seen
     wave = logs.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
 
     def centred(values: Floats) -> Floats:

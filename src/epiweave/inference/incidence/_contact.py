@@ -67,6 +67,8 @@ def try_contact(
     counts: Counts, sizes: Floats, track: Track, persistence: float, ranks: Floats, known: Knowledge
 ) -> ContactTest:
     """Test the errors of `track`, a pass without links."""
+    if len(sizes) == 1:
+        return ContactTest()
     mean, levels = track.mean, track.before(counts) / sizes
     local, surprise = np.roll(
         [track.filtered[1], np.log(track.filtered[0] / mean).clip(-1, 1)], 1, axis=1

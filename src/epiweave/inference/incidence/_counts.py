@@ -53,7 +53,7 @@ class Counts:
             wave = self.filled.sum(axis=1) / np.maximum(self.seen @ sizes, _LEAST_SIZE)
             wave /= wave[self.seen.any(axis=1)].mean() or 1
             sizes = self.filled.sum(axis=0) / np.maximum(wave @ self.seen, 1)
-        return np.maximum(sizes, _LEAST_SIZE)
+        return np.asarray(np.maximum(sizes, _LEAST_SIZE))
 
     def before(self, end: int) -> Self:
         """Return the first `end` samples."""

@@ -6,8 +6,8 @@
 
 The step is that of `model.renew`. The growth c is common to all regions and free in every step, so
 it takes up seasons and nationwide measures. The term z is the slowing by a region's own past
-cases. The filter keeps two moments on the scale
- of counts (linear Bayes: West, Harrison and Migon 1985), which unlike logs can bear zeros.
+cases. The filter keeps two moments on the scale of counts (linear Bayes: West, Harrison and Migon
+1985), which unlike logs can bear zeros.
 Imports use only what was known a step before: that is what gives the evidence a direction in time.
 """
 
@@ -24,7 +24,7 @@ from epiweave.model import renew
 LEAST_KEPT = 0.05  # keeps the step positive, whatever weights a round proposes
 # Bounds that hold the linearisation together after a wild report. Ordinary fits do not reach them.
 _WILDEST_GROWTH, _WILDEST_UPDATE, _WIDEST_LEVEL, _LEAST_LEVEL = 3.0, 0.5, 4.0, 1e-9
-# Judgements; halving or doubling one moves the scores in benchmarks/incidence.py little.
+# Judgements, but for the first: 0.2 and 1.5 both did worse on some held-out simulations.
 _IMPORT_VARIANCE = 0.6  # relative, since the sources' levels are estimates too
 _VARIANCE_POWER = 1.3  # a level's variance grows between its first and second power
 _COMMON_PRECISION = 5.0  # of the prior on c, which matters only where cases are few
@@ -135,7 +135,7 @@ class Track:
 
 def kept_share(linked: Floats, parameters: Parameters) -> Floats:
     """Return k_ii, given the sum of each region's links."""
-    return np.maximum(1 - linked - parameters.even, LEAST_KEPT)
+    return np.asarray(np.maximum(1 - linked - parameters.even, LEAST_KEPT))
 
 
 def run_filter(counts: Counts, model: Model) -> Track:
@@ -143,10 +143,18 @@ def run_filter(counts: Counts, model: Model) -> Track:
     steps, nodes = counts.values.shape
     parameters, sizes = model.parameters, model.sizes
     track = Track(
-        *(np.empty((*lead, steps, nodes)) for lead in ((5,), (5,), (), (2,), (), (), (2,))),
-        kept_share(model.mixing.sum(axis=1), parameters),
-        np.array([_start(counts, time, sizes) for time in np.flatnonzero(counts.starts)]),
-        *np.empty((3, steps)),
+        predicted=np.empty((5, steps, nodes)),
+        filtered=np.empty((5, steps, nodes)),
+        total_variance=np.empty((steps, nodes)),
+        gains=np.empty((2, steps, nodes)),
+        growth=np.empty((steps, nodes)),
+        linked=np.empty((steps, nodes)),
+        memories=np.empty((2, steps, nodes)),
+        kept=kept_share(model.mixing.sum(axis=1), parameters),
+        starts=np.array([_start(counts, int(at), sizes) for at in np.flatnonzero(counts.starts)]),
+        pool=np.empty(steps),
+        common=np.empty(steps),
+        common_precision=np.empty(steps),
     )
     retention, starts = model.retention(counts.weeks)[:, None], iter(track.starts)
     for time, (count, seen) in enumerate(zip(counts.filled, counts.seen, strict=True)):
@@ -181,7 +189,7 @@ def _start(counts: Counts, time: int, sizes: Floats) -> Floats:
     """Return the first counts, drawn a little towards the level of all regions."""
     first, seen = counts.filled[time], counts.seen[time]
     typical = sizes * (first.sum() + 1) / (sizes @ seen + 1)
-    return np.where(seen, 0.9 * first + 0.1 * typical, typical)
+    return np.asarray(np.where(seen, 0.9 * first + 0.1 * typical, typical))
 
 
 def log_likelihood(count: Floats, mean: Floats, variance: Floats) -> Floats:

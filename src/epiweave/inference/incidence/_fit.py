@@ -20,7 +20,7 @@ from epiweave.inference.incidence._parameters import Model, first_guess
 from epiweave.inference.incidence._prior import expected_settings
 from epiweave.inference.incidence._rows import row_likelihoods
 
-_PLAIN_ROUNDS, _LINK_ROUNDS = 3, 4  # more change no score in benchmarks/incidence.py
+_PLAIN_ROUNDS, _LINK_ROUNDS = 3, 4  # with 7, the scores of three simulations stayed the same
 ROUNDS = _PLAIN_ROUNDS + _LINK_ROUNDS
 _STEPS = 3  # of the shared parameters, in each round
 _DAMPING = 0.6  # of the weights, from one round to the next
@@ -55,7 +55,7 @@ def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
     """Fit the counts, starting from the parameters of an `earlier` fit if there is one."""
     scores, distances = comovement(counts), task.known.distances
     ranks = np.full(scores.shape, np.nan) if distances is None else distance_ranks(distances)
-    has_cases = counts.filled.any(axis=0)
+    has_cases = counts.filled.sum(axis=0) > 0
     candidates = list_candidates(scores, ranks, counts.sizes, has_cases, task.known)
     expected = expected_settings(candidates, counts.weeks / task.generation_weeks)
     model = Model(
@@ -131,4 +131,4 @@ def calibrate(counts: Counts, model: Model, task: Task, rounds: int = _PLAIN_ROU
 
 
 def _bounded(weights: Floats) -> Floats:
-    return weights / np.maximum(weights.sum(axis=1, keepdims=True) / _MOST_LINKED, 1)
+    return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True) / _MOST_LINKED, 1))

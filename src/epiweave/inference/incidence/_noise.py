@@ -32,8 +32,9 @@ def improve_parameters(
     wanted = max(_MOST_CELLS // len(counts.values), _FEWEST_NODES)
     nodes = np.argsort(model.sizes, kind="stable")[:: -max(len(model.sizes) // wanted, 1)]
     guess, identity = first_guess(counts.weeks), np.eye(len(model.logs))
-    best, best_value, trial, length = model.logs, -np.inf, model.logs, 1.0
-    step = np.zeros_like(best)
+    best, best_value, length = model.logs, -np.inf, 1.0
+    step: Floats = np.zeros_like(best)
+    trial: Floats = best
     for _ in range(steps):
         variants = np.vstack([trial, trial + _DIFFERENCE * identity])
         cells = _replayed(counts, model, track, variants, nodes)

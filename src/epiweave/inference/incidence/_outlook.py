@@ -90,5 +90,5 @@ def predictor_of(
 
 def _persistence(series: Floats, weeks: float) -> float:
     lag = max(round(_LAG_WEEKS / weeks), 1)
-    correlation = series[lag:] @ series[:-lag] / (series @ series + 1e-12)
+    correlation = float(series[lag:] @ series[:-lag] / (series @ series + 1e-12))
     return float(min(max(correlation, 0.2) ** (1 / lag), np.exp(-weeks / _SLOWEST_FADING_WEEKS)))

@@ -27,7 +27,7 @@ class Parameters(NamedTuple):
 
 
 # No region has most of its contacts afar, and local growth that fades at once is a shock.
-HIGHEST_LOGS = np.log(Parameters(*[np.inf] * 10)._replace(even=0.6, reversion=5.0))
+HIGHEST_LOGS = np.log(np.array(Parameters(*[np.inf] * 10)._replace(even=0.6, reversion=5.0)))
 
 
 # Each parameter grows about as this power of the length of a step.
@@ -37,7 +37,7 @@ _POWERS = np.array(Parameters(0, 0, 0, 1, 3, 1, 1, 1, 2, 2))
 def first_guess(weeks: float) -> Floats:
     """Return the logs of the parameters, as is typical of the fits in benchmarks/incidence.py."""
     weekly = Parameters(0.1, 0.03, 0.2, 0.005, 0.002, 0.2, 0.02, 0.002, 0.003, 0.003)
-    guess: Floats = np.log(weekly) + _POWERS * np.log(min(weeks, 2))
+    guess: Floats = np.log(np.array(weekly)) + _POWERS * np.log(min(weeks, 2))
     return guess
 
 
@@ -63,4 +63,4 @@ class Model:
     def retention(self, weeks: float) -> Floats:
         """Return the part of each memory of past cases that outlasts a step."""
         memories = np.array([MEMORIES[0], np.inf if self.lasting else MEMORIES[1]])
-        return np.exp(-weeks / memories)
+        return np.asarray(np.exp(-weeks / memories))

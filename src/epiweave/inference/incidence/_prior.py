@@ -166,7 +166,7 @@ def learn_settings(
         by_scale = evidence.shift * slab.mean - evidence.precision * slab.square
         by_scale *= here.visible[candidates.link]
         gradient += [by_scale.sum(), (by_scale * candidates.size_ratio).sum()]
-        return scaled @ scaled / 2 - here.log_evidence, scaled - sd * gradient
+        return float(scaled @ scaled / 2 - here.log_evidence), scaled - sd * gradient
 
     first = (np.array(start) - expected) / sd
     lowest, highest = ((limit - np.array(expected)) / sd for limit in _limits(candidates))

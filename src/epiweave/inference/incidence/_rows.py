@@ -2,8 +2,8 @@
 
 With the filter's gains held, a region's expected counts are nearly linear in its row k. Their
 derivatives D follow the filter's own recursion, and the quasi-likelihood (Wedderburn 1974) is
--½ k'Jk + h'k, with J = D'D / variance. Three terms that could pass for links are set free in each
-row and integrated out: more exposure to all regions alike, a higher growth, and more weather.
+-½ k'Jk + h'k, with J = D'D / variance. Two terms that could pass for links are set free in each
+row and integrated out: more exposure to all regions alike, and a higher growth.
 """
 
 from dataclasses import dataclass
@@ -17,10 +17,11 @@ from epiweave.inference.incidence._filter import Track
 from epiweave.inference.incidence._parameters import Model
 
 _BLOCK_CELLS = 4_000_000  # derivatives held at one time, by each task
-_GROWTH_SD = 0.02  # a week, between regions; the other two may differ by about their own size
-_LEAST_SD = 0.02
+# Judgements: how much regions differ in a week's growth, and at least in their even mixing.
+_GROWTH_SD = _LEAST_SD = 0.02
+# Between waves a single case would else outweigh a season. Larger floors lost links on simulations.
 _LEAST_VARIANCE = 0.05
-_OUTLIER = 3.5
+_OUTLIER = 3.5  # standard deviations, beyond which an error weighs less (Huber)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class _Block:
     weights: Floats  # where the filter ran
     kept: Floats
     sizes: Floats
-    series: Floats  # 7 x time x node
+    series: Floats  # 6 x time x node: the mean, exp(growth), two gains, the weight's root, the erro
 
 
 def row_likelihoods(
@@ -55,7 +56,7 @@ def row_likelihoods(
     """Expand the likelihood around the `weights` of the node x source candidates."""
     parameters = model.parameters
     before = track.before(counts)
-    nuisance_sd = [parameters.even, _GROWTH_SD * counts.weeks]
+    nuisance_sd = np.array([parameters.even, _GROWTH_SD * counts.weeks])
     shared = _Shared(
         np.column_stack([before / model.sizes, track.pool]),
         counts.starts,
@@ -104,7 +105,7 @@ def _expand(shared: _Shared, block: _Block) -> tuple[Floats, Floats]:
 
 
 def _derivatives(shared: _Shared, block: _Block) -> Floats:
-    """Return node x time x term: the links, then even mixing, growth and weather."""
+    """Return node x time x term: the links, then even mixing and growth."""
     mean, factor, gain, local_gain = block.series[:4, ..., None]
     nodes, before = len(block.nodes), shared.before
     columns = np.column_stack([block.sources, np.full(nodes, -1)])

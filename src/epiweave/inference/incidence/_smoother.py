@@ -8,6 +8,7 @@ Both have the same form on the log scale: a level that grows by a rate, which dr
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from epiweave._types import Bools, Floats, Rates
 from epiweave.inference.incidence._counts import Counts
@@ -23,6 +24,7 @@ _OUTLIER = 2.5  # standard deviations; a larger common error, as at Christmas, w
 # R also moves faster than counts can show. This share brings the coverage of the intervals on the
 # simulations in benchmarks/incidence.py from about 80% to their nominal level.
 _UNRESOLVED = 0.028
+_FEW_CASES = 20.0  # a week, in all regions together; a judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,12 @@ def smooth_growth(
     variance = variance + common.variance[:, None] + parameters.shock * model.noise / 2
     variance += (_UNRESOLVED * generations_per_step) ** 2
     own = replace(common, rate=common.rate - np.append(unexplained[1:], unexplained[-1]))
-    return Growth(around - slowing, np.sqrt(variance), own)
+    # Where cases are few, though, they may as well have come from outside.
+    outside = gaussian_filter1d(unexplained, 1 / counts.weeks)[:, None]
+    few = _FEW_CASES / (_FEW_CASES + track.common_precision[:, None] / min(counts.weeks, 1))
+    variance += np.minimum(outside * np.sqrt(few), generations_per_step / 3) ** 2
+    mean = around - slowing - np.minimum(few * outside, generations_per_step / 3)
+    return Growth(mean, np.sqrt(variance), own)
 
 
 def _on_log_scale(moments: Floats) -> Floats:

@@ -34,6 +34,7 @@ def solve_incidence(problem: Problem, setting: CaseSetting) -> Estimate:
     """Fit the links on weekly sums, and then the growth at the data's own step."""
     counts = Counts.of(problem.outbreaks, setting.weeks)
     _require_size(counts)
+    alone = counts.values.shape[1] == 1
     known = Knowledge(
         distances=None if setting.places is None else setting.places.distances(),
         network=problem.network,
@@ -42,7 +43,7 @@ def solve_incidence(problem: Problem, setting: CaseSetting) -> Estimate:
         directed=problem.directed,
     )
     pooled = counts.pooled()
-    start = holdout_start(pooled)
+    start = None if alone else holdout_start(pooled)
     rounds = ROUNDS * (1 + (start is not None))
     with (
         connected(problem.scheduler) as client,
@@ -102,35 +103,38 @@ def _estimate(
     probability = candidates.by_pair(
         chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     )
-    adjacency = sparse.csr_array(probability >= problem.link_threshold, dtype=float)
-    verdict, reason = judge(fit.contact, holdout, problem.network is not None)
+    adjacency = candidates.by_pair(1.0 * (chance >= problem.link_threshold))
+    verdict, reason = judge(
+        fit.contact, holdout, problem.network is not None, bool((chance >= 0.5).any())
+    )
+    if len(model.sizes) == 1:
+        reason = "One region has no links, so only its reproduction number is estimated."
     if candidates.mapped and candidates.map_relevance < 0.5:
         reason += " The counts do not bear out the places, which were given little weight."
     silent = ~counts.filled.any(axis=0)
     if silent.any():
         reason += f" Links are unknown for {counted(silent.sum(), 'region')} without cases."
-    if problem.deadline.passed or fit.hurried:
+    if fit.hurried:
         reason += f" {_UNFINISHED}"
         warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
 
     track, generations = run_filter(counts, model), counts.weeks / setting.generation_weeks
-    cautious = replace(model, mixing=fit.cautious.mixing * counts.weeks / pooled_weeks)
+    cautious = replace(model, mixing=fit.cautious.mixing * (counts.weeks / pooled_weeks))
     growth, last = (
         smooth_growth(counts, model, track, generations),
         slice(np.flatnonzero(counts.starts)[-1], None),
     )
     sources, imported = _origins(counts, model, track, generations)
-    weights = candidates.matrix(links.slab.mean) * setting.generation_weeks / pooled_weeks
-    if not problem.directed:
-        weights = (weights + weights.T).multiply((weights.sign() + weights.sign().T).power(-1))
+    shares = links.slab.mean * setting.generation_weeks / pooled_weeks
+    weights = candidates.by_link(shares) / candidates.by_link(np.ones(shares.shape))
     on_map = expit(map_log_odds(links.settings, candidates)) * links.settings.ceiling
     return Estimate(
         method="incidence",
         verdict=verdict,
         reason=reason,
         adjacency=adjacency,
-        weights=sparse.csr_array(weights.multiply(adjacency)),
+        weights=candidates.by_pair(weights * (chance >= problem.link_threshold)),
         link_probability=probability,
         beta=np.nan,
         delta=np.nan,

@@ -17,8 +17,14 @@ def trust_in(contact: ContactTest, holdout: Holdout | None) -> float:
     return contact.trust * (_REFUTED if holdout is not None and holdout.refutes else 1)
 
 
-def judge(contact: ContactTest, holdout: Holdout | None, given: bool) -> tuple[Verdict, str]:
-    """Return the verdict and its reason. `given` says that the user gave the network."""
+def judge(
+    contact: ContactTest, holdout: Holdout | None, given: bool, any_likely: bool
+) -> tuple[Verdict, str]:
+    """Return the verdict and its reason.
+
+    `given` says that the user gave the network, and `any_likely` that some link is more likely
+    than not.
+    """
     trust = trust_in(contact, holdout)
     linked = "linked" if given else "near"
     if trust >= _SURE:
@@ -43,7 +49,7 @@ def judge(contact: ContactTest, holdout: Holdout | None, given: bool) -> tuple[V
         finding = "The network was given, and only its weights are estimated. " + (
             finding if trust >= _SURE else "The counts do not show contact along it."
         )
-    verdict: Verdict = "estimated" if given or trust >= 0.5 else "unidentifiable"
+    verdict: Verdict = "estimated" if given or (trust >= 0.5 and any_likely) else "unidentifiable"
     return verdict, f"{finding} {_held_out(holdout)} {_NO_RATES}"
 
 
