@@ -35,14 +35,14 @@ def at(values: Floats, rows: Ints) -> Floats:
 
 def earlier(values: Floats, steps: int) -> Floats:
     """Return the values `steps` rows before. The first and last row stand in past the ends."""
-    return values[(np.arange(len(values)) - steps).clip(0, len(values) - 1)]
+    return values.take(np.arange(len(values)) - steps, axis=0, mode="clip")
 
 
 def sums(values: Floats | Bools, start: Ints, stop: Ints) -> Floats:
     """Return each column's sum over the rows from `start` up to `stop`, without NaN."""
     running = np.zeros((len(values) + 1, values.shape[1]))
     np.cumsum(np.where(np.isnan(values), 0.0, values), axis=0, out=running[1:])
-    return np.asarray(at(running, stop) - at(running, start))
+    return at(running, stop) - at(running, start)
 
 
 def means(values: Floats, start: Ints, stop: Ints) -> Floats:
