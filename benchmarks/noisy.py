@@ -191,7 +191,7 @@ def unconnected(case):
         "separate epidemics": 0.3 / (1 + np.exp(-0.15 * (step - 40 - 3 * shift))),
         "pure noise": 0.02 * size + 0 * step,
     }[kind]
-    fit = ew.reconstruct(rng.binomial(people, level), people)
+    fit = ew.reconstruct(rng.binomial(people, level), people, "likelihood")
     return fit.verdict == "unidentifiable", fit.link_probability.max()
 
 
@@ -215,7 +215,10 @@ def real():
             flu / "counts.txt", population=flu / "population.txt", population_column="pop31.12.2001"
         ),
     }
-    fits = {name: timed(ew.reconstruct, observations) for name, observations in data.items()}
+    fits = {
+        name: timed(ew.reconstruct, observations, method="likelihood")
+        for name, observations in data.items()
+    }
     print_table(
         [
             {

@@ -28,7 +28,7 @@ def unconnected(kind, rng, nodes=12):
 )
 def test_unconnected_regions_get_no_links(kind, people):
     rng = np.random.default_rng(11)
-    fit = ew.reconstruct(rng.binomial(people, unconnected(kind, rng)), people)
+    fit = ew.reconstruct(rng.binomial(people, unconnected(kind, rng)), people, "likelihood")
     assert fit.verdict == "unidentifiable"
     assert "outbreaks that start in different regions" in fit.reason
     assert fit.link_probability.max() < 0.5
@@ -37,7 +37,9 @@ def test_unconnected_regions_get_no_links(kind, people):
 
 def test_pure_noise_is_predicted_at_its_mean():
     counts = np.random.default_rng(0).poisson(200, (80, 8))
-    np.testing.assert_allclose(ew.reconstruct(counts, 10_000).predict(20), 200, rtol=0.06)
+    np.testing.assert_allclose(
+        ew.reconstruct(counts, 10_000, "likelihood").predict(20), 200, rtol=0.06
+    )
 
 
 @pytest.mark.filterwarnings("ignore::epiweave.EpiweaveWarning")
@@ -79,7 +81,7 @@ def test_italian_prevalence(public_data):
     data = ew.read(
         folder / "regions-2020.csv", value="totale_positivi", population=folder / "population.csv"
     )
-    fit = ew.reconstruct(data)
+    fit = ew.reconstruct(data, method="likelihood")
     assert (fit.verdict, fit.adjacency.nnz) == ("unidentifiable", 0)
     np.testing.assert_allclose(fit.predict(7).iloc[-1], data.to_frame().iloc[-1], rtol=0.1)
 
@@ -87,5 +89,5 @@ def test_italian_prevalence(public_data):
 def test_only_one_region_changes():
     counts = np.zeros((20, 4))
     counts[:, 2] = np.random.default_rng(0).poisson(30, 20)
-    fit = ew.reconstruct(counts, 1000)
+    fit = ew.reconstruct(counts, 1000, "likelihood")
     assert (fit.verdict, fit.adjacency.nnz, fit.beta) == ("unidentifiable", 0, 0)

@@ -5,6 +5,7 @@ better than its extra parameters explain, and is believed if its own residuals c
 Otherwise no model holds, and a link is only as probable as it is on average over all of them.
 """
 
+import operator
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -87,7 +88,7 @@ def _hedged(best: Attempt, tried: list[Attempt], *, large: bool) -> Answer:
     """Average over the models, each also with an allowance for its errors, which may be `large`."""
     views = [each.probability for each in tried]
     views += [each.tolerant for each in tried if each.tolerant is not None]
-    mean = sum(views[1:], views[0]) / len(views)
+    mean: Sparse = reduce(operator.add, views) / len(views)
     claimed = reduce(sparse.csr_array.maximum, views)
     severe = large and (mean >= CONFIDENT).nnz < _AGREEMENT * (claimed >= CONFIDENT).nnz
     findings = best.check.findings or tried[0].check.findings

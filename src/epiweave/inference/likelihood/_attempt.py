@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import sparse
 
 from epiweave._types import Bools, Sparse
@@ -43,7 +44,7 @@ def attempt(series: Series, problem: Problem, keep: Bools, variant: Variant) -> 
     beliefs, candidates = fit.beliefs, fit.beliefs.candidates
     check, support = check_model(series, fit, rows), weigh_support(series, fit)
     rates = estimate_rates(series, fit, delta_per_node=variant.delta_per_node)
-    undecided = candidates.matrix(1.0 * ~candidates.certain[candidates.link])
+    undecided = candidates.matrix(np.where(candidates.certain[candidates.link], 0.0, 1.0))
     tolerant = None
     if check.findings and not support.objection and not allowed.closed:
         tolerant = sparse.csr_array(tolerant_probability(fit, rows, problem.deadline) * undecided)

@@ -101,12 +101,14 @@ def fit_network(
     ending: Ending = "iteration limit"
     with progress("Fitting the network") as advance:
         for number in range(_MOST_ROUNDS):
+            comparable = number > len(_SPREADS) + 1
+            if not comparable:
+                rows.clear()  # the bulk of the memory, and needed only if this round is undone
             beliefs = _beliefs_for_round(fit, number, variant)
             latest_rows = _rows(series, allowed, fit, beliefs, scheduler, renew=number > 0)
             _propagate(beliefs, latest_rows, variant.weighted, deadline)
             latest = _follow(series, beliefs, fit)
             advance(1)
-            comparable = number > len(_SPREADS) + 1
             settled = comparable and _settled(fit, latest)
             if comparable and latest.score < fit.score - _SETBACK:
                 setbacks += 1

@@ -187,7 +187,7 @@ def _no_uncertainty(nodes: int) -> Uncertainty:
 def _row_root(fit: Fit, node: int, row: Row, basis: Floats) -> Floats:
     """Return a root of the covariance of a node's pressure along `basis`, and its curing rate."""
     candidates = fit.beliefs.candidates
-    along = block_diag(basis[:, candidates.source[candidates.row(node)]].T, 1.0)
+    along = block_diag(basis[:, candidates.source[candidates.row(node)]].T, np.eye(1))
     return _square_root(along.T @ fit.beliefs.covariance(node, row).times(along))
 
 

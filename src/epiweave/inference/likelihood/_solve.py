@@ -74,14 +74,14 @@ def solve_likelihood(problem: Problem) -> Estimate:
 
 def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> Estimate:
     best, chance = answer.best, answer.probability
-    verdict, reason = (
-        ("unidentifiable", _ONE_CHANGES) if keep.sum() == 1 < len(keep) else judge(answer)
-    )
+    verdict, reason = judge(answer)
+    if keep.sum() == 1 < len(keep):
+        verdict, reason = "unidentifiable", _ONE_CHANGES
     if not problem.directed:  # spread inside a node is shown only where it was asked for
         chance = sparse.csr_array(chance - sparse.diags_array(chance.diagonal()))
     listed = chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     probability = _with_given(links_among_all(listed, keep), problem)
-    adjacency = sparse.csr_array(probability >= problem.link_threshold, dtype=float)
+    adjacency = (probability >= problem.link_threshold).astype(np.float64)
     mistakes = chance.minimum(chance.sign() - chance).sum(axis=1)
     settled = np.full(len(keep), problem.network is not None)
     trusted = verdict != "unidentifiable" and not (answer.misfit and best.support.has_choice)

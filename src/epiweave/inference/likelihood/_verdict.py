@@ -1,5 +1,6 @@
 """What an answer can be trusted with, in words."""
 
+import numpy as np
 from scipy import sparse
 
 from epiweave._types import Floats
@@ -63,7 +64,7 @@ def _between_nodes(answer: Answer) -> Floats:
     links = sparse.triu(answer.probability, 1)
     if answer.best.variant.directed:
         links = links + sparse.tril(answer.probability, -1)
-    return links.data
+    return np.asarray(links.data, dtype=float)
 
 
 def _joined(*sentences: str) -> str:
