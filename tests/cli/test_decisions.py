@@ -50,7 +50,7 @@ def test_what_if_reads_every_kind_of_change(cli, model):
 
 def test_allocate_writes_the_plan_its_rivals_and_the_benefit(cli, model):
     Path("people.csv").write_text(f'region,people\n01,50\nNorth,900\n=South,300\n"{ODD}",750\n')
-    cli("allocate", "model.npz", "--doses", 400, "--floor", 0.05, "--population", "people.csv")
+    cli("allocate", "model.npz", "--doses", 400, "--floor", "5%", "--population", "people.csv")
     expected = ew.allocate(model, 400, floor=0.05, population=[900, 750, 300, 50])
     assert_allclose(pd.read_csv("out/plan.csv")["protected"], expected.protected)
     assert list(pd.read_csv("out/benefit.csv")["doses"]) == [100, 200, 400, 600, 800]
@@ -65,6 +65,8 @@ def test_allocate_writes_the_plan_its_rivals_and_the_benefit(cli, model):
         ("allocate model.npz --doses 5", "no population"),
         ("allocate model.npz --doses -5", "not negative"),
         ("allocate model.npz --doses 5 --population 100 --floor 0.5", "floors take 200"),
+        ("allocate model.npz --doses 1,5", "takes a number"),
+        ("allocate model.npz --doses 1,000 --population 1000 --floor 1", "there are 1,000"),
         ("what-if model.npz", "Say what changes"),
         ("what-if model.npz --protect Mars=0.1", "unknown region 'Mars'"),
         ("what-if model.npz --protect North", "REGION=NUMBER"),

@@ -31,15 +31,14 @@ def noisy_fit():
 
 
 def every_field(fit):
-    predictor = fit._estimate.predictor
-    parts = filter(None, (fit._estimate, fit._context, predictor, predictor.uncertainty))
-    values = {(type(part), f.name): getattr(part, f.name) for part in parts for f in fields(part)}
-    values = {
-        k: list(x) if isinstance(x, pd.Index) else x
-        for k, x in values.items()
-        if not is_dataclass(x)
-    }
-    return {name: x.toarray() if sparse.issparse(x) else x for name, x in values.items()}
+    def plain(value):
+        if is_dataclass(value):
+            return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        if isinstance(value, pd.Index):
+            return list(value)
+        return value.toarray() if sparse.issparse(value) else value
+
+    return plain(fit._estimate), plain(fit._context)
 
 
 @pytest.mark.parametrize("name", ["clean_fit", "noisy_fit"])
@@ -86,8 +85,9 @@ def test_a_pickle_inside_is_refused(tmp_path):
 @pytest.mark.parametrize("file", sorted(SAVED.glob("*.npz")), ids=lambda file: file.name)
 def test_models_of_every_release_open_and_predict_as_they_did(file):
     then, fit = json.loads((SAVED / "expected.json").read_text())[file.name], ew.load(file)
-    assert (fit.nodes, fit.verdict, fit.beta) == (then["nodes"], then["verdict"], then["beta"])
-    assert fit.links().to_numpy().tolist() == then["links"]
+    beta = None if np.isnan(fit.beta) else fit.beta
+    assert (fit.nodes, fit.verdict, beta) == (then["nodes"], then["verdict"], then["beta"])
+    assert fit.links().iloc[:, :5].to_numpy().tolist() == then["links"]
     assert list(fit.predict(2).index.astype(str)) == then["times"]
     assert_allclose(fit.predict(2), then["prediction"], rtol=1e-10)
     # Random streams may differ between versions of NumPy.
@@ -111,14 +111,16 @@ def test_an_old_model_survives_being_saved_again(file, tmp_path):
     assert_equal(every_field(ew.load(tmp_path / "again.npz")), every_field(ew.load(file)))
 
 
-@pytest.mark.parametrize("file", sorted(SAVED.glob("*.npz")), ids=lambda file: file.name)
-def test_every_array_is_needed_and_checked(file, tmp_path):
+@pytest.mark.parametrize("model", ["1-likelihood", "2-nimfa", "2-incidence"])
+def test_every_array_is_needed_and_checked(model, tmp_path):
+    file = SAVED / f"format-{model}.npz"
     with np.load(file) as archive:
         kept = {name: array for name, array in archive.items() if name != "header"}
     for name, array in kept.items():
         edits = [lambda _, arrays, name=name: arrays.pop(name)]
         if array.size and array.ndim and name != "singular_values":  # which only a plot shows
-            faults = [array[..., :-1], array * np.nan]
+            may_be_unknown = name.endswith(("imported", "latitude", "longitude"))
+            faults = [array[..., :-1], *[array * np.nan] * (not may_be_unknown)]
             edits += [lambda _, arrays, new={name: fault}: arrays.update(new) for fault in faults]
         for edit in edits:
             with pytest.raises(ew.InputError, match="damaged"):

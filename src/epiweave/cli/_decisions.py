@@ -1,6 +1,7 @@
 """The commands that work from a saved model, without fitting again."""
 
 import csv
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -89,7 +90,7 @@ def what_if(
 
 def allocate(
     model: _Saved,
-    doses: Annotated[float, Option(metavar="N", help="Doses to spend. One protects one person.")],
+    doses: Annotated[str, Option(metavar="N", help="Doses to spend. One protects one person.")],
     out: Out = Path("out"),
     cap: Annotated[
         list[str] | None, Option(metavar=_SHARES, help="The most to protect. Repeatable.")
@@ -113,7 +114,7 @@ def allocate(
     with _terminal.results_in(out) as folder:
         plan = ew.allocate(
             fit,
-            doses,
+            _doses(doses),
             steps,
             efficacy=efficacy,
             cap=_by_region("--cap", cap),
@@ -136,10 +137,19 @@ def _by_region(option: str, texts: list[str] | None) -> dict[Any, float] | None:
         if key in values:
             raise ew.InputError(f"{option} is given twice for {label or 'all regions'}.")
         try:
-            values[key] = float(number)
+            values[key] = float(number[:-1]) / 100 if number.endswith("%") else float(number)
         except ValueError:
             raise ew.InputError(f"{option} takes REGION=NUMBER or NUMBER; got {text!r}.") from None
     return values or None
+
+
+def _doses(text: str) -> float:
+    try:
+        return float(
+            text.replace(",", "") if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) else text
+        )
+    except ValueError:
+        raise ew.InputError(f"--doses takes a number, such as 50000; got {text!r}.") from None
 
 
 def _pair(text: str) -> tuple[str, str]:

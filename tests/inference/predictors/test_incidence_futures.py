@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 import epiweave as ew
 from epiweave.inference.predictors import Intervention, Premises
 from epiweave.inference.predictors._links import draw_networks
+from epiweave.inference.predictors._past import Past
 from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
-from epiweave.inference.predictors._transmission import Past, draw_transmission
+from epiweave.inference.predictors._transmission import draw_transmission
 from epiweave.simulation import continue_seasons
 
 
@@ -89,6 +90,8 @@ def test_a_plan_beats_pro_rata_in_the_simulator(flu):
     assert outcome["low"] < none - planned < outcome["high"]
     assert plan.unit == "reported cases"
     assert "Immunity" in plan.assumptions[1]
+    last_year = float(f"{run.outbreaks[0].values[-52:-12].sum():.2g}")
+    assert f"latest first: {last_year:,.0f};" in plan.assumptions[2]
 
 
 def test_given_shares_fix_the_pool_and_impossible_ones_are_refused(flu):

@@ -9,9 +9,10 @@ from scipy import sparse
 from epiweave._types import Floats, Sparse
 from epiweave.inference.predictors._checks import require_array
 from epiweave.inference.predictors._links import Networks, draw_networks
+from epiweave.inference.predictors._past import Past
 from epiweave.inference.predictors._predictor import NO_PREMISES, Premises
 from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
-from epiweave.inference.predictors._transmission import Past, draw_transmission
+from epiweave.inference.predictors._transmission import draw_transmission
 from epiweave.model import renew
 
 _HARMONICS = 3  # of the year: enough for a winter peak and school terms
@@ -133,7 +134,10 @@ class IncidencePredictor:
         return futures.with_local(np.exp(past.generation * self._local_growth(steps, count, rng)))
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
-        """Count reported cases, whatever the unit of the data."""
+        """Count reported cases, where the data are counts or can be turned into them."""
+        positive = self.history[self.history > 0]
+        if (self.one_case == 1).all() and 2 * np.count_nonzero(positive % 1) > len(positive):
+            return self.one_case, "units of the data"  # perhaps rates: they are no counts
         return 1 / self.one_case, "reported cases"
 
     def check(self, nodes: int) -> None:

@@ -21,6 +21,7 @@ from scipy.special import softmax
 
 from epiweave._errors import InputError
 from epiweave._types import Floats
+from epiweave.inference.predictors._past import Past, assumptions
 
 WEEKS_A_YEAR = 365.25 / 7
 
@@ -40,40 +41,6 @@ _MOST_BLOCKS = 300
 # The power of the likelihood: no epidemic follows this model, and at 1 the intervals of simulated
 # seasons were too narrow (benchmarks/decisions.py, on other seeds).
 _TEMPER = 0.5
-_ENDEMIC_YEARS = 2.0  # of history, from which the usual cases and the seasons are known
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Past:
-    """The cases up to the last sample."""
-
-    cases: Floats  # time x node
-    weeks: float  # the length of a step
-    generation: float  # its mean, in steps
-    season_length: float | None  # steps
-    population: Floats | None = None
-    pool: Floats | None = None  # the cases that would use up the susceptible, where that is known
-    lasting: bool = False  # immunity never wanes, and nobody is born
-
-    @property
-    def is_endemic(self) -> bool:
-        """Whether the past is long enough to show how many cases a year usually brings."""
-        return not self.lasting and len(self.cases) * self.weeks >= _ENDEMIC_YEARS * 52
-
-    @property
-    def is_seasonal(self) -> bool:
-        """Whether the seasons can be learnt."""
-        return self.season_length is not None and len(self.cases) >= 1.5 * self.season_length
-
-    @property
-    def substeps(self) -> int:
-        """Parts of a step, each no longer than a generation."""
-        return int(np.ceil(1 / self.generation))
-
-    @property
-    def usual(self) -> Floats:
-        """The cases of each region in an average step, and a little for one that had none."""
-        return np.asarray((self.cases.sum(axis=0) + 0.5) / len(self.cases))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,30 +96,8 @@ def draw_transmission(past: Past, steps: int, count: int, rng: np.random.Generat
         depletion=depletion,
         background=growth.backgrounds[background] / past.usual.sum(),
         infectious_per_case=factor ** ((past.substeps + 1) / 2) / effective,
-        assumptions=_assumptions(past, pools[size].sum(axis=1), years[immunity]),
+        assumptions=assumptions(past, steps, pools[size].sum(axis=1), years[immunity]),
     )
-
-
-def _assumptions(past: Past, pools: Floats, years: Floats) -> list[str]:
-    low, high = (f"{float(f'{end:.2g}'):,.0f}" for end in np.quantile(pools, [0.05, 0.95]))
-    shortest, longest = np.quantile(years, [0.05, 0.95], method="nearest")
-    size, source = low if low == high else f"{low} to {high}", "as past waves suggest"
-    reporting = "Regions with more cases per head are taken to report more of their infections."
-    if past.pool is not None:
-        source, reporting = "by the shares given", "A share that was not given is taken as 1."
-    elif not past.is_endemic:
-        source = "a rough guess from few waves (reporting and susceptible would fix it)"
-        reporting = "Regions are taken to report alike."
-        if past.population is None:
-            reporting = "Without a population, each region's part of that follows its cases so far."
-    lasts = f"{shortest:g}" if shortest == longest else f"{shortest:g} to {longest:g}"
-    seasons = "follows the seasons of past years" if past.is_seasonal else "has no seasons"
-    return [
-        "Results are in reported cases, and reporting stays as it is.",
-        f"Immunity slows each wave: about {size} reported cases would use up the susceptible, "
-        f"{source}. It lasts {'for good' if past.lasting else f'{lasts} years'}. {reporting}",
-        f"Transmission {seasons}, and drifts as much as it did. No new variant is foreseen.",
-    ]
 
 
 def _pools(past: Past) -> Floats:

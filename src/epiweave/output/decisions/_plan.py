@@ -10,7 +10,7 @@ from epiweave.analysis import Plan
 from epiweave.inference import Reconstruction
 from epiweave.output._exports import write_csv, write_json
 from epiweave.output._summaries import Facts
-from epiweave.output._text import Lead, Table, fit_names, number, percent, some_of
+from epiweave.output._text import Lead, Table, fit_names, number, percent
 from epiweave.output.decisions import _parts
 from epiweave.output.decisions._parts import roughly
 
@@ -49,11 +49,11 @@ def _where(plan: Plan, fit: Reconstruction) -> str:
     served = np.argsort(-doses, kind="stable")[: np.count_nonzero(doses)]
     if not len(served):
         return "There are no doses to give."
-    largest = [f"{names[k]} ({percent(shares[k])} protected)" for k in served]
-    return (
-        f"Give {number(doses.sum())} doses to {len(served):,} of "
-        f"{counted(len(doses), 'region')}, most of all to {some_of(largest, most=3)}."
-    )
+    listed = ", ".join(f"{names[k]} ({percent(shares[k])} protected)" for k in served[:3])
+    regions = counted(len(doses), "region")
+    where = f"all {regions}" if len(served) == len(doses) > 1 else f"{len(served):,} of {regions}"
+    most = ", the most to" if len(served) > 3 else ":"
+    return f"Give {number(doses.sum())} doses to {where}{most} {listed}."
 
 
 def _benefit(plan: Plan, comparison: pd.DataFrame) -> str:

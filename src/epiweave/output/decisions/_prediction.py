@@ -31,9 +31,9 @@ def write_prediction(
     write_json(trends | _parts.model_summary(fit, source, outlook.times), folder / "summary.json")
     lead = Lead(
         f"The model ends at {when(outlook.past_times)}, with {_highest(outlook, outlook.latest)}.",
-        f"By {when(outlook.times)} it has {_highest(outlook, outlook.bands[MEDIAN, -1])}. Of "
-        f"{counted(len(fit.nodes), 'region')}, {len(trends['rising']):,} clearly rise and "
-        f"{len(trends['falling']):,} clearly fall.",
+        f"By {when(outlook.times)} it has {_highest(outlook, outlook.bands[MEDIAN, -1])}. Levels "
+        f"clearly rise in {len(trends['rising']):,} of {counted(len(fit.nodes), 'region')}, and "
+        f"clearly fall in {len(trends['falling']):,}.",
         _TRUST,
     )
     if report:

@@ -65,7 +65,8 @@ def _effect(scenario: Scenario, fit: Reconstruction) -> str:
     return (
         f"In the model it {'averts' if sign > 0 else 'adds'} {roughly(median)} {scenario.unit}"
         f"{_parts.interval(low, high)} in {_parts.period(scenario.times)}, where there would be "
-        f"{roughly(total['without'][1])} without it."
+        f"{roughly(total['without'][1])}"
+        f"{_parts.interval(total['without'][0], total['without'][2])} without it."
     ) + (f" The effect is largest in {some_of(most)}." if most else "")
 
 
