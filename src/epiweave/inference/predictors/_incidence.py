@@ -1,4 +1,7 @@
-"""New cases run forward by `model.renew`, with a common and a local growth that both drift."""
+"""New cases run forward by `model.renew`, with a common and a local growth that both drift.
+
+That suits the next few steps. What-if runs look months ahead: see `_renewal_futures`.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -134,11 +137,9 @@ class IncidencePredictor:
         return futures.with_local(np.exp(past.generation * self._local_growth(steps, count, rng)))
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
-        """Count reported cases, where the data are counts or can be turned into them."""
-        positive = self.history[self.history > 0]
-        if (self.one_case == 1).all() and 2 * np.count_nonzero(positive % 1) > len(positive):
-            return self.one_case, "units of the data"  # perhaps rates: they are no counts
-        return 1 / self.one_case, "reported cases"
+        """Count reported cases. Rates without a population only suggest how many those are."""
+        guessed = population is None and (self.one_case != 1).any()
+        return 1 / self.one_case, "cases (estimated from rates)" if guessed else "reported cases"
 
     def check(self, nodes: int) -> None:
         by_node = "level level_variance local_variance drift shock demographic batching dispersion"
