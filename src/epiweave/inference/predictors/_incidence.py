@@ -187,7 +187,7 @@ class IncidencePredictor:
         for shock, drift in noises:
             growth.append(local + np.sqrt(self.shock) * shock)
             local = self.local_persistence * local + np.sqrt(self.drift) * drift
-        return np.clip(growth, -_FASTEST_GROWTH, _FASTEST_GROWTH)
+        return np.asarray(np.clip(growth, -_FASTEST_GROWTH, _FASTEST_GROWTH))
 
     def _factors(self, steps: int) -> Floats:
         cycle, ahead = len(self.report_factors) // 2, np.arange(steps)

@@ -154,7 +154,8 @@ class NimfaFutures:
     ) -> None:
         """Carry the adjoint back through one substep, and add to the gradient, both in place."""
         length = 1 / self._substeps(equations)
-        end, later = adjoint.copy(), 0.0
+        end = adjoint.copy()
+        later: Rates = 0.0
         for (offset, weight), (point, force) in zip(self._scheme[::-1], stages[::-1], strict=True):
             by_state, by_susceptibility = equations.pull_back(
                 point, force, length * weight * end + later
