@@ -19,7 +19,7 @@ from epiweave.reading import looks_cumulative, read
 # reported cases seldom reach that share of a country in one step.
 _WAVE_RATIO, _WAVE_SHARE, _RARE = 3.0, 0.05, 0.01
 _ROUGH = 0.02  # a typical second difference, over the level
-_GLANCE = 200  # nodes; enough to tell, however many there are
+_GLANCE = 60  # nodes and samples; enough to tell, however many there are
 
 _WAVES = "they come in several waves"
 _NOT_PREVALENCE = (
@@ -91,7 +91,7 @@ def _sign_of_cases(observations: Observations, limit: Floats) -> str:
     """Return what shows that values with a known population are new cases, if anything does."""
     some = slice(None, None, max(len(limit) // _GLANCE, 1))
     values = observations.outbreaks[-1].values[:, some]
-    if len(values) < 3 or not _is_rough(np.asarray(values[:: max(len(values) // 2000, 1)][:2000])):
+    if len(values) < 3 or not _is_rough(values):
         return ""
     shares = pd.DataFrame(values / limit[some]).mean(axis=1).dropna().to_numpy()
     smooth = gaussian_filter1d(shares, max(len(shares) / 200, 1.5))
@@ -109,6 +109,8 @@ def _sign_of_cases(observations: Observations, limit: Floats) -> str:
 
 
 def _is_rough(values: Floats) -> bool:
-    level, bend = values[1:-1], np.abs(np.diff(values, 2, axis=0))
+    rows = np.arange(1, len(values) - 1, max(len(values) // _GLANCE, 1))
+    level = values[rows]
+    bend = np.abs(values[rows - 1] - 2 * level + values[rows + 1])
     usable = (level > 0) & np.isfinite(bend)
     return bool(usable.any() and np.median(bend[usable] / level[usable]) > _ROUGH)

@@ -34,7 +34,8 @@ _IMPORTED = 0.05  # a share that sets the least variance, so that one wrong pair
 _NULL_SD = 1.4
 _PRIOR = 0.625  # a judgement: contact is a little more likely than not
 # The weather terms are approximate. Where they explain most, the rest may be what they missed.
-_MOSTLY_WEATHER = 0.8
+# In those simulations under half of the apparent contact survives them, and with links over 0.6.
+_BESIDE_WEATHER = ((0.25, 0.6), (0.4, 1.0))
 _EXPECTED_Z = np.array([1.0, 2.0, 4.0, 8.0, 16.0])  # under contact, each as likely as the next
 
 
@@ -55,7 +56,7 @@ class ContactTest:
     def trust(self) -> float:
         """The probability that near regions are in contact."""
         trust = _against_chance(self.contact) * np.sqrt(_against_chance(self.nearness))
-        return float(trust if self.surviving > 0.5 else min(trust, _MOSTLY_WEATHER))
+        return float(trust * np.interp(self.surviving, *_BESIDE_WEATHER))
 
 
 def _against_chance(score: float) -> float:

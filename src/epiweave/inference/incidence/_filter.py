@@ -24,8 +24,7 @@ from epiweave.model import renew
 LEAST_KEPT = 0.05  # keeps the step positive, whatever weights a round proposes
 # Bounds that hold the linearisation together after a wild report. Ordinary fits do not reach them.
 _WILDEST_GROWTH, _WILDEST_UPDATE, _WIDEST_LEVEL, _LEAST_LEVEL = 3.0, 0.5, 4.0, 1e-9
-# Judgements, but for the first: 0.2 and 1.5 both did worse on some held-out simulations.
-_IMPORT_VARIANCE = 0.6  # relative, since the sources' levels are estimates too
+# Judgements.
 _VARIANCE_POWER = 1.3  # a level's variance grows between its first and second power
 _COMMON_PRECISION = 5.0  # of the prior on c, which matters only where cases are few
 _COMMON_PERSISTENCE = 0.7
@@ -71,7 +70,7 @@ class Belief:
             slope * slope * self.variance
             + mean * (2 * shared + self._demographic)
             + squared * (self.local_variance + self._shock)
-            + _IMPORT_VARIANCE * (factor * arriving) ** 2
+            + self._parameters.source_error * (factor * arriving) ** 2
         )
         excess = np.maximum(variance / (_WIDEST_LEVEL * (squared + mean)), 1)
         self.variance = variance / excess

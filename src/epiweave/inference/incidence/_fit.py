@@ -97,7 +97,7 @@ def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
         if task.deadline.passed:
             break
     hurried = task.deadline.passed or (earlier is not None and earlier.hurried)
-    if _score(counts, track) < to_beat and not candidates.present.any():
+    if _score(counts, track) < to_beat and contact.trust < 0.5 and not candidates.present.any():
         return Fit(rival, rival, rival, links, contact, hurried)
     return Fit(model, _cautious(model, weights, links), rival, links, contact, hurried)
 

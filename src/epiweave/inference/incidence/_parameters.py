@@ -24,19 +24,20 @@ class Parameters(NamedTuple):
     background: Rates  # cases from outside the data, as a share of the usual count
     caution: Rates  # growth lost for each usual count in the short memory
     immunity: Rates  # the same, in the long memory
+    source_error: Rates  # the variance of the imports, for each squared import
 
 
 # No region has most of its contacts afar, and local growth that fades at once is a shock.
-HIGHEST_LOGS = np.log(np.array(Parameters(*[np.inf] * 10)._replace(even=0.6, reversion=5.0)))
+HIGHEST_LOGS = np.log(np.array(Parameters(*[np.inf] * 11)._replace(even=0.6, reversion=5.0)))
 
 
 # Each parameter grows about as this power of the length of a step.
-_POWERS = np.array(Parameters(0, 0, 0, 1, 3, 1, 1, 1, 2, 2))
+_POWERS = np.array(Parameters(0, 0, 0, 1, 3, 1, 1, 1, 2, 2, 0))
 
 
 def first_guess(weeks: float) -> Floats:
     """Return the logs of the parameters, as is typical of the fits in benchmarks/incidence.py."""
-    weekly = Parameters(0.1, 0.03, 0.2, 0.005, 0.002, 0.2, 0.02, 0.002, 0.003, 0.003)
+    weekly = Parameters(0.1, 0.03, 0.2, 0.005, 0.002, 0.2, 0.02, 0.002, 0.003, 0.003, 0.2)
     guess: Floats = np.log(np.array(weekly)) + _POWERS * np.log(min(weeks, 2))
     return guess
 
