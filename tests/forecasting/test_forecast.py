@@ -292,3 +292,35 @@ def test_one_smooth_series_is_not_taken_for_a_noiseless_network():
     result = ew.forecast(0.01 * np.exp(0.1 * np.arange(8))[:, None], quantiles=[0.05, 0.95])
     assert result.method == "transmission"
     assert (result.to_frame().groupby("horizon")["value"].nunique() == 2).all()
+
+
+def test_a_real_fall_to_zero_is_followed(table, at):
+    data = table(np.tile([200, 300, 100], (53, 1)))
+    data.iloc[-3:, 0] = 0
+    medians = at(ew.forecast(data))
+    assert (medians["r0"] == 0).all()
+    np.testing.assert_allclose(medians["r1"], 300, rtol=0.2)
+
+
+def test_regions_out_of_step_go_their_own_ways(table, at):
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, 30)
+    means = 500 * np.exp(2 * np.sin(2 * np.pi * np.arange(83)[:, None] / 37 + phases))
+    result = ew.forecast(table(means[:80]), horizon=3)
+    error = np.abs(np.log(at(result).iloc[-1] / means[-1])).mean()
+    assert error < 0.25 * np.abs(np.log(means[79] / means[-1])).mean()
+    assert result.members.idxmax() == "pooled"
+    assert result.members.sum() == pytest.approx(1)
+
+
+def test_the_transmission_is_an_estimate_and_no_ratio_of_noisy_totals(table):
+    data = table(np.outer(5 * np.exp(0.03 * np.arange(60)), [1, 2]))
+    np.testing.assert_allclose(ew.forecast(data).transmission.iloc[1:60], np.exp(0.03), atol=0.03)
+    assert data.sum(axis=1).pct_change().std() > 0.15
+
+
+def test_a_weekly_report_among_daily_ones_comes_back_on_its_day(table, at):
+    data = table(np.full((60, 3), 100), freq="D")
+    data["r0"] = data["r0"].rolling(7, min_periods=1).sum() * (np.arange(60) % 7 == 6)
+    np.testing.assert_allclose(
+        at(ew.forecast(data, horizon=7))["r0"], [0, 0, 700, 0, 0, 0, 0], rtol=0.1
+    )

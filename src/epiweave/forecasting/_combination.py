@@ -22,7 +22,7 @@ from epiweave.forecasting._series import mean_of, recency
 
 # Set on the development data of benchmarks/forecast.py.
 _HALF_LIFE = 52  # periods
-_COMMON_EVIDENCE, _REGIONAL_EVIDENCE = 1.0, 2.0  # n for each period
+_COMMON_EVIDENCE, _REGIONAL_EVIDENCE = 1.0, 4.0  # n for each period
 _GRID_STEPS = 20  # along each edge of the simplex
 
 

@@ -12,8 +12,7 @@ from epiweave.inference import DEFAULT_LEVELS
 _TAIL = (0.0005, 0.002, 0.005)
 LEVELS = np.array([*_TAIL, *DEFAULT_LEVELS, *(1 - level for level in reversed(_TAIL))])
 _SCORES = ndtri(LEVELS)
-# Of the correlation between a path's errors, each period. Together with the two powers in `draws`,
-# it matches the correlations of past errors on the weekly data of benchmarks/forecast.py.
+# Of the correlation between a path's errors, each period. A judgement, like the powers in `draws`.
 _MEMORY = 0.98
 _PATHS_FOR_SUMS = 2000  # the 1% quantile then rests on 20 of them
 _SUMS_KEPT = 32
@@ -102,4 +101,5 @@ class Distribution:
 
 def _autoregress(scores: Floats, memory: float, rng: np.random.Generator) -> Floats:
     """Take one autoregressive step that keeps the scores standard normal."""
-    return memory * scores + np.sqrt(1 - memory**2) * rng.standard_normal(scores.shape)
+    moved: Floats = memory * scores + np.sqrt(1 - memory**2) * rng.standard_normal(scores.shape)
+    return moved

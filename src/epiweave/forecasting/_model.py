@@ -7,7 +7,7 @@ from scipy import sparse
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.forecasting._combination import Combination, combine
-from epiweave.forecasting._distribution import Distribution
+from epiweave.forecasting._distribution import LEVELS, Distribution
 from epiweave.forecasting._fit import Fit, History
 from epiweave.forecasting._flare import flares
 from epiweave.forecasting._prepare import Prepared, prepare
@@ -32,6 +32,9 @@ _SKEW = 0.4  # of the variance of the log error: how far the network's mean lies
 _LARGEST_SPREAD = 2.5
 _UNREPORTED_SPREAD = 1.5  # of a node without any report
 _SET_ASIDE_SPREAD = 0.5  # added where the last report was set aside, since it may be real
+
+_STAYS_ZERO = 0.8  # a judgement: the chance, after a sudden fall to zero that has lasted
+_FRESH = 0.75  # of a report's noise; the rest is the error that it leaves in the present level
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class _Ensemble:
         prior = np.array(list(MEMBERS.values()))
         combination = combine(panel, np.array([forecasts[name] for name in MEMBERS]), prior)
         outlook = self._outlook(combination)
-        occurring = _distribution(outlook, prepared.ahead, panel.period)
+        occurring = _distribution(outlook, prepared)
         present = np.where(self._absent, outlook.medians[0], prepared.present)
         weights = (combination.common_weights[-1] + combination.regional_weights[-1]) / 2
         return Fit(
@@ -99,8 +102,8 @@ class _Ensemble:
         panel, held, absent = self.panel, self.prepared.held, self._absent
         spread = fit_spread(panel, combination.expected)
         lift, widening = flares(panel, combination.expected, spread)
-        network_weights = combination.regional_weights[:, :1]
-        skew = _SKEW * network_weights * np.minimum(spread.own, 1.0)
+        network_weights = combination.regional_weights[:, [name == "network" for name in MEMBERS]]
+        skew = _SKEW * network_weights.sum(axis=1, keepdims=True) * np.minimum(spread.own, 1.0)
         medians = self._each_step(combination.expected[:, -1] * np.exp(lift - skew))
         constant = held > 0
         by_size = self.sizes / (self.sizes[~absent & ~constant].sum() or np.inf)
@@ -163,17 +166,18 @@ def _interpolate(values: Floats, horizons: Ints) -> Floats:
     return np.tensordot(hats.T, values, axes=1)
 
 
-def _distribution(outlook: _Outlook, ahead: Ints, period: int) -> Distribution:
-    rows = ahead - 1
+def _distribution(outlook: _Outlook, prepared: Prepared) -> Distribution:
+    rows = prepared.ahead - 1
     spread = np.minimum(np.sqrt(outlook.common + outlook.own), _LARGEST_SPREAD)
     table = quantile_table(outlook.medians[rows], spread[rows], outlook.dispersion[rows])
+    table[LEVELS <= _STAYS_ZERO] *= ~prepared.reporting.habits.ceased[-1]
     noise = outlook.dispersion / (outlook.medians + 0.5)
     own = outlook.own + noise
     # The rate's variance, traced back to no step at all, is noise that no other report shares.
     noise += np.minimum(np.maximum(2 * outlook.own[0] - outlook.own[1], 0), outlook.own)
     common = _common_share(outlook, own)
-    lasting = (1 - common) * (1 - noise / own).clip(0, 1)
-    return Distribution(table, common[rows], lasting[rows], period=period)
+    lasting = (1 - common) * (1 - _FRESH * noise / own).clip(0, 1)
+    return Distribution(table, common[rows], lasting[rows], period=prepared.panel.period)
 
 
 def _common_share(outlook: _Outlook, own: Floats) -> Floats:

@@ -62,9 +62,9 @@ def prepare(history: History, horizon: int) -> Prepared:
     if not history.prevalence:
         counts[-1] = _topped_up(counts)
     present = counts[-period:].mean(axis=0)
-    # A constant node follows no epidemic, so it must not damp the growth of the others.
+    # A node that is constant, or has suddenly ceased, must not bend the growth of the others.
     constant = _constant(history.values[start:stop])
-    held, counts = counts[-1] * constant, counts * ~constant
+    held, counts = counts[-1] * constant, counts * ~(constant | reporting.habits.ceased[-1])
 
     ahead = np.arange(1, horizon + 1) + len(history.values) - stop
     horizons = _fitted_horizons(ahead[-1], period)

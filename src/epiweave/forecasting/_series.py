@@ -43,7 +43,8 @@ def discounted_sums(series: Floats, half_life: float) -> Floats:
 def discounted_means(series: Floats, half_life: float) -> Floats:
     """Return running means in which a value counts half after `half_life` steps."""
     weights = recency(len(series), half_life)[::-1].cumsum()
-    return (discounted_sums(series, half_life).T / weights).T
+    means: Floats = (discounted_sums(series, half_life).T / weights).T
+    return means
 
 
 def moving_means(series: Floats, window: int) -> Floats:

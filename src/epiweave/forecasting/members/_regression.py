@@ -14,7 +14,7 @@ from epiweave.forecasting._series import mean_of
 
 # Set on the development data of benchmarks/forecast.py.
 _SHARED = 0.8  # of each time's mean, which is taken out
-_PENALTY = 1.0  # periods of evidence that a predictor has no effect, where changes are noise
+_PENALTY = 0.5  # periods of evidence that a predictor has no effect, where changes are noise
 _HUBER = 1.5  # mean absolute residuals
 _SKEWED_COUNT = 5.0  # below it a residual is a plain ratio, since the log would bias the mean
 _SKEWED_LIMIT = 4.0  # and may be this much larger
