@@ -19,7 +19,7 @@ _SCORE = 3.0  # usual deviations, in the weakest block, at which a flare is as l
 _SHARE_HALF_LIFE = 4  # periods
 _STEEPNESS = 4.0
 _LEAST_DEVIATION = 0.5  # of the fitted one
-_LARGEST_RATE = 0.5  # of the log count, a period
+_LEAST_RATE, _LARGEST_RATE = 0.1, 0.5  # of the log count, a period
 _DAMPING = 0.85  # a period
 _RELATIVE_ERROR = 0.6  # of what is added to the log median
 
@@ -43,6 +43,7 @@ def flares(panel: Panel, expected: Floats, spread: Spread) -> tuple[Floats, Floa
     chance = expit(_STEEPNESS * (weakest_block(scores) * block**0.5 - _SCORE))
     chance *= steadiness(due[-1])  # a run of small counts is mostly one cluster of cases
     growth = change(np.log1p(panel.recent), _RUN * panel.period)[-1] / _RUN
+    chance *= (growth / _LEAST_RATE).clip(0, 1)  # falling slower than the others is no flare
     ahead = np.outer(reach(_DAMPING, panel.horizons / panel.period), growth.clip(0, _LARGEST_RATE))
     least = np.log1p(panel.recent[-1]) + ahead
     lift = np.maximum(least - np.log1p(expected[:, -1]), 0)
