@@ -164,6 +164,7 @@ def misfit_row(name, simulate, samples=60, **options):
     exact, falsely, sure, false, score = np.array(runs).T
     return {
         "data": name,
+        "seeds": len(runs),
         "said exact": int(exact.sum()),
         "falsely": int(falsely.sum()),
         "links at 0.9 or more": int(sure.sum()),

@@ -33,6 +33,7 @@ _CELLS, _MOST_CHAINS = 10_000, 12  # chains are added until NumPy's overhead no 
 # likelihood is then tempered: at first by one degree for this many infections of a node, and in
 # the end by this power of that.
 _INFECTIONS_A_DEGREE, _LASTING_HEAT = 40, 0.25
+_COOLING = 15  # last sweeps without tempering, whose loose links would pass for weak or one-way
 _FIRST_DEGREE = 6.0
 _BACKGROUND = (1e-4, 3.0)  # the range of epsilon, over which its logarithm is uniform beforehand
 _RATE = (1e-4, 5.0)  # likewise for lambda
@@ -91,6 +92,7 @@ class Sampler:
             for sweep in range(_SWEEPS):
                 chances = np.empty((len(self._shares), *self._cells.shape))
                 heat = self._hottest ** max(1 - sweep / _BURN_IN, _LASTING_HEAT)
+                heat = 1.0 if sweep >= _SWEEPS - _COOLING else heat
                 log_shares = np.log(self._shares)[:, :, None]
                 for matching in self._matchings:
                     chances[:, :, matching.pairs] = self._redraw(matching, log_shares, heat)

@@ -24,7 +24,7 @@ from epiweave.inference.predictors import NimfaPredictor
 # Judgements.
 _LEAST_LISTED = 1e-3  # smaller probabilities are reported as zero
 _SETTLED_BELOW = 0.25  # the expected number of mistakes among a node's links
-_PRICE = 3.0  # nats that a wider kind of network must gain, besides one for each parameter
+_PRICE = 6.0  # nats that a wider kind of network must gain, besides one for each parameter
 _ENDS = np.array([0.05, 0.95])
 
 
