@@ -88,7 +88,8 @@ def _hedged(best: Attempt, tried: list[Attempt], *, large: bool) -> Answer:
     """Average over the models, each also with an allowance for its errors, which may be `large`."""
     views = [each.probability for each in tried]
     views += [each.tolerant for each in tried if each.tolerant is not None]
-    mean: Sparse = reduce(operator.add, views) / len(views)
+    total: Sparse = reduce(operator.add, views)
+    mean = total * (1 / len(views))
     claimed = reduce(sparse.csr_array.maximum, views)
     severe = large and (mean >= CONFIDENT).nnz < _AGREEMENT * (claimed >= CONFIDENT).nnz
     findings = best.check.findings or tried[0].check.findings
