@@ -77,6 +77,7 @@ nav:
       - benchmarks/clean.md
       - benchmarks/large.md
       - benchmarks/noisy.md
+      - benchmarks/decisions.md
       - benchmarks/reading.md
       - benchmarks/reporting.md
   - Contributing:
