@@ -62,6 +62,7 @@ nav:
       - glossary.md
       - bibliography.md
   - Methods:
+      - method-incidence.md
       - method-clean.md
       - method-noisy.md
       - method-dynamics.md
@@ -77,6 +78,7 @@ nav:
       - benchmarks/clean.md
       - benchmarks/large.md
       - benchmarks/noisy.md
+      - benchmarks/dynamics.md
       - benchmarks/decisions.md
       - benchmarks/reading.md
       - benchmarks/reporting.md

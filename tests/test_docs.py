@@ -97,3 +97,16 @@ def test_the_reference_names_everything_public():
     for result in (ew.Reconstruction, ew.Forecast, ew.Backtest, ew.Scenario, ew.Plan):
         names += [name for name in dir(result) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_each_headline_figure_stands_on_the_page_that_it_names():
+    number = re.compile(r"\d+(?:\.\d+)?%?")
+    rows = re.findall(
+        r"^\|[^|]*\((docs/benchmarks/\w+\.md)\)[^|]*\|(.*)\|$",
+        PAGES[0].read_text("utf-8").split("## Limits")[0],
+        re.MULTILINE,
+    )
+    assert rows
+    for page, result in rows:
+        measured = number.findall((ROOT / page).read_text("utf-8"))
+        assert set(number.findall(result)) <= set(measured), page
