@@ -92,7 +92,9 @@ def test_the_derivatives_by_a_link_match_finite_differences(few_cases):
             yield change
 
     series = np.stack([track.mean, np.exp(track.growth), *track.gains])[..., :1]
-    shared = _rows._Shared(np.column_stack([before, track.pool]), counts.starts, persistence, None)
+    shared = _rows._Shared(
+        np.column_stack([before, track.pool]), counts.starts, persistence, None, 1
+    )
     block = _rows._Block(
         np.array([0]), np.array([[1]]), None, track.kept[:1], model.sizes[:1], series
     )

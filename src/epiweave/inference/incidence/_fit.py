@@ -84,7 +84,10 @@ def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
     del unlinked
     track = run_filter(counts, model)
     for _ in range(_LINK_ROUNDS if candidates.sources.size else 0):
-        rows = row_likelihoods(counts, model, track, candidates.sources, weights, task.scheduler)
+        typical = np.exp(links.settings.log_scale)
+        rows = row_likelihoods(
+            counts, model, track, candidates.sources, weights, typical, task.scheduler
+        )
         links = improve_links(links, rows, expected, contact.surviving, task.deadline)
         weights = _bounded(weights + (_DAMPING if weights.any() else 1) * (links.weights - weights))
         model = replace(model, mixing=candidates.matrix(weights))

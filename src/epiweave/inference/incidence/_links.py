@@ -29,7 +29,7 @@ _DAMPING = 0.35  # at 0.6, the sweeps swung to and fro on some simulations
 _NARROWEST, _WIDEST = 1e-4, 3.0
 # Regions that move together by chance also seem to pull on each other. This many standard errors
 # for each unit of co-movement keep the probabilities calibrated in benchmarks/incidence.py.
-_BY_CHANCE = 0.15
+_BY_CHANCE = 0.08
 _LEAST_INFLATION = 0.8  # what is left of a variance of 1 after that correction
 _LEAST_SURVIVING = 0.1
 

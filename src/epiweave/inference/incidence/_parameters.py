@@ -27,8 +27,10 @@ class Parameters(NamedTuple):
     source_error: Rates  # the variance of the imports, for each squared import
 
 
-# No region has most of its contacts afar, and local growth that fades at once is a shock.
-HIGHEST_LOGS = np.log(np.array(Parameters(*[np.inf] * 11)._replace(even=0.6, reversion=5.0)))
+# Beyond these, a parameter would only stand in for another.
+HIGHEST_LOGS = np.log(
+    np.array(Parameters(*[np.inf] * 11)._replace(even=0.6, reversion=5.0, source_error=1.0))
+)
 
 
 # Each parameter grows about as this power of the length of a step.

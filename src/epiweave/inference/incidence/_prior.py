@@ -25,7 +25,7 @@ from epiweave.inference.incidence._slab import Evidence, slab_of
 # Rounded from logistic regressions on the true links of the simulations in benchmarks/incidence.py.
 # The counts cannot teach them: nearness would confirm itself.
 _CROWDING = 1.2
-_CLOSURE = ((40, 200), (1.2, 2.0))  # by the number of regions: among many, it means more
+_CLOSURE = ((40, 200), (1.2, 2.4))  # by the number of regions: among many, it means more
 _WITH_MAP = 0.5  # the part of these, and of co-movement, that is left to explain beside a map
 # Pairs that share neighbours move together too, so co-movement overstates the reach of links.
 _COMOVEMENT_WEIGHT = 0.15

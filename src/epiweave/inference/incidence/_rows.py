@@ -21,6 +21,9 @@ _BLOCK_CELLS = 4_000_000  # derivatives held at one time, by each task
 _GROWTH_SD = _LEAST_SD = 0.02
 # Between waves a single case would else outweigh a season. Larger floors lost links on simulations.
 _LEAST_VARIANCE = 0.05
+# Standard deviations by which a typical link may move one count. Past that the expansion fails,
+# and on some simulations a single week made false links certain.
+_LEVERAGE = 1.0
 _OUTLIER = 3.5  # standard deviations, beyond which an error weighs less (Huber)
 
 
@@ -38,6 +41,7 @@ class _Shared:
     starts: Bools
     persistence: float
     nuisance_sd: Floats
+    steepest: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +55,18 @@ class _Block:
 
 
 def row_likelihoods(
-    counts: Counts, model: Model, track: Track, sources: Ints, weights: Floats, scheduler: Scheduler
+    counts: Counts,
+    model: Model,
+    track: Track,
+    sources: Ints,
+    weights: Floats,
+    typical: float,
+    scheduler: Scheduler,
 ) -> Rows:
-    """Expand the likelihood around the `weights` of the node x source candidates."""
+    """Expand the likelihood around the `weights` of the node x source candidates.
+
+    `typical` is the weight of an ordinary link.
+    """
     parameters = model.parameters
     before = track.before(counts)
     nuisance_sd = np.array([parameters.even, _GROWTH_SD * counts.weeks])
@@ -62,6 +75,7 @@ def row_likelihoods(
         counts.starts,
         float(np.exp(-parameters.reversion)),
         np.maximum(nuisance_sd, _LEAST_SD * min(counts.weeks, 1)),
+        _LEVERAGE / typical,
     )
     root, residual = weighted_errors(counts, track)
     series = np.stack([track.mean, np.exp(track.growth), *track.gains, root, residual])
@@ -93,6 +107,7 @@ def _expand(shared: _Shared, block: _Block) -> tuple[Floats, Floats]:
     derivatives = _derivatives(shared, block)
     root, residual = block.series[-2:]
     derivatives *= root.T[..., None]
+    derivatives.clip(-shared.steepest, shared.steepest, out=derivatives)
     gram = derivatives.mT @ derivatives
     score = (residual.T[:, None] @ derivatives)[:, 0]
 

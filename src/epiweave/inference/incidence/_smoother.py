@@ -23,7 +23,7 @@ _FADING_WEEKS = np.array([3.0, 8.0, 25.0])
 _OUTLIER = 2.5  # standard deviations; a larger common error, as at Christmas, weighs less
 # R also moves faster than counts can show. This share brings the coverage of the intervals on the
 # simulations in benchmarks/incidence.py from about 80% to their nominal level.
-_UNRESOLVED = 0.028
+UNRESOLVED = 0.028
 _FEW_CASES = 20.0  # a week, in all regions together; a judgement
 
 
@@ -67,7 +67,7 @@ def smooth_growth(
     around = np.where(counts.starts[:, None], onward, (onward + np.roll(onward, 1, axis=0)) / 2)
     # Half of a shock's variance is left in the mean of the steps on both sides of a sample.
     variance = variance + common.variance[:, None] + parameters.shock * model.noise / 2
-    variance += (_UNRESOLVED * generations_per_step) ** 2
+    variance += (UNRESOLVED * generations_per_step) ** 2
     own = replace(common, rate=common.rate - np.append(unexplained[1:], unexplained[-1]))
     # Where cases are few, though, they may as well have come from outside.
     outside = gaussian_filter1d(unexplained, 1 / counts.weeks)[:, None]
