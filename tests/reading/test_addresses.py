@@ -78,6 +78,15 @@ def test_the_command_line_takes_addresses_and_shows_no_key(serve, cli, cases):
     assert "600,000 in all" in out
 
 
+def test_a_saved_model_opens_from_an_address(serve, cli):
+    fit = ew.reconstruct(ew.simulate(ew.model.watts_strogatz(10, 4), samples=300))
+    fit.save("model.npz")
+    address = serve(Path("model.npz").read_bytes())
+    assert ew.load(address).predict(2).equals(fit.predict(2))
+    cli("predict", f"{address}?token=hidden")
+    assert "hidden" not in Path("out/summary.json").read_text()
+
+
 def test_progress_counts_the_bytes(serve, cases):
     totals, amounts = [], []
 

@@ -11,7 +11,7 @@ import epiweave as ew
 from epiweave.cli import _terminal
 from epiweave.cli._options import NoReport, Out, Seed
 
-_Saved = Annotated[Path, Argument(metavar="MODEL", help="A model.npz that reconstruct wrote.")]
+_Saved = Annotated[str, Argument(metavar="MODEL", help="A model.npz that reconstruct wrote.")]
 _Steps = Annotated[int, Option("--steps", "--horizon", help="Steps to look ahead.")]
 _Start = Annotated[int, Option(help="The first step in which the measure acts.")]
 _Efficacy = Annotated[float, Option(help="Share of infections that protection prevents.")]
@@ -39,7 +39,7 @@ def predict(
 
     fit = ew.load(model)
     with _terminal.results_in(out) as folder:
-        facts = write_prediction(fit, steps, seed, str(model), folder, report=not no_report)
+        facts = write_prediction(fit, steps, seed, _shown(model), folder, report=not no_report)
         _terminal.facts(facts)
 
 
@@ -85,7 +85,7 @@ def what_if(
             susceptible=susceptible,
             seed=seed,
         )
-        _terminal.facts(write_scenario(scenario, fit, str(model), folder, report=not no_report))
+        _terminal.facts(write_scenario(scenario, fit, _shown(model), folder, report=not no_report))
 
 
 def allocate(
@@ -125,7 +125,7 @@ def allocate(
             susceptible=susceptible,
             seed=seed,
         )
-        _terminal.facts(write_plan(plan, fit, str(model), folder, report=not no_report))
+        _terminal.facts(write_plan(plan, fit, _shown(model), folder, report=not no_report))
 
 
 def _by_region(option: str, texts: list[str] | None) -> dict[Any, float] | None:
@@ -167,3 +167,9 @@ def _population(text: str | None) -> float | str | None:
         return None if text is None else float(text)
     except ValueError:
         return text
+
+
+def _shown(model: str) -> str:
+    from epiweave.reading import name_of
+
+    return name_of(model, "")

@@ -319,6 +319,7 @@ def load(path: str | PathLike[str]) -> Reconstruction:
     Parameters
     ----------
     path : str or path
+        Or an http or https address.
 
     Returns
     -------
@@ -334,4 +335,4 @@ def load(path: str | PathLike[str]) -> Reconstruction:
     ...     ew.load(f"{folder}/model.npz").verdict
     'exact'
     """
-    return Reconstruction(*read_model(Path(path)))
+    return Reconstruction(*read_model(path))

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from io import BytesIO
+from os import PathLike, fspath
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -20,11 +21,12 @@ from epiweave._errors import InputError
 from epiweave._files import staged
 from epiweave._limits import MAX_UNPACKED_BYTES
 from epiweave._types import Floats
-from epiweave.data import Places, Step
+from epiweave.data import Places, Step, reading
 from epiweave.inference._codec import Arrays, decode_fields, encode_fields
 from epiweave.inference._estimate import Estimate
 from epiweave.inference._migrations import from_format_1
 from epiweave.inference.predictors import require_array
+from epiweave.reading import download, is_address, name_of
 
 # Files of every version must keep opening: raise this with any change, and add a migration.
 FORMAT_VERSION = 2
@@ -58,10 +60,14 @@ def write_model(estimate: Estimate, context: Context, path: Path) -> None:
         np.savez_compressed(stream, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def read_model(path: Path) -> tuple[Estimate, Context]:
-    """Open a saved model, or say why it cannot be opened."""
+def read_model(source: str | PathLike[str]) -> tuple[Estimate, Context]:
+    """Open a saved model at a path or an address, or say why it cannot be opened."""
+    path = name_of(source, "")
     try:
-        stream = path.open("rb")
+        with reading(path):
+            stream = (
+                BytesIO(download(fspath(source))) if is_address(source) else Path(source).open("rb")
+            )  # noqa: SIM115
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     try:
@@ -84,7 +90,7 @@ def read_model(path: Path) -> tuple[Estimate, Context]:
         ) from error
 
 
-def _check_version(header: Mapping[str, Any], path: Path) -> None:
+def _check_version(header: Mapping[str, Any], path: str) -> None:
     if header["format"] != "epiweave" or header["version"] < 1:
         raise ValueError("unknown format")
     if header["version"] > FORMAT_VERSION:

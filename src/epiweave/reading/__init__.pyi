@@ -1,6 +1,6 @@
 from ._describe import describe
 from ._read import as_observations, read, read_as
-from .cells import download, is_address, read_bytes
+from .cells import download, is_address, name_of, read_bytes
 from .side_files import (
     Revisions,
     align_graph,
@@ -20,6 +20,7 @@ __all__ = [
     "download",
     "is_address",
     "looks_cumulative",
+    "name_of",
     "read",
     "read_as",
     "read_bytes",

@@ -10,8 +10,10 @@ from scipy import integrate, sparse, stats
 from scipy.special import gammaln
 
 from epiweave._deadline import NEVER
-from epiweave.inference.incidence import Counts, _links, _rows, comovement
+from epiweave.inference.incidence import _links, _rows
 from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, list_candidates
+from epiweave.inference.incidence._comovement import comovement
+from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._filter import log_likelihood, run_filter
 from epiweave.inference.incidence._noise import improve_parameters
 from epiweave.inference.incidence._parameters import Model, first_guess
