@@ -26,7 +26,7 @@ def choose_origins(
         require_count("origins", origins)
         possible = possible[possible >= min(times[int(len(times) * _WARM_UP)], possible[-1])]
         places = np.linspace(len(possible) - 1, 0, min(int(origins), len(possible)))
-        return possible[np.unique(places.round().astype(int))].rename("origin")
+        return pd.Index(possible[np.unique(places.round().astype(int))], name="origin")
     asked = _as_times(origins, times)
     # With revisions any day will do: what was known is what had been published by then.
     between = (asked >= possible[0]) & (asked < times[-1])
@@ -50,7 +50,7 @@ def _sample_times(run: Outbreak) -> pd.Index:
             f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {samples[-1]}. "
             "Give a longer series."
         )
-    return run.times[(samples >= MIN_SAMPLES) & (samples < samples[-1])]
+    return pd.Index(run.times[(samples >= MIN_SAMPLES) & (samples < samples[-1])])
 
 
 def _publication_days(revisions: Revisions, run: Outbreak) -> pd.Index:
@@ -68,7 +68,7 @@ def _publication_days(revisions: Revisions, run: Outbreak) -> pd.Index:
             f"A forecast needs {MIN_SAMPLES} samples, and no table published before the last "
             "sample has as many. Give revisions that hold the earlier values too."
         )
-    return days
+    return pd.Index(days)
 
 
 def _as_times(origins: Any, times: pd.Index) -> pd.Index:

@@ -3,7 +3,8 @@
 from typing import Any
 
 from epiweave._errors import InputError
-from epiweave.evaluation._backtest import Backtest, backtest
+from epiweave.evaluation._backtest import backtest
+from epiweave.evaluation._backtest_result import Backtest
 from epiweave.forecasting import Forecast
 
 # Judgements, which keep it to a few times the cost of the forecast.

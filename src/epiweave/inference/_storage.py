@@ -12,7 +12,7 @@ from io import BytesIO
 from os import PathLike, fspath
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -65,9 +65,7 @@ def read_model(source: str | PathLike[str]) -> tuple[Estimate, Context]:
     path = name_of(source, "")
     try:
         with reading(path):
-            stream = (
-                BytesIO(download(fspath(source))) if is_address(source) else Path(source).open("rb")
-            )  # noqa: SIM115
+            stream = _opened(source)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     try:
@@ -88,6 +86,10 @@ def read_model(source: str | PathLike[str]) -> tuple[Estimate, Context]:
         raise InputError(
             f"{path}: damaged, or not an epiweave model ({error}). Save the model again."
         ) from error
+
+
+def _opened(source: str | PathLike[str]) -> BinaryIO:
+    return BytesIO(download(fspath(source))) if is_address(source) else Path(source).open("rb")
 
 
 def _check_version(header: Mapping[str, Any], path: str) -> None:

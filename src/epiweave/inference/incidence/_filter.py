@@ -127,7 +127,7 @@ class Track:
 
     def before(self, counts: Counts) -> Floats:
         """Return the filtered levels a step earlier."""
-        levels = np.roll(self.filtered[0], 1, axis=0)
+        levels: Floats = np.roll(self.filtered[0], 1, axis=0)
         levels[counts.starts] = self.starts
         return levels
 

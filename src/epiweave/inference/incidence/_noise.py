@@ -60,9 +60,9 @@ def _bounded_step(information: Floats, gradient: Floats) -> Floats:
     """Damp the step (Levenberg) until no parameter changes more than e-fold and a half."""
     damping = 0.0
     while True:
-        step: Floats = np.linalg.solve(information + damping * np.eye(len(gradient)), gradient)
+        step = np.linalg.solve(information + damping * np.eye(len(gradient)), gradient)
         if not np.abs(step).max() > 1.5:
-            return step
+            return np.asarray(step, float)
         damping = 2 * damping + 0.5
 
 

@@ -103,7 +103,7 @@ def _estimate(
     probability = candidates.by_pair(
         chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     )
-    adjacency = candidates.by_pair(1.0 * (chance >= problem.link_threshold))
+    adjacency = candidates.by_pair((chance >= problem.link_threshold).astype(float))
     verdict, reason = judge(
         fit.contact, holdout, problem.network is not None, bool((chance >= 0.5).any())
     )
