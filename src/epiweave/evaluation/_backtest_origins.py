@@ -26,7 +26,8 @@ def choose_origins(
         require_count("origins", origins)
         possible = possible[possible >= min(times[int(len(times) * _WARM_UP)], possible[-1])]
         places = np.linspace(len(possible) - 1, 0, min(int(origins), len(possible)))
-        return pd.Index(possible[np.unique(places.round().astype(int))], name="origin")
+        spread: pd.Index = possible[np.unique(places.round().astype(int))]
+        return spread.rename("origin")
     asked = _as_times(origins, times)
     # With revisions any day will do: what was known is what had been published by then.
     between = (asked >= possible[0]) & (asked < times[-1])
@@ -50,7 +51,8 @@ def _sample_times(run: Outbreak) -> pd.Index:
             f"A backtest needs at least {MIN_SAMPLES + 1} samples in time; found {samples[-1]}. "
             "Give a longer series."
         )
-    return pd.Index(run.times[(samples >= MIN_SAMPLES) & (samples < samples[-1])])
+    times: pd.Index = run.times[(samples >= MIN_SAMPLES) & (samples < samples[-1])]
+    return times
 
 
 def _publication_days(revisions: Revisions, run: Outbreak) -> pd.Index:
@@ -62,13 +64,13 @@ def _publication_days(revisions: Revisions, run: Outbreak) -> pd.Index:
             "Every revision was published after the last sample, so nothing can be scored. "
             "Give the latest data beside the revisions."
         )
-    days = days[revisions.samples.to_numpy()[: len(days)] >= MIN_SAMPLES]
-    if days.empty:
+    usable: pd.Index = days[revisions.samples.to_numpy()[: len(days)] >= MIN_SAMPLES]
+    if usable.empty:
         raise InputError(
             f"A forecast needs {MIN_SAMPLES} samples, and no table published before the last "
             "sample has as many. Give revisions that hold the earlier values too."
         )
-    return pd.Index(days)
+    return usable
 
 
 def _as_times(origins: Any, times: pd.Index) -> pd.Index:

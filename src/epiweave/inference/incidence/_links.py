@@ -24,7 +24,7 @@ from epiweave.inference.incidence._rows import Rows
 from epiweave.inference.incidence._slab import Evidence, Slab, slab_of
 
 _SWEEPS = 8
-_DAMPING = 0.35  # at 0.6, the sweeps swung to and fro on some simulations
+_LONGEST_STEP = 0.4  # of the way to the matched moments; 0.6 swung to and fro on some simulations
 # A site's variance stays within these multiples of a typical weight squared, and so positive.
 _NARROWEST, _WIDEST = 1e-4, 3.0
 # Regions that move together by chance also seem to pull on each other. This many standard errors
@@ -65,13 +65,14 @@ def improve_links(
     Only the `surviving` part of each z-score counts: the rest may be weather.
     """
     candidates = links.candidates
+    links = prior_links(candidates, links.settings)  # sites from other rows would mislead
     for sweep in range(_SWEEPS):
         cavity, settings = _cavity(rows, links.sites), links.settings
         directed = _beyond_comovement(cavity, candidates, max(surviving, _LEAST_SURVIVING))
         if sweep % 2:
             network = network_log_odds(settings, candidates, links.log_factor)
             settings = learn_settings(settings, expected, candidates, network, directed)
-        links = _matched(candidates, settings, directed, cavity, links.sites)
+        links = _matched(candidates, settings, directed, cavity, (links.sites, rows))
         if deadline.passed:
             break
     return links
@@ -106,7 +107,7 @@ def _matched(
     settings: Settings,
     directed: Evidence,
     cavity: Evidence,
-    old: Evidence | None,
+    earlier: tuple[Evidence, Rows] | None,
 ) -> Links:
     typical = typical_weights(settings, candidates)
     slab = slab_of(typical, directed)
@@ -118,9 +119,22 @@ def _matched(
     variance = np.maximum(chance * slab.square - mean**2, 0) + _NARROWEST * typical**2
     precision = np.maximum(1 / variance - cavity.precision, 1 / (_WIDEST * typical**2))
     centre = (mean * (precision + cavity.precision) - cavity.shift) / precision
-    if old is not None:
+    if earlier is not None:
+        old, rows = earlier
+        now = (cavity.shift + old.shift) / (cavity.precision + old.precision)
+        step = _safe_step(mean - now, variance, rows)
         # Damped as moments: a site that was sharp at zero would else hold a link down for long.
-        centre = _DAMPING * centre + (1 - _DAMPING) * old.shift / old.precision
-        precision = 1 / (_DAMPING / precision + (1 - _DAMPING) / old.precision)
+        centre = step * centre + (1 - step) * old.shift / old.precision
+        precision = 1 / (step / precision + (1 - step) / old.precision)
     sites = Evidence(centre * precision, precision)
     return Links(candidates, settings, slab, log_factor, belief, sites)
+
+
+def _safe_step(move: Floats, variance: Floats, rows: Rows) -> Floats:
+    """Return how far each row may go. Sites that all answer the same error overshoot together.
+
+    This is the step that minimises the row's quadratic along the move, as in damped Jacobi.
+    """
+    apart = (move**2 / variance).sum(axis=1, keepdims=True) + 1e-12
+    together = (move[:, None] @ rows.information @ move[..., None])[:, 0]
+    return np.asarray(np.minimum(apart / (apart + np.maximum(together, 0)), _LONGEST_STEP))
