@@ -74,6 +74,7 @@ nav:
       - paper.md
   - Benchmarks:
       - benchmarks/index.md
+      - benchmarks/incidence.md
       - benchmarks/forecasts.md
       - benchmarks/clean.md
       - benchmarks/large.md

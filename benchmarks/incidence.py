@@ -20,6 +20,7 @@ FRESH = {
     "covid": {"seasons": "covid"},
     "flu, 15 regions, 4 years": {"seasons": "flu", "regions": 15, "years": 4},
     "flu, 120 regions": {"seasons": "flu", "regions": 120},
+    "flu, 200 regions, 4 years": {"seasons": "flu", "regions": 200, "years": 4},
     "flu, coupling 2%": {"seasons": "flu", "coupling": 0.02},
     "flu, coupling 25%": {"seasons": "flu", "coupling": 0.25},
     "flu, daily, 4 years": {"seasons": "flu", "step": "day", "years": 4},

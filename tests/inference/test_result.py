@@ -44,9 +44,9 @@ def test_monthly_predictions_keep_their_day_after_a_short_month():
     assert list(ew.reconstruct(values).predict(2).index.day) == [30, 30]
 
 
-def test_counts_need_a_population():
+def test_the_methods_for_prevalence_need_a_population():
     with pytest.raises(ew.InputError, match="population"):
-        ew.reconstruct(np.random.default_rng(0).poisson(50, (30, 4)))
+        ew.reconstruct(np.random.default_rng(0).poisson(50, (30, 4)), method="likelihood")
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ with all other sites held. So candidates that tell the same story share the cred
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logit
 
 from epiweave._deadline import Deadline
 from epiweave._types import Floats
@@ -16,6 +17,7 @@ from epiweave.inference.incidence._prior import (
     Posterior,
     Settings,
     learn_settings,
+    map_log_odds,
     network_log_odds,
     posterior,
     typical_weights,
@@ -32,6 +34,8 @@ _NARROWEST, _WIDEST = 1e-4, 3.0
 _BY_CHANCE = 0.08
 _LEAST_INFLATION = 0.8  # what is left of a variance of 1 after that correction
 _LEAST_SURVIVING = 0.1
+# Set on simulated influenza: 60 regions over two years, and 300 over four.
+_AMPLE_WEEKS, _BELIEF_POWER = 170.0, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,19 @@ class Links:
     def weights(self) -> Floats:
         """The node x source posterior means."""
         return self.posterior.visible[self.candidates.link] * self.slab.mean
+
+    def probability(self, active_weeks: float) -> Floats:
+        """Return each link's probability, drawn towards the map's where there are few waves.
+
+        The prior's weights were measured on eight seasons. In fewer, co-movement is more often
+        chance. `active_weeks` is the time in which an average region has cases.
+        """
+        belief = min(active_weeks / _AMPLE_WEEKS, 1) ** _BELIEF_POWER
+        if belief == 0:
+            return self.posterior.link
+        on_map = logit(self.settings.ceiling * expit(map_log_odds(self.settings, self.candidates)))
+        drawn: Floats = expit(belief * logit(self.posterior.link) + (1 - belief) * on_map)
+        return drawn
 
 
 def prior_links(candidates: Candidates, settings: Settings) -> Links:

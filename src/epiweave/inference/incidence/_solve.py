@@ -10,8 +10,8 @@ from scipy.special import expit
 from epiweave._errors import EpiweaveWarning, InputError, counted
 from epiweave._parallel import connected, single_threaded_blas
 from epiweave._progress import progress
-from epiweave._types import Floats, Sparse
-from epiweave.inference._estimate import CaseResults, CaseSetting, Estimate, Problem
+from epiweave._types import Bools, Floats, Sparse
+from epiweave.inference._estimate import CaseResults, CaseSetting, Estimate, Problem, Verdict
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._filter import LEAST_KEPT, Track, run_filter
@@ -98,35 +98,23 @@ def _estimate(
     setting: CaseSetting,
 ) -> Estimate:
     links, candidates = fit.links, fit.links.candidates
-    pooled_weeks = counts.pooled().weeks  # the step on which the links were weighed
-    chance = links.posterior.link * np.where(candidates.present, 1, trust_in(fit.contact, holdout))
+    pooled = counts.pooled()  # on which the links were weighed
+    chance = links.probability(pooled.weeks * (pooled.filled > 0).sum(axis=0).mean())
+    chance = chance * np.where(candidates.present, 1, trust_in(fit.contact, holdout))
     probability = candidates.by_pair(
         chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     )
     adjacency = candidates.by_pair((chance >= problem.link_threshold).astype(float))
-    verdict, reason = judge(
-        fit.contact, holdout, problem.network is not None, bool((chance >= 0.5).any())
-    )
-    if len(model.sizes) == 1:
-        reason = "One region has no links, so only its reproduction number is estimated."
-    if candidates.mapped and candidates.map_relevance < 0.5:
-        reason += " The counts do not bear out the places, which were given little weight."
     silent = ~counts.filled.any(axis=0)
-    if silent.any():
-        reason += f" Links are unknown for {counted(silent.sum(), 'region')} without cases."
-    if fit.hurried:
-        reason += f" {_UNFINISHED}"
-        warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
+    verdict, reason = _judged(fit, holdout, chance, silent, problem)
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
 
     track, generations = run_filter(counts, model), counts.weeks / setting.generation_weeks
-    cautious = replace(model, mixing=fit.cautious.mixing * (counts.weeks / pooled_weeks))
-    growth, last = (
-        smooth_growth(counts, model, track, generations),
-        slice(np.flatnonzero(counts.starts)[-1], None),
-    )
+    cautious = replace(model, mixing=fit.cautious.mixing * (counts.weeks / pooled.weeks))
+    growth = smooth_growth(counts, model, track, generations)
+    last = slice(np.flatnonzero(counts.starts)[-1], None)
     sources, imported = _origins(counts, model, track, generations)
-    shares = links.slab.mean * setting.generation_weeks / pooled_weeks
+    shares = links.slab.mean * setting.generation_weeks / pooled.weeks
     weights = candidates.by_link(shares) / candidates.by_link(np.ones(shares.shape))
     on_map = expit(map_log_odds(links.settings, candidates)) * links.settings.ceiling
     return Estimate(
@@ -154,6 +142,26 @@ def _estimate(
             map_probability=candidates.by_pair(on_map) if candidates.mapped else None,
         ),
     )
+
+
+def _judged(
+    fit: Fit, holdout: Holdout | None, chance: Floats, silent: Bools, problem: Problem
+) -> tuple[Verdict, str]:
+    """Return the verdict, and its reason with whatever else the user should know."""
+    candidates = fit.links.candidates
+    verdict, reason = judge(
+        fit.contact, holdout, problem.network is not None, bool((chance >= 0.5).any())
+    )
+    if len(silent) == 1:
+        reason = "One region has no links, so only its reproduction number is estimated."
+    if candidates.mapped and candidates.map_relevance < 0.5:
+        reason += " The counts do not bear out the places, which were given little weight."
+    if silent.any():
+        reason += f" Links are unknown for {counted(silent.sum(), 'region')} without cases."
+    if fit.hurried:
+        reason += f" {_UNFINISHED}"
+        warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
+    return verdict, reason
 
 
 def _origins(
