@@ -105,7 +105,7 @@ def _estimate(
         chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     )
     adjacency = candidates.by_pair((chance >= problem.link_threshold).astype(float))
-    silent = ~counts.filled.any(axis=0)
+    silent = counts.filled.sum(axis=0) == 0
     verdict, reason = _judged(fit, holdout, chance, silent, problem)
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
 
