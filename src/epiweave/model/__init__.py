@@ -4,6 +4,8 @@ A `graph` is a NetworkX graph or a square matrix whose entry [i, j] is the stren
 j infects i. `delta` is one curing rate, or one for each node.
 """
 
+from epiweave.model._cases import LEAST_KEPT as LEAST_KEPT
+from epiweave.model._cases import kept_share as kept_share
 from epiweave.model._cases import renew as renew
 from epiweave.model._cases import reproduction_number as reproduction_number
 from epiweave.model._dynamics import Compartments as Compartments

@@ -16,6 +16,12 @@ from epiweave._types import Floats, Rates
 
 # Of the gamma law of the generation interval: a latent and an infectious stage of like length.
 _GENERATION_SHAPE = 2.0
+LEAST_KEPT = 0.05  # keeps the step positive, whatever weights a fit proposes
+
+
+def kept_share(linked: Floats, even: Rates) -> Floats:
+    """Return k_ii, given the sum of each region's links and its share of even mixing."""
+    return np.asarray(np.maximum(1 - linked - even, LEAST_KEPT))
 
 
 def renew(level: Floats, kept: Rates, arriving: Floats, log_growth: Floats) -> Floats:

@@ -19,9 +19,8 @@ from scipy.special import gammaln
 from epiweave._types import Bools, Floats, Rates
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._parameters import Model, Parameters
-from epiweave.model import renew
+from epiweave.model import kept_share, renew
 
-LEAST_KEPT = 0.05  # keeps the step positive, whatever weights a round proposes
 # Bounds that hold the linearisation together after a wild report. Ordinary fits do not reach them.
 _WILDEST_GROWTH, _WILDEST_UPDATE, _WIDEST_LEVEL, _LEAST_LEVEL = 3.0, 0.5, 4.0, 1e-9
 # Judgements.
@@ -132,11 +131,6 @@ class Track:
         return levels
 
 
-def kept_share(linked: Floats, parameters: Parameters) -> Floats:
-    """Return k_ii, given the sum of each region's links."""
-    return np.asarray(np.maximum(1 - linked - parameters.even, LEAST_KEPT))
-
-
 def run_filter(counts: Counts, model: Model) -> Track:
     """Filter all regions together."""
     steps, nodes = counts.values.shape
@@ -149,7 +143,7 @@ def run_filter(counts: Counts, model: Model) -> Track:
         growth=np.empty((steps, nodes)),
         linked=np.empty((steps, nodes)),
         memories=np.empty((2, steps, nodes)),
-        kept=kept_share(model.mixing.sum(axis=1), parameters),
+        kept=kept_share(model.mixing.sum(axis=1), parameters.even),
         starts=np.array([_start(counts, int(at), sizes) for at in np.flatnonzero(counts.starts)]),
         pool=np.empty(steps),
         common=np.empty(steps),

@@ -78,11 +78,11 @@ def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
             model, logs=earlier.model.logs, noise=rival.noise, mixing=candidates.matrix(weights)
         )
     persistence = float(np.exp(-rival.parameters.reversion))
-    unlinked = run_filter(counts, rival)
-    contact = try_contact(counts, rival.sizes, unlinked, persistence, ranks, task.known)
-    to_beat = _score(counts, unlinked)
-    del unlinked
-    track = run_filter(counts, model)
+    track = run_filter(counts, rival)
+    contact = try_contact(counts, rival.sizes, track, persistence, ranks, task.known)
+    to_beat = _score(counts, track)
+    if model is not rival:
+        track = run_filter(counts, model)
     for _ in range(_LINK_ROUNDS if candidates.sources.size else 0):
         typical = np.exp(links.settings.log_scale)
         rows = row_likelihoods(

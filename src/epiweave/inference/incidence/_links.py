@@ -54,6 +54,13 @@ class Links:
         """The node x source posterior means."""
         return self.posterior.visible[self.candidates.link] * self.slab.mean
 
+    @property
+    def map_probability(self) -> Floats:
+        """Each link's probability from its distance alone."""
+        return np.asarray(
+            self.settings.ceiling * expit(map_log_odds(self.settings, self.candidates))
+        )
+
     def probability(self, active_weeks: float) -> Floats:
         """Return each link's probability, drawn towards the map's where there are few waves.
 
@@ -63,7 +70,7 @@ class Links:
         belief = min(active_weeks / _AMPLE_WEEKS, 1) ** _BELIEF_POWER
         if belief == 0:
             return self.posterior.link
-        on_map = logit(self.settings.ceiling * expit(map_log_odds(self.settings, self.candidates)))
+        on_map = logit(self.map_probability)
         drawn: Floats = expit(belief * logit(self.posterior.link) + (1 - belief) * on_map)
         return drawn
 

@@ -12,8 +12,9 @@ import numpy as np
 from epiweave._deadline import Deadline
 from epiweave._types import Floats, Ints
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import Belief, Track, kept_share, log_likelihood
+from epiweave.inference.incidence._filter import Belief, Track, log_likelihood
 from epiweave.inference.incidence._parameters import HIGHEST_LOGS, Model, Parameters, first_guess
+from epiweave.model import kept_share
 
 _PRIOR_SD = 2.0  # of each log: the fits in benchmarks/incidence.py span about that
 _MOST_CELLS = 60_000  # enough for a dozen parameters
@@ -70,7 +71,7 @@ def _replayed(counts: Counts, model: Model, track: Track, variants: Floats, node
     """Return the variant x cell log-likelihoods of some regions."""
     parameters = Parameters(*np.exp(variants).T[..., None])
     sizes, starts = model.sizes[nodes], iter(track.starts[:, nodes])
-    kept = kept_share(model.mixing.sum(axis=1)[nodes], parameters)
+    kept = kept_share(model.mixing.sum(axis=1)[nodes], parameters.even)
     values, seen = counts.filled[:, nodes], counts.seen[:, nodes]
     linked, memories = track.linked[:, nodes], track.memories[..., nodes]
     even, background = parameters.even * sizes, parameters.background * sizes

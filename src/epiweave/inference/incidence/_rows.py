@@ -51,7 +51,7 @@ class _Block:
     weights: Floats  # where the filter ran
     kept: Floats
     sizes: Floats
-    series: Floats  # 6 x time x node: the mean, exp(growth), two gains, the weight's root, the erro
+    series: Floats  # 6 x time x node: mean, exp(growth), two gains, root of the weight, error
 
 
 def row_likelihoods(

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from epiweave._errors import EpiweaveWarning, InputError, counted
 from epiweave._parallel import connected, single_threaded_blas
@@ -14,14 +13,14 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import CaseResults, CaseSetting, Estimate, Problem, Verdict
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import LEAST_KEPT, Track, run_filter
+from epiweave.inference.incidence._filter import Track, run_filter
 from epiweave.inference.incidence._fit import ROUNDS, Fit, Task, calibrate, fit_network
 from epiweave.inference.incidence._holdout import Holdout, hold_out, holdout_start
 from epiweave.inference.incidence._outlook import predictor_of
 from epiweave.inference.incidence._parameters import Model
-from epiweave.inference.incidence._prior import map_log_odds
 from epiweave.inference.incidence._smoother import smooth_growth
 from epiweave.inference.incidence._verdict import judge, trust_in
+from epiweave.model import LEAST_KEPT
 
 _FEWEST_SAMPLES = 6
 _MOST_NODES = 12_000  # a dozen node x node arrays then take about 12 GB
@@ -66,7 +65,7 @@ def solve_incidence(problem: Problem, setting: CaseSetting) -> Estimate:
             holdout = hold_out(pooled, start, earlier)
         fit = fit_network(pooled, task, earlier)
         model = fit.model if pooled is counts else _at_own_step(counts, pooled, fit.model, task)
-    return _estimate(counts, fit, model, holdout, problem, setting)
+    return _estimate(counts, pooled, fit, model, holdout, problem, setting)
 
 
 def _require_size(counts: Counts) -> None:
@@ -91,6 +90,7 @@ def _at_own_step(counts: Counts, pooled: Counts, model: Model, task: Task) -> Mo
 
 def _estimate(
     counts: Counts,
+    pooled: Counts,  # on which the links were weighed
     fit: Fit,
     model: Model,
     holdout: Holdout | None,
@@ -98,7 +98,6 @@ def _estimate(
     setting: CaseSetting,
 ) -> Estimate:
     links, candidates = fit.links, fit.links.candidates
-    pooled = counts.pooled()  # on which the links were weighed
     chance = links.probability(pooled.weeks * (pooled.filled > 0).sum(axis=0).mean())
     chance = chance * np.where(candidates.present, 1, trust_in(fit.contact, holdout))
     probability = candidates.by_pair(
@@ -116,7 +115,6 @@ def _estimate(
     sources, imported = _origins(counts, model, track, generations)
     shares = links.slab.mean * setting.generation_weeks / pooled.weeks
     weights = candidates.by_link(shares) / candidates.by_link(np.ones(shares.shape))
-    on_map = expit(map_log_odds(links.settings, candidates)) * links.settings.ceiling
     return Estimate(
         method="incidence",
         verdict=verdict,
@@ -139,7 +137,9 @@ def _estimate(
             imported=imported,
             sources=sources,
             log_bayes_factor=candidates.by_pair(links.log_factor),
-            map_probability=candidates.by_pair(on_map) if candidates.mapped else None,
+            map_probability=candidates.by_pair(links.map_probability)
+            if candidates.mapped
+            else None,
         ),
     )
 

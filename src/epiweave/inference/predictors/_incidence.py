@@ -16,10 +16,9 @@ from epiweave.inference.predictors._past import Past
 from epiweave.inference.predictors._predictor import NO_PREMISES, Premises
 from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
 from epiweave.inference.predictors._transmission import draw_transmission
-from epiweave.model import renew
+from epiweave.model import LEAST_KEPT, kept_share, renew
 
 _HARMONICS = 3  # of the year: enough for a winter peak and school terms
-_LEAST_KEPT = 0.05
 _FASTEST_GROWTH = 3.0  # in one step, on the log scale
 # A judgement: a future that passes a region's record this many times has run out of people.
 _HIGHEST_RECORD = 100.0
@@ -173,7 +172,7 @@ class IncidencePredictor:
         """
         linked = self.mixing.sum(axis=1)
         in_step = np.maximum(linked + self.even, 1e-12)
-        abroad = 1 - np.maximum(1 - in_step, _LEAST_KEPT) ** generation
+        abroad = 1 - np.maximum(1 - in_step, LEAST_KEPT) ** generation
         networks = draw_networks(self.mixing, self.probability, count, rng)
         drawn = networks.times(np.ones((count, len(linked))))
         networks = networks.scaled(abroad * linked / in_step / np.maximum(drawn, 1e-300))
@@ -204,7 +203,7 @@ class IncidencePredictor:
         local = self.local + noise(self.local_variance)
         common = self.common + noise(self.common_variance, 1)
         memories = np.tile(self.memories.T, (count, 1, 1))
-        kept = np.maximum(1 - self.mixing.sum(axis=1) - self.even, _LEAST_KEPT)
+        kept = kept_share(self.mixing.sum(axis=1), self.even)
         ceiling = _HIGHEST_RECORD * np.maximum(self.history.max(axis=0), sizes + 1)
         levels = np.empty((count, steps, nodes))
         for time, season in enumerate(
