@@ -27,6 +27,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "where": (list[str], "COLUMN=VALUE", "Keep these rows, or drop them with !=. Repeatable."),
     "columns": (list[str], "A,B", "Columns of a wide table to keep as regions."),
     "drop_columns": (list[str], "A,B", "Columns to leave out."),
+    "sum_over": (list[str], "A,B", "Columns of strata, such as age and sex, to add up."),
     "count_rows": (bool, "", "Each row is one case: count them, by day or by --step."),
     "kind": (str, "KIND", "incidence, prevalence or cumulative."),
     "unit": (str, "UNIT", "count, fraction, percent or per100k."),
@@ -61,7 +62,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         options = {name: arguments.pop(name) for name in _OPTIONS}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ew.EpiweaveWarning)
-            observations = _read(files, options, arguments.get("revisions"))
+            observations = _read(
+                files, options, arguments.get("revisions"), arguments.get("imported")
+            )
         if command.__name__ != "inspect":  # which lists the notes as its result
             warned = {str(warning.message) for warning in caught}
             for note in observations.notes:
@@ -84,14 +87,17 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _read(files: list[str], options: dict[str, Any], revisions: Any) -> "Observations":
+def _read(
+    files: list[str], options: dict[str, Any], revisions: Any, imported: Any
+) -> "Observations":
     from epiweave.data import Options
-    from epiweave.reading import read_as, revision_conditions
+    from epiweave.reading import names_column, read_as, revision_conditions
 
     options["where"] = _filters(options["where"] or [])
     if (population := options.pop("population")) is not None:
         with suppress(ValueError):  # it is a file
             population = float(population)
+    options["imported"] = imported if names_column(imported) else None
     given = {name: value for name, value in options.items() if value not in (None, [], {})}
     with progress("Reading"):
         if revisions is not None and options["where"]:

@@ -63,6 +63,9 @@ class Origin:
     unit_guessed: bool = False
     cumulative: bool = False  # the source held running totals, and the values are their rises
     options: Options = field(default_factory=Options)
+    # What each report added to the last outbreak: the columns published, time, node and value.
+    reports: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    imported: "Observations | None" = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

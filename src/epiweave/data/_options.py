@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
@@ -29,11 +29,14 @@ class Options:
     where: Mapping[str, object] | None = None
     columns: Sequence[Hashable] | str | None = None
     drop_columns: Sequence[Hashable] | str | None = None
+    sum_over: Sequence[Hashable] | str | None = None
+    imported: str | None = None
     count_rows: bool = False
     kind: str | None = None
     unit: str | None = None
     omits_zeros: bool = False
     step: str | None = None
+    resample: str | None = None
     season_length: float | None = None
     date_format: str | None = None
     weeks: str | None = None
@@ -65,7 +68,15 @@ class Options:
     def names_columns(self) -> bool:
         """Whether the user speaks of the data as a table with columns to choose from."""
         named = (self.time, self.node, self.value, self.outbreak, self.columns, self.drop_columns)
-        return bool(self.where) or self.count_rows or any(name is not None for name in named)
+        asked = self.where or self.count_rows or self.summed or self.imported
+        return bool(asked) or any(name is not None for name in named)
+
+    @property
+    def summed(self) -> list[str]:
+        """The names in `sum_over`."""
+        several = isinstance(self.sum_over, Iterable) and not isinstance(self.sum_over, str)
+        names = self.sum_over if several else [self.sum_over]
+        return [one for name in names or () if name is not None for one in str(name).split(",")]
 
 
 class Notes(list[str]):

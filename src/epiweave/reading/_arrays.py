@@ -25,7 +25,7 @@ _NAMES_EXAMINED = 12
 _TABLE_WORDS = _hints.TIME | _hints.VALUE | _hints.OUTBREAK
 # Looked up in every name. The full reader then decides by the content.
 _OTHER_WORDS = _TABLE_WORDS | _hints.CODE | _hints.ROW_NUMBER | _hints.DESCRIPTION | _hints.MEASURE
-_OTHER_WORDS |= {"unnamed: 0", "index", "yyyymmdd"}
+_OTHER_WORDS |= _hints.DELAY | _hints.IMPORTED | {"unnamed: 0", "index", "yyyymmdd"}
 
 
 def from_array(source: Any, options: Options) -> Observations:
@@ -111,6 +111,8 @@ def _is_clean(frame: pd.DataFrame) -> bool:
         return False
     if index.dtype.kind in "iu" and len(index) and index[0] > 10_000:
         return False  # perhaps dates such as 20240106
+    if "reference" in str(index.name).lower() or (len(index) and _has_empty_corner(frame)):
+        return False  # perhaps a column a delay
     if columns.dtype.kind in "iuf":
         return True
     names = [str(name) for name in columns.tolist()]
@@ -118,5 +120,15 @@ def _is_clean(frame: pd.DataFrame) -> bool:
         return False
     names = names[:_NAMES_EXAMINED]
     return not any(
-        _hints.means(name, _TABLE_WORDS) or content_of(name) == Content.DATE for name in names
+        _hints.means(name, _TABLE_WORDS)
+        or _hints.mentions(name, _hints.DELAY | _hints.IMPORTED)
+        or content_of(name) == Content.DATE
+        for name in names
+    )
+
+
+def _has_empty_corner(frame: pd.DataFrame) -> bool:
+    dated = frame.index.dtype.kind == "M" and frame.shape[1] > 2
+    return (
+        dated and bool(frame.iloc[-2:, -1].isna().all()) and bool(frame.iloc[-1, :1].notna().all())
     )

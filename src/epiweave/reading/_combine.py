@@ -21,6 +21,7 @@ def combined(parts: list[Observations]) -> Observations:
             _require_alike(part, first, order)
         for run in part.outbreaks:
             runs.append(replace(run if order is None else run.of_nodes(order), label=len(runs) + 1))
+    imported = [part.origin.imported for part in parts if part.origin.imported]
     sources = list(dict.fromkeys(part.source for part in parts))
     return replace(
         first,
@@ -29,6 +30,11 @@ def combined(parts: list[Observations]) -> Observations:
         names={label: name for part in reversed(parts) for label, name in part.names.items()},
         source=sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
         notes=_notes(parts),
+        origin=replace(
+            first.origin,
+            reports=parts[-1].origin.reports,
+            imported=combined(imported) if len(imported) == len(parts) else None,
+        ),
     )
 
 

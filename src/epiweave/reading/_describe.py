@@ -12,6 +12,7 @@ _LAYOUTS = {
     "wide": "wide: a row a time, a column a region",
     "a row a region": "a row a region, with the times in the header",
     "a row a case": "a line list: a row a case",
+    "a column a delay": "a reporting triangle: a row a time, a column a delay",
 }
 _UNITS = {
     "count": "counts",

@@ -1,6 +1,7 @@
 """What a column's name suggests. Content decides; names break ties."""
 
 import re
+import shlex
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -26,6 +27,13 @@ MMWR = _set("mmwr epiweek epi cdc")
 PUBLICATION = _set(
     "asof as issue version published publication release vintage updated update created modified"
 )
+REPORT = _set(
+    "report reported reporting notification notified meldedatum meldung notificacion notificacao "
+    "notifica declaration confirmation received"
+)
+DELAY = _set("delay delays lag verzug meldeverzug retraso atraso delai ritardo")
+IMPORTED = _set("imported importiert importe importes importado importados importati")
+LOCAL = _set("local locally domestic autochthonous indigenous lokal locaux locales autoctonos")
 
 CODE = _set("id uid code codice codigo cod kod fips iso geoid ags nuts key abbreviation abbr")
 ROW_NUMBER = _set("objectid fid oid rowid rownumber row record serial")
@@ -130,6 +138,11 @@ def is_short_code(name: str) -> bool:
 def is_unnamed(name: str) -> bool:
     """Tell the names that pandas, R and spreadsheets give to a column of row numbers."""
     return bool(re.fullmatch(r"|unnamed: \d+|index|\.\.\.\d+|#|no\.|nr\.?|row", name.lower()))
+
+
+def option(flag: str, text: str) -> str:
+    """Spell an option so that it can be pasted into a shell."""
+    return f"{flag} {shlex.quote(text)}"
 
 
 def several(given: object) -> list[object]:

@@ -1,5 +1,7 @@
 """From a table with its roles to values on a time x node grid."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,70 +13,108 @@ from epiweave.data import (
     Options,
     Origin,
     Outbreak,
+    SilentNotes,
+    node_index,
     parse_step,
     show_time,
 )
-from epiweave.reading.cells import Table
+from epiweave.reading import _hints
+from epiweave.reading.cells import Content, Table
 from epiweave.reading.roles import (
+    BY_DELAY,
     BY_ROW,
+    LATEST,
     LINE_LIST,
     LONG,
     WIDE,
     Labels,
     Roles,
     Times,
+    are_additions,
     display_names,
     explain_conflict,
+    flagged_rows,
     in_periods,
+    is_flag,
     read_time,
     region_labels,
+    report_days,
     row_labels,
+    where_hint,
 )
 from epiweave.reading.values import Axis, BadTime, as_given, read_numbers, read_times, require_size
 
 _LEAST_ONES = 10  # among the counts of a table without zeros, to suspect that it omits them
 
 
-def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observations:
-    """Return the values of a table on a regular grid, not yet checked or repaired."""
+@dataclass(frozen=True)
+class Entries:
+    """The values of a table, and the time, region and outbreak of each."""
+
+    values: Floats  # row x column
+    percent: bool
+    times: Times
+    nodes: Labels
+    runs: Labels | None
+    time_of: Ints  # these two broadcast against the values
+    node_of: Ints
+
+
+def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entries:
+    """Read the cells that have a role. In a line list, each row is 1 unless it has a value."""
     times = _times(table, roles, options, notes)
     nodes = region_labels(table, roles, notes)
     runs = row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
     numbers = read_numbers(table, roles.values, options.decimal, notes)
+    values = numbers.values if roles.values else np.ones((len(table.rows), 1))
+    time_of = times.index[None] if roles.layout == BY_ROW else times.index[:, None]
+    node_of = nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]
+    return Entries(values, numbers.percent, times, nodes, runs, time_of, node_of)
 
-    axes, samples = _samples(times, runs, roles.layout == BY_ROW, options, notes)
-    shape = sum(map(len, axes)), len(nodes.labels)
+
+def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observations:
+    """Return the values of a table on a regular grid, not yet checked or repaired."""
+    found = entries(table, roles, options, notes)
+    if roles.layout == LINE_LIST:
+        found = replace(found, times=in_periods(found.times, options, notes))
+    axes, samples = _samples(found, options, notes)
+    shape = sum(map(len, axes)), len(found.nodes.labels)
     require_size(max(map(len, axes)), shape[1])
     require_size(*shape)
-    indexes = [axis.times(dated=times.values.dtype.kind == "M") for axis in axes]
+    indexes = [axis.times(dated=found.times.values.dtype.kind == "M") for axis in axes]
     ends = np.cumsum([len(axis) for axis in axes])[:-1]
-    slots = samples * shape[1] + (
-        nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]
-    )
-    if roles.layout == LINE_LIST:
-        grid = _count(slots, numbers.values, shape[0] * shape[1], notes).reshape(shape)
-    else:
-        skipped = [show_time(time) for time in indexes[0].delete(axes[0].places.tolist())[:4]]
-        grid, given = _fill(table, roles, slots, numbers.values, shape, skipped, notes)
-        _settle_absent(grid, given, ends, options, notes)
+    slots = np.broadcast_to(samples * shape[1] + found.node_of, found.values.shape)
+    skipped = [show_time(time) for time in indexes[0].delete(axes[0].places.tolist())[:4]]
+    labels = found.runs.labels if found.runs else [0]
 
-    labels = runs.labels if runs else [0]
-    parts = zip(np.split(grid, ends), indexes, labels, strict=True)
-    return Observations(
-        outbreaks=tuple(Outbreak(values, index, label=label) for values, index, label in parts),
-        nodes=tuple(nodes.labels),
+    def outbreaks(values: Floats, notes: Notes) -> tuple[Outbreak, ...]:
+        grid, given = _grid(table, roles, slots, values, shape[0] * shape[1], skipped, notes)
+        _settle_absent(grid.reshape(shape), given.reshape(shape), ends, options, notes)
+        parts = zip(np.split(grid.reshape(shape), ends), indexes, labels, strict=True)
+        return tuple(Outbreak(values, index, label=label) for values, index, label in parts)
+
+    observations = Observations(
+        outbreaks=outbreaks(found.values, notes),
+        nodes=tuple(found.nodes.labels),
         step=axes[0].step,
         irregular=axes[0].uneven is not None,
-        names=display_names(table, roles, nodes),
-        unit="percent" if numbers.percent else "unknown" if roles.values else "count",
+        names=display_names(table, roles, found.nodes),
+        unit="percent" if found.percent else "unknown" if roles.values else "count",
         origin=_origin(table, roles, options),
     )
+    origin = observations.origin
+    if roles.imported:
+        runs = outbreaks(_imported(table, roles, found, options), SilentNotes())
+        origin = replace(origin, imported=replace(observations, outbreaks=runs))
+    if roles.report or roles.layout == BY_DELAY:
+        last = slots - (shape[0] - len(axes[-1])) * shape[1]
+        origin = replace(origin, reports=_reports(table, roles, found, last, observations, notes))
+    return replace(observations, origin=origin)
 
 
 def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
     if roles.time:
-        times = read_time(table, roles.time, options, notes)
-        return in_periods(times, options, notes) if roles.layout == LINE_LIST else times
+        return read_time(table, roles.time, options, notes)
     if roles.layout == BY_ROW:
         texts = [table.header[column] for column in roles.values]
         try:
@@ -89,27 +129,26 @@ def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
     return Times(np.arange(steps.max() + 1), steps.astype(np.intp), [], None)
 
 
-def _samples(
-    times: Times, runs: Labels | None, by_column: bool, options: Options, notes: Notes
-) -> tuple[list[Axis], Ints]:
+def _samples(found: Entries, options: Options, notes: Notes) -> tuple[list[Axis], Ints]:
     """Return each outbreak's axis, and each cell's row in the outbreaks' stacked grids."""
     step = parse_step(options.step) if options.step else None
-    index = times.index[None, :] if by_column else times.index[:, None]
+    times, runs, index = found.times, found.runs, found.time_of
     if runs is None:
         axis = times.lay_out(np.arange(len(times.values)), step, notes)
         return [axis], axis.places[index]
+    index = np.broadcast_to(index, (len(runs.index), index.shape[1]))
     groups = list(pd.Series(runs.index).groupby(runs.index).indices.values())
-    used = [np.unique(index if by_column else index[rows]) for rows in groups]
+    used = [np.unique(index[rows]) for rows in groups]
     own = Notes()
     axes = [times.lay_out(some, step, own) for some in used]
     if any(axis.uneven is not None for axis in axes):  # all outbreaks share the unit of time
         own = Notes()
         axes = [as_given(times.values[some], own) for some in used]
     notes.extend(own)
-    samples = np.empty((len(runs.index), index.shape[1]), np.intp)
+    samples = np.empty(index.shape, np.intp)
     start = 0
     for rows, some, axis in zip(groups, used, axes, strict=True):
-        among = np.searchsorted(some, index if by_column else index[rows])
+        among = np.searchsorted(some, index[rows])
         samples[rows] = start + axis.places[among]
         start += len(axis)
     axes_by_step = {str(axis.step): axis for axis in axes if len(axis) > 1}
@@ -118,17 +157,45 @@ def _samples(
     return axes, samples
 
 
+def _grid(
+    table: Table,
+    roles: Roles,
+    slots: Ints,
+    values: Floats,
+    size: int,
+    skipped: list[str],
+    notes: Notes,
+) -> tuple[Floats, Bools]:
+    """Put each value in its slot, or add it there. Return the grid, and which are given."""
+    if roles.layout == LINE_LIST:  # a row of unknown weight leaves its slot unknown
+        added = " and added up their values" if roles.values else ""
+        notes.append(
+            f"Counted {counted(len(slots), 'row')}{added}. A time without any has 0 cases."
+        )
+        return np.bincount(slots[:, 0], values[:, 0], size).astype(float), np.ones(size, bool)
+    if not (roles.summed or roles.layout == BY_DELAY):
+        return _fill(table, roles, slots, values, size, skipped, notes)
+    parts = table.groups(*roles.summed)[:, None]
+    if roles.layout == BY_DELAY:
+        parts = parts * len(roles.values) + np.arange(len(roles.values))
+    if triangle := bool(roles.report) or roles.layout == BY_DELAY:
+        values = np.where(table.contents[:, roles.values] <= Content.MISSING, 0, values)
+    cells, owners = pd.factorize((slots * (parts.max() + 1) + parts).ravel())
+    terms = _fill(table, roles, cells.reshape(slots.shape), values, len(owners), skipped, notes)[0]
+    owners //= parts.max() + 1
+    given = triangle | (np.bincount(owners, minlength=size) > 0)
+    return np.where(given, np.bincount(owners, terms, size), np.nan), given
+
+
 def _fill(
     table: Table,
     roles: Roles,
     slots: Ints,
     values: Floats,
-    shape: tuple[int, int],
+    size: int,
     skipped: list[str],
     notes: Notes,
 ) -> tuple[Floats, Bools]:
-    """Put each value in its slot. Return the grid, and which slots the table has."""
-    size = shape[0] * shape[1]
     given = np.zeros(size, bool)
     given[slots] = True
     grid = np.full(size, np.nan)
@@ -140,14 +207,67 @@ def _fill(
             rivals = known & (slots == slots[clashes][0])
             raise explain_conflict(table, roles, values, slots, rivals, skipped)
         notes.append(f"Merged {counted(repeats, 'repeated value')} with their equals.")
-    return grid.reshape(shape), given.reshape(shape)
+    return grid, given
 
 
-def _count(slots: Ints, weights: Floats, size: int, notes: Notes) -> Floats:
-    """Add up the cases of each slot. A row of unknown weight leaves its slot unknown."""
-    added = " and added up their values" if weights.size else ""
-    notes.append(f"Counted {counted(len(slots), 'row')}{added}. A time without any has 0 cases.")
-    return np.bincount(slots[:, 0], weights[:, 0] if weights.size else None, size).astype(float)
+def _imported(table: Table, roles: Roles, found: Entries, options: Options) -> Floats:
+    """Return the imported cases beside each value."""
+    column = roles.imported[0]
+    if is_flag(table, column):
+        return found.values * flagged_rows(table, column)[:, None]
+    if found.values.shape[1] > 1:
+        raise InputError(
+            f"{table.title(column)!r} does not say which of {table.titles(roles.values, 4)} its "
+            "cases belong to. Choose one with --value, or give --imported a file."
+        )
+    cases = read_numbers(table, [column], options.decimal, SilentNotes()).values
+    return np.nan_to_num(cases) if roles.layout == LINE_LIST else cases
+
+
+def _reports(
+    table: Table, roles: Roles, found: Entries, slots: Ints, read: Observations, notes: Notes
+) -> pd.DataFrame | None:
+    """Return what each report added to the last outbreak, whose `slots` count from 0."""
+    times, options = read.outbreaks[-1].times, read.origin.options
+    if times.dtype.kind != "M":
+        notes.append("Added up the reports on each time.")
+        return None
+    dates = found.times.values[found.times.index]
+    days = report_days(table, roles, dates, read.step, options)
+    if roles.layout == LINE_LIST:
+        days = np.fmax(days, dates[:, None].astype(days.dtype))
+    kept = (slots >= 0) & ~np.isnan(found.values) & ~np.isnat(days)
+    days = np.broadcast_to(days, slots.shape)[kept]
+    slots, values = slots[kept], found.values[kept]
+    if not len(days):
+        return None
+    title = table.title((roles.report or roles.values)[0])
+    strata = table.groups(*(k for k in roles.summed if k not in roles.report))[:, None]
+    series = slots * (strata.max() + 1) + np.broadcast_to(strata, kept.shape)[kept]
+    asked = set(roles.report) & set(table.find_all(options.sum_over or [], "--sum-over"))
+    if not (roles.layout == LINE_LIST or asked or are_additions(series, days, values)):
+        raise _added_or_stood(table, roles)
+    notes.append(
+        f"Took the cases as they were known on {days.max()}, the last day of report. "
+        f"How late they were reported is known from {title!r}."
+    )
+    nodes = pd.Categorical.from_codes(slots % len(read.nodes), node_index(read.nodes))
+    columns = {"published": days, "time": times[slots // len(read.nodes)], "node": nodes}
+    return pd.DataFrame({**columns, "value": values})
+
+
+def _added_or_stood(table: Table, roles: Roles) -> InputError:
+    question = "The values hardly ever fall with the delay."
+    if not roles.report:
+        return InputError(
+            f"{question} If they are totals, read one column with --value, and give this file as "
+            "--revisions. If each is what a report added, give a row for each delay."
+        )
+    adding = _hints.option("--sum-over", table.title(roles.report[0]))
+    return InputError(
+        f"{question} If each is what a report added, give {adding}. If each is the count as it "
+        f"stood, give {where_hint(table, roles.report[0], LATEST)}, and this file as --revisions."
+    )
 
 
 def _settle_absent(grid: Floats, given: Bools, ends: Ints, options: Options, notes: Notes) -> None:

@@ -11,7 +11,7 @@ from epiweave._errors import InputError
 from epiweave.data import Notes, Observations, Options, parse_step, reading
 from epiweave.reading._arrays import from_array, from_clean_frame
 from epiweave.reading._combine import combined
-from epiweave.reading.cells import as_pandas, is_file, is_npy, name_of, open_npy
+from epiweave.reading.cells import as_pandas, is_file, is_npy, name_of, names_column, open_npy
 from epiweave.reading.values import (
     add_findings,
     repair,
@@ -45,6 +45,8 @@ def read(
     where: Mapping[str, object] | None = None,
     columns: Sequence[Hashable] | str | None = None,
     drop_columns: Sequence[Hashable] | str | None = None,
+    sum_over: Sequence[Hashable] | str | None = None,
+    imported: str | None = None,
     count_rows: bool = False,
     kind: str | None = None,
     unit: str | None = None,
@@ -81,6 +83,10 @@ def read(
         in "!" drops them instead. For a column of versions, "latest" keeps the newest.
     columns, drop_columns : str or list, optional
         The columns of a wide table to keep as regions; and columns of any table to leave out.
+    sum_over : str or list, optional
+        Columns of strata, such as age and sex, whose counts are added up.
+    imported : str, optional
+        The column that counts or marks the cases infected outside the data, for `reconstruct`.
     count_rows : bool
         Each row is one case. They are counted by day, or by `step`. With `value`, that column is
         added up.
@@ -134,6 +140,8 @@ def read(
         where=where,
         columns=columns,
         drop_columns=drop_columns,
+        sum_over=sum_over,
+        imported=imported,
         count_rows=count_rows,
         kind=kind,
         unit=unit,
@@ -167,6 +175,9 @@ def read_as(source: Any, population: Any, options: Options) -> Observations:
             require_size(len(run.times) - 1, len(observations.nodes))
         per_node = population is not None or observations.population is not None
         observations, ranges = repair(observations, kind == "cumulative", notes, per_node=per_node)
+    if imported := observations.origin.imported:
+        imported = repair(imported, kind == "cumulative", Notes())[0]
+        observations = replace(observations, origin=replace(observations.origin, imported=imported))
     if population is not None:
         from epiweave.reading.side_files import with_population
 
@@ -186,11 +197,14 @@ def read_as(source: Any, population: Any, options: Options) -> Observations:
     return replace(observations, notes=tuple(dict.fromkeys(notes)))
 
 
-def as_observations(data: Any, population: Any = None) -> Observations:
-    """Return whatever the public functions take as `data` as Observations."""
-    if isinstance(data, Observations) and population is None:
-        return data
-    return read(data, population=population)
+def as_observations(data: Any, population: Any = None, imported: Any = None) -> Observations:
+    """Return whatever the public functions take as `data` as Observations.
+
+    If `imported` names a column of the data, they carry it for `read_imported`.
+    """
+    if isinstance(data, Observations):
+        return data if population is None else read(data, population=population)
+    return read(data, population=population, imported=imported if names_column(imported) else None)
 
 
 def _as_list(source: Any) -> Sequence[Any]:

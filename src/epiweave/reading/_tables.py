@@ -11,7 +11,15 @@ from epiweave.data import Notes, Observations, Options, SilentNotes
 from epiweave.reading import _hints
 from epiweave.reading._pivot import pivot
 from epiweave.reading.cells import Content, Table
-from epiweave.reading.roles import LATEST, WIDE, Roles, assign_roles, region_labels, version_order
+from epiweave.reading.roles import (
+    LATEST,
+    WIDE,
+    Roles,
+    assign_roles,
+    refuse_origins_as_regions,
+    region_labels,
+    version_order,
+)
 from epiweave.reading.values import set_selection_apart
 
 _MOST_NAMED = 1000  # columns in one note
@@ -34,6 +42,9 @@ def from_table(table: Table, options: Options, notes: Notes) -> Observations:
         notes.append(f"Left out {table.titles(columns)}, as --drop-columns asks.")
         chosen = chosen.without(columns)
     chosen, roles = assign_roles(chosen, options, notes)
+    if versions:  # each replaces the one before, so they are no reports to add up
+        summed = [k for k in roles.summed if k not in roles.report]
+        roles = replace(roles, summed=summed, report=[])
     for name in versions:
         chosen = _latest(chosen, roles, table.condition(name)[0], notes)
     filters = [table.condition(name)[0] for name in (*where, *versions)]
@@ -42,6 +53,8 @@ def from_table(table: Table, options: Options, notes: Notes) -> Observations:
     if unused := [k for k in unused if repr(chosen.title(k)) not in passed_over]:
         notes.append(f"Columns that were not used: {chosen.titles(unused, _MOST_NAMED)}.")
     observations = pivot(chosen, roles, options, notes)
+    if options.columns is options.node is None:
+        refuse_origins_as_regions(chosen, roles, observations.nodes)
     if roles.layout == WIDE:
         whole = _all_columns(table.where(where), options)
     else:

@@ -1,5 +1,5 @@
 from ._arrow import as_pandas
-from ._bytes import File, is_file, is_npy, load, name_of, open_npy, read_bytes
+from ._bytes import File, is_file, is_npy, load, name_of, names_column, open_npy, read_bytes
 from ._cells import Codes, Texts
 from ._date_numbers import YEARS, is_serial, looks_packed, mostly_within, unpacked
 from ._download import download, is_address
@@ -43,6 +43,7 @@ __all__ = [
     "looks_packed",
     "mostly_within",
     "name_of",
+    "names_column",
     "open_file",
     "open_npy",
     "open_table",

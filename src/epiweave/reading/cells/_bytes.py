@@ -56,6 +56,11 @@ def is_file(source: object) -> TypeGuard[File]:
     return isinstance(source, str | os.PathLike)
 
 
+def names_column(given: object) -> bool:
+    """Tell a column from a file, for an option that takes either."""
+    return isinstance(given, str) and not (is_address(given) or os.path.isfile(given))  # noqa: PTH113
+
+
 def name_of(source: object, otherwise: str) -> str:
     """Return what to call a source in messages."""
     if not is_file(source):

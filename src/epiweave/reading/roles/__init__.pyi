@@ -1,11 +1,14 @@
 from ._conflicts import LATEST, explain_conflict, version_order
+from ._imported import flagged_rows, is_flag, is_local, refuse_origins_as_regions
 from ._labels import Labels, display_names, region_labels, row_labels
-from ._layout import BY_ROW, LINE_LIST, LONG, WIDE, Roles
-from ._line_lists import in_periods
-from ._roles import assign_roles
+from ._layout import BY_DELAY, BY_ROW, LINE_LIST, LONG, WIDE, Roles, where_hint
+from ._line_lists import are_uneven, event_time, in_periods, is_all_ones
+from ._roles import assign_roles, is_personal
 from ._times import Times, read_time
+from ._triangles import are_additions, delay_columns, named_reports, report_days
 
 __all__ = [
+    "BY_DELAY",
     "BY_ROW",
     "LATEST",
     "LINE_LIST",
@@ -14,12 +17,25 @@ __all__ = [
     "Labels",
     "Roles",
     "Times",
+    "are_additions",
+    "are_uneven",
     "assign_roles",
+    "delay_columns",
     "display_names",
+    "event_time",
     "explain_conflict",
+    "flagged_rows",
     "in_periods",
+    "is_all_ones",
+    "is_flag",
+    "is_local",
+    "is_personal",
+    "named_reports",
     "read_time",
+    "refuse_origins_as_regions",
     "region_labels",
+    "report_days",
     "row_labels",
     "version_order",
+    "where_hint",
 ]

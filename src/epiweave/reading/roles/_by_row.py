@@ -44,9 +44,11 @@ def dated_columns(table: Table, options: Options) -> list[int]:
     return numbered if placed or dated else []
 
 
-def roles_by_row(table: Table, dated: list[int], outbreak: list[int], options: Options) -> Roles:
+def roles_by_row(
+    table: Table, dated: list[int], outbreak: list[int], summed: list[int], options: Options
+) -> Roles:
     """Assign roles where each row is a region and the header holds the times."""
-    others = sorted(set(table.columns) - set(dated) - set(outbreak))
+    others = sorted(set(table.columns) - set(dated) - set(outbreak + summed))
     unnamed = [k for k in others if _hints.is_unnamed(table.header[k]) and numbers_rows(table, k)]
     candidates = [k for k in others if may_label(table, k) and k not in unnamed]
     candidates = [k for k in candidates if not _hints.means(table.header[k], _hints.TOTAL)]
@@ -55,8 +57,8 @@ def roles_by_row(table: Table, dated: list[int], outbreak: list[int], options: O
         if empty := [k for k in others if table.holds[k] == Content.EMPTY]:
             raise empty_regions(table, empty)
         raise InputError("The header holds times, but no column names the regions. Add one.")
-    node, name = find_regions(table, outbreak, candidates, options)
-    return Roles(BY_ROW, dated, [], node, name, outbreak)
+    node, name = find_regions(table, outbreak + summed, candidates, options)
+    return Roles(BY_ROW, dated, [], node, name, outbreak, summed)
 
 
 def _with_damaged_dates(table: Table, dates: list[int]) -> list[int]:

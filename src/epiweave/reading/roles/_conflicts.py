@@ -9,6 +9,7 @@ from epiweave._types import Bools, Floats, Ints
 from epiweave.data import Options, SilentNotes
 from epiweave.reading import _hints
 from epiweave.reading.cells import MOST_LISTED, Content, Table
+from epiweave.reading.roles._imported import offer_imported
 from epiweave.reading.roles._layout import BY_ROW, LONG, WIDE, Roles, empty_regions, where_hint
 from epiweave.reading.roles._line_lists import COUNT_ROWS, are_uneven
 from epiweave.reading.roles._region_columns import is_numeric, may_label
@@ -120,7 +121,7 @@ def _strata_error(table: Table, roles: Roles, column: int, values: Floats) -> In
     remedy = f"Choose one, as in {where_hint(table, column, labels[best])}"
     if not (any(totals) or _hints.mentions(title, _hints.STRATUM)):
         remedy += f", or give --outbreak '{title}' if they are separate outbreaks"
-    return InputError(f"{problem} {remedy}.")
+    return InputError(f"{problem} {remedy}.{offer_imported(table, [column])}")
 
 
 def version_order(table: Table, column: int) -> np.ndarray:

@@ -11,7 +11,15 @@ from epiweave._types import Ints
 from epiweave.data import Notes, loosely, natural_order
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, originals
-from epiweave.reading.roles._layout import BY_ROW, LINE_LIST, LONG, WIDE, Roles, where_hint
+from epiweave.reading.roles._layout import (
+    BY_DELAY,
+    BY_ROW,
+    LINE_LIST,
+    LONG,
+    WIDE,
+    Roles,
+    where_hint,
+)
 from epiweave.reading.roles._times import first_rows
 
 
@@ -26,7 +34,7 @@ class Labels:
 def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
     """Return the regions, and the region of each row, or of each column of a wide table."""
     nodes = _nodes(table, roles)
-    if roles.layout == LONG:
+    if roles.layout in (LONG, BY_DELAY):
         times = table.groups(*roles.outbreak, *roles.time)
         return _one_spelling(_under_last_names(table, roles, nodes, notes), times, notes)
     if roles.layout == LINE_LIST:  # where two spellings may well share a day
@@ -37,7 +45,7 @@ def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
 def _nodes(table: Table, roles: Roles) -> Labels:
     if roles.node:
         return row_labels(table, roles.node, "region", ordered=roles.layout != BY_ROW)
-    if not roles.values:
+    if not roles.values or roles.layout == BY_DELAY:
         return Labels(["cases"], np.zeros(len(table.rows), np.intp))
     objects = originals(table, None)
     names = [table.header[column] for column in roles.values]

@@ -6,6 +6,7 @@ from epiweave._errors import InputError
 from epiweave.reading.cells import Table
 
 LONG, WIDE, BY_ROW, LINE_LIST = "long", "wide", "a row a region", "a row a case"
+BY_DELAY = "a column a delay"
 
 
 @dataclass(frozen=True)
@@ -18,15 +19,20 @@ class Roles:
     node: list[int] = field(default_factory=list)  # several where it takes several to tell
     name: int | None = None
     outbreak: list[int] = field(default_factory=list)
+    summed: list[int] = field(default_factory=list)  # tell apart the rows that are added up
+    report: list[int] = field(default_factory=list)  # the day of each report, or its delay
+    imported: list[int] = field(default_factory=list)
 
     @property
     def key(self) -> list[int]:
         """The columns that together tell where a row belongs."""
-        return self.outbreak + self.time + self.node
+        return self.outbreak + self.time + self.node + self.summed
 
     def unused(self, table: Table) -> list[int]:
         """Return the columns without a role."""
-        return sorted(set(table.columns) - {*self.key, *self.values, self.name})
+        return sorted(
+            set(table.columns) - {*self.key, *self.values, *self.report, *self.imported, self.name}
+        )
 
 
 def where_hint(table: Table, column: int, label: str, relation: str = "=") -> str:

@@ -7,14 +7,15 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Ints
-from epiweave.data import Notes, Options, Step, parse_step
+from epiweave.data import Notes, Options, SilentNotes, Step, parse_step
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, row_numbers, written_date
 from epiweave.reading.roles._bookkeeping import numbers_rows
 from epiweave.reading.roles._layout import LINE_LIST, Roles, empty_regions
 from epiweave.reading.roles._region_columns import find_regions, is_numeric, is_placed
 from epiweave.reading.roles._time_columns import find_time
-from epiweave.reading.roles._times import Times, is_season
+from epiweave.reading.roles._times import Times, is_season, read_time
+from epiweave.reading.roles._triangles import named_reports
 from epiweave.reading.values import Axis, BadTime, explain
 
 COUNT_ROWS = "If each row is one case, give --count-rows to count them."
@@ -35,10 +36,10 @@ def are_uneven(groups: Ints) -> bool:
 
 
 def roles_of_cases(
-    table: Table, outbreak: list[int], options: Options, notes: Notes
+    table: Table, outbreak: list[int], apart: list[int], options: Options, notes: Notes
 ) -> tuple[Table, Roles]:
     """Return the cases that have a time, and the roles. `values` weighs the rows, if given."""
-    time = _time(table, options, notes)
+    time = event_time(table, options, notes)
     timed = np.asarray((table.contents[:, time] > Content.MISSING).all(axis=1))
     if not timed.all():
         if not timed.any():
@@ -49,7 +50,9 @@ def roles_of_cases(
         )
         table = table.keep(timed)
     values = [] if options.value is None else [table.find(options.value, "--value")]
-    free = [k for k in table.columns if k not in (*time, *outbreak, *values)]
+    report = [k for k in named_reports(table, []) if k not in (*time, *values)]
+    report = report[:1] if set(time).isdisjoint(named_reports(table, [])) else []
+    free = [k for k in table.columns if k not in (*time, *outbreak, *values, *report, *apart)]
     node, name = find_regions(table, [], _regions(table, free, options, notes), options)
     for column in () if values else free:
         counts = is_numeric(table, column) and _hints.is_value(table.header[column])
@@ -58,7 +61,7 @@ def roles_of_cases(
                 f"{table.title(column)!r} seems to hold a number of cases for each row. Name it "
                 "with --value to add those up, or with --drop-columns to count each row as one."
             )
-    return table, Roles(LINE_LIST, values, time, node, name, outbreak)
+    return table, Roles(LINE_LIST, values, time, node, name, outbreak, report=report)
 
 
 def is_all_ones(table: Table, column: int) -> bool:
@@ -66,15 +69,17 @@ def is_all_ones(table: Table, column: int) -> bool:
     return table.distinct(column) <= 2 and set(table.labels(column)) <= {"1", "1.0", "1,0"}
 
 
-def _time(table: Table, options: Options, notes: Notes) -> list[int]:
+def event_time(table: Table, options: Options, notes: Notes) -> list[int]:
+    """Return the column that dates each case."""
     dates = [k for k in table.holding(Content.DATE) if not is_season(table, k)]
     if options.time is None and len(dates) > 1:
 
-        def merit(column: int) -> tuple[bool, bool, bool, int]:
+        def merit(column: int) -> tuple[bool, bool, bool, bool, int]:
             name = table.header[column]
             return (
                 not _hints.mentions(name, _hints.BIRTH) and table.distinct(column) > 1,
                 _hints.mentions(name, _hints.ONSET),
+                _precedes_report(table, column, options),
                 _hints.means(name, _hints.DATE),
                 int((table.contents[:, column] == Content.DATE).sum()),
             )
@@ -88,6 +93,21 @@ def _time(table: Table, options: Options, notes: Notes) -> list[int]:
     raise InputError(
         f"No column of times was found among {table.titles(table.columns)}. See --time."
     )
+
+
+def _precedes_report(table: Table, column: int, options: Options) -> bool:
+    """Tell a date that most cases have, and that is seldom later than their day of report."""
+    reports = [k for k in named_reports(table, []) if table.holds[k] == Content.DATE]
+    both = (table.contents[:, [column, *reports[:1]]] == Content.DATE).all(axis=1)
+    if not reports or column in reports or both.mean() < _ALIKE:
+        return False
+    try:
+        own, later = (
+            read_time(table.keep(both), [k], options, SilentNotes()) for k in (column, reports[0])
+        )
+    except InputError:  # which is reported if the column is used
+        return False
+    return bool(np.mean(own.values[own.index] <= later.values[later.index]) >= _ALIKE)
 
 
 def _regions(table: Table, free: list[int], options: Options, notes: Notes) -> list[int]:

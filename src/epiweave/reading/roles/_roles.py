@@ -1,5 +1,7 @@
 """The layout of a table, and the role of each column."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epiweave._errors import InputError, listing
@@ -18,7 +20,8 @@ from epiweave.reading.roles._bookkeeping import (
     seems_no_region,
 )
 from epiweave.reading.roles._by_row import dated_columns, roles_by_row
-from epiweave.reading.roles._layout import LONG, WIDE, Roles
+from epiweave.reading.roles._imported import imported_column, is_flag, offer_imported
+from epiweave.reading.roles._layout import BY_DELAY, LONG, WIDE, Roles
 from epiweave.reading.roles._line_lists import (
     COUNT_ROWS,
     are_uneven,
@@ -34,32 +37,62 @@ from epiweave.reading.roles._region_columns import (
 )
 from epiweave.reading.roles._time_columns import find_time
 from epiweave.reading.roles._times import without_sums
+from epiweave.reading.roles._triangles import delay_columns, report_columns
 
 _SOME_NUMBERS = 0.25  # of its cells, for a column of text to be a damaged region: a judgement
 
 
 def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, Roles]:
     """Return the rows that hold data, and the role of each column."""
+    summed = table.find_all(options.sum_over if options.summed else [], "--sum-over")
+    imported = imported_column(table, options)
+    summed += [k for k in imported if k not in summed and is_flag(table, k)]
     if options.count_rows:
         outbreak = [] if options.outbreak is None else _outbreak(table, options, [])
-        return roles_of_cases(table, outbreak, options, notes)
-    if dated := dated_columns(table, options):
+        table, roles = roles_of_cases(table, outbreak, summed + imported, options, notes)
+    elif dated := dated_columns(table, options):
         if options.columns is not None:
             raise InputError("Each row is a region here. Choose them with --where, not --columns.")
-        return table, roles_by_row(table, dated, _outbreak(table, options, []), options)
-    time = find_time(table, options, notes)
+        roles = roles_by_row(table, dated, _outbreak(table, options, []), summed, options)
+    else:
+        table, roles = _rows_by_time(table, summed, imported, options, notes)
+    if twice := set(summed + imported) & {*roles.time, *roles.node, *roles.values}:
+        raise InputError(f"{table.titles(twice)} cannot serve two options. Name another column.")
+    return table, replace(roles, imported=imported)
+
+
+def _rows_by_time(
+    table: Table, summed: list[int], imported: list[int], options: Options, notes: Notes
+) -> tuple[Table, Roles]:
+    """Assign roles where each row belongs to one time, or is one report on it."""
+    by_delay = delay_columns(table) if options.columns is options.value is None else []
+    report = [] if by_delay else report_columns(table, summed, options)
+    time = find_time(table.without(summed + imported + report + by_delay), options, notes)
     if time:
         table = without_sums(table, time[0], notes)
     elif table.frame is None:
         unnamed = "" if any(table.header) else ", and no header: regions are numbered from 0"
         notes.append(f"There is no column of times{unnamed}. Each row was taken as one step.")
-    return table, _roles_by_time(table, time, options, notes)
+    if by_delay := by_delay if time else []:
+        options = replace(options, value=table.header[by_delay[0]])
+    summed = list(dict.fromkeys(report + summed))
+    rest = table.without([k for k in imported if k not in summed] + by_delay[1:])
+    roles = replace(
+        _roles_by_time(rest, time, summed, options, notes), summed=summed, report=report
+    )
+    if by_delay:
+        roles = replace(roles, layout=BY_DELAY, values=by_delay)
+    if report or by_delay:  # a row without a count lies beyond the file's end
+        counted = (table.contents[:, roles.values] > Content.MISSING).any(axis=1)
+        table = table.keep(np.asarray(counted | ~counted.any()))
+    return table, roles
 
 
-def _roles_by_time(table: Table, time: list[int], options: Options, notes: Notes) -> Roles:
-    """Assign roles where each row belongs to one time."""
+def _roles_by_time(
+    table: Table, time: list[int], summed: list[int], options: Options, notes: Notes
+) -> Roles:
     outbreak = _outbreak(table, options, time)
-    key = outbreak + time
+    key = outbreak + time + summed
     if options.columns is not None:
         chosen = dict.fromkeys(table.find_all(options.columns, "--columns"))
         if not (values := [k for k in chosen if k not in key]):
@@ -98,11 +131,12 @@ def _refuse_line_list(table: Table, key: list[int], numeric: list[int], evident:
     if len(evident) == 1 and is_all_ones(table, evident[0]):
         if table.distinct(*key) < len(table.rows):
             raise InputError(f"Every count is 1, and times and regions repeat. {COUNT_ROWS}")
-    elif not evident and all(_is_personal(table.header[k]) for k in numeric):
+    elif not evident and all(is_personal(table.header[k]) for k in numeric):
         raise InputError(f"No column holds values. {COUNT_ROWS} Otherwise name one with --value.")
 
 
-def _is_personal(name: str) -> bool:
+def is_personal(name: str) -> bool:
+    """Tell a number that describes one case, such as an age."""
     return _hints.words(name)[-1:] == ("id",) or _hints.means(name, _hints.AGE | _hints.ROW_NUMBER)
 
 
@@ -208,12 +242,12 @@ def _value(
     if len(evident) != 1:
         raise InputError(
             f"Several columns hold numbers: {table.titles(numeric)}. Choose one with --value."
-            + otherwise
+            + (offer_imported(table, numeric) or otherwise)
         )
     others = table.titles(k for k in numeric if k != evident[0])
     notes.append(
         f"Took the values from {table.title(evident[0])!r}, not {others}; see --value."
-        + ("" if node else otherwise)
+        + (offer_imported(table, numeric) or ("" if node else otherwise))
     )
     return evident[0]
 

@@ -1,75 +1,52 @@
-"""Data as they stood on earlier days, for backtests that see only what was known."""
+"""Revisions from an archive of values, a reporting triangle, or a line list with two dates."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing
-from epiweave._types import Floats, Ints
-from epiweave.data import Notes, Observations, Options, Outbreak, SilentNotes, reading
+from epiweave._types import Ints
+from epiweave.data import Notes, Observations, Options, SilentNotes, locate, reading
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, name_of, open_table
-from epiweave.reading.roles import Times, read_time
-from epiweave.reading.side_files._keys import find_key
-from epiweave.reading.values import read_numbers, repair, require_size
+from epiweave.reading.roles import (
+    BY_DELAY,
+    LINE_LIST,
+    LONG,
+    Roles,
+    are_additions,
+    are_uneven,
+    delay_columns,
+    event_time,
+    is_all_ones,
+    is_personal,
+    named_reports,
+    read_time,
+    report_days,
+)
+from epiweave.reading.side_files._editions import Revisions
+from epiweave.reading.side_files._keys import find_key, in_periods_of
+from epiweave.reading.values import BadTime, lay_out, read_numbers, require_size
+
+_CLEARLY_CLOSER = 2  # times, to the data, for one reading of a file to win: a judgement
 
 
-@dataclass(frozen=True, eq=False)
-class Revisions:
-    """Each value as first published, and each later change, in order of publication."""
-
-    _like: Observations
-    _times: pd.Index
-    _published: np.ndarray
-    _slots: Ints  # in the flat grid of time x (nodes, then totals)
-    _values: Floats
-
-    @property
-    def days(self) -> pd.DatetimeIndex:
-        """The days on which something was published."""
-        return pd.DatetimeIndex(np.unique(self._published).astype("datetime64[us]"))
-
-    @property
-    def samples(self) -> pd.Series:
-        """For each of the `days`, how many samples had some value by then."""
-        like = self._like
-        rows = self._slots // (len(like.nodes) + len(like.outbreaks[0].totals))
-        known = ~np.isnan(self._values)
-        firsts = np.sort(self._published[known][np.unique(rows[known], return_index=True)[1]])
-        counts = np.searchsorted(firsts, np.unique(self._published), side="right")
-        return pd.Series(np.maximum(counts - like.origin.cumulative, 0), self.days)
-
-    def known_on(self, day: Any) -> Observations:
-        """Return the observations as they stood at the end of `day`."""
-        like = self._like
-        moment = np.datetime64(pd.Timestamp(day).date())
-        count = int(np.searchsorted(self._published, moment, side="right"))
-        if not count:
-            raise InputError(f"Nothing was published by {moment}; {self._published[0]} is first.")
-        labels, nodes = list(like.outbreaks[0].totals), len(like.nodes)
-        width = nodes + len(labels)
-        slots, latest = np.unique(self._slots[:count][::-1], return_index=True)
-        grid = np.full((len(self._times), width), np.nan)
-        grid.flat[slots] = self._values[:count][::-1][latest]
-        if like.origin.options.omits_zeros:
-            grid.flat[np.setdiff1d(np.arange(grid.size), slots)] = 0
-        rows = slice(slots[0] // width, slots[-1] // width + 1)
-        values = np.ascontiguousarray(grid[rows, :nodes])
-        totals = dict(zip(labels, grid[rows, nodes:].T, strict=True))
-        for label, total in totals.items() if like.unit in ("count", "unknown") else ():
-            sums = values[:, like.parts_of(label)].sum(axis=1)
-            np.copyto(total, sums, where=np.isnan(total))
-        if like.origin.cumulative and len(values) == 1:  # one total shows no rise
-            values[:], totals = np.nan, {label: np.full(1, np.nan) for label in labels}
-        known = replace(like, outbreaks=(Outbreak(values, self._times[rows], totals),), notes=())
-        return repair(known, like.origin.cumulative and len(values) > 1, Notes())[0]
+def revisions_of(observations: Observations, source: Any) -> Revisions | None:
+    """Return the revisions in `source`, or without one those that the data carry, if any."""
+    if source is not None:
+        return read_revisions(source, observations)
+    if (reports := observations.origin.reports) is None or reports.empty:
+        return None
+    nodes = reports["node"].cat
+    places = locate(nodes.categories.tolist(), _with_totals(observations))[nodes.codes]
+    return _revisions(reports.assign(node=places, part=0)[places >= 0], observations, added=True)
 
 
 def read_revisions(source: Any, observations: Observations) -> Revisions:
-    """Read a long table of publication day, time, region and value for the given observations."""
+    """Read values as they stood on each day, counts as they were added, or a row a case."""
     with reading(name_of(source, "revisions")):
         if not isinstance(observations.outbreaks[0].times, pd.DatetimeIndex):
             raise InputError("Revisions need data with dates.")
@@ -79,21 +56,17 @@ def read_revisions(source: Any, observations: Observations) -> Revisions:
         # A region that the data name may be absent here; a target that only this file has may not.
         table = table.where({name: where[name] for name in options.revision_columns})
         table = table.where({name: where[name] for name in _among(table, where)}, strict=False)
-        everything = (*observations.nodes, *observations.outbreaks[0].totals)
-        key, places = find_key(table, replace(observations, nodes=everything))
-        if (places < 0).all():
-            raise InputError(f"No column holds the regions, such as {listing(everything[:3])}.")
-        table, places = table.keep(places >= 0), places[places >= 0]
-        published, times = _two_dates(table, options, notes)
-        axis = times.lay_out(np.arange(len(times.values)), observations.step, notes)
-        require_size(len(axis), len(everything))
-        column = _value_column(table, key, observations)
-        values = read_numbers(table, [column], options.decimal, notes).values[:, 0]
-        days = published.values.astype("datetime64[D]")[published.index]
-        slots = axis.places[times.index] * len(everything) + places
-        _require_one_value(table, published.index, slots, values)
-        order = np.argsort(published.values[published.index], kind="stable")
-        return Revisions(observations, axis.times(True), days[order], slots[order], values[order])
+        table, roles, places = _roles(table, observations)
+        reports = _reports(table, roles, places, observations, notes)
+        if roles.layout == LINE_LIST:
+            return _of_cases(reports, observations)
+        reports = _without_repeats(reports)
+        if roles.report and _hints.mentions(table.header[roles.report[0]], _hints.PUBLICATION):
+            return _revisions(reports, observations, added=False)
+        slots = np.asarray(reports.groupby(["time", "node", "part"]).ngroup(), np.intp)
+        if are_additions(slots, reports["published"].to_numpy(), reports["value"].to_numpy()):
+            return _revisions(reports, observations, added=True)
+        return _closer_reading(reports, observations, by_delay=len(table.holding(Content.DATE)) < 2)
 
 
 def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
@@ -107,42 +80,185 @@ def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
 def _among(table: Table, where: Iterable[str]) -> list[str]:
     """Return the conditions on the table's columns, except one that chose the data's version."""
     names = [name for name in where if table.has(str(name).rstrip("!"))]
-    return [name for name in names if table.holds[table.condition(name)[0]] != Content.DATE]
+    versions = table.holding(Content.DATE) + named_reports(table, [])
+    return [name for name in names if table.condition(name)[0] not in versions]
 
 
-def _two_dates(table: Table, options: Options, notes: Notes) -> tuple[Times, Times]:
-    """Return the day of publication, which is the later one, and the time of each row."""
-    columns = table.holding(Content.DATE)
-    if len(columns) != 2:
-        raise InputError(
-            "Expected two columns of dates, the day of publication and the time; found "
-            f"{table.titles(columns) or 'none'}."
-        )
-    both = [read_time(table, [column], Options(weeks=options.weeks), notes) for column in columns]
-    named = [_hints.mentions(table.header[column], _hints.PUBLICATION) for column in columns]
-    means = [times.values.astype(np.int64)[times.index].mean() for times in both]
-    later = int((named[1], means[1]) > (named[0], means[0]))
-    return both[later], both[1 - later]
+def _with_totals(observations: Observations) -> Observations:
+    return replace(observations, nodes=(*observations.nodes, *observations.outbreaks[0].totals))
 
 
-def _value_column(table: Table, key: int, observations: Observations) -> int:
-    numeric = [k for k in table.holding(Content.NUMBER) if k != key]
-    same = [k for k in numeric if table.header[k] == observations.origin.value]
-    evident = [k for k in numeric if _hints.means(table.header[k], _hints.VALUE)]
-    found = same or evident or numeric
+def _roles(table: Table, observations: Observations) -> tuple[Table, Roles, Ints]:
+    """Return the rows on the data's regions, the roles, and the node or total of each row."""
+    time, report, by_delay = _time_and_report(table, observations)
+    taken = [*time, *report, *by_delay, *named_reports(table, [])]
+    key, places = -1, np.full(len(table.rows), -1)
+    if any(k not in taken and not _hints.is_value(table.header[k]) for k in table.columns):
+        key, places = find_key(table, _with_totals(observations), taken)
+    lone = len(observations.nodes) == 1
+    if lone and (places < 0).all():
+        key, places = -1, np.zeros_like(places)
+    elif (places < 0).all():
+        raise InputError(f"No column holds the regions, such as {listing(observations.nodes[:3])}.")
+    kept = (places >= 0) & (table.contents[:, time] > Content.MISSING).all(axis=1)
+    table, options = table.keep(kept), observations.origin.options
+    summed = [table.find(name, "") for name in options.summed if table.has(name)]
+    roles = Roles(BY_DELAY, by_delay, time, report=report, summed=summed)
+    if by_delay:
+        return table, roles, places[kept]
+    numeric = [k for k in table.holding(Content.NUMBER) if k not in (*taken, *summed, key)]
+    same = [k for k in numeric if table.header[k] in (observations.origin.value, options.value)]
+    named = same or [k for k in numeric if _hints.is_value(table.header[k])]
+    found = named or [k for k in numeric if not is_personal(table.header[k])]
+    if not _hints.mentions(table.header[report[0]], _hints.PUBLICATION):
+        uneven = are_uneven(table.groups(*time, *report, *summed) * len(table.rows) + places[kept])
+        if options.count_rows or not found or (is_all_ones(table, *named[:1]) if named else uneven):
+            return table, replace(roles, layout=LINE_LIST, values=named[:1]), places[kept]
     if len(found) != 1:
         raise InputError(
             f"Columns that could be the value: {table.titles(found) or 'none'}. "
             "Name it as in the data, or 'value'."
         )
-    return found[0]
+    return table, replace(roles, layout=LONG, values=found), places[kept]
 
 
-def _require_one_value(table: Table, published: Ints, slots: Ints, values: Floats) -> None:
-    rows = pd.DataFrame({"day": published, "slot": slots, "value": values}).drop_duplicates()
-    clashes = rows.index[rows.duplicated(["day", "slot"])]
-    if len(clashes):
+def _time_and_report(
+    table: Table, observations: Observations
+) -> tuple[list[int], list[int], list[int]]:
+    """Return the columns of the time, of the day or delay of a report, and of single delays."""
+    options = Options(weeks=observations.origin.options.weeks)
+    dates = table.holding(Content.DATE)
+    dates = [k for k in dates if not _hints.mentions(table.header[k], _hints.BIRTH)]
+    versions = [k for k in dates if _hints.mentions(table.header[k], _hints.PUBLICATION)]
+    by_delay = delay_columns(table, expected=True) if len(dates) < 2 else []
+    report = [] if by_delay else (versions + named_reports(table, []))[:1]
+    if len(dates) == 2 and not (len(versions) == 1 or set(report) & set(dates) - set(versions)):
+        both = table.keep((table.contents[:, dates] == Content.DATE).all(axis=1))
+        first, second = (read_time(both, [k], options, SilentNotes()) for k in dates)
+        report = [dates[int((second.values[second.index] > first.values[first.index]).any())]]
+    if not (report or by_delay) or (dates and report == dates):
         raise InputError(
-            f"Row {table.rows[clashes[0]]} gives another value for the same day of publication, "
+            "Expected two columns of dates, the day of publication and the time, or a time and a "
+            f"delay; found {table.titles(dates) or 'none'}."
+        )
+    same = [k for k in dates if k not in report and (table.header[k],) == observations.origin.time]
+    return same or event_time(table.without(report + by_delay), options, Notes()), report, by_delay
+
+
+def _reports(
+    table: Table, roles: Roles, places: Ints, observations: Observations, notes: Notes
+) -> pd.DataFrame:
+    """Return a row for each value: when it was published, its time, node and stratum."""
+    given = observations.origin.options
+    options = Options(weeks=given.weeks)
+    times = read_time(table, roles.time, options, notes)
+    if times.values.dtype.kind != "M":
+        raise InputError(f"{table.titles(roles.time)} holds no dates. Give dates, as the data do.")
+    if roles.layout != LINE_LIST:  # for the sake of its errors, which name the row
+        times.lay_out(np.arange(len(times.values)), observations.step, notes)
+    dates = times.values[times.index]
+    columns = {
+        "published": report_days(table, roles, dates, observations.step, options),
+        "time": dates[:, None],
+        "node": places[:, None],
+        "part": table.groups(*roles.summed)[:, None],
+        "value": read_numbers(table, roles.values, given.decimal, notes).values
+        if roles.values
+        else 1.0,
+        "row": table.rows[:, None],
+    }
+    cells = np.broadcast_arrays(*map(np.asarray, columns.values()))
+    reports = pd.DataFrame({name: x.ravel() for name, x in zip(columns, cells, strict=True)})
+    if roles.layout == LINE_LIST:
+        reports["published"] = reports[["published", "time"]].max(axis=1)
+    elif (undated := reports["published"].isna()).any():
+        raise InputError(f"Row {reports['row'][undated].iloc[0]} has no day of report. Fill it in.")
+    return reports
+
+
+def _without_repeats(reports: pd.DataFrame) -> pd.DataFrame:
+    key = ["published", "time", "node", "part"]
+    reports = reports.drop_duplicates([*key, "value"])
+    if len(clashes := reports["row"][reports.duplicated(key)]):
+        raise InputError(
+            f"Row {clashes.iloc[0]} gives another value for the same day of publication, "
             "time and region. Keep one, or choose rows with --where."
         )
+    return reports
+
+
+def _of_cases(reports: pd.DataFrame, observations: Observations) -> Revisions:
+    """Count cases in the data's periods, which may be dated by their last day or their first."""
+    dates = reports["time"].to_numpy()
+    readings = [
+        _revisions(
+            reports.assign(time=in_periods_of(observations, dates, ends)), observations, added=True
+        )
+        for ends in (
+            [True]
+            if observations.step.size == 1 and observations.step.unit != "week"
+            else [True, False]
+        )
+    ]
+    return min(readings, key=lambda reading: _misfit(reading, observations))
+
+
+def _closer_reading(reports: pd.DataFrame, observations: Observations, by_delay: bool) -> Revisions:
+    """Let the data tell whether values that hardly ever fall replace each other or add up."""
+    stood, added = (_revisions(reports, observations, added=added) for added in (False, True))
+    if not reports.duplicated(["time", "node", "part"]).any():
+        return added if by_delay else stood
+    misfits = _misfit(stood, observations), _misfit(added, observations)
+    if _CLEARLY_CLOSER * min(misfits) < max(misfits):
+        return added if misfits[1] < misfits[0] else stood
+    raise InputError(
+        "Each value may be the count as it stood, or what a report added, and the data do not "
+        "tell. Give values as they stood with the day in a column 'as_of', or give the data "
+        "that the reports add up to."
+    )
+
+
+def _misfit(revisions: Revisions, observations: Observations) -> float:
+    values = observations.outbreaks[-1].values
+    return float(np.nansum(np.abs(revisions.editions(revisions.days[-1:])[0] - values)))
+
+
+def _revisions(reports: pd.DataFrame, observations: Observations, *, added: bool) -> Revisions:
+    """Put reports on a grid. If they are `added`, a time without one is zero once it is due."""
+    reports = reports.dropna(subset="value") if added else reports
+    if reports.empty:
+        raise InputError("Every value is missing. Check the file.")
+    reports = reports.sort_values("published", kind="stable", ignore_index=True)
+    days = reports["published"].to_numpy("datetime64[D]")
+    index, distinct = pd.factorize(reports["time"])
+    try:
+        axis = lay_out(distinct.to_numpy(), observations.step, Notes())
+    except BadTime as error:
+        raise InputError(f"{distinct[error.position].date()} {error}") from None
+    width = len(_with_totals(observations).nodes)
+    require_size(len(axis), width)
+    times, rows, nodes = axis.times(True), axis.places[index], reports["node"].to_numpy()
+    slots, values = rows * width + nodes, reports["value"]
+    if not added and reports["part"].any():  # each stratum replaces its own last value
+        before = values.groupby([slots, reports["part"]]).shift(fill_value=0.0)
+        unknown = (values.isna().astype(int) - before.isna()).groupby(slots).cumsum()
+        values = (values.fillna(0) - before.fillna(0)).groupby(slots).cumsum().mask(unknown > 0)
+    opened = np.full(len(times), days[-1])
+    np.minimum.at(opened, rows, days)
+    opened = np.maximum(np.minimum.accumulate(opened), np.minimum.accumulate(opened[::-1])[::-1])
+    absent = np.full(width, 0.0 if observations.origin.options.omits_zeros else np.nan)
+    if added:
+        values = values.groupby(slots).cumsum()
+        opened = np.minimum(opened, _due(times.to_numpy("datetime64[D]"), rows, days))
+        # A region that the file lacks is not zero, unless the data agree.
+        absent[nodes] = absent[
+            np.flatnonzero(np.nansum(observations.outbreaks[-1].values, 0) == 0)
+        ] = 0
+    return Revisions(observations, times, days, slots, values.to_numpy(), opened, absent)
+
+
+def _due(times: np.ndarray, rows: Ints, days: np.ndarray) -> np.ndarray:
+    """Return the first day of reports that follows each time by the shortest delay."""
+    wait = (times + (days - times[rows]).min() - days[0]).astype(int).clip(0)
+    stride = max(np.gcd.reduce((days - days[0]).astype(int)), 1)
+    return np.asarray(days[0] + (wait + -wait % stride).astype("timedelta64[D]"))

@@ -8,7 +8,7 @@ import numpy as np
 from epiweave.data import Notes, Observations, SilentNotes, locate, loosely
 from epiweave.reading import _hints
 from epiweave.reading.values._repairs import LARGEST
-from epiweave.reading.values._totals import find_sums, stacked
+from epiweave.reading.values._totals import find_sums, second_division, stacked
 
 _NEGLIGIBLE = 0.01  # of a total, such as cases of unknown region: a judgement
 
@@ -24,6 +24,10 @@ def set_selection_apart(chosen: Observations, whole: Observations, notes: Notes)
     kept[places[places >= 0]] = True
     sizes = np.nansum(stacked(whole).clip(0, LARGEST), axis=0)
     covered, partial = kept.copy(), []
+    if divided := sums and second_division(whole, sums):  # either division is the whole
+        total, rest = divided
+        unused, sums[total] = sorted((sums[total], rest), key=lambda parts: kept[parts].mean())
+        covered[unused] = True
     for k, parts in sums.items():
         covered[k] = True
         if kept[k] and not kept[parts].any():

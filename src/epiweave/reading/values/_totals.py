@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiweave._errors import listing
+from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations
 from epiweave.reading import _hints
@@ -29,6 +29,8 @@ _NAMED, _OF_MANY, _OF_FEW, _EXACT = 0.2, 0.05, 0.01, 1e-9
 def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
     """Move the nodes that are sums of others out of the network."""
     if sums := find_sums(observations, notes):
+        if divided := second_division(observations, sums):
+            raise _two_divisions(observations, divided[0], sums[divided[0]], divided[1])
         observations = _moved(observations, sums)
         for label in observations.outbreaks[0].totals:
             if label not in observations.subtotals:
@@ -45,6 +47,32 @@ def set_totals_aside(observations: Observations, notes: Notes) -> Observations:
             f"regions. {_LEAVE_OUT}"
         )
     return observations
+
+
+def second_division(
+    observations: Observations, sums: Mapping[int, Ints]
+) -> tuple[int, Ints] | None:
+    """Return a total and the nodes beside its parts, if those add up to it too."""
+    values = stacked(observations)
+    total = max(sums, key=lambda k: np.nansum(values[:, k]))
+    rest = np.setdiff1d(np.arange(values.shape[1]), [*sums, *sums[total]])
+    dated = observations.outbreaks[0].times.dtype.kind == "M"
+    adds_up = _times_counted(values[:, total], values[:, rest], False, True, dated) == 1
+    return (total, rest) if adds_up else None
+
+
+def _two_divisions(observations: Observations, total: int, *divisions: Ints) -> InputError:
+    few, many = ([str(observations.nodes[k]) for k in own] for own in sorted(divisions, key=len))
+    if len(column := observations.origin.node) == 1:
+        dropping = " ".join(_hints.option("--where", f"{column[0]}!={label}") for label in few)
+        keeping = "= in place of !="
+    else:
+        dropping, keeping = _hints.option("--drop-columns", ",".join(few)), "--columns"
+    return InputError(
+        f"{observations.source}: {observations.nodes[total]!r} is divided in two ways, into "
+        f"{listing(many, 3)} and into {listing(few, 3)}, so each case would count twice. Keep the "
+        f"first with {dropping}, or the second with {keeping}."
+    )
 
 
 def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
