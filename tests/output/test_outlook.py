@@ -4,12 +4,12 @@ import epiweave as ew
 from epiweave.output._outlook import forecast_outlook, total_outlook
 
 
-def test_a_region_that_stopped_reporting_long_ago_stays_in_the_total(weekly_counts):
+def test_a_region_that_stopped_reporting_long_ago_is_not_in_the_latest_total(weekly_counts):
     counts = weekly_counts({"a": 0, "b": 0}).astype(float)
     counts.iloc[10:, 1] = np.nan
     forecast = ew.forecast(counts)
     total = total_outlook(forecast, forecast_outlook(forecast))
-    assert total.latest[0] == counts.iloc[-1, 0] + counts.iloc[9, 1]
+    assert total.latest[0] == counts.iloc[-1, 0]
 
 
 def test_a_sustained_change_is_a_trend_and_staying_at_zero_is_not(weekly_counts):

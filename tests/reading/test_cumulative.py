@@ -91,3 +91,10 @@ def test_undeclared_running_totals_get_a_warning(total):
 
 def test_a_count_that_climbs_through_each_week_is_no_running_total():
     assert not looks_cumulative(ew.read(daily([20, 40, 60, 80, 100, 110, 120] * 6)))
+
+
+def test_many_small_corrections_do_not_hide_a_running_total():
+    new = np.random.default_rng(0).poisson(40, (60, 2))
+    new[5::6] = -2
+    with pytest.warns(ew.EpiweaveWarning, match="look cumulative"):
+        ew.read(pd.DataFrame(new.cumsum(axis=0), pd.date_range("2024-01-01", periods=60)))

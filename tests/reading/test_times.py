@@ -271,5 +271,6 @@ def test_a_season_and_a_week(read, form, start, weeks, direction):
 
 def test_a_step_adds_nothing_up_but_its_hint_does(read, refused, columns):
     text = series(pd.date_range("2024-01-01", periods=14).strftime("%Y-%m-%d"))
-    assert "--count-rows --value" in refused(text, step="week")
+    assert "--resample" in refused(text, step="week")
+    assert columns(read(text, resample="week")) == {"A": [12, 15]}
     assert columns(read(text, step="week", count_rows=True, value="A")) == {"A": [12, 15]}

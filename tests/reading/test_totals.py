@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
+from epiweave.data import current_nodes, past_total, total_weights
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -120,3 +121,52 @@ def test_a_nation_among_rates_is_pointed_out():
 def test_rows_that_are_added_up_keep_their_total(nation):
     observations = ew.read(as_long(nation), count_rows=True, value="cases", step="2 weeks")
     assert list(observations.outbreaks[0].totals) == ["US"]
+
+
+def test_two_divisions_of_one_total_are_a_question(nation):
+    young = np.random.default_rng(1).binomial(nation["US"], 0.3)
+    table = nation.assign(young=young, old=nation["US"] - young)
+    with pytest.raises(ew.InputError, match=r"two ways.*--drop-columns young,old"):
+        ew.read(table)
+    for chosen in ({"drop_columns": "young,old"}, {"columns": "young,old,US"}):
+        observations = ew.read(table, **chosen)
+        assert (list(observations.outbreaks[0].totals), observations.left_out) == (["US"], ())
+
+
+def test_a_region_that_ended_is_in_the_total_only_until_then():
+    table = countries(names="abcde").astype(float)
+    table.iloc[20:, 0] += table.iloc[20:, 1]
+    table.iloc[20:, 1] = table["c"] = table.iloc[-2:, 3] = np.nan
+    observations = ew.read(table)
+    assert current_nodes(observations).tolist() == [True, False, False, True, True]
+    np.testing.assert_array_equal(
+        past_total(observations), table.assign(d=table["d"].ffill()).sum(axis=1)
+    )
+    forecast = ew.forecast(observations, 1)
+    pd.testing.assert_frame_equal(forecast.total(), forecast.total(list("ade")))
+
+
+def test_a_region_that_reports_seldom_has_not_ended():
+    table = countries(names="ab").astype(float)
+    table.iloc[np.arange(30) % 8 > 0, 1] = np.nan
+    assert current_nodes(ew.read(table)).all()
+
+
+def test_a_successor_is_not_counted_beside_its_parts():
+    parts = countries(names="ab").astype(float)
+    table = parts[:15].reindex(parts.index).assign(both=parts[15:].sum(axis=1))
+    np.testing.assert_array_equal(past_total(ew.read(table)), parts.sum(axis=1))
+
+
+@pytest.mark.parametrize("name", ["rate", "copies_per_ml"])
+def test_rates_in_whole_numbers_are_averaged(name):
+    rates = countries(names="abc")
+    table = as_long(rates.assign(National=rates.mean(axis=1).round())).rename(
+        columns={"cases": name}
+    )
+    observations = ew.read(table)
+    assert list(observations.outbreaks[0].totals) == ["National"]
+    np.testing.assert_allclose(past_total(observations), rates.mean(axis=1))
+    np.testing.assert_allclose(total_weights(observations), 1 / 3)
+    with pytest.raises(ew.InputError, match="seems to hold rates"):
+        ew.read(table, population=10**6)

@@ -3,11 +3,20 @@ from ._labels import folded, locate, loosely, natural_order, nodes_found, unmatc
 from ._observations import Observations, Origin, Outbreak, Unit, capacity, node_index
 from ._options import Notes, Options, SilentNotes, reading, require_within
 from ._places import Places
-from ._timeline import LAST_DAY, Step, in_days, on_day, parse_step, show_time
+from ._timeline import LAST_DAY, Step, in_days, on_day, parse_step, show_time, week_end
+from ._totals import (
+    RATE_UNITS,
+    are_rates,
+    current_nodes,
+    past_total,
+    total_is_a_mean,
+    total_weights,
+)
 
 __all__ = [
     "BLOCK_CELLS",
     "LAST_DAY",
+    "RATE_UNITS",
     "Extremes",
     "Notes",
     "Observations",
@@ -19,8 +28,10 @@ __all__ = [
     "Step",
     "Unit",
     "are_fractions",
+    "are_rates",
     "blocks",
     "capacity",
+    "current_nodes",
     "extremes",
     "folded",
     "in_days",
@@ -31,9 +42,13 @@ __all__ = [
     "nodes_found",
     "on_day",
     "parse_step",
+    "past_total",
     "reading",
     "release_pages",
     "require_within",
     "show_time",
+    "total_is_a_mean",
+    "total_weights",
     "unmatched",
+    "week_end",
 ]

@@ -43,6 +43,8 @@ def extremes(values: Floats) -> Extremes:
 
 def blocks(values: Floats) -> Iterator[tuple[slice, slice]]:
     """Yield slices that cover an array, and let go of a memory map's pages after each."""
+    if not values.size:
+        return
     by_column = values.flags.f_contiguous
     along, across = values.shape[::-1] if by_column else values.shape
     size = max(BLOCK_CELLS // across, 1)

@@ -62,6 +62,8 @@ class Origin:
     population: str | None = None
     unit_guessed: bool = False
     cumulative: bool = False  # the source held running totals, and the values are their rises
+    rates: bool = False  # the values are called a rate or a concentration, of whatever unit
+    resampled_from: Step | None = None
     options: Options = field(default_factory=Options)
     # What each report added to the last outbreak: the columns published, time, node and value.
     reports: pd.DataFrame | None = field(default=None, repr=False, compare=False)

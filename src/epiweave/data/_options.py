@@ -14,6 +14,7 @@ _CHOICES = {
     "unit": ("count", "fraction", "percent", "per100k"),
     "weeks": ("iso", "mmwr"),
     "decimal": (".", ","),
+    "blanks": ("missing", "zero"),
 }
 
 
@@ -35,6 +36,8 @@ class Options:
     kind: str | None = None
     unit: str | None = None
     omits_zeros: bool = False
+    blanks: str | None = None
+    join: bool = False
     step: str | None = None
     resample: str | None = None
     season_length: float | None = None
@@ -60,6 +63,8 @@ class Options:
             raise InputError("--count-rows gives counts. Leave --unit out.")
         if self.columns is not None and (self.node is not None or self.value is not None):
             raise InputError("--columns is for a column a region. Leave --node and --value out.")
+        if self.blanks == "zero" and self.kind == "cumulative":
+            raise InputError("An empty cell of a running total is not zero. Leave --blanks out.")
         length = self.season_length
         if length is not None and not (isinstance(length, Real) and 2 <= length < math.inf):
             raise InputError(f"The season length must be 2 samples or more; got {length!r}.")

@@ -32,6 +32,22 @@ class Step:
         days = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12}.get(self.unit)
         return None if days is None else 365.25 / (days * self.size)
 
+    @property
+    def ticks(self) -> tuple[int, str]:
+        """The length in hours, days or months, and the NumPy type that counts those."""
+        letter = {"hour": "h", "month": "M"}.get(self.unit, "D")
+        return self.size * (7 if self.unit == "week" else 1), f"datetime64[{letter}]"
+
+    def periods(self, dates: np.ndarray, anchor: np.datetime64, ends: bool = True) -> np.ndarray:
+        """Return the hour, day or month that dates the period of each date. `anchor` dates one.
+
+        Hours and months are dated by their start, and days by the last one if `ends`.
+        """
+        stride, unit = self.ticks
+        past = (dates.astype(unit) - anchor.astype(unit)).astype(int)
+        shift = -past % stride if ends and self.unit in ("day", "week") else -(past % stride)
+        return np.asarray(dates.astype(unit) + shift)
+
     def following(self, times: pd.Index, count: int) -> pd.Index:
         """Return the `count` times after the last of `times`."""
         ahead = np.arange(1, count + 1)
@@ -50,6 +66,11 @@ class Step:
             hours = {"hour": 1, "week": 7 * 24}.get(self.unit, 24)
             later = last + (self.size * hours * ahead).astype("timedelta64[h]")
         return pd.DatetimeIndex(later.astype("datetime64[us]"), name="time")
+
+
+def week_end(weeks: str | None) -> np.datetime64:
+    """Return a day on which a week ends: a Sunday, or a Saturday for MMWR weeks."""
+    return np.datetime64("1970-01-03" if weeks == "mmwr" else "1970-01-04")
 
 
 def on_day(months: np.ndarray, day: int) -> np.ndarray:

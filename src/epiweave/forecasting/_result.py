@@ -11,8 +11,8 @@ from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
 from epiweave.data import Observations, Places, node_index
+from epiweave.data import total_weights as total_weights
 from epiweave.forecasting._fit import Fit
-from epiweave.forecasting._history import RATE_UNITS
 from epiweave.inference import quantile_frame
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class Forecast:
         """Return quantiles of the sum over `nodes`, by default all, from joint sample paths.
 
         Fractions, percentages and rates per 100,000 are averaged instead, weighted by the
-        population where there is one.
+        population where there is one. A node that has ended, or has no value, is left out.
 
         Returns
         -------
@@ -202,24 +202,3 @@ class Forecast:
             f"<Forecast: {len(self.nodes)} nodes, {len(self.times)} steps from {first} to {last}, "
             f"method {self.method}, link weight {self.link_weight:.2f}>"
         )
-
-
-def total_weights(observations: Observations, chosen: Floats | None = None) -> Floats:
-    """Return each node's weight in a total over the `chosen` 0/1 nodes, by default all.
-
-    Counts are summed. Rates are averaged, unless the total in the data shows that they add up,
-    as parts of one population do.
-    """
-    ones = np.ones(len(observations.nodes))
-    chosen = ones if chosen is None else chosen
-    if observations.unit not in RATE_UNITS:
-        return chosen
-    population = ones if observations.population is None else observations.population
-    run = observations.outbreaks[-1]
-    for label, published in run.totals.items():
-        parts = observations.parts_of(label)
-        mean = run.values @ (parts * population) / (parts @ population)
-        if np.nansum(np.abs(run.values @ parts - published)) < np.nansum(np.abs(mean - published)):
-            return chosen
-    shares: Floats = chosen * population / (chosen @ population)
-    return shares

@@ -33,6 +33,8 @@ def from_array(source: Any, options: Options) -> Observations:
     if options.names_columns:
         raise InputError("An array has no columns to name. Give a DataFrame or a table.")
     values = _as_floats(source)
+    if options.blanks == "zero":
+        values = np.where(np.isnan(values), 0.0, values)
     return Observations(
         outbreaks=(Outbreak(values, pd.RangeIndex(len(values), name="time")),),
         nodes=tuple(range(values.shape[1])),
@@ -43,7 +45,12 @@ def from_array(source: Any, options: Options) -> Observations:
 
 def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Observations | None:
     """Return a frame that is time x node already as observations, and None for any other."""
-    if options.names_columns or options.omits_zeros or not _is_clean(frame):
+    if (
+        options.names_columns
+        or options.omits_zeros
+        or options.blanks == "zero"
+        or not _is_clean(frame)
+    ):
         return None
     values = _as_floats(frame.to_numpy(float, na_value=np.nan) if _is_nullable(frame) else frame)
     step = parse_step(options.step) if options.step else None

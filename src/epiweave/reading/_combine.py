@@ -1,12 +1,29 @@
-"""Several sources as outbreaks on one set of nodes."""
+"""Several sources as outbreaks on one set of nodes, or as the parts of one table."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Ints
-from epiweave.data import Observations, Outbreak, locate, reading, unmatched
+from epiweave.data import (
+    Notes,
+    Observations,
+    Options,
+    Outbreak,
+    locate,
+    node_index,
+    reading,
+    show_time,
+    unmatched,
+)
+from epiweave.reading.values import BadTime, lay_out, require_size
+
+_JOIN = "If they are parts of one table, such as a file a region or a year, give --join."
 
 
 def combined(parts: list[Observations]) -> Observations:
@@ -22,19 +39,98 @@ def combined(parts: list[Observations]) -> Observations:
         for run in part.outbreaks:
             runs.append(replace(run if order is None else run.of_nodes(order), label=len(runs) + 1))
     imported = [part.origin.imported for part in parts if part.origin.imported]
+    origin = replace(first.origin, reports=parts[-1].origin.reports)
+    origin = replace(origin, imported=combined(imported) if len(imported) == len(parts) else None)
+    whole = _merged(replace(first, outbreaks=tuple(runs), origin=origin), parts)
+    if runs[0].times.dtype.kind != "M" or not first.origin.layout:
+        return whole
+    spans = pairwise(sorted((run.times for run in runs), key=lambda times: times[0]))
+    if _lack_regions(parts) or all(first.step.following(a, 1)[0] == b[0] for a, b in spans):
+        notes = Notes(whole.notes)
+        notes.warn(f"Took each source as an outbreak. {_JOIN}")
+        return replace(whole, notes=tuple(notes))
+    return whole
+
+
+def joined(parts: list[Observations], options: Options) -> Observations:
+    """Put the regions and the times of all sources on one grid."""
+    if len(parts) < 2 or any(len(part.outbreaks) > 1 or part.irregular for part in parts):
+        raise InputError("--join takes several sources, each one outbreak on a regular step.")
+    if _lack_regions(parts):
+        names = [Path(part.source).name.partition(".")[0] for part in parts]
+        names = names if len(set(names)) == len(names) else [str(k + 1) for k in range(len(parts))]
+        parts = [replace(part, nodes=(name,)) for part, name in zip(parts, names, strict=True)]
+    first, nodes, columns = parts[0], list[Hashable](), []
+    for part in parts:
+        with reading(part.source):
+            _require_alike(replace(part, population=None), first, None)
+        places = locate(part.nodes, replace(first, nodes=tuple(nodes), names={}))
+        new = np.flatnonzero(places < 0)
+        places[new] = len(nodes) + np.arange(len(new))
+        nodes += [part.nodes[k] for k in new]
+        columns.append(places)
+    runs = [part.outbreaks[0] for part in parts]
+    if len({run.times.dtype.kind == "M" for run in runs}) > 1 or any(run.totals for run in runs):
+        raise InputError("--join takes sources that are not read yet, all with dates or none.")
+    given = np.concatenate([run.times for run in runs])
+    try:
+        axis = lay_out(given, first.step if given.dtype.kind == "M" else None, Notes())
+    except BadTime as error:
+        raise InputError(f"{show_time(pd.Index(given)[error.position])} {error}") from None
+    require_size(len(axis), len(nodes))
+    times, grid = axis.times(given.dtype.kind == "M"), np.full((len(axis), len(nodes)), np.nan)
+    covered = np.zeros(grid.shape, bool)
+    rows = np.split(axis.places, np.cumsum([len(run.times) for run in runs]))
+    for part, run, own, places in zip(parts, runs, rows, columns, strict=False):
+        before = grid[cells := np.ix_(own, places)]
+        if len(clashes := np.argwhere(np.abs(before - run.values) > 0)):
+            row, column = clashes[0]
+            raise InputError(
+                f"{part.source}: an earlier source has another value for {part.nodes[column]!r} at "
+                f"{show_time(run.times[row])}. Keep one, or leave --join out."
+            )
+        grid[cells], covered[cells] = np.fmax(before, run.values), True
+    if (options.omits_zeros or options.count_rows) and options.kind != "cumulative":
+        grid[~covered] = 0
+    origin = replace(first.origin, reports=_joined_reports(parts, columns, nodes), imported=None)
+    if all(part.origin.imported for part in parts):
+        own_cases = [replace(x.origin.imported or x, nodes=x.nodes) for x in parts]
+        origin = replace(origin, imported=joined(own_cases, options))
+    whole = replace(first, outbreaks=(Outbreak(grid, times),), nodes=tuple(nodes), population=None)
+    return _merged(replace(whole, origin=origin), parts)
+
+
+def _joined_reports(
+    parts: list[Observations], columns: list[Ints], nodes: list[Hashable]
+) -> pd.DataFrame | None:
+    reports = [part.origin.reports for part in parts if part.origin.reports is not None]
+    if len(reports) < len(parts):
+        return None
+    codes = np.concatenate(
+        [own[x["node"].cat.codes] for x, own in zip(reports, columns, strict=True)]
+    )
+    every = pd.concat(reports).assign(node=pd.Categorical.from_codes(codes, node_index(nodes)))
+    source = pd.Series(np.repeat(np.arange(len(parts)), list(map(len, reports))))
+    firsts = source.groupby([every["time"].to_numpy(), codes]).transform("min")
+    return every.loc[(source == firsts).to_numpy()]  # where the parts overlap, one will do
+
+
+def _lack_regions(parts: list[Observations]) -> bool:
+    """Tell sources that each hold one unnamed region, at the same times."""
+    first, second = (part.outbreaks[0].times for part in parts[:2])
+    unnamed = all(part.nodes == parts[0].nodes[:1] and not part.origin.node for part in parts)
+    return unnamed and 2 * first.isin(second).sum() > min(len(first), len(second))
+
+
+def _merged(whole: Observations, parts: list[Observations]) -> Observations:
+    """Add what the parts say beside their values."""
     sources = list(dict.fromkeys(part.source for part in parts))
     return replace(
-        first,
-        outbreaks=tuple(runs),
+        whole,
         left_out=tuple(dict.fromkeys(label for part in parts for label in part.left_out)),
         names={label: name for part in reversed(parts) for label, name in part.names.items()},
         source=sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""),
         notes=_notes(parts),
-        origin=replace(
-            first.origin,
-            reports=parts[-1].origin.reports,
-            imported=combined(imported) if len(imported) == len(parts) else None,
-        ),
     )
 
 
@@ -56,7 +152,8 @@ def _column_order(part: Observations, first: Observations) -> Ints | None:
     if extra or lacking or len(places) != len(first.nodes):
         raise InputError(
             f"Its {len(part.nodes)} regions are not the {len(first.nodes)} of the first outbreak. "
-            f"Only here: {listing(extra) or 'none'}. Only there: {listing(lacking) or 'none'}."
+            f"Only here: {listing(extra) or 'none'}. Only there: {listing(lacking) or 'none'}. "
+            + _JOIN
         )
     return None if (np.diff(places) > 0).all() else np.argsort(places)
 

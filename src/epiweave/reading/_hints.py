@@ -16,14 +16,17 @@ YEAR = _set("year yr epiyear isoyear jahr meldejahr annee ano anno jaar rok ar v
 MONTH = _set("month monat mois mes mese maand miesiac месяц 月 월")
 WEEK = _set(
     "week wk epiweek isoweek yearweek woche kw meldewoche kalenderwoche semaine semana settimana "
-    "tydzien tyden vecka uke uge viikko неделя 周 週 주"
+    "se tydzien tyden vecka uke uge viikko неделя 周 週 주"
 )
 DAY = _set("day days tag jour dia giorno dag dzien den день 日 일")
 DATE = _set("date datum data fecha dato дата 日期 日付 날짜")
 STEP = _set("time t step timestep period sample tick zeit temps tiempo tempo tijd czas время 时间")
 PLAIN_TIME = _set("year yr month week wk day days date time t step timestep period")
 TIME = YEAR | MONTH | WEEK | DAY | DATE | STEP
-MMWR = _set("mmwr epiweek epi cdc")
+MMWR = _set("mmwr epiweek epi cdc se epidemiologica")
+ISO = _set("iso isoweek isoyear kw woche meldewoche kalenderwoche")
+START = _set("start starting begin beginning from von beginn inicio debut")
+END = _set("end ending to until bis ende fin")
 PUBLICATION = _set(
     "asof as issue version published publication release vintage updated update created modified"
 )
@@ -40,35 +43,41 @@ ROW_NUMBER = _set("objectid fid oid rowid rownumber row record serial")
 PLACE = _set(
     "node region location state county country district province area city place site geo "
     "geography jurisdiction territory municipality prefecture canton kanton land bundesland kreis "
-    "landkreis regione provincia comune departement pays estado municipio gemeente регион 地区"
+    "landkreis regione provincia comune departement pays estado municipio gemeente регион 地区 "
+    "orgunit"
 )
 OUTBREAK = _set("outbreak run replicate replication realization realisation simulation ausbruch")
 SEASON = _set("season saison temporada stagione seizoen")
 ONSET = _set("onset erkrankungsbeginn sintomas sintomi symptom symptoms")
 BIRTH = _set("birth dob born geburtsdatum naissance nacimiento nascita")
 AGE = _set("age ages ageyears alter edad eta idade leeftijd")
-STRATUM = AGE | _set(
-    "agegroup altersgruppe sex gender geschlecht sexe sexo sesso target metric indicator measure "
-    "variable pathogen disease strain variant subtype outcome status"
+PEOPLE = AGE | _set("agegroup altersgruppe sex gender geschlecht sexe sexo sesso race ethnicity")
+STRATUM = PEOPLE | _set(
+    "target metric indicator measure variable pathogen disease strain variant subtype outcome "
+    "status"
 )
 
 VALUE = _set(
     "value values cases case count counts newcases casecount metricvalue obsvalue observation "
-    "infected wert anzahl falle faelle fallzahl valeur cas valor casos valore casi aantal"
+    "diseasecases infected wert anzahl falle faelle fallzahl valeur cas valor casos valore "
+    "casi aantal"
 )
 MEASURE = _set(
     "cases deaths tests recovered admissions hospitalizations hospitalisations confirmed rate "
-    "incidence prevalence positivity newdeaths totalcases totaldeaths"
+    "incidence inzidenz incidenza incidencia prevalence positivity newdeaths totalcases totaldeaths"
 )
 QUANTITY = MEASURE | _set(
     "patients providers specimens positive tested hospitalized hospitalised icu visits ili casi "
     "positivi deceduti tamponi ricoverati todesfalle faelle casos defunciones deces"
 )
-RATE = _set("rate per percent percentage pct proportion share positivity taux tasa tasso prozent")
-INCIDENCE = _set("incidence inzidenz incidenza incidencia")
+_RATE = re.compile(
+    r"%|\b(rates?|percent(age)?|pct|proportion|share|positivity|taux|tasa|tasso|taxa|prozent"
+    r"|concentration|conc|copies|incidenza|incidencia)\b|inzidenz|konzentration"
+    r"|\b(per|pro|por|pour) (1|100k|million|thousand|hundred|capita|cent|m?l\b)"
+)
 TOTAL = _set(
     "total totals grandtotal sum all overall national nationwide world global gesamt insgesamt "
-    "summe totale totaal totalt ensemble всего итого 合计 合計 합계"
+    "bundesweit summe totale totaal totalt ensemble всего итого 合计 合計 합계"
 )
 GROUPS = _set(
     "subtotal africa asia europe oceania americas northamerica southamerica europeanunion eu eea "
@@ -91,9 +100,9 @@ TARGET = _set("target to dst destination")
 WEIGHT = _set("weight weights")
 NEIGHBOUR = _set("neighbour neighbor nachbar voisin vecino von nach quelle ziel")
 
-_QUALIFIERS = MMWR | _set(
-    "iso of the number no nr num index id start end ending calendar report reporting "
-    "epidemiological epidemiologica"
+_QUALIFIERS = _set(
+    "mmwr epiweek epi cdc iso of the number numero no nr num index id start end ending calendar "
+    "report reporting epidemiological epidemiologica"
 )
 
 
@@ -123,6 +132,16 @@ def means(name: str, hint: frozenset[str]) -> bool:
 def is_value(name: str) -> bool:
     """Tell a name such as "cases" or "count", but not "case_id"."""
     return means(name, VALUE) and "id" not in words(name)
+
+
+def is_rate(name: str, decimals: bool) -> bool:
+    """Tell the name of a rate, a share or a concentration.
+
+    >>> [is_rate(name, False) for name in ("casesPer100k", "cases per week", "incidence")]
+    [True, False, False]
+    """
+    spaced = folded(re.sub(r"(?<=[a-z])(?=[A-Z0-9])|[\W_](?<!%)", " ", name))
+    return bool(_RATE.search(spaced)) or (decimals and mentions(name, _set("incidence per")))
 
 
 def may_number_cases(name: str) -> bool:

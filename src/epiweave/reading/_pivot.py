@@ -39,10 +39,20 @@ from epiweave.reading.roles import (
     read_time,
     region_labels,
     report_days,
+    require_parts,
     row_labels,
     where_hint,
 )
-from epiweave.reading.values import Axis, BadTime, as_given, read_numbers, read_times, require_size
+from epiweave.reading.values import (
+    SUPPRESSION_CODES,
+    Axis,
+    BadTime,
+    as_given,
+    read_numbers,
+    read_times,
+    refuse_rates,
+    require_size,
+)
 
 _LEAST_ONES = 10  # among the counts of a table without zeros, to suspect that it omits them
 
@@ -67,6 +77,21 @@ def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entri
     runs = row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
     numbers = read_numbers(table, roles.values, options.decimal, notes)
     values = numbers.values if roles.values else np.ones((len(table.rows), 1))
+    if options.blanks == "zero" and roles.values:
+        dashes = [k for k, shape in enumerate(table.vocabulary.shapes) if not shape.strip("-–—")]
+        blank = np.isin(table.vocabulary.shape_of[table.codes[:, roles.values]], dashes)
+        values = np.where(blank, 0, values)
+        notes.append(f"Took {counted(int(blank.sum()), 'empty cell')} as zero.")
+    if roles.values and (roles.summed or roles.layout == LINE_LIST):
+        name = None if roles.layout in (WIDE, BY_ROW) else table.header[roles.values[0]]
+        unit = options.unit or ("percent" if numbers.percent else None)
+        refuse_rates(name, values, unit, "Choose rows with --where")
+        if not roles.report:
+            values = np.where(np.isin(values, SUPPRESSION_CODES), np.nan, values)
+    if strata := [k for k in roles.summed if k not in roles.report]:
+        for column in strata:
+            require_parts(table, roles.key, column, values)
+        notes.append(f"Added up the rows over {table.titles(strata)}. An absent one adds nothing.")
     time_of = times.index[None] if roles.layout == BY_ROW else times.index[:, None]
     node_of = nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]
     return Entries(values, numbers.percent, times, nodes, runs, time_of, node_of)
@@ -89,6 +114,10 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
 
     def outbreaks(values: Floats, notes: Notes) -> tuple[Outbreak, ...]:
         grid, given = _grid(table, roles, slots, values, shape[0] * shape[1], skipped, notes)
+        if roles.summed and options.kind == "cumulative":  # a sum that lacks a stratum would fall
+            terms = np.bincount(slots.ravel(), minlength=len(grid)).reshape(shape)
+            most = np.vstack([np.maximum.accumulate(own) for own in np.split(terms, ends)])
+            grid[(terms < most).ravel() & (not roles.report)] = np.nan
         _settle_absent(grid.reshape(shape), given.reshape(shape), ends, options, notes)
         parts = zip(np.split(grid.reshape(shape), ends), indexes, labels, strict=True)
         return tuple(Outbreak(values, index, label=label) for values, index, label in parts)
@@ -271,19 +300,23 @@ def _added_or_stood(table: Table, roles: Roles) -> InputError:
 
 
 def _settle_absent(grid: Floats, given: Bools, ends: Ints, options: Options, notes: Notes) -> None:
-    if not (absent := int((~given).sum())):
-        return
-    if options.omits_zeros:
+    absent = int((~given).sum())
+    if absent and options.omits_zeros:
         grid[~given] = 0
         notes.append(f"Took {counted(absent, 'absent value')} as zero.")
         if options.kind == "cumulative":  # no new cases: the running total stays as it was
             for totals, own in zip(np.split(grid, ends), np.split(given, ends), strict=True):
                 last = np.maximum.accumulate(np.where(own, np.arange(len(own))[:, None], 0))
                 totals[:] = np.take_along_axis(totals, last, 0)
-    elif not (grid == 0).any() and (grid == 1).sum() >= _LEAST_ONES:
-        notes.append(
-            "No value is zero, though many are 1. If the source leaves out rows without cases, "
-            "give --omits-zeros; without it they count as missing."
+    elif (
+        (gaps := np.isnan(grid)).any()
+        and not (grid == 0).any()
+        and (grid == 1).sum() >= _LEAST_ONES
+    ):
+        remedies = {"--omits-zeros": absent, "--blanks zero": (gaps & given).any()}
+        (notes.append if absent else notes.warn)(
+            "No value is zero, though many are 1. If the source leaves out zeros, give "
+            f"{' and '.join(filter(remedies.get, remedies))}; otherwise they count as missing."
         )
 
 

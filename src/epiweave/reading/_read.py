@@ -10,10 +10,12 @@ import pandas as pd
 from epiweave._errors import InputError
 from epiweave.data import Notes, Observations, Options, parse_step, reading
 from epiweave.reading._arrays import from_array, from_clean_frame
-from epiweave.reading._combine import combined
+from epiweave.reading._combine import combined, joined
 from epiweave.reading.cells import as_pandas, is_file, is_npy, name_of, names_column, open_npy
 from epiweave.reading.values import (
     add_findings,
+    looks_cumulative,
+    refuse_rates,
     repair,
     require_size,
     set_mean_aside,
@@ -51,7 +53,10 @@ def read(
     kind: str | None = None,
     unit: str | None = None,
     omits_zeros: bool = False,
+    blanks: str | None = None,
+    join: bool = False,
     step: str | None = None,
+    resample: str | None = None,
     season_length: float | None = None,
     date_format: str | None = None,
     weeks: str | None = None,
@@ -95,8 +100,14 @@ def read(
     unit : {"count", "fraction", "percent", "per100k"}, optional
     omits_zeros : bool
         The source leaves out rows without cases, so an absent row is zero and not missing.
+    blanks : {"missing", "zero"}, optional
+        What an empty cell, or a dash, means.
+    join : bool
+        A list of sources is one table in parts, such as a file a region or a file a year.
     step : str, optional
         The time between samples, such as "day", "week" or "2 weeks".
+    resample : str, optional
+        Add new cases up to whole periods, such as "week" or "month".
     season_length : float, optional
         Samples in a year, for data without dates.
     date_format : str, optional
@@ -131,70 +142,61 @@ def read(
     2021-01-03  12.0  NaN
     2021-01-10  20.0  7.0
     """
-    options = Options(
-        population_column=population_column,
-        time=time,
-        node=node,
-        value=value,
-        outbreak=outbreak,
-        where=where,
-        columns=columns,
-        drop_columns=drop_columns,
-        sum_over=sum_over,
-        imported=imported,
-        count_rows=count_rows,
-        kind=kind,
-        unit=unit,
-        omits_zeros=omits_zeros,
-        step=step,
-        season_length=season_length,
-        date_format=date_format,
-        weeks=weeks,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        sheet=sheet,
-    )
-    return read_as(source, population, options)
+    keywords = dict(locals())
+    return read_as(keywords.pop("source"), keywords.pop("population"), Options(**keywords))
 
 
 def read_as(source: Any, population: Any, options: Options) -> Observations:
     """Do the work of `read`, with its keywords gathered."""
-    kind = "incidence" if options.count_rows else options.kind
     sources = _as_list(source)
     parts = [_gridded(one, options) for one in sources]
-    observations = combined(parts)
+    observations = joined(parts, options) if options.join else combined(parts)
     notes = Notes(observations.notes)
     _require_honoured(options, parts, population)
     raw = not any(isinstance(one, Observations) for one in sources)
     labelled = raw and all(part.origin.layout for part in parts)  # arrays have no layout
     if labelled and not (options.count_rows and options.value is None):  # a case is in no total
         observations = set_totals_aside(observations, notes)
+    kind = "incidence" if options.count_rows else _KINDS.get(options.kind, observations.kind)
+    observations = replace(observations, kind=kind)
     with reading(observations.source):
-        for run in observations.outbreaks if kind == "cumulative" else ():
-            require_size(len(run.times) - 1, len(observations.nodes))
+        if options.resample:
+            _require_new_cases(observations, options)
         per_node = population is not None or observations.population is not None
-        observations, ranges = repair(observations, kind == "cumulative", notes, per_node=per_node)
+        observations, ranges = repair(observations, options, notes, per_node=per_node)
+        for run in (
+            observations.outbreaks if options.kind == "cumulative" or options.resample else ()
+        ):
+            require_size(len(run.times), len(observations.nodes))
     if imported := observations.origin.imported:
-        imported = repair(imported, kind == "cumulative", Notes())[0]
+        imported = repair(imported, options, Notes())[0]
         observations = replace(observations, origin=replace(observations.origin, imported=imported))
     if population is not None:
         from epiweave.reading.side_files import with_population
 
         observations = with_population(observations, population, options.population_column, notes)
-    observations = replace(
-        observations,
-        kind=_KINDS.get(kind, observations.kind),
-        season_length=options.season_length
-        or observations.season_length
-        or observations.step.per_year,
-    )
+    season = options.season_length or observations.season_length or observations.step.per_year
     with reading(observations.source):
-        observations = with_unit(observations, ranges.high, options, notes)
+        observations = with_unit(
+            replace(observations, season_length=season), ranges.high, options, notes
+        )
     if labelled:
         observations = set_mean_aside(observations, notes)
         add_findings(observations, ranges.complete, notes)
     return replace(observations, notes=tuple(dict.fromkeys(notes)))
+
+
+def _require_new_cases(observations: Observations, options: Options) -> None:
+    """Refuse to resample what does not add up over time."""
+    unit, remedy = options.unit or observations.unit, "Leave --resample out"
+    refuse_rates(observations.origin.value, observations.outbreaks[-1].values, unit, remedy)
+    if observations.kind == "prevalence":
+        raise InputError(f"The number infected does not add up over time. {remedy}.")
+    if looks_cumulative(observations):
+        raise InputError(
+            "The values look cumulative. Before they are added up, give --kind cumulative or "
+            "--kind incidence."
+        )
 
 
 def as_observations(data: Any, population: Any = None, imported: Any = None) -> Observations:
@@ -226,8 +228,10 @@ def _as_list(source: Any) -> Sequence[Any]:
 def _gridded(source: Any, options: Options) -> Observations:
     """Take one source as far as a regular grid."""
     if isinstance(source, Observations):
-        if options.names_columns:
-            raise InputError("These observations are read already: they have no columns to name.")
+        if options.names_columns or options.blanks == "zero":
+            raise InputError(
+                "These observations are read already: they have no columns or cells to name."
+            )
         undated = not isinstance(source.outbreaks[0].times, pd.DatetimeIndex)
         return (
             replace(source, step=parse_step(options.step)) if options.step and undated else source

@@ -7,8 +7,7 @@ import numpy as np
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats
-from epiweave.data import Notes, Observations, loosely
-from epiweave.forecasting._result import total_weights
+from epiweave.data import Notes, Observations, loosely, total_weights
 from epiweave.forecasting.hubs._flusight import NATION, STATES
 from epiweave.forecasting.hubs._rules import Target
 

@@ -1,5 +1,5 @@
 from ._arrow import as_pandas
-from ._bytes import File, is_file, is_npy, load, name_of, names_column, open_npy, read_bytes
+from ._bytes import File, Format, is_file, is_npy, load, name_of, names_column, open_npy, read_bytes
 from ._cells import Codes, Texts
 from ._date_numbers import YEARS, is_serial, looks_packed, mostly_within, unpacked
 from ._download import download, is_address
@@ -12,6 +12,7 @@ from ._spelling import (
     Content,
     Written,
     content_of,
+    ends_of,
     full_year,
     resembles_date,
     written_date,
@@ -27,12 +28,14 @@ __all__ = [
     "Codes",
     "Content",
     "File",
+    "Format",
     "Table",
     "Texts",
     "Written",
     "as_pandas",
     "content_of",
     "download",
+    "ends_of",
     "full_year",
     "is_address",
     "is_file",

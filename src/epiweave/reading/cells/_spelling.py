@@ -25,7 +25,7 @@ class Content(IntEnum):
 class Written(NamedTuple):
     """A date as written: its numbers, what they stand for, and the time of day."""
 
-    form: Literal["ymd", "day or month first", "week", "month", "week or month"]
+    form: Literal["ymd", "day or month first", "week", "month", "quarter", "week or month"]
     numbers: tuple[int, ...]
     seconds: int = 0
 
@@ -77,7 +77,20 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
-_WEEK_MARKS = {"w", "wk", "week", "kw", "woche", "ew", "se", "s", "semana", "semaine", "settimana"}
+_WEEK_MARKS = {
+    "w",
+    "wk",
+    "week",
+    "kw",
+    "woche",
+    "ew",
+    "se",
+    "s",
+    "semana",
+    "semaine",
+    "settimana",
+    "sunw",
+}
 _FILLERS = re.compile(
     r"x|st|nd|rd|th|of|de|del|er|年|月|日|년|월|일"
     r"|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
@@ -131,8 +144,7 @@ def written_date(text: str) -> Written | None:
     """
     if len(text) > _LONGEST_DATE:
         return None
-    period = re.split(" (?:[-–]|to|bis) ", text)
-    if len(period) == 2 and re.search(r"\d", period[0]):  # a period is dated by its end
+    if period := ends_of(text):  # a period is dated by its end
         return written_date(period[1])
     text, seconds = _without_clock(folded(text))
     digits = re.findall("[0-9]+", text)
@@ -146,6 +158,12 @@ def written_date(text: str) -> Written | None:
     else:
         found = _with_mark(words[0], digits)
     return found and found._replace(seconds=seconds)
+
+
+def ends_of(text: str) -> list[str]:
+    """Return the first and the last day of a period as written, or nothing for any other text."""
+    ends = re.split(r" (?:[-–]|to|bis) |(?<=\d{4}-\d\d-\d\d)(?:[/_–]|--)(?=\d{4}-)", text)
+    return ends if len(ends) == 2 and re.search(r"\d", ends[0]) else []
 
 
 def _without_clock(text: str) -> tuple[str, int]:
@@ -188,6 +206,6 @@ def _with_mark(mark: str, digits: list[str]) -> Written | None:
     pair = _year_and_part(digits)
     if pair and mark in _WEEK_MARKS:
         return Written("week", pair)
-    if pair and mark in ("m", "q"):
-        return Written("month", (pair[0], pair[1] if mark == "m" else 3 * pair[1] - 2))
-    return None
+    if pair and mark == "q":
+        return Written("quarter", (pair[0], 3 * pair[1] - 2))
+    return Written("month", pair) if pair and mark == "m" else None

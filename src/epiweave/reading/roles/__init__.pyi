@@ -4,6 +4,8 @@ from ._labels import Labels, display_names, region_labels, row_labels
 from ._layout import BY_DELAY, BY_ROW, LINE_LIST, LONG, WIDE, Roles, where_hint
 from ._line_lists import are_uneven, event_time, in_periods, is_all_ones
 from ._roles import assign_roles, is_personal
+from ._strata import require_parts
+from ._time_columns import find_time
 from ._times import Times, read_time
 from ._triangles import are_additions, delay_columns, named_reports, report_days
 
@@ -24,6 +26,7 @@ __all__ = [
     "display_names",
     "event_time",
     "explain_conflict",
+    "find_time",
     "flagged_rows",
     "in_periods",
     "is_all_ones",
@@ -35,6 +38,7 @@ __all__ = [
     "refuse_origins_as_regions",
     "region_labels",
     "report_days",
+    "require_parts",
     "row_labels",
     "version_order",
     "where_hint",

@@ -1,7 +1,5 @@
 """Why one time and region has several values, and what the user can do about it."""
 
-import re
-
 import numpy as np
 
 from epiweave._errors import InputError, listing
@@ -13,12 +11,13 @@ from epiweave.reading.roles._imported import offer_imported
 from epiweave.reading.roles._layout import BY_ROW, LONG, WIDE, Roles, empty_regions, where_hint
 from epiweave.reading.roles._line_lists import COUNT_ROWS, are_uneven
 from epiweave.reading.roles._region_columns import is_numeric, may_label
+from epiweave.reading.roles._strata import overlapping_ages, total_stratum
 from epiweave.reading.roles._times import read_time
+from epiweave.reading.values import holds_rates
 
 LATEST = "latest"  # for --where, of a column of versions
 
 _LEAST_REPEATS = 1.5  # rows a time, past which they are no slip: a judgement
-_EVERY_STRATUM = re.compile(r"(?i)0+ ?\+|all\b.*|both( sexes)?|alle|tous|todos|tutti|combined")
 
 
 def explain_conflict(
@@ -37,18 +36,22 @@ def explain_conflict(
             f"{table.title(first)!r}{gap}. {shown}. Correct the header, or give --drop-columns "
             f"{second + 1}."
         )
-    column = _stratum(table, roles)
-    explained = column is not None and table.distinct(*roles.key, column) == len(table.rows)
-    counts = all(_hints.is_value(table.header[k]) for k in roles.values)
+    strata = _strata(table, roles)
+    explained = table.distinct(*roles.key, *strata) == len(table.rows)
+    names = [table.header[k] for k in roles.values]
+    counts = all(_hints.is_value(x) or _hints.mentions(x, _hints.QUANTITY) for x in names)
+    rates = holds_rates(names[0] if roles.layout == LONG else None, values, None)
     uneven = roles.layout != BY_ROW and are_uneven(slots[:, 0])
     if uneven and not (explained or counts):
         return InputError(f"Times and regions have varying numbers of rows. {COUNT_ROWS} {shown}.")
-    if column is not None:
-        return _strata_error(table, roles, column, values)
+    if strata:
+        return _strata_error(table, roles, strata, values, rates)
     if (lacking := _lacking_regions(table, roles)) is not None:
         return lacking
     adding = f" To add them up, give --count-rows --value '{table.title(roles.values[0])}'."
-    return InputError(f"{shown}. Keep one, or check --time and --node.{adding if uneven else ''}")
+    return InputError(
+        f"{shown}. Keep one, or check --time and --node.{adding * (uneven and not rates)}"
+    )
 
 
 def _shown(table: Table, roles: Roles, cells: np.ndarray) -> str:
@@ -78,21 +81,17 @@ def _lacking_regions(table: Table, roles: Roles) -> InputError | None:
     )
 
 
-def _stratum(table: Table, roles: Roles) -> int | None:
-    """Return the column that best tells apart the rows of one time and region."""
+def _strata(table: Table, roles: Roles) -> list[int]:
+    """Return the columns that tell apart the rows of one time and region, the best first."""
     if not roles.key:
-        return None
+        return []
     others = sorted(set(table.columns) - set(roles.key) - set(roles.values))
     few = [k for k in others if table.distinct(k) * 2 <= len(table.rows) or _is_version(table, k)]
     few = [k for k in few if may_label(table, k)]
     few = [k for k in few if not is_numeric(table, k) or table.distinct(k) <= MOST_LISTED]
     gains = {k: table.distinct(*roles.key, k) for k in few}
     splitting = [k for k in few if gains[k] > table.distinct(*roles.key)]
-    return max(
-        splitting,
-        key=lambda k: (not is_numeric(table, k), gains[k], -table.distinct(k)),
-        default=None,
-    )
+    return sorted(splitting, key=lambda k: (is_numeric(table, k), -gains[k], table.distinct(k)))
 
 
 def _is_version(table: Table, column: int) -> bool:
@@ -100,7 +99,19 @@ def _is_version(table: Table, column: int) -> bool:
     return bool(table.holds[column] == Content.DATE or (named and is_numeric(table, column)))
 
 
-def _strata_error(table: Table, roles: Roles, column: int, values: Floats) -> InputError:
+def _strata_error(
+    table: Table, roles: Roles, strata: list[int], values: Floats, rates: bool
+) -> InputError:
+    keys = {k: [*roles.key, *(other for other in strata if other != k)] for k in strata}
+    keys = {
+        k: key if table.distinct(*key, k) > table.distinct(*key) else roles.key
+        for k, key in keys.items()
+    }
+    totals = {k: total_stratum(table, keys[k], k, values) for k in strata}
+    people = [k for k in strata if _hints.mentions(table.header[k], _hints.PEOPLE)]
+    parts = [k for k in people if totals[k] is None and not overlapping_ages(table, keys[k], k)]
+    # What must be chosen from comes first, so that the sum that follows is right.
+    column = next((k for k in strata if k not in parts), strata[0])
     title, labels = table.title(column), table.labels(column)
     problem = (
         f"A region has several rows for one time, told apart by {title!r}: "
@@ -116,10 +127,14 @@ def _strata_error(table: Table, roles: Roles, column: int, values: Floats) -> In
             "earlier versions too, also give this file as --revisions."
         )
     sizes = np.bincount(table.factor(column)[0], np.nansum(values, axis=1))
-    totals = [_hints.means(x, _hints.TOTAL) or bool(_EVERY_STRATUM.fullmatch(x)) for x in labels]
-    best = max(range(len(labels)), key=lambda k: (totals[k], sizes[k]))
-    remedy = f"Choose one, as in {where_hint(table, column, labels[best])}"
-    if not (any(totals) or _hints.mentions(title, _hints.STRATUM)):
+    choice = where_hint(table, column, totals[column] or labels[sizes.argmax()])
+    remedy = f"Choose one, as in {choice}"
+    if column in parts and not rates:
+        names = ",".join(map(table.title, sorted(parts + roles.summed)))
+        remedy = (
+            f"Add them up with {_hints.option('--sum-over', names)}, or choose one with --where"
+        )
+    elif not (totals[column] or _hints.mentions(title, _hints.STRATUM)):
         remedy += f", or give --outbreak '{title}' if they are separate outbreaks"
     return InputError(f"{problem} {remedy}.{offer_imported(table, [column])}")
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Ints
-from epiweave.data import Notes, Options, SilentNotes, Step, parse_step
+from epiweave.data import Notes, Options, SilentNotes, Step, parse_step, week_end
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, row_numbers, written_date
 from epiweave.reading.roles._bookkeeping import numbers_rows
@@ -26,7 +26,6 @@ _LEAST_DATES = 5  # that fall on one weekday, or on the first of a month, by no 
 _FAR_DAYS = 300  # a mistyped year moves a date at least this far
 _FEW_ROWS = 0.05
 _NESTED = 1.7  # combinations for each label of the finest column
-_SATURDAY, _SUNDAY = 2, 3  # as days since Thursday, 1970-01-01
 
 
 def are_uneven(groups: Ints) -> bool:
@@ -55,7 +54,9 @@ def roles_of_cases(
     free = [k for k in table.columns if k not in (*time, *outbreak, *values, *report, *apart)]
     node, name = find_regions(table, [], _regions(table, free, options, notes), options)
     for column in () if values else free:
-        counts = is_numeric(table, column) and _hints.is_value(table.header[column])
+        title, varied = table.header[column], table.distinct(column) > 3  # not yes, no, unknown
+        counts = _hints.is_value(title) or (varied and _hints.means(title, _hints.MEASURE))
+        counts = counts and is_numeric(table, column)
         if counts and not (is_all_ones(table, column) or numbers_rows(table, column)):
             raise InputError(
                 f"{table.title(column)!r} seems to hold a number of cases for each row. Name it "
@@ -150,12 +151,11 @@ class Periods(Times):
 
     ticks: Ints
     step: Step
-    stride: int
 
     def lay_out(self, used: Ints, step: Step | None, notes: Notes) -> Axis:
         """Return every period from the first case to the last."""
-        ticks = self.ticks[used]
-        return Axis(self.step, int(ticks.min()), self.stride, (ticks - ticks.min()) // self.stride)
+        ticks, stride = self.ticks[used], self.step.ticks[0]
+        return Axis(self.step, int(ticks.min()), stride, (ticks - ticks.min()) // stride)
 
 
 def in_periods(times: Times, options: Options, notes: Notes) -> Periods:
@@ -164,32 +164,27 @@ def in_periods(times: Times, options: Options, notes: Notes) -> Periods:
     if values.dtype.kind != "M":
         if step or not (np.abs(values) < 2**53).all():
             raise InputError("These times are no dates. Correct them, or leave --step out.")
-        return Periods(**vars(times), ticks=np.floor(values).astype(np.intp), step=Step(), stride=1)
+        return Periods(**vars(times), ticks=np.floor(values).astype(np.intp), step=Step())
     days = values.astype("datetime64[D]").astype(np.intp)
     _refuse_mistyped(times, days)
     given = _own_step(times, days)
     step = step or given
     if given.unit != "day" and (step.unit != given.unit):
         raise InputError(f"The cases are dated by {given.unit}, and cannot be counted by {step}.")
-    stride = step.size * (7 if step.unit == "week" else 1)
-    if step.unit in ("hour", "month"):
-        unit = "datetime64[h]" if step.unit == "hour" else "datetime64[M]"
-        ticks = values.astype(unit).astype(np.intp) // stride * stride
-    else:
-        end = days.max()
-        if step.unit == "week" and given.unit == "day":
-            end += ((_SATURDAY if options.weeks == "mmwr" else _SUNDAY) - end) % 7
-            notes.append(
-                f"Counted weeks that end on {pd.Timestamp(end, unit='D').day_name()}s, each dated "
-                "by its last day; --weeks names the convention."
-            )
-        ticks = end - (end - days) // stride * stride
+    anchor = np.datetime64("1970-01-01") if step.unit in ("hour", "month") else values.max()
+    if step.unit == "week" and given.unit == "day":
+        anchor = Step(1, "week").periods(values, week_end(options.weeks)).max()
+        notes.append(
+            f"Counted weeks that end on {pd.Timestamp(anchor).day_name()}s, each dated by its "
+            "last day; --weeks names the convention."
+        )
+    ticks = step.periods(values, anchor).astype(np.intp)
     if given.unit == "day" and step.unit != "hour" and step != given:
         notes.append(
             f"The cases run from {values.min().astype('datetime64[D]')} to "
             f"{values.max().astype('datetime64[D]')}, so the first and last periods may be partial."
         )
-    return Periods(**vars(times), ticks=ticks, step=step, stride=stride)
+    return Periods(**vars(times), ticks=ticks, step=step)
 
 
 def _own_step(times: Times, days: Ints) -> Step:

@@ -36,7 +36,7 @@ from epiweave.reading.roles._region_columns import (
     splitting_columns,
 )
 from epiweave.reading.roles._time_columns import find_time
-from epiweave.reading.roles._times import without_sums
+from epiweave.reading.roles._times import of_one_length, without_sums
 from epiweave.reading.roles._triangles import delay_columns, report_columns
 
 _SOME_NUMBERS = 0.25  # of its cells, for a column of text to be a damaged region: a judgement
@@ -69,7 +69,7 @@ def _rows_by_time(
     report = [] if by_delay else report_columns(table, summed, options)
     time = find_time(table.without(summed + imported + report + by_delay), options, notes)
     if time:
-        table = without_sums(table, time[0], notes)
+        table = of_one_length(without_sums(table, time[0], notes), time[0], options, notes)
     elif table.frame is None:
         unnamed = "" if any(table.header) else ", and no header: regions are numbered from 0"
         notes.append(f"There is no column of times{unnamed}. Each row was taken as one step.")
@@ -257,7 +257,8 @@ def _other_reading(
 ) -> str:
     """Say what else several columns of numbers could be than measures."""
     ages = any(_hints.means(table.header[k], _hints.AGE) for k in numeric)
-    if not evident and (ages or (time and are_uneven(table.groups(*time, *node)))):
+    counts = evident or any(_hints.mentions(table.header[k], _hints.QUANTITY) for k in numeric)
+    if not counts and (ages or (time and are_uneven(table.groups(*time, *node)))):
         return f" {COUNT_ROWS}"
     if table.distinct(*node) == 1:
         return " If they are regions, list them with --columns."

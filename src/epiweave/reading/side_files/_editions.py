@@ -11,7 +11,7 @@ import pandas as pd
 from epiweave import _limits
 from epiweave._errors import InputError, require_count
 from epiweave._types import Floats, Ints
-from epiweave.data import Notes, Observations, Outbreak, require_within
+from epiweave.data import Notes, Observations, Options, Outbreak, require_within
 from epiweave.reading.values import repair
 
 _MARGIN = 64  # samples around an edition, in which a running total's gaps and restarts are seen
@@ -43,7 +43,15 @@ class Revisions:
             rows = self._slots[known] // len(self._absent)
             firsts = self._published[known][np.unique(rows, return_index=True)[1]]
         counts = np.searchsorted(np.sort(firsts), np.unique(self._published), side="right")
-        return pd.Series(np.maximum(counts - self._like.origin.cumulative, 0), self.days)
+        whole = (counts - self._like.origin.cumulative - self._ratio + 1) // self._ratio
+        return pd.Series(np.maximum(whole, 0), self.days)
+
+    @property
+    def _ratio(self) -> int:
+        """Samples of the source in one of the observations, which may be resampled."""
+        step = self._like.step
+        fine = self._like.origin.resampled_from or step
+        return math.ceil(round((fine.per_year or 1) / (step.per_year or 1), 6))
 
     def known_on(self, day: Any) -> Observations:
         """Return the observations as they stood at the end of `day`."""
@@ -72,7 +80,8 @@ class Revisions:
         require_within("cells of editions", math.prod(shape), _limits.MAX_GRID_CELLS, "Take fewer.")
         editions = np.full(shape, np.nan)
         first, end = self._times.searchsorted(times[[0, -1]])
-        near = np.arange(max(first - _MARGIN, 0), min(end + _MARGIN, len(self._times)))
+        margin = _MARGIN + self._ratio
+        near = np.arange(max(first - margin, 0), min(end + margin, len(self._times)))
         grid, done = np.tile(self._absent, (len(self._times), 1)), 0
         for k in np.argsort(moments):
             done = self._publish(grid, done, moments[k])
@@ -100,4 +109,11 @@ class Revisions:
         if like.origin.cumulative and len(values) == 1:  # one total shows no rise
             values[:], totals = np.nan, {label: np.full(1, np.nan) for label in labels}
         known = replace(like, outbreaks=(Outbreak(values, self._times[rows], totals),), notes=())
-        return repair(known, like.origin.cumulative and len(values) > 1, Notes())[0]
+        kind = "cumulative" if like.origin.cumulative and len(values) > 1 else None
+        options = Options(
+            kind=kind, resample=like.origin.options.resample, weeks=like.origin.options.weeks
+        )
+        known = repair(
+            replace(known, step=like.origin.resampled_from or like.step), options, Notes()
+        )[0]
+        return replace(known, season_length=like.season_length)

@@ -86,6 +86,8 @@ def _aligned(source: Any, observations: Observations) -> list[Floats]:
     rows = _rows(
         source.to_frame("cases") if isinstance(source, pd.Series) else source, observations
     )
+    if observations.origin.resampled_from:  # which left out the partial periods at the ends
+        rows = rows[rows["time"].between(runs[0].times[0], runs[-1].times[-1])]
     homes = np.zeros(len(rows), int)
     for grid, run in zip(grids, runs, strict=True):
         samples = run.times.get_indexer(pd.Index(rows["time"]))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiweave._errors import InputError
 from epiweave._types import Ints
-from epiweave.data import LAST_DAY, Observations, locate, nodes_found, on_day
+from epiweave.data import LAST_DAY, Observations, locate, loosely, nodes_found, on_day
 from epiweave.reading import _hints
 from epiweave.reading.cells import Table
 
@@ -40,16 +40,46 @@ def find_key(
     return key, places[key][table.factor(key)[0]]
 
 
+def map_key(table: Table, observations: Observations, wanted: str) -> Ints:
+    """Return the node of each feature or -1, by the `wanted` property or the one that fits."""
+    columns = [table.find(wanted, "After #, the path")] if wanted else table.columns
+    places = {k: locate(table.labels(k), observations)[table.factor(k)[0]] for k in columns}
+    places[-1] = (
+        find_key(table, observations)[1]
+        if len(observations.origin.node) > 1 and not wanted
+        else places[columns[0]]
+    )
+    found = {k: nodes_found(nodes) for k, nodes in places.items()}
+    if found.pop(-1) > (most := max(found.values())) or not most:  # by several properties together
+        return places[-1]
+    # Row numbers fit any numbered regions, so they prove less than a code that fits most of them.
+    rows = list(map(str, range(len(table.rows) + 1)))
+    counting = {k for k in columns if table.labels(k) in (rows[:-1], rows[1:])}
+    sure = any(found[k] == most for k in columns if k not in counting)
+    fitting = [k for k in columns if found[k] == most or (not sure and 2 * found[k] > most)]
+    names = {k: table.header[k].rpartition(".")[2] for k in fitting}
+    for sign in (
+        lambda k: loosely(names[k]) in map(loosely, observations.origin.node),
+        lambda k: not (k in counting and _hints.means(names[k], _hints.ROW_NUMBER)),
+        lambda k: not _hints.means(names[k], _hints.VALUE | _hints.POPULATION),
+        lambda k: (places[k] >= 0).sum() == found[k],  # states, and not their counties
+    ):
+        fitting = list(filter(sign, fitting)) or fitting
+    best = max(fitting, key=found.__getitem__)
+    if all(((places[k] == places[best]) | (places[k] < 0)).all() for k in fitting):
+        return places[best]
+    raise InputError(
+        f"The regions fit the properties {table.titles(fitting)}, which place them differently. "
+        f"Name the right one after the path, as in 'FILE#{table.title(fitting[0])}'."
+    )
+
+
 def in_periods_of(observations: Observations, dates: np.ndarray, ends: bool = True) -> np.ndarray:
     """Date each day as the data date its period: by the last day if `ends`, else by the first."""
     times, step = observations.outbreaks[-1].times, observations.step
     if not isinstance(times, pd.DatetimeIndex) or dates.dtype.kind != "M":
         return dates
-    unit = {"month": "datetime64[M]", "hour": "datetime64[h]"}.get(step.unit, "datetime64[D]")
-    stride = step.size * (7 if step.unit == "week" else 1)
-    ticks, anchor = dates.astype(unit), times.tz_localize(None).to_numpy()[-1].astype(unit)
-    past = (ticks - anchor).astype(int)
-    ticks = ticks + (-past % stride if ends and unit.endswith("D]") else -(past % stride))
+    ticks = step.periods(dates, times.tz_localize(None).to_numpy()[-1], ends)
     if step.unit == "month":
         ticks = on_day(ticks, LAST_DAY if times.is_month_end.all() else times.day.max())
     return np.asarray(ticks.astype("datetime64[s]"))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
-from epiweave.data import Notes, Observations, Options, locate, nodes_found, reading
+from epiweave.data import Notes, Observations, Options, SilentNotes, locate, nodes_found, reading
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
     Content,
@@ -21,6 +21,7 @@ from epiweave.reading.cells import (
     open_file,
     open_table,
 )
+from epiweave.reading.roles import find_time, read_time
 from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.values import read_numbers
 
@@ -113,6 +114,7 @@ def _from_table(
     if nodes_found(across) > nodes_found(places):  # a column a region
         columns = np.flatnonzero(across >= 0).tolist()
         given = read_numbers(table, columns, None, own, whole=True).values
+        given = _latest(table, np.zeros(len(given), np.intp), given, columns, observations, own)
         places, origin = np.tile(across[columns], len(given)), name
     elif len(table.header) == 1 and _are_numbered(observations.nodes):
         return _in_order(read_numbers(table, [0], None, own).values[:, 0], observations), name
@@ -127,8 +129,43 @@ def _from_table(
             table.find(wanted, "--population-column") if wanted else _population_column(table, key)
         )
         given = read_numbers(table, [column], None, own, whole=True).values
+        given = _latest(table, places, given, [key, column], observations, own)
         origin = f"{table.title(column)!r} in {name}, matched on {table.title(key)!r}"
     return _by_label(places, given.ravel(), observations), origin
+
+
+def _latest(
+    table: Table,
+    places: Ints,
+    given: Floats,
+    taken: list[int],
+    observations: Observations,
+    own: Notes,
+) -> Floats:
+    """Of populations that change with time, keep those that hold at the end of the data."""
+    known = np.asarray(~np.isnan(given).all(axis=1))
+    if len(np.unique(np.column_stack([places, given])[known], axis=0)) == len(set(places[known])):
+        return given
+    options = Options(weeks=observations.origin.options.weeks)
+    time = find_time(table.without(taken), options, SilentNotes())
+    if not any(
+        table.holds[k] == Content.DATE or _hints.means(table.header[k], _hints.TIME) for k in time
+    ):
+        return given
+    if all(map(table.has, observations.origin.time)):  # the data's own file
+        options = observations.origin.options
+    times = read_time(table, time, options, SilentNotes())
+    moments, last = times.values, pd.Index([run.times[-1] for run in observations.outbreaks[-1:]])
+    waits = -moments.astype(float)
+    if isinstance(last, pd.DatetimeIndex):
+        end = last.to_numpy("datetime64[s]") if moments.dtype.kind == "M" else last.year.to_numpy()
+        waits = (end - moments).astype(float)
+        waits = np.where(waits < 0, np.ptp(waits) + np.abs(waits), waits)  # a later one will do
+    wait = pd.Series(waits[times.index]).where(known)
+    own.append(f"It changes with {table.titles(time)}. That at the end of the data was taken.")
+    return np.where(
+        (wait == wait.groupby(places).transform("min")).to_numpy()[:, None], given, np.nan
+    )
 
 
 def _are_numbered(nodes: Sequence[Hashable]) -> bool:

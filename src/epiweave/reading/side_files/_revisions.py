@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Ints
-from epiweave.data import Notes, Observations, Options, SilentNotes, locate, reading
+from epiweave.data import Notes, Observations, Options, SilentNotes, Step, locate, reading
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, name_of, open_table
 from epiweave.reading.roles import (
@@ -84,6 +84,10 @@ def _among(table: Table, where: Iterable[str]) -> list[str]:
     return [name for name in names if table.condition(name)[0] not in versions]
 
 
+def _own_step(observations: Observations) -> Step:
+    return observations.origin.resampled_from or observations.step
+
+
 def _with_totals(observations: Observations) -> Observations:
     return replace(observations, nodes=(*observations.nodes, *observations.outbreaks[0].totals))
 
@@ -155,10 +159,10 @@ def _reports(
     if times.values.dtype.kind != "M":
         raise InputError(f"{table.titles(roles.time)} holds no dates. Give dates, as the data do.")
     if roles.layout != LINE_LIST:  # for the sake of its errors, which name the row
-        times.lay_out(np.arange(len(times.values)), observations.step, notes)
+        times.lay_out(np.arange(len(times.values)), _own_step(observations), notes)
     dates = times.values[times.index]
     columns = {
-        "published": report_days(table, roles, dates, observations.step, options),
+        "published": report_days(table, roles, dates, _own_step(observations), options),
         "time": dates[:, None],
         "node": places[:, None],
         "part": table.groups(*roles.summed)[:, None],
@@ -189,16 +193,11 @@ def _without_repeats(reports: pd.DataFrame) -> pd.DataFrame:
 
 def _of_cases(reports: pd.DataFrame, observations: Observations) -> Revisions:
     """Count cases in the data's periods, which may be dated by their last day or their first."""
-    dates = reports["time"].to_numpy()
+    dates, own = reports["time"].to_numpy(), replace(observations, step=_own_step(observations))
+    periods = [in_periods_of(own, dates, ends) for ends in (True, False)]
     readings = [
-        _revisions(
-            reports.assign(time=in_periods_of(observations, dates, ends)), observations, added=True
-        )
-        for ends in (
-            [True]
-            if observations.step.size == 1 and observations.step.unit != "week"
-            else [True, False]
-        )
+        _revisions(reports.assign(time=times), observations, added=True)
+        for times in periods[: 1 if (periods[0] == periods[1]).all() else 2]
     ]
     return min(readings, key=lambda reading: _misfit(reading, observations))
 
@@ -232,7 +231,7 @@ def _revisions(reports: pd.DataFrame, observations: Observations, *, added: bool
     days = reports["published"].to_numpy("datetime64[D]")
     index, distinct = pd.factorize(reports["time"])
     try:
-        axis = lay_out(distinct.to_numpy(), observations.step, Notes())
+        axis = lay_out(distinct.to_numpy(), _own_step(observations), Notes())
     except BadTime as error:
         raise InputError(f"{distinct[error.position].date()} {error}") from None
     width = len(_with_totals(observations).nodes)

@@ -3,21 +3,25 @@ from ._dates import read_times, resolve
 from ._findings import add_findings
 from ._grid import Axis, BadTime, as_given, explain, lay_out, require_size
 from ._numbers import read_numbers
-from ._repairs import node_ranges, repair, with_unit
+from ._repairs import SUPPRESSION_CODES, node_ranges, repair, with_unit
+from ._resample import holds_rates, refuse_rates
 from ._selection import set_selection_apart
 from ._totals import set_mean_aside, set_totals_aside
 
 __all__ = [
+    "SUPPRESSION_CODES",
     "Axis",
     "BadTime",
     "add_findings",
     "as_given",
     "explain",
+    "holds_rates",
     "lay_out",
     "looks_cumulative",
     "node_ranges",
     "read_numbers",
     "read_times",
+    "refuse_rates",
     "repair",
     "require_size",
     "resolve",

@@ -17,6 +17,7 @@ from epiweave.data import Notes, Observations, Outbreak, show_time
 _LEAST_RISES = 6  # samples, to suspect a running total
 _FALLS_ANYWHERE = 0.03  # corrections, as a share of the rises
 _FALLS_AT_FEW_TIMES = 0.1  # as a share of the samples with a rise
+_SMALL_FALLS = 0.02  # all corrections together, as a share of all rises
 _ACCELERATION = 2  # of the rises, from one third of a series to the next: an epidemic that grows
 _COLLAPSE = 0.5  # of its last value, below which a total has started again and was not corrected
 _MOST_REGIONS = 0.8  # that start again together
@@ -65,12 +66,13 @@ def _keeps_rising(run: Outbreak, dated: bool) -> bool:
     if not len(falling):
         return True
     rare = falls.sum() <= _FALLS_ANYWHERE * rises.sum()
-    if not rare and len(falling) > _FALLS_AT_FEW_TIMES * len(rising):
+    rare = rare or len(falling) <= _FALLS_AT_FEW_TIMES * len(rising)
+    if not rare and -changes[falls].sum() > _SMALL_FALLS * changes[rises].sum():
         return False
     # Growth hides the noise of a count, except while it is small and where it is incomplete.
     _, middle, last = map(np.median, np.array_split(np.nansum(changes[rising], axis=1), 3))
     inner = (falling > len(totals) / 2) & (falling < len(totals) - 2)
-    return bool(inner.any() or last < _ACCELERATION * middle)
+    return bool((rare and inner.any()) or last < _ACCELERATION * middle)
 
 
 def differenced(observations: Observations, notes: Notes) -> Observations:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -24,13 +25,14 @@ _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _UNIX_SECONDS = (6e8, 4e9)  # from 1989 to 2096
 _DOTTED = re.compile(r"\d{4}\.\d\d|\d\d?\.\d{4}")
+_ISO_NOTATION = re.compile(r"\d-?W\d")
 _CLEARLY_MORE_REGULAR = 1.5  # times: a judgement
 
 
 def read_times(texts: list[str], name: str, options: Options, notes: Notes) -> np.ndarray:
     """Return a date for each text, or a number where the times are only numbered."""
     if options.date_format:
-        return _formatted(texts, options.date_format)
+        return _formatted(texts, options.date_format, options, notes)
     dotted = _hints.mentions(name, _hints.WEEK | _hints.MONTH)  # where 2020.05 is no number
     numbers = [None if dotted and _DOTTED.fullmatch(text) else _number(text) for text in texts]
     if sum(number is not None for number in numbers) * 2 > len(texts):
@@ -60,6 +62,8 @@ def resolve(
     if "weeks" in label:
         other = "" if options.weeks else "; --weeks names the convention"
         notes.append(f"Read the times as {label}, each dated by its last day{other}.")
+        if len(valid) > 1 and not _said_system(name, example):
+            _warn_if_apart(valid["ISO weeks"], valid["MMWR weeks"], notes)
     elif len(readings) > 1:
         notes.append(f"Read dates such as {example!r} as {label}; --date-format overrules.")
     return valid[label]
@@ -73,14 +77,24 @@ def _number(text: str) -> float | None:
     return float(found[2].replace(",", "."))
 
 
-def _formatted(texts: list[str], pattern: str) -> np.ndarray:
+def _formatted(texts: list[str], pattern: str, options: Options, notes: Notes) -> np.ndarray:
+    # strptime refuses or ignores a week without its weekday.
+    weekly = not re.search("%[uwaAdj]", pattern) and re.search("%[VUW]", pattern)
+    week, full, last_day = weekly[0] if weekly else "", pattern, ""
+    if week == "%V":  # its number is parsed as a day of the year
+        full = pattern.replace("%G", "%Y").replace("%V", "%j")
+    elif week:
+        full, last_day = f"{pattern} %w", " 6" if week == "%U" else " 0"
     stamps = []
     for position, text in enumerate(texts):
         try:
-            stamps.append(datetime.strptime(text, pattern).replace(tzinfo=None))
+            stamps.append(datetime.strptime(text + last_day, full).replace(tzinfo=None))
         except (ValueError, re.error) as error:
             raise BadTime(position, f"does not fit --date-format {pattern!r}.") from error
-    return np.array(stamps, "datetime64[s]")
+    if week != "%V":
+        return np.array(stamps, "datetime64[s]")
+    weeks = [Written("week", (stamp.year, stamp.timetuple().tm_yday)) for stamp in stamps]
+    return resolve([*weeks], "", replace(options, weeks=options.weeks or "iso"), notes, texts[0])
 
 
 def _from_numbers(numbers: np.ndarray, name: str, options: Options, notes: Notes) -> np.ndarray:
@@ -118,15 +132,34 @@ def _readings(
         return {label: _in_order(order) for label, order in _ORDERS.items()}
     if usual == "week or month":
         usual = _week_or_month(dates, name, options, example)
-    if usual == "month":
+    if usual in ("month", "quarter"):
         return {"months": lambda found: date(found.numbers[0], found.numbers[1], 1)}
-    if options.weeks:
-        systems = [options.weeks]
-    elif _hints.mentions(name, _hints.MMWR) and "iso" not in _hints.words(name):
-        systems = ["mmwr", "iso"]
-    else:
-        systems = ["iso"] if re.search(r"\d-?W\d", example) else ["iso", "mmwr"]
+    systems = ["mmwr", "iso"] if _said_system(name, example) == "mmwr" else ["iso", "mmwr"]
+    if options.weeks or (_ISO_NOTATION.search(example) and _said_system(name, "") != "mmwr"):
+        systems = [options.weeks or "iso"]
     return {f"{system.upper()} weeks": _week_end(system) for system in systems}
+
+
+def _said_system(name: str, example: str) -> str | None:
+    """Return how weeks are numbered, if the cells or else the header say so."""
+    if _ISO_NOTATION.search(example):
+        return "iso"
+    for text in (example, name):
+        if _hints.mentions(text, _hints.ISO):
+            return "iso"
+        if _hints.mentions(text, _hints.MMWR | {"ew", "sun"}):
+            return "mmwr"
+    return None
+
+
+def _warn_if_apart(iso: np.ndarray, mmwr: np.ndarray, notes: Notes) -> None:
+    apart = np.flatnonzero(mmwr > iso)  # in other years, an MMWR week ends one day earlier
+    if len(apart) and regularity(iso) == regularity(mmwr):
+        first, second = (ends[apart[0]].astype("datetime64[D]") for ends in (iso, mmwr))
+        notes.warn(
+            f"The week that ends on {first} in the ISO calendar ends on {second} in the MMWR "
+            "calendar. Tell which with --weeks iso or --weeks mmwr."
+        )
 
 
 def _week_or_month(dates: list[Written], name: str, options: Options, example: str) -> str:

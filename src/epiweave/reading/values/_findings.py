@@ -5,7 +5,7 @@ import pandas as pd
 
 from epiweave._errors import counted, listing
 from epiweave._types import Bools, Floats
-from epiweave.data import Notes, Observations, Step
+from epiweave.data import Notes, Observations, Step, current_nodes
 from epiweave.reading.values._cumulative import looks_cumulative
 from epiweave.reading.values._repairs import first_cell
 
@@ -50,6 +50,9 @@ def _note_gaps(observations: Observations, notes: Notes) -> None:
         if flagged.any():
             regions = listing(observations.nodes[k] for k in np.flatnonzero(flagged))
             notes.append(f"Regions that {what}: {regions}.")
+    if len(gone := np.flatnonzero(~current_nodes(observations))):
+        regions = listing(observations.nodes[k] for k in gone)
+        notes.append(f"Regions that no longer report, and are in no latest total: {regions}.")
 
 
 def _backlogs(values: Floats) -> Bools:

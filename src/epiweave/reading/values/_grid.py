@@ -28,7 +28,7 @@ _FAR_DAYS = 300  # a mistyped year moves a date at least this far from its neigh
 
 _CLOSER_THAN_STEP = (
     "and most other times are closer together than --step, which states their distance and adds "
-    "nothing up. Leave it out; or, for new cases, add them up with --count-rows --value COLUMN."
+    "nothing up. Leave it out; or, for new cases, add them up with --resample."
 )
 
 
@@ -61,9 +61,8 @@ class Axis:
         ticks = self.first + self.stride * np.arange(len(self))
         if not dated:
             return pd.Index(ticks, name="time")
-        unit = {"hour": "h", "month": "M"}.get(self.step.unit, "D")
-        stamps = ticks.astype(f"datetime64[{unit}]")
-        if unit == "M":
+        stamps = ticks.astype(self.step.ticks[1])
+        if self.step.unit == "month":
             stamps = on_day(stamps, self.day_of_month)
         return pd.DatetimeIndex(stamps.astype("datetime64[us]"), name="time")
 
@@ -72,7 +71,7 @@ def lay_out(times: np.ndarray, step: Step | None, notes: Notes) -> Axis:
     """Put dates or numbers, in any order and with repeats, on a regular axis."""
     if times.dtype.kind != "M":
         return _numbered(times, step, notes)
-    given = step.size * (7 if step.unit == "week" else 1) if step else None
+    given = step.ticks[0] if step else None
     seconds = times.astype("datetime64[s]").astype(np.int64)
     if step.unit == "hour" if step else _is_hourly(seconds):
         first, stride, places = _fit((seconds + _HOUR // 2) // _HOUR, given)

@@ -21,10 +21,11 @@ from epiweave.data import (
 )
 from epiweave.reading import _hints
 from epiweave.reading.values._cumulative import differenced
+from epiweave.reading.values._resample import resampled
 
 LARGEST = 1e18  # beyond any population, and safe to square
 
-_SUPPRESSION_CODES = (-99, -999, -9999, -99999, -999999)
+SUPPRESSION_CODES = (-99, -999, -9999, -99999, -999999)
 _GLANCE = 8  # samples, on which fractions show a decimal
 _LASTING = 0.5  # of the ones are followed by a one, if they are states and not cases: a judgement
 _ROUNDING = 1e-9  # by which a computed value may pass its bound
@@ -50,13 +51,14 @@ def node_ranges(observations: Observations) -> Extremes:
 
 
 def repair(
-    observations: Observations, cumulative: bool, notes: Notes, *, per_node: bool = True
+    observations: Observations, options: Options, notes: Notes, *, per_node: bool = True
 ) -> tuple[Observations, Extremes]:
-    """Undo codes, running sums and corrections. The ranges come along, to save a pass.
+    """Undo codes, running sums and corrections, and resample. The ranges come along.
 
     Without `per_node`, fractions are only bounded by 0 and 1, which is several times quicker.
     """
-    if not (per_node or cumulative) and all(
+    cumulative = options.kind == "cumulative"
+    if not (per_node or cumulative or options.resample) and all(
         are_fractions(r.values) for r in observations.outbreaks
     ):
         size = len(observations.nodes)
@@ -65,16 +67,18 @@ def repair(
     if (ranges.high > LARGEST).any() or (ranges.low < -LARGEST).any():
         cell = first_cell(observations, lambda values: np.abs(values) > LARGEST)[1]
         raise InputError(f"A value is too large: {cell}. Leave it empty, or NaN, if it is unknown.")
-    if not cumulative and not (ranges.low < 0).any():
+    if not (cumulative or options.resample or (ranges.low < 0).any()):
         return observations, ranges
     observations = _blanked(
         observations,
-        lambda values: np.isin(values, _SUPPRESSION_CODES),
+        lambda values: np.isin(values, SUPPRESSION_CODES),
         "Took {count} as missing for a code of suppression, first {first}.",
         notes,
     )
     if cumulative:
         observations = differenced(observations, notes)
+    if options.resample:  # first, so that a correction counts within its period
+        observations = resampled(observations, options, notes)
     observations = _blanked(
         observations,
         lambda values: values < 0,
@@ -107,8 +111,17 @@ def with_unit(
 ) -> Observations:
     """Settle the unit, and refuse values that it does not allow."""
     if np.isnan(high).all():
-        raise InputError("Every value is missing. Check the file, or choose another --value.")
+        remedy = "Check the file, or choose another --value."
+        if options.resample or options.summed:
+            remedy = (
+                "So is any sum with a gap. If gaps are zeros, give --omits-zeros or --blanks zero."
+            )
+        raise InputError(f"Every value is missing. {remedy}")
     origin = observations.origin
+    if name := origin.value:
+        decimals = any(np.nansum(run.values % 1) for run in observations.outbreaks)
+        origin = replace(origin, rates=_hints.is_rate(name, decimals))
+        observations = replace(observations, origin=origin)
     known = None if origin.unit_guessed or observations.unit == "unknown" else observations.unit
     unit = cast(Unit | None, options.unit) or known or _guessed_unit(observations, high, notes)
     guessed = not (options.unit or known)
@@ -124,12 +137,12 @@ def with_unit(
 
 
 def _guessed_unit(observations: Observations, high: Floats, notes: Notes) -> Unit:
-    name = observations.origin.value or ""
-    rate = "%" in name or _hints.mentions(name, _hints.RATE | _hints.INCIDENCE)
-    rate = rate and any(np.nansum(run.values % 1) for run in observations.outbreaks)
+    name, rate = observations.origin.value or "", observations.origin.rates
     if observations.population is None:
         scaled = rate and not _hints.mentions(name, frozenset({"proportion", "share"}))
         if np.nanmax(high) > 1 or scaled:
+            if rate:
+                notes.append(f"Took {name!r} as rates, which are not added up; see --unit.")
             return "unknown"
         if not _are_rare_cases(observations):
             return "fraction"

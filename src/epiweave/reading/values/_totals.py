@@ -78,8 +78,9 @@ def _two_divisions(observations: Observations, total: int, *divisions: Ints) -> 
 def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
     """Among rates, move a node that has everyone's population and mean rate out of the network."""
     population = observations.population
-    if population is None:
-        _warn_of_mean(observations, notes)
+    if population is None and (mean := _named_mean(observations, notes)) is not None:
+        notes.append(f"{observations.nodes[mean]!r} is the mean of the other regions: {_KEPT_OUT}")
+        return _moved(observations, {mean: np.delete(np.arange(len(observations.nodes)), mean)})
     if population is None or observations.unit == "count" or len(population) < 3:
         return observations
     largest = int(population.argmax())
@@ -96,20 +97,24 @@ def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
     return _moved(replace(observations, population=others), {largest: parts})
 
 
-def _warn_of_mean(observations: Observations, notes: Notes) -> None:
-    """Warn of a nation among the rates of its regions. Only their populations could prove it."""
-    nations = _called(observations, _hints.NATION)
-    if len(nations) != 1 or len(observations.nodes) <= _MANY_PARTS:
-        return
+def _named_mean(observations: Observations, notes: Notes) -> int | None:
+    """Return the rate that is called a total. Of a nation, only populations could prove it."""
+    totals, rates = _called(observations, _hints.TOTAL), observations.origin.rates
+    named = (totals if rates else []) or _called(observations, _hints.NATION)
+    if len(named) != 1 or len(observations.nodes) <= (2 if rates else _MANY_PARTS):
+        return None
     values = stacked(observations)
-    own = values[:, nations[0]]
-    others = np.nan_to_num(np.delete(values, nations[0], axis=1))  # an absent row may mean zero
+    own = values[:, named[0]]
+    others = np.nan_to_num(np.delete(values, named[0], axis=1))  # an absent row may mean zero
     outside = (own < others.min(axis=1)) | (own > others.max(axis=1))
-    if np.nansum(own % 1) and outside.mean() <= _OF_MANY:
+    if rates and named == totals:
+        return named[0]
+    if (rates or np.nansum(own % 1)) and outside.mean() <= _OF_MANY:
         notes.warn(
-            f"{observations.nodes[nations[0]]!r} may be the mean of the other regions, but was "
+            f"{observations.nodes[named[0]]!r} may be the mean of the other regions, but was "
             f"kept as one of them. With --population and --unit it would be a total. {_LEAVE_OUT}"
         )
+    return None
 
 
 def _called(observations: Observations, hint: frozenset[str]) -> list[int]:
@@ -186,12 +191,13 @@ def find_sums(observations: Observations, notes: Notes) -> dict[int, Ints]:
     if times == 1:
         return {largest: parts} | {k: own for k, own in sums.items() if k != largest}
     label = observations.nodes[largest]
-    if times > 1:
+    rates = _hints.is_rate(observations.origin.value or "", False)  # see `_named_mean`
+    if times > 1 + (largest in sums):  # twice is then a second division
         notes.warn(
             f"The other regions add up to {times} times {label!r}, so some seem to be sums of "
             f"others. {_LEAVE_OUT}"
         )
-    elif likely and sizes[largest] and largest not in sums:
+    elif likely and sizes[largest] and largest not in sums and not rates:
         _warn_of_kept(label, sizes[parts].sum() / sizes[largest], named, len(parts), notes)
     return sums
 
