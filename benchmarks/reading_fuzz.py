@@ -8,17 +8,21 @@ inside their archive, where our own code reads them.
 
 import contextlib
 import csv
+import functools
 import gzip
 import io
 import json
+import os
 import random
 import sys
 import tempfile
+import threading
 import time
 import traceback
 import warnings
 import zipfile
 from collections import Counter
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
@@ -27,7 +31,8 @@ import numpy as np
 import pandas as pd
 
 import epiweave as ew
-from epiweave.reading import align_graph, describe, read_places, read_revisions
+from epiweave.data import past_total
+from epiweave.reading import align_graph, describe, read_imported, read_places, revisions_of
 
 SLOW = 5  # CPU seconds, for a file of a few kB
 REGIONS = ["AR", "01", "Zürich", "ID", "Total"]
@@ -36,6 +41,8 @@ CELLS = ["", "NA", "<5", "-99", "0", "1", "-3", "0.5", "1,5", "1.234", "1e308", 
 CELLS += ["2024", "53", "45297", "20240106", "2024-02-30", "0001-01-01", "9999-12-31", "2023/24"]
 CELLS += ["23-Apr", "2024-W53", "5%", "x", "#", '"', "٣", "²", "date", "year", "week", "season"]
 CELLS += ["region", "code", "cases", "age", "run", "as_of", "id", "population", "lat", "total"]
+CELLS += ["delay", "report_date", "imported", "local", "rate", "0-4", "60+", "all", "SE", "2024-Q1"]
+CELLS += ["2024-01-01/2024-12-31", "start", "end", "-", "delay_1"]
 JUNK = [b"", b'"', b"\n", b",", b"\0", b"9999", b"-", b"e9", b"{", b"]", b"null", b"\\ud800", b"<"]
 OPTIONS = {
     "kind": ["cumulative", "incidence"],
@@ -52,6 +59,12 @@ OPTIONS = {
     "population": [10**6],
     "weeks": ["mmwr"],
     "decimal": [","],
+    "sum_over": ["2", "4", "3,4"],
+    "imported": ["3", "4"],
+    "resample": ["week", "2 weeks", "month", "day"],
+    "blanks": ["zero"],
+    "join": [True],
+    "date_format": ["%G-W%V", "%Y-W%U"],
 }
 ODS = (
     '<o:document-content xmlns:o="urn:oasis:names:tc:opendocument:xmlns:office:1.0" '
@@ -77,9 +90,18 @@ def cases_rows(rng):
     wide = [["date", *REGIONS], *([t, *row] for t, row in zip(times, counts, strict=True))]
     long = [[t, *cell] for t, *row in wide[1:] for cell in zip(REGIONS, row, strict=True)]
     weeks = [["2023/24", (48 + k) % 52 + 1, *row] for k, row in enumerate(counts)]
+    late = [[*row[:2], row[2] // 3**k, k] for row in long for k in range(3)]
+    ends = list(dates.strftime(DATES[0]))
+    spans = zip((dates - (dates[1] - dates[0])).strftime(DATES[0]), ends, counts, strict=True)
+    spans = [[first, last, *row] for first, last, row in spans]
     return rng.choice(
         [
             wide,
+            [["date", "region", "cases", rng.choice(["delay", "age", "imported"])], *late],
+            [["date", "region", "d0", "delay_0", "delay_1"], *([*x, x[2], 1] for x in long)],
+            [["onset", "district", "report_date"], *([*x[:2], rng.choice(ends)] for x in long)],
+            [["start", "end", *REGIONS], *spans],
+            [["period", *REGIONS], *([f"{a}/{b}", *row] for a, b, *row in spans)],
             [list(row) for row in zip(["region", *REGIONS], *wide[1:], strict=True)],
             [["date", "region", "cases"], *long],
             [["onset", "district", "age"], *map(list, rng.choices(long, k=40))],
@@ -169,7 +191,56 @@ def outlines(rng):
         {"id": label, "geometry": {"type": kind, "coordinates": coordinates}}
         for label, (kind, coordinates) in zip(REGIONS, shapes, strict=False)
     ]
-    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+    if rng.random() < 0.7:
+        crs = {"properties": {"name": rng.choice(["EPSG:3857", "CRS84", "x"])}}
+        return json.dumps({"type": "FeatureCollection", "features": features, "crs": crs}).encode()
+    arcs = [rng.choice([[0], [-1], [0, 0], [7], ["x"], []])]
+    regions = {
+        "type": "GeometryCollection",
+        "geometries": [{"type": "Polygon", "id": "AR", "arcs": arcs}],
+    }
+    return json.dumps({"type": "Topology", "objects": {"a": regions}, "arcs": [ring]}).encode()
+
+
+def pages(rng):
+    """Return the pages of one reply, which link to each other by the names of their files."""
+    header, *rows = cases_rows(rng)
+    records = [dict(zip(map(str, header), row, strict=True)) for row in rows]
+    key = rng.choice(["next", "@odata.nextLink", "next_cursor", "total", "exceededTransferLimit"])
+    first = {"value": records[:5], key: rng.choice(["/second", "/second", "/file", "/[", 99, True])}
+    return [
+        with_damaged_bytes(rng, json.dumps(x).encode()) for x in (first, {"value": records[5:]})
+    ]
+
+
+def read_pages(path, second):
+    path.with_name("second").write_bytes(second)
+    return ew.read(f"http://127.0.0.1:{server_of(path.parent).server_port}/{path.name}")
+
+
+@functools.cache
+def server_of(folder):
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+    os.environ["no_proxy"] = "*"
+    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=folder))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    return server
+
+
+def read_cases(path, options):
+    observations = ew.read([path, path] if "join" in options else path, **options)
+    describe(observations), past_total(observations), read_imported(None, observations)
+    look_back(revisions_of(observations, None))
+
+
+def look_back(revisions):
+    if revisions is not None:
+        revisions.known_on(revisions.days[-1]), revisions.editions(revisions.days[-3:], 5)
+        return revisions.samples
+    return None
 
 
 def make_case(seed):
@@ -182,13 +253,18 @@ def make_case(seed):
         name: rng.choice(OPTIONS[name]) for name in rng.sample(list(OPTIONS), rng.randrange(3))
     }
     uses = [
-        (cases_rows(rng), lambda path: describe(ew.read(path, **options))),
-        (cases_rows(rng), lambda path: read_revisions(path, KNOWN).known_on("2024-05-02")),
+        (cases_rows(rng), lambda path: read_cases(path, options)),
+        (cases_rows(rng), lambda path: look_back(revisions_of(KNOWN, path))),
         (places, lambda path: ew.read(KNOWN, population=path)),
         (places, lambda path: read_places(path, KNOWN)),
         (links, lambda path: align_graph(path, KNOWN)),
+        (cases_rows(rng), lambda path: read_imported(path, KNOWN)),
+        (cases_rows(rng), lambda path: ew.read(KNOWN, population=path)),
     ]
-    rows, use = rng.choices(uses, [20, 2, 1, 1, 1])[0]
+    rows, use = rng.choices(uses, [20, 4, 1, 1, 1, 2, 1])[0]
+    if rng.random() < 0.03:
+        first, second = pages(rng)
+        return "pages", first, lambda path: read_pages(path, second)
     if rng.random() < 0.04:
         return "geojson", with_damaged_bytes(rng, outlines(rng)), uses[3][1]
     return write.__name__.removeprefix("as_"), write(rng, with_damaged_cells(rng, rows)), use

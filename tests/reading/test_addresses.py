@@ -2,10 +2,12 @@
 
 import gzip
 import io
+import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pytest
@@ -25,6 +27,9 @@ def serve(monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             body, status, headers, stall = answers[int(self.path.split("/")[1])]
+            if callable(body):
+                body, headers = body(dict(parse_qsl(urlsplit(self.path).query)))
+                body = body.encode()
             self.send_response(status)
             for name, value in ({"Content-Length": len(body)} | headers).items():
                 if value is not None:
@@ -129,3 +134,98 @@ def test_a_password_is_refused_and_not_shown(serve):
     with pytest.raises(ew.InputError, match="password") as caught:
         ew.read(serve(TABLE).replace("//", "//me:secret@"))
     assert "secret" not in str(caught.value)
+
+
+def socrata(rows, query, write):
+    """Rows come in another order each time, unless one is asked for."""
+    start = int(query.get("$offset", 0))
+    rows = rows if "$order" in query else rows.sample(frac=1, random_state=start)
+    return write(rows[start : start + int(query.get("$limit", 1000))]), {"X-SODA2-Fields": "[]"}
+
+
+def paged(style, rows, query):
+    start = int(query.get("at", query.get("resultOffset", 0)))
+    page, more = rows[start : start + 7], start + 7 < len(rows)
+    records, link = page.to_dict("records"), f"?at={start + 7}" if more else None
+    if style == "Link":
+        return page.to_csv(index=False), {
+            "Link": link and f'<?at=0>; rel="first", <{link}>; rel="next"'
+        }
+    document = {
+        "OData": {"value": records, "@odata.nextLink": link},
+        "CKAN": {
+            "result": {
+                "records": records,
+                "total": len(rows),
+                "_links": {"next": f"?at={start + 7}"},
+            }
+        },
+        "DHIS2": {"pager": {"nextPage": link}, "rows": records},
+        "OGC": {"links": [{"rel": "next", "href": link}] * more, "items": records},
+        "ArcGIS": {"features": [{"attributes": x} for x in records], "exceededTransferLimit": more},
+        "cursor": {"data": records, "meta": {"next_cursor": "abc" * more}},
+        "total": {"results": records, "total_count": len(rows)},
+        "circle": {"data": records, "next": "?at=0"},
+        "elsewhere": {"data": records, "next": f"http://localhost:{query.get('port')}/0/data"},
+    }[style]
+    return json.dumps(document), {}
+
+
+@pytest.fixture
+def rows(long):
+    return long.assign(date=long["date"].astype(str))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("style", ["Link", "OData", "CKAN", "DHIS2", "OGC", "ArcGIS"])
+def test_pages_are_followed_to_the_end(serve, rows, cases, same, style):
+    same(ew.read(serve(lambda query: paged(style, rows, query))), cases)
+
+
+@pytest.mark.parametrize(
+    "write", [lambda t: t.to_csv(index=False), lambda t: t.to_json(orient="records")]
+)
+@pytest.mark.parametrize("weeks", [7, 40, 61])
+def test_socrata_is_asked_for_more_than_its_first_thousand(
+    serve, weekly_counts, same, write, weeks
+):
+    table = weekly_counts({f"r{k}": 0.0 for k in range(50)}, weeks)
+    rows = table.reset_index().melt("date", var_name="region").astype(str)
+    same(ew.read(serve(lambda query: socrata(rows, query, write))), table)
+
+
+@pytest.mark.parametrize(
+    ("style", "cause"),
+    [
+        ("cursor", "no address of the next"),
+        ("total", "no address of the next"),
+        ("circle", "repeat"),
+        ("elsewhere", "another server"),
+    ],
+)
+def test_pages_that_cannot_be_followed_are_refused(serve, rows, style, cause):
+    address = serve(lambda query: paged(style, rows, query))
+    with pytest.raises(ew.InputError, match=cause):
+        ew.read(f"{address}?port={urlsplit(address).port}")
+
+
+def test_the_limit_of_size_holds_for_all_pages_together(serve, rows, monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_FILE_BYTES", 300)
+    with pytest.raises(ew.InputError, match="past the limit of 300"):
+        ew.read(serve(lambda query: paged("Link", rows, query)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("written", "named", "options"),
+    [
+        ("iso-8859-2", "ISO-8859-2", {}),
+        ("utf-16-le", "utf-16le", {}),
+        ("utf-8", "ISO-8859-1", {}),
+        ("cp1250", "ISO-8859-1", {"encoding": "cp1250"}),
+    ],
+)
+def test_the_charset_of_the_reply_is_honoured(serve, written, named, options):
+    body = "t,Łódź,Śrem\n1,4,5\n2,3,6".encode(written)
+    address = serve(body, headers={"Content-Type": f"text/csv; charset={named}"})
+    assert ew.read(address, **options).nodes == ("Łódź", "Śrem")

@@ -1,10 +1,15 @@
 import json
+import shutil
+import sys
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
+import shapely
 
 import epiweave as ew
+from epiweave import _limits
 from epiweave.reading import read_places
 
 CASES = ew.read(pd.DataFrame({"01": [3, 5], "02": [2, 4]}))
@@ -50,13 +55,13 @@ def test_a_region_without_a_place_is_named():
     np.testing.assert_array_equal(places.longitude, [np.nan, 2])
 
 
-def test_an_outline_gives_its_centroid(tmp_path):
+def test_an_outline_gives_the_centroid_of_its_largest_part(tmp_path):
     holed = [box(0, -2, 4, 2), box(2, -1, 4, 1)]  # 16 at x = 2, less 4 at x = 3
     astride = [[box(178, 0, 180, 2)], [box(-180, 0, -179, 2)[::-1]]]
     file = tmp_path / "outlines.json"
     file.write_text(json.dumps(collection((2, "MultiPolygon", astride), (1, "Polygon", holed))))
     places = read_places(file, CASES)
-    np.testing.assert_allclose(places.longitude, [20 / 12, 179.5])
+    np.testing.assert_allclose(places.longitude, [20 / 12, 179])
     np.testing.assert_allclose(places.latitude, [0, 1], atol=1e-12)
     assert [ring.tolist() for ring in places.outlines[0]] == holed
 
@@ -82,3 +87,119 @@ def test_geojson_points_are_longitude_first():
 def test_unusable_places_are_refused(source, message):
     with pytest.raises(ew.InputError, match=message):
         read_places(source, CASES)
+
+
+def test_the_point_lies_inside_the_largest_part():
+    horseshoe = [[0, 40], [9, 40], [9, 49], [7, 49], [7, 42], [2, 42], [2, 49], [0, 49], [0, 40]]
+    overseas = [[box(-54, 2, -50, 6)], [horseshoe]]
+    astride = [[178, 0], [-176, 0], [-176, 2], [178, 2], [178, 0]]
+    places = read_places(
+        collection((1, "MultiPolygon", overseas), (2, "Polygon", [astride])), CASES
+    )
+    assert shapely.contains_xy(shapely.Polygon(horseshoe), places.longitude[0], places.latitude[0])
+    assert places.longitude[1] == pytest.approx(-179)
+
+
+def numbered(**properties):
+    """Points at the latitudes 10, 20 and so on."""
+    rows = pd.DataFrame(properties).to_dict("records")
+    points = ({"type": "Point", "coordinates": [0, 10 * (k + 1)]} for k in range(len(rows)))
+    features = [{"properties": x, "geometry": point} for x, point in zip(rows, points, strict=True)]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def test_the_key_that_fits_is_taken_and_a_tie_is_a_question(save):
+    cases = ew.read(
+        pd.DataFrame({"t": [1, 1, 1, 2, 2, 2], "zone": [1, 2, 3] * 2, "cases": 5}), node="zone"
+    )
+    for fitting in ({"OBJECTID": [1, 2, 3], "NR": [3, 1, 2]}, {"a": [2, 1, 3], "ZONE": [3, 1, 2]}):
+        assert read_places(numbered(**fitting), cases).latitude.tolist() == [20, 30, 10]
+    for tied in ({"a": [2, 1, 3], "b": [3, 1, 2]}, {"a": [1, 2, 3], "b": [3, 1, 9]}):
+        with pytest.raises(ew.InputError, match=r"'a', 'b'.*FILE#a"):
+            read_places(numbered(**tied), cases)
+    path = save(json.dumps(numbered(a=[2, 1, 3], b=[3, 1, 2])).encode())
+    assert read_places(f"{path}#b", cases).latitude.tolist() == [20, 30, 10]
+
+
+def in_mercator(ring):
+    east, north = np.radians(ring).T
+    return 6_378_137 * np.column_stack([east, np.log(np.tan(np.pi / 4 + north / 2))])
+
+
+RINGS = {"02": box(9, 50, 11, 52), "01": box(6, 46, 8, 48)}
+
+
+def write_map(path, layer="districts", rings=RINGS):
+    shapes = shapely.to_wkb([shapely.Polygon(in_mercator(ring)) for ring in rings.values()])
+    codes = [np.array(list(rings), object)]
+    options = {"layer": layer, "crs": "EPSG:3857", "geometry_type": "Polygon"}
+    pyogrio.raw.write(path, shapes, codes, ["code"], **options)
+    return path
+
+
+def topology(arcs=([0],)):
+    """Two boxes, as whole steps of half a degree from the point before."""
+    steps = [np.diff(np.array(ring) * 2, axis=0, prepend=0).tolist() for ring in RINGS.values()]
+    shapes = [
+        {"type": "Polygon", "id": "02", "arcs": list(arcs)},
+        {"type": "Polygon", "id": "01", "arcs": [[~1]]},
+    ]
+    return {
+        "type": "Topology",
+        "transform": {"scale": [0.5, 0.5], "translate": [0, 0]},
+        "objects": {"districts": {"type": "GeometryCollection", "geometries": shapes}},
+        "arcs": steps,
+    }
+
+
+@pytest.mark.parametrize("name", ["a.shp", "a.zip", "a.gpkg", "a.geojson", "a.topojson"])
+def test_each_format_of_map_in_its_projection(tmp_path, name):
+    path = tmp_path / name
+    if name == "a.topojson":
+        path.write_text(json.dumps(topology()))
+    elif name == "a.zip":
+        (tmp_path / "all" / "maps").mkdir(parents=True)
+        write_map(tmp_path / "all" / "maps" / "districts.shp")
+        shutil.make_archive(tmp_path / "a", "zip", tmp_path / "all")
+    else:
+        write_map(path)
+    if name == "a.gpkg":
+        write_map(path, "nation", {"DE": box(6, 46, 11, 52)})
+    places = read_places(path, CASES)
+    np.testing.assert_allclose([places.latitude, places.longitude], [[47, 51], [7, 10]])
+
+
+def test_faults_in_map_files(tmp_path, save):
+    shapes, package = write_map(tmp_path / "a.shp"), write_map(tmp_path / "a.gpkg")
+    with pytest.raises(ew.InputError, match="--places"):
+        ew.read(package)
+    with pytest.raises(ew.InputError, match="damaged"):
+        read_places(save(package.read_bytes()[:3000]), CASES)
+    (tmp_path / "a.prj").unlink()
+    with pytest.raises(ew.InputError, match="projected"):
+        read_places(shapes, CASES)
+    (tmp_path / "a.dbf").unlink()
+    with pytest.raises(ew.InputError, match=r"lacks a valid \.dbf"):
+        read_places(shapes, CASES)
+
+
+def test_maps_keep_the_limits(tmp_path, monkeypatch):
+    with pytest.raises(ew.InputError, match="nesting"):
+        read_places(topology(json.loads("[" * 30 + "0" + "]" * 30)), CASES)
+    monkeypatch.setattr(_limits, "MAX_MAP_POINTS", 100)
+    with pytest.raises(ew.InputError, match="points is past the limit"):
+        read_places(topology([[0] * 30]), CASES)
+    monkeypatch.setattr(_limits, "MAX_NODES", 1)
+    with pytest.raises(ew.InputError, match="features is past the limit"):
+        read_places(write_map(tmp_path / "a.gpkg"), CASES)
+    monkeypatch.setattr(_limits, "MAX_UNPACKED_BYTES", 200)
+    write_map(tmp_path / "a.shp")
+    with pytest.raises(ew.InputError, match="unpacked bytes is past the limit"):
+        read_places(shutil.make_archive(tmp_path / "b", "zip", tmp_path, "."), CASES)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyogrio", None)
+    monkeypatch.delitem(sys.modules, "epiweave.reading.side_files._map_files", raising=False)
+    with pytest.raises(ew.MissingExtraError, match=r"\[maps\]"):
+        read_places(topology(), CASES)

@@ -8,6 +8,7 @@ import os
 import tokenize
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeAlias, TypeGuard
 
@@ -16,16 +17,21 @@ import numpy as np
 from epiweave import _limits
 from epiweave._errors import InputError, listing
 from epiweave.data import reading, require_within
-from epiweave.reading.cells._download import download, is_address, without_secrets
+from epiweave.reading.cells._download import Reply, is_address, without_secrets
+from epiweave.reading.cells._pages import all_pages
 
 File: TypeAlias = str | os.PathLike[str]
-Format = Literal["text", "spreadsheet", "parquet", "npy", "zip"]
+Format = Literal[
+    "text", "spreadsheet", "parquet", "npy", "zip", "shapefile", "zipped shapefile", "GeoPackage"
+]
 
 _SIGNATURES: dict[bytes, Format] = {
     b"\x93NUMPY": "npy",
     b"PAR1": "parquet",
     b"\xd0\xcf\x11\xe0": "spreadsheet",
     b"PK\x03\x04": "zip",
+    b"\0\0\x27\x0a\0\0\0\0": "shapefile",
+    b"SQLite format 3\0": "GeoPackage",
 }
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _DAMAGE = (
@@ -75,22 +81,47 @@ def read_bytes(source: File) -> bytes:
         return load(source)[0]
 
 
-def load(source: File) -> tuple[bytes, Format]:
-    """Return the unpacked content at a path or an address, and its format."""
+def load(source: File, encoding: str | None = None) -> tuple[bytes, Format]:
+    """Return the unpacked content at a path or an address, and its format.
+
+    Text from a server is in UTF-8, if the server names its charset and the user no `encoding`.
+    """
     name = os.fsdecode(source)
-    content = _unpacked(download(name) if is_address(name) else _content(Path(name)))
+    if is_address(name):
+        content = all_pages(
+            name, lambda reply: _unpacked(reply.content) if encoding else _text(reply)
+        )
+    else:
+        content = _unpacked(_content(Path(name)))
     try:
         for _ in range(2):  # a workbook is an archive too, and may lie in another
             if _format(content) != "zip":
                 return content, _format(content)
-            if (member := _only_member(content)) is None:
-                return content, "spreadsheet"
+            if isinstance(member := _only_member(content), str):
+                return content, member
             content = member
     except InputError:
         raise
     except _DAMAGE as error:
         raise _damaged(error) from error
     raise InputError("The archive holds another archive. Unpack it and give one file.")
+
+
+def _text(reply: Reply) -> bytes:
+    content, charset = _unpacked(reply.content), reply.headers.get_content_charset()
+    if (
+        charset
+        and _format(content) == "text"
+        and not content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    ):
+        charset = {"iso-8859-1": "cp1252", "latin1": "cp1252"}.get(
+            charset, charset
+        )  # as browsers do
+        # Many servers name a default, and no other text is valid UTF-8 by chance.
+        for name in [charset] if b"\0" in content[:100] else ["utf-8", charset]:
+            with suppress(LookupError, ValueError):
+                return content.decode(name).encode()
+    return content
 
 
 def _format(content: bytes) -> Format:
@@ -138,14 +169,16 @@ def _unpacked(content: bytes) -> bytes:
     raise InputError(f"Unpacked, it is past the limit of {limit:,} bytes. {_SPLIT}")
 
 
-def _only_member(content: bytes) -> bytes | None:
-    """Return the one file in a zip archive, or None if the archive is a workbook."""
+def _only_member(content: bytes) -> bytes | Format:
+    """Return the one file in a zip archive, or the format that its files make up together."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         require_within("unpacked bytes", size, _limits.MAX_UNPACKED_BYTES, _SPLIT)
         if _WORKBOOK_PARTS.intersection(archive.namelist()):
-            return None
+            return "spreadsheet"
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if any(name.lower().endswith(".shp") for name in names):
+            return "zipped shapefile"
         if len(names) == 1:
             return archive.read(names[0])
     raise InputError(

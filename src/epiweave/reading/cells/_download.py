@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote, urlsplit
 
 from epiweave import _limits
@@ -11,6 +11,7 @@ from epiweave._progress import progress
 from epiweave.data import require_within
 
 if TYPE_CHECKING:
+    from email.message import Message
     from http.client import HTTPResponse
 
 TIMEOUT = 30  # seconds of silence from the server: a judgement
@@ -31,14 +32,27 @@ def without_secrets(address: str) -> str:
     return re.sub(r"(?<=//)[^/?#]*@|[?#].*", "", _ADDRESS.sub(r"\1://", address, count=1))
 
 
+class Reply(NamedTuple):
+    """What a server sent, and the address that it came from after any redirects."""
+
+    content: bytes
+    headers: "Message"
+    address: str
+
+
 def download(address: str) -> bytes:
     """Return the whole content at an address."""
+    return fetch(address).content
+
+
+def fetch(address: str, spent: int = 0) -> Reply:
+    """Return the reply from an address. Earlier pages have `spent` some bytes of the limit."""
     from http.client import HTTPException, IncompleteRead
     from urllib.error import HTTPError
 
     try:
         with _open(_ADDRESS.sub(r"\1://", address, count=1)) as response:
-            return _body(response)
+            return Reply(_body(response, spent), response.headers, response.url)
     except InputError:
         raise
     except HTTPError as error:
@@ -74,15 +88,15 @@ def _open(address: str) -> "HTTPResponse":
     return response
 
 
-def _body(response: "HTTPResponse") -> bytes:
+def _body(response: "HTTPResponse", spent: int) -> bytes:
     if response.status != 200:  # such as a part of the file, or an export that is not ready
         raise _refused(response.status, response.reason)
     announced, content = response.length, bytearray()
-    require_within("bytes", announced or 0, _limits.MAX_FILE_BYTES, _SMALLER)
+    require_within("bytes", spent + (announced or 0), _limits.MAX_FILE_BYTES, _SMALLER)
     with progress("Downloading", announced) as advance:
         while chunk := response.read1(_CHUNK_BYTES):
             content += chunk
-            require_within("bytes", len(content), _limits.MAX_FILE_BYTES, _SMALLER)
+            require_within("bytes", spent + len(content), _limits.MAX_FILE_BYTES, _SMALLER)
             advance(len(chunk))
     if announced and len(content) < announced:
         raise InputError(

@@ -14,15 +14,14 @@ from epiweave._errors import InputError, listing
 from epiweave.data import Notes, require_within
 from epiweave.reading.cells._cells import Cells, Texts, encode, from_lists, join, tidy
 from epiweave.reading.cells._framing import NO_ROWS, find_table
+from epiweave.reading.cells._pages import DEEPEST, says_more
 from epiweave.reading.cells._table import Table
 
 # The sizes and thresholds are judgements.
-_DEEPEST = 4  # wrapping keys, as in result.records
 _SIDE_SHARE = 0.25  # a list with fewer digits than this, beside the fullest, only explains it
 _SAMPLE_ROWS = 20
 _MOST_CELLS_PER_BYTE = 100  # records that share no keys would fill a rectangle with nothing
 _BETWEEN = re.compile(r"(?:[\s\x1a\x1e]|(?://|```).*)*+")  # also comments and Markdown's fences
-_ROW_COUNTS = ("total", "total_count", "totalCount", "nhits", "count")
 
 
 def read_json(content: bytes, key: str | int | None, notes: Notes, *, links: bool) -> Table:
@@ -77,33 +76,31 @@ def _unwrapped(document: dict[str, Any], key: str | int | None, notes: Notes) ->
     if not found:
         shown = listing((f"{name}: {_text(value)[:80]}" for name, value in document.items()), 4)
         raise InputError(f"The JSON holds no list of records, only {shown or 'an empty object'}.")
-    sizes = {path: _digits(rows) for path, (rows, _) in found.items()}
+    sizes = {path: _digits(rows) for path, rows in found.items()}
     paths = [path for path, size in sizes.items() if size >= _SIDE_SHARE * max(sizes.values())]
     if key is not None:
         paths = [path for path in found if str(key) in (path, path.rpartition(".")[2])]
     if len(paths) != 1:
         raise InputError(f"The JSON has rows under {listing(found)}. Choose one with --sheet.")
-    rows, holder = found.pop(paths[0])
+    rows = found.pop(paths[0])
     if paths[0]:
         others = f", not those under {listing(found)}; see --sheet" if found else ""
         notes.append(f"Read the rows under {paths[0]!r}{others}.")
-    stated = [str(holder.get(name)) for name in _ROW_COUNTS]
-    more = any(re.fullmatch("[0-9]{1,9}", count) and int(count) > len(rows) for count in stated)
-    if more or holder.get("exceededTransferLimit") is True:
+    if says_more(document, len(rows)):
         notes.warn(f"The JSON says that its {len(rows):,} rows are not all: it may be one page.")
     return rows
 
 
-def _lists(holder: dict[str, Any], path: str) -> Iterator[tuple[str, tuple[list[Any], Any]]]:
-    """Yield the path to each table, its rows, and the object that holds them."""
+def _lists(holder: dict[str, Any], path: str) -> Iterator[tuple[str, list[Any]]]:
+    """Yield the path to each table, and its rows."""
     if rows := _by_columns(holder):
-        yield path, (rows, {})
+        yield path, rows
         return
     for name, value in holder.items():
         own = f"{path}.{name}" if path else name
         if _are(value, dict) or _are(value, list):
-            yield own, (value, holder)
-        elif isinstance(value, dict) and own.count(".") < _DEEPEST:
+            yield own, value
+        elif isinstance(value, dict) and own.count(".") < DEEPEST:
             yield from _lists(value, own)
 
 

@@ -37,7 +37,7 @@ def open_file(source: File, options: Options, notes: Notes) -> Table | np.ndarra
         return open_npy(source)
     if is_folder(source):
         return from_frame(read_parts(Path(source), notes), "Parquet parts", source_kept=False)
-    return parse(*load(source), options, notes)
+    return parse(*load(source, options.encoding), options, notes)
 
 
 def is_folder(source: File) -> bool:
@@ -58,6 +58,8 @@ def parse(
         return from_frame(read_parquet(content), "Parquet", source_kept=False)
     if format == "spreadsheet":
         return find_table(split_workbook(content, options.sheet, notes), notes, links=links)
+    if format != "text":
+        raise InputError(f"This is a {format} or the like, and no table. A map goes to --places.")
     content, encoding = to_utf8(content, options.encoding, notes)
     if _JSON.match(content):
         return read_json(content, options.sheet, notes, links=links)

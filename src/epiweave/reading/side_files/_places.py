@@ -1,6 +1,8 @@
 """Places, aligned with the nodes by label."""
 
+import os
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from epiweave.reading.cells import (
     Content,
     File,
     Table,
+    is_address,
     is_file,
     is_folder,
     load,
@@ -21,7 +24,8 @@ from epiweave.reading.cells import (
     open_table,
     parse,
 )
-from epiweave.reading.side_files._geojson import (
+from epiweave.reading.side_files._keys import find_key, map_key
+from epiweave.reading.side_files._outlines import (
     Feature,
     features_in,
     is_geojson,
@@ -29,7 +33,6 @@ from epiweave.reading.side_files._geojson import (
     parse_geojson,
     require_degrees,
 )
-from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.values import read_numbers
 
 _SAME_POINT = 1e-6  # degrees: about 10 cm
@@ -41,8 +44,9 @@ def read_places(source: Any, observations: Observations) -> Places:
     Parameters
     ----------
     source : path, DataFrame, mapping or Places
-        A table with a label, a latitude and a longitude for each region; GeoJSON of points or
-        outlines, in a file or a dictionary; or a mapping from label to (latitude, longitude).
+        A table with a label, a latitude and a longitude for each region; a map of points or
+        outlines; or a mapping from label to (latitude, longitude). A path may end in "#" and the
+        property or column that holds the labels.
     observations : Observations
         Its regions are matched by label or by name.
 
@@ -79,23 +83,42 @@ def read_places(source: Any, observations: Observations) -> Places:
 
 
 def _from_file(source: File, observations: Observations) -> Places:
-    if is_folder(source):
-        return _from_table(open_table(source, Options(), Notes()), observations)
-    content, format = load(source)
+    path, marked, key = os.fsdecode(source).rpartition("#")
+    if not (marked and (is_address(source) or not Path(source).exists())):
+        path, key = os.fsdecode(source), ""
+    if is_folder(path):
+        return _from_table(open_table(path, Options(), Notes()), observations, key)
+    content, format = load(path)
+    if format in ("shapefile", "zipped shapefile", "GeoPackage"):
+        from epiweave.reading.side_files._map_files import file_features
+
+        return _from_features(file_features(path, content, format), observations, key)
     if format == "text" and (document := parse_geojson(content)):
-        return _from_geojson(document, observations)
+        return _from_features(_features(document), observations, key)
     table = parse(content, format, Options(), Notes())
     if not isinstance(table, Table):
-        raise InputError("Expected a table or GeoJSON here, not a NumPy file.")
-    return _from_table(table, observations)
+        raise InputError("Expected a table or a map here, not a NumPy file.")
+    return _from_table(table, observations, key)
+
+
+def _features(document: Mapping[str, Any]) -> list[Feature]:
+    if document["type"] != "Topology":
+        return features_in(document)
+    from epiweave.reading.side_files._map_files import topology_features
+
+    return topology_features(document)
 
 
 def _given(source: Any, observations: Observations) -> Places:
-    if isinstance(source, pd.DataFrame) and not hasattr(source, "__geo_interface__"):
-        return _from_table(open_table(source, Options(), Notes()), observations)
+    projection = getattr(source, "crs", None) if hasattr(source, "__geo_interface__") else None
     source = getattr(source, "__geo_interface__", source)
     if is_geojson(source):
-        return _from_geojson(source, observations)
+        features = _features(source)
+        if (
+            projection and str(projection) != "EPSG:4326"
+        ):  # of GeoPandas, which leaves it out of its GeoJSON
+            features = [one._replace(projection=str(projection)) for one in features]
+        return _from_features(features, observations, "")
     if isinstance(source, Mapping | pd.Series):
         pairs = dict(source.items())
         return _aligned(locate(list(pairs), observations), _points(pairs), observations)
@@ -109,12 +132,13 @@ def _points(pairs: Mapping[Hashable, Any]) -> Floats:
         raise InputError("Expected (latitude, longitude) for each region, or GeoJSON.") from error
 
 
-def _from_table(table: Table, observations: Observations) -> Places:
+def _from_table(table: Table, observations: Observations, key: str = "") -> Places:
     columns = [
         _coordinate(table, _hints.LATITUDE, "y", "latitude"),
         _coordinate(table, _hints.LONGITUDE, "x", "longitude"),
     ]
-    _, nodes = find_key(table, observations, columns)
+    taken = set(table.columns) - {table.find(key, "After #, the path")} if key else columns
+    _, nodes = find_key(table, observations, list(taken))
     if (nodes < 0).all():
         return _aligned(nodes[:0], np.zeros((0, 2)), observations)
     table = table.keep(nodes >= 0)
@@ -140,12 +164,11 @@ def _coordinate(table: Table, hint: frozenset[str], letter: str, what: str) -> i
     return found[0]
 
 
-def _from_geojson(document: Mapping[str, Any], observations: Observations) -> Places:
-    features = features_in(document)
+def _from_features(features: list[Feature], observations: Observations, key: str) -> Places:
     labels = pd.DataFrame([feature.labels for feature in features], dtype=object)
     if labels.empty:
         raise InputError("No feature has an id or a property that could name its region.")
-    _, nodes = find_key(open_table(labels, Options(), Notes()), observations)
+    nodes = map_key(open_table(labels, Options(), Notes()), observations, key)
     parts: list[list[Feature]] = [[] for _ in observations.nodes]
     for feature, node in zip(features, nodes, strict=True):
         if node >= 0:
