@@ -16,7 +16,7 @@ def given(public_data):
     folder = public_data.parent / "inputs"
     if not folder.is_dir():
         pytest.skip("the small files are not in ../shared/inputs")
-    return lambda number, **options: ew.read(next(folder.glob(f"{number:02}-*")), **options)
+    return lambda number, **options: ew.read(next(folder.glob(f"{number:02}-*.csv")), **options)
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,10 @@ FORMS = {
     "value_0d": lambda t: by_delay(t, "value_{}d"),
     "bare": lambda t: by_delay(t, "{}"),
     "melted": lambda t: by_delay(t, "{}").melt(["date", "region"], var_name="delay"),
+    "packed": lambda t: t.drop(columns="delay").assign(
+        **{name: t[name].dt.strftime("%Y%m%d").astype(int) for name in ("date", "report_date")}
+    ),
+    "spelt": lambda t: t.assign(region=t["region"].mask(t.index == 0, "NORTH")),
     "cases": cases_of,
 }
 

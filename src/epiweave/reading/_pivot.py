@@ -1,6 +1,6 @@
 """From a table with its roles to values on a time x node grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,87 +14,28 @@ from epiweave.data import (
     Origin,
     Outbreak,
     SilentNotes,
-    node_index,
     parse_step,
     show_time,
 )
-from epiweave.reading import _hints
+from epiweave.reading._entries import Entries, entries, imported_entries
+from epiweave.reading._reports import reports_in
 from epiweave.reading.cells import Content, Table
 from epiweave.reading.roles import (
     BY_DELAY,
-    BY_ROW,
-    LATEST,
     LINE_LIST,
     LONG,
-    WIDE,
-    Labels,
     Roles,
-    Times,
-    are_additions,
     display_names,
     explain_conflict,
-    flagged_rows,
     in_periods,
-    is_flag,
-    read_time,
-    region_labels,
-    report_days,
-    require_parts,
-    row_labels,
-    where_hint,
 )
 from epiweave.reading.values import (
-    SUPPRESSION_CODES,
     Axis,
-    BadTime,
     as_given,
-    read_numbers,
-    read_times,
-    refuse_rates,
     require_size,
 )
 
 _LEAST_ONES = 10  # among the counts of a table without zeros, to suspect that it omits them
-
-
-@dataclass(frozen=True)
-class Entries:
-    """The values of a table, and the time, region and outbreak of each."""
-
-    values: Floats  # row x column
-    percent: bool
-    times: Times
-    nodes: Labels
-    runs: Labels | None
-    time_of: Ints  # these two broadcast against the values
-    node_of: Ints
-
-
-def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entries:
-    """Read the cells that have a role. In a line list, each row is 1 unless it has a value."""
-    times = _times(table, roles, options, notes)
-    nodes = region_labels(table, roles, notes)
-    runs = row_labels(table, roles.outbreak, "outbreak") if roles.outbreak else None
-    numbers = read_numbers(table, roles.values, options.decimal, notes)
-    values = numbers.values if roles.values else np.ones((len(table.rows), 1))
-    if options.blanks == "zero" and roles.values:
-        dashes = [k for k, shape in enumerate(table.vocabulary.shapes) if not shape.strip("-–—")]
-        blank = np.isin(table.vocabulary.shape_of[table.codes[:, roles.values]], dashes)
-        values = np.where(blank, 0, values)
-        notes.append(f"Took {counted(int(blank.sum()), 'empty cell')} as zero.")
-    if roles.values and (roles.summed or roles.layout == LINE_LIST):
-        name = None if roles.layout in (WIDE, BY_ROW) else table.header[roles.values[0]]
-        unit = options.unit or ("percent" if numbers.percent else None)
-        refuse_rates(name, values, unit, "Choose rows with --where")
-        if not roles.report:
-            values = np.where(np.isin(values, SUPPRESSION_CODES), np.nan, values)
-    if strata := [k for k in roles.summed if k not in roles.report]:
-        for column in strata:
-            require_parts(table, roles.key, column, values)
-        notes.append(f"Added up the rows over {table.titles(strata)}. An absent one adds nothing.")
-    time_of = times.index[None] if roles.layout == BY_ROW else times.index[:, None]
-    node_of = nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]
-    return Entries(values, numbers.percent, times, nodes, runs, time_of, node_of)
 
 
 def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observations:
@@ -133,29 +74,12 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
     )
     origin = observations.origin
     if roles.imported:
-        runs = outbreaks(_imported(table, roles, found, options), SilentNotes())
+        runs = outbreaks(imported_entries(table, roles, found, options), SilentNotes())
         origin = replace(origin, imported=replace(observations, outbreaks=runs))
     if roles.report or roles.layout == BY_DELAY:
         last = slots - (shape[0] - len(axes[-1])) * shape[1]
-        origin = replace(origin, reports=_reports(table, roles, found, last, observations, notes))
+        origin = replace(origin, reports=reports_in(table, roles, found, last, observations, notes))
     return replace(observations, origin=origin)
-
-
-def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
-    if roles.time:
-        return read_time(table, roles.time, options, notes)
-    if roles.layout == BY_ROW:
-        texts = [table.header[column] for column in roles.values]
-        try:
-            values = read_times(texts, "", options, notes)
-        except BadTime as error:
-            raise InputError(
-                f"In the header, {texts[error.position]!r} {error} If it is no time, give "
-                f"--drop-columns {roles.values[error.position] + 1}."
-            ) from None
-        return Times(values, np.arange(len(texts)), texts, None)
-    steps = pd.Series(table.rows).groupby(table.groups(*roles.outbreak)).cumcount().to_numpy()
-    return Times(np.arange(steps.max() + 1), steps.astype(np.intp), [], None)
 
 
 def _samples(found: Entries, options: Options, notes: Notes) -> tuple[list[Axis], Ints]:
@@ -237,66 +161,6 @@ def _fill(
             raise explain_conflict(table, roles, values, slots, rivals, skipped)
         notes.append(f"Merged {counted(repeats, 'repeated value')} with their equals.")
     return grid, given
-
-
-def _imported(table: Table, roles: Roles, found: Entries, options: Options) -> Floats:
-    """Return the imported cases beside each value."""
-    column = roles.imported[0]
-    if is_flag(table, column):
-        return found.values * flagged_rows(table, column)[:, None]
-    if found.values.shape[1] > 1:
-        raise InputError(
-            f"{table.title(column)!r} does not say which of {table.titles(roles.values, 4)} its "
-            "cases belong to. Choose one with --value, or give --imported a file."
-        )
-    cases = read_numbers(table, [column], options.decimal, SilentNotes()).values
-    return np.nan_to_num(cases) if roles.layout == LINE_LIST else cases
-
-
-def _reports(
-    table: Table, roles: Roles, found: Entries, slots: Ints, read: Observations, notes: Notes
-) -> pd.DataFrame | None:
-    """Return what each report added to the last outbreak, whose `slots` count from 0."""
-    times, options = read.outbreaks[-1].times, read.origin.options
-    if times.dtype.kind != "M":
-        notes.append("Added up the reports on each time.")
-        return None
-    dates = found.times.values[found.times.index]
-    days = report_days(table, roles, dates, read.step, options)
-    if roles.layout == LINE_LIST:
-        days = np.fmax(days, dates[:, None].astype(days.dtype))
-    kept = (slots >= 0) & ~np.isnan(found.values) & ~np.isnat(days)
-    days = np.broadcast_to(days, slots.shape)[kept]
-    slots, values = slots[kept], found.values[kept]
-    if not len(days):
-        return None
-    title = table.title((roles.report or roles.values)[0])
-    strata = table.groups(*(k for k in roles.summed if k not in roles.report))[:, None]
-    series = slots * (strata.max() + 1) + np.broadcast_to(strata, kept.shape)[kept]
-    asked = set(roles.report) & set(table.find_all(options.sum_over or [], "--sum-over"))
-    if not (roles.layout == LINE_LIST or asked or are_additions(series, days, values)):
-        raise _added_or_stood(table, roles)
-    notes.append(
-        f"Took the cases as they were known on {days.max()}, the last day of report. "
-        f"How late they were reported is known from {title!r}."
-    )
-    nodes = pd.Categorical.from_codes(slots % len(read.nodes), node_index(read.nodes))
-    columns = {"published": days, "time": times[slots // len(read.nodes)], "node": nodes}
-    return pd.DataFrame({**columns, "value": values})
-
-
-def _added_or_stood(table: Table, roles: Roles) -> InputError:
-    question = "The values hardly ever fall with the delay."
-    if not roles.report:
-        return InputError(
-            f"{question} If they are totals, read one column with --value, and give this file as "
-            "--revisions. If each is what a report added, give a row for each delay."
-        )
-    adding = _hints.option("--sum-over", table.title(roles.report[0]))
-    return InputError(
-        f"{question} If each is what a report added, give {adding}. If each is the count as it "
-        f"stood, give {where_hint(table, roles.report[0], LATEST)}, and this file as --revisions."
-    )
 
 
 def _settle_absent(grid: Floats, given: Bools, ends: Ints, options: Options, notes: Notes) -> None:

@@ -6,8 +6,8 @@ from ._line_lists import are_uneven, event_time, in_periods, is_all_ones
 from ._roles import assign_roles, is_personal
 from ._strata import require_parts
 from ._time_columns import find_time
-from ._times import Times, read_time
-from ._triangles import are_additions, delay_columns, named_reports, report_days
+from ._times import Times, read_time, share_in_order
+from ._triangles import are_additions, date_columns, delay_columns, named_reports, report_days
 
 __all__ = [
     "BY_DELAY",
@@ -22,6 +22,7 @@ __all__ = [
     "are_additions",
     "are_uneven",
     "assign_roles",
+    "date_columns",
     "delay_columns",
     "display_names",
     "event_time",
@@ -40,6 +41,7 @@ __all__ = [
     "report_days",
     "require_parts",
     "row_labels",
+    "share_in_order",
     "version_order",
     "where_hint",
 ]

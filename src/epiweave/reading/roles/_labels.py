@@ -35,7 +35,7 @@ def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
     """Return the regions, and the region of each row, or of each column of a wide table."""
     nodes = _nodes(table, roles)
     if roles.layout in (LONG, BY_DELAY):
-        times = table.groups(*roles.outbreak, *roles.time)
+        times = table.groups(*roles.outbreak, *roles.time, *roles.summed)
         return _one_spelling(_under_last_names(table, roles, nodes, notes), times, notes)
     if roles.layout == LINE_LIST:  # where two spellings may well share a day
         return _one_spelling(nodes, np.arange(len(table.rows)), notes)

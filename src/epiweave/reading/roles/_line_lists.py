@@ -7,14 +7,14 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Ints
-from epiweave.data import Notes, Options, SilentNotes, Step, parse_step, week_end
+from epiweave.data import Notes, Options, Step, parse_step, week_end
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, Table, row_numbers, written_date
 from epiweave.reading.roles._bookkeeping import numbers_rows
 from epiweave.reading.roles._layout import LINE_LIST, Roles, empty_regions
 from epiweave.reading.roles._region_columns import find_regions, is_numeric, is_placed
 from epiweave.reading.roles._time_columns import find_time
-from epiweave.reading.roles._times import Times, is_season, read_time
+from epiweave.reading.roles._times import Times, is_season, share_in_order
 from epiweave.reading.roles._triangles import named_reports
 from epiweave.reading.values import Axis, BadTime, explain
 
@@ -74,13 +74,17 @@ def event_time(table: Table, options: Options, notes: Notes) -> list[int]:
     """Return the column that dates each case."""
     dates = [k for k in table.holding(Content.DATE) if not is_season(table, k)]
     if options.time is None and len(dates) > 1:
+        reports = [k for k in named_reports(table, []) if k in dates]
+        report = reports[:1]
 
         def merit(column: int) -> tuple[bool, bool, bool, bool, int]:
             name = table.header[column]
             return (
                 not _hints.mentions(name, _hints.BIRTH) and table.distinct(column) > 1,
                 _hints.mentions(name, _hints.ONSET),
-                _precedes_report(table, column, options),
+                bool(report)
+                and column not in reports
+                and share_in_order(table, [column, *report], options) >= _ALIKE,
                 _hints.means(name, _hints.DATE),
                 int((table.contents[:, column] == Content.DATE).sum()),
             )
@@ -94,21 +98,6 @@ def event_time(table: Table, options: Options, notes: Notes) -> list[int]:
     raise InputError(
         f"No column of times was found among {table.titles(table.columns)}. See --time."
     )
-
-
-def _precedes_report(table: Table, column: int, options: Options) -> bool:
-    """Tell a date that most cases have, and that is seldom later than their day of report."""
-    reports = [k for k in named_reports(table, []) if table.holds[k] == Content.DATE]
-    both = (table.contents[:, [column, *reports[:1]]] == Content.DATE).all(axis=1)
-    if not reports or column in reports or both.mean() < _ALIKE:
-        return False
-    try:
-        own, later = (
-            read_time(table.keep(both), [k], options, SilentNotes()) for k in (column, reports[0])
-        )
-    except InputError:  # which is reported if the column is used
-        return False
-    return bool(np.mean(own.values[own.index] <= later.values[later.index]) >= _ALIKE)
 
 
 def _regions(table: Table, free: list[int], options: Options, notes: Notes) -> list[int]:

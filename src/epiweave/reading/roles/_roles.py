@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiweave._errors import InputError, listing
+from epiweave._errors import InputError, counted, listing
 from epiweave.data import Notes, Options
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
@@ -50,6 +50,7 @@ def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, R
     if options.count_rows:
         outbreak = [] if options.outbreak is None else _outbreak(table, options, [])
         table, roles = roles_of_cases(table, outbreak, summed + imported, options, notes)
+        roles = replace(roles, summed=summed if roles.values else [])
     elif dated := dated_columns(table, options):
         if options.columns is not None:
             raise InputError("Each row is a region here. Choose them with --where, not --columns.")
@@ -82,9 +83,9 @@ def _rows_by_time(
     )
     if by_delay:
         roles = replace(roles, layout=BY_DELAY, values=by_delay)
-    if report or by_delay:  # a row without a count lies beyond the file's end
-        counted = (table.contents[:, roles.values] > Content.MISSING).any(axis=1)
-        table = table.keep(np.asarray(counted | ~counted.any()))
+    if (report or by_delay) and (blank := table.contents[:, roles.values] <= Content.MISSING).any():
+        notes.append(f"Took {counted(int(blank.sum()), 'empty cell')} as no report, or none yet.")
+        table = table.keep(np.asarray(~blank.all(axis=1) | blank.all()))
     return table, roles
 
 

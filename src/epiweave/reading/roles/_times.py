@@ -74,6 +74,19 @@ def read_time(table: Table, columns: list[int], options: Options, notes: Notes) 
     return Times(values, index, texts, table.rows[firsts])
 
 
+def share_in_order(table: Table, pair: list[int], options: Options) -> float:
+    """Return the share of the rows that have both dates, and the first no later than the second."""
+    both = np.asarray((table.contents[:, pair] > Content.MISSING).all(axis=1))
+    if not both.any():
+        return 0.0
+    try:
+        first, second = (read_time(table.keep(both), [k], options, SilentNotes()) for k in pair)
+    except InputError:  # which is reported if the column is used
+        return 0.0
+    days = [x.values.astype(float)[x.index] for x in (first, second)]
+    return float((days[0] <= days[1]).sum() / len(both))
+
+
 def first_rows(groups: Ints) -> Ints:
     """Return the first row of each group."""
     firsts = np.full(groups.max() + 1, len(groups))

@@ -9,7 +9,7 @@ from epiweave._errors import InputError
 from epiweave._types import Floats, Ints
 from epiweave.data import Options, SilentNotes, Step
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table
+from epiweave.reading.cells import Content, Table, is_serial, looks_packed
 from epiweave.reading.roles._layout import BY_DELAY, Roles
 from epiweave.reading.roles._region_columns import is_numeric, is_placed, may_label
 from epiweave.reading.roles._time_columns import find_time, whole_numbers
@@ -17,15 +17,24 @@ from epiweave.reading.roles._times import read_time
 from epiweave.reading.values import read_numbers
 
 _DELAY_HEADER = re.compile(r"(?i)(\D*?)(>?)-?([0-9]{1,3})\+? ?(d|w|days?|weeks?)?")
+_DATED = _hints.DATE | _hints.WEEK | {"meldedatum", "as", "asof", "issue"}
 _LONGEST_DELAY = 10_000  # steps
 _FALLS = 0.05  # of the values: revised totals fall by less, and additions by more. A judgement.
+
+
+def date_columns(table: Table) -> list[int]:
+    """Return the columns of dates, with those that are called so and hold such as 20240106."""
+    named = [k for k in table.holding(Content.NUMBER) if _hints.mentions(table.header[k], _DATED)]
+    numbers = {k: whole_numbers(table, k) for k in named}
+    packed = [k for k, x in numbers.items() if len(x) and (looks_packed(x) or is_serial(x))]
+    return sorted(table.holding(Content.DATE) + packed)
 
 
 def named_reports(table: Table, asked: list[int]) -> list[int]:
     """Return the columns that are called a day of report, then those called a delay."""
     dates = [
         k
-        for k in table.holding(Content.DATE)
+        for k in date_columns(table)
         if k in asked or _hints.mentions(table.header[k], _hints.REPORT)
     ]
     delays = [
@@ -85,7 +94,7 @@ def report_days(
     column = (roles.report or roles.values)[0]
     if roles.layout == BY_DELAY:
         delays = np.array([_header_delays(table, roles.values)], float)
-    elif is_numeric(table, column):
+    elif column not in date_columns(table):
         delays = read_numbers(table, [column], None, SilentNotes()).values
     else:
         dated = table.contents[:, column] > Content.MISSING

@@ -10,7 +10,7 @@ import pandas as pd
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, SilentNotes, locate, reading, show_time
-from epiweave.reading._pivot import entries
+from epiweave.reading._entries import entries
 from epiweave.reading.cells import Content, is_file, name_of, names_column, open_table
 from epiweave.reading.roles import LINE_LIST, assign_roles, is_local, is_personal
 from epiweave.reading.side_files._keys import in_periods_of

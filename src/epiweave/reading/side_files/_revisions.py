@@ -19,6 +19,7 @@ from epiweave.reading.roles import (
     Roles,
     are_additions,
     are_uneven,
+    date_columns,
     delay_columns,
     event_time,
     is_all_ones,
@@ -26,6 +27,7 @@ from epiweave.reading.roles import (
     named_reports,
     read_time,
     report_days,
+    share_in_order,
 )
 from epiweave.reading.side_files._editions import Revisions
 from epiweave.reading.side_files._keys import find_key, in_periods_of
@@ -66,7 +68,7 @@ def read_revisions(source: Any, observations: Observations) -> Revisions:
         slots = np.asarray(reports.groupby(["time", "node", "part"]).ngroup(), np.intp)
         if are_additions(slots, reports["published"].to_numpy(), reports["value"].to_numpy()):
             return _revisions(reports, observations, added=True)
-        return _closer_reading(reports, observations, by_delay=len(table.holding(Content.DATE)) < 2)
+        return _closer_reading(reports, observations, by_delay=len(date_columns(table)) < 2)
 
 
 def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
@@ -80,7 +82,7 @@ def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
 def _among(table: Table, where: Iterable[str]) -> list[str]:
     """Return the conditions on the table's columns, except one that chose the data's version."""
     names = [name for name in where if table.has(str(name).rstrip("!"))]
-    versions = table.holding(Content.DATE) + named_reports(table, [])
+    versions = date_columns(table) + named_reports(table, [])
     return [name for name in names if table.condition(name)[0] not in versions]
 
 
@@ -99,12 +101,19 @@ def _roles(table: Table, observations: Observations) -> tuple[Table, Roles, Ints
     key, places = -1, np.full(len(table.rows), -1)
     if any(k not in taken and not _hints.is_value(table.header[k]) for k in table.columns):
         key, places = find_key(table, _with_totals(observations), taken)
+        if (places < 0).any():  # another spelling of a region is one too
+            lost = table.keep(places < 0)
+            places[places < 0] = locate(lost.labels(key), _with_totals(observations))[
+                lost.factor(key)[0]
+            ]
     lone = len(observations.nodes) == 1
     if lone and (places < 0).all():
         key, places = -1, np.zeros_like(places)
     elif (places < 0).all():
         raise InputError(f"No column holds the regions, such as {listing(observations.nodes[:3])}.")
     kept = (places >= 0) & (table.contents[:, time] > Content.MISSING).all(axis=1)
+    if not kept.any():
+        raise InputError(f"No row has both a region and a time in {table.titles(time)}.")
     table, options = table.keep(kept), observations.origin.options
     summed = [table.find(name, "") for name in options.summed if table.has(name)]
     roles = Roles(BY_DELAY, by_delay, time, report=report, summed=summed)
@@ -131,15 +140,19 @@ def _time_and_report(
 ) -> tuple[list[int], list[int], list[int]]:
     """Return the columns of the time, of the day or delay of a report, and of single delays."""
     options = Options(weeks=observations.origin.options.weeks)
-    dates = table.holding(Content.DATE)
-    dates = [k for k in dates if not _hints.mentions(table.header[k], _hints.BIRTH)]
+    dates = [k for k in date_columns(table) if not _hints.mentions(table.header[k], _hints.BIRTH)]
     versions = [k for k in dates if _hints.mentions(table.header[k], _hints.PUBLICATION)]
     by_delay = delay_columns(table, expected=True) if len(dates) < 2 else []
     report = [] if by_delay else (versions + named_reports(table, []))[:1]
     if len(dates) == 2 and not (len(versions) == 1 or set(report) & set(dates) - set(versions)):
-        both = table.keep((table.contents[:, dates] == Content.DATE).all(axis=1))
-        first, second = (read_time(both, [k], options, SilentNotes()) for k in dates)
-        report = [dates[int((second.values[second.index] > first.values[first.index]).any())]]
+        report = [
+            dates[
+                int(
+                    share_in_order(table, dates, options)
+                    > share_in_order(table, dates[::-1], options)
+                )
+            ]
+        ]
     if not (report or by_delay) or (dates and report == dates):
         raise InputError(
             "Expected two columns of dates, the day of publication and the time, or a time and a "

@@ -11,6 +11,7 @@ from epiweave._types import Floats
 from epiweave.data import Notes
 from epiweave.reading.cells import GROUPING, NUMBER_WITH, Codes, Content, Table, Texts
 
+_SAFE_TO_ADD = 1e150
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -54,8 +55,8 @@ def read_numbers(
 
     lookup = np.full(len(vocabulary.contents), np.nan)
     lookup[codes] = _parse(texts, mark, signs)
-    if np.isinf(lookup).any():
-        raise InputError(f"{block.locate(np.flatnonzero(np.isinf(lookup)))} is too large.")
+    if len(huge := np.flatnonzero(np.abs(lookup) > _SAFE_TO_ADD)):
+        raise InputError(f"{block.locate(huge)} is too large.")
     return Numbers(lookup[block.codes], "%" in signs)
 
 
