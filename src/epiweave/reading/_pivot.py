@@ -126,41 +126,27 @@ def _grid(
             f"Counted {counted(len(slots), 'row')}{added}. A time without any has 0 cases."
         )
         return np.bincount(slots[:, 0], values[:, 0], size).astype(float), np.ones(size, bool)
-    if not (roles.summed or roles.layout == BY_DELAY):
-        return _fill(table, roles, slots, values, size, skipped, notes)
-    parts = table.groups(*roles.summed)[:, None]
-    if roles.layout == BY_DELAY:
-        parts = parts * len(roles.values) + np.arange(len(roles.values))
-    if triangle := bool(roles.report) or roles.layout == BY_DELAY:
+    triangle, cells, owners = bool(roles.report) or roles.layout == BY_DELAY, slots, None
+    if roles.summed or triangle:  # each term of a sum gets a cell of its own
+        parts = table.groups(*roles.summed)[:, None] * slots.shape[1]
+        parts = parts + np.arange(slots.shape[1]) * (roles.layout == BY_DELAY)
+        cells, owners = pd.factorize((slots * (parts.max() + 1) + parts).ravel())
+        cells, owners = cells.reshape(slots.shape), owners // (parts.max() + 1)
+    if triangle:
         values = np.where(table.contents[:, roles.values] <= Content.MISSING, 0, values)
-    cells, owners = pd.factorize((slots * (parts.max() + 1) + parts).ravel())
-    terms = _fill(table, roles, cells.reshape(slots.shape), values, len(owners), skipped, notes)[0]
-    owners //= parts.max() + 1
-    given = triangle | (np.bincount(owners, minlength=size) > 0)
-    return np.where(given, np.bincount(owners, terms, size), np.nan), given
-
-
-def _fill(
-    table: Table,
-    roles: Roles,
-    slots: Ints,
-    values: Floats,
-    size: int,
-    skipped: list[str],
-    notes: Notes,
-) -> tuple[Floats, Bools]:
+    grid, known = np.full(size if owners is None else len(owners), np.nan), ~np.isnan(values)
+    grid[cells[known]] = values[known]
     given = np.zeros(size, bool)
     given[slots] = True
-    grid = np.full(size, np.nan)
-    known = ~np.isnan(values)
-    grid[slots[known]] = values[known]
-    if repeats := slots.size - int(given.sum()):
-        clashes = known & (grid[slots] != values)
-        if clashes.any():
-            rivals = known & (slots == slots[clashes][0])
-            raise explain_conflict(table, roles, values, slots, rivals, skipped)
+    if repeats := cells.size - int(given.sum() if owners is None else len(owners)):
+        if (clashes := known & (grid[cells] != values)).any():
+            rivals = known & (cells == cells[clashes][0])
+            raise explain_conflict(table, roles, values, cells, rivals, skipped)
         notes.append(f"Merged {counted(repeats, 'repeated value')} with their equals.")
-    return grid, given
+    if owners is None:
+        return grid, given
+    given |= triangle  # in which an absent row is zero
+    return np.where(given, np.bincount(owners, grid, size), np.nan), given
 
 
 def _settle_absent(grid: Floats, given: Bools, ends: Ints, options: Options, notes: Notes) -> None:
