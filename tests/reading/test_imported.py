@@ -26,6 +26,8 @@ def found(source, observations):
     [
         IMPORTED[["B", "A"]],
         IMPORTED.to_numpy(),
+        IMPORTED.to_numpy().tolist(),
+        ew.read(IMPORTED),
         long(IMPORTED, "travellers").query("travellers > 0"),
         pd.DataFrame({"onset": DAYS[[0, 1, 1, 3]], "district": list("BAAB"), "age": [3, 50, 8, 9]}),
     ],

@@ -161,3 +161,11 @@ def test_states_and_age_groups_are_not_added_together(public_data):
         37,
         25,
     ]
+
+
+@pytest.mark.parametrize("names", [["1d", "2d", "3d"], ["0", "1", "2"], ["Lag", "Delay", "Local"]])
+def test_regions_that_are_named_like_delays(read, same, cases, names):
+    same(
+        read(cases.set_axis(names, axis=1).to_csv(index_label="date")),
+        cases.set_axis(names, axis=1),
+    )

@@ -68,12 +68,13 @@ def delay_columns(table: Table, *, expected: bool = False) -> list[int]:
     if len(columns) < 2 or (delays := _header_delays(table, columns)) is None or delays[0] > 1:
         return []
     first = table.header[columns[0]]
-    named = _hints.mentions(first, _hints.DELAY) or first[-1].isalpha()
-    named = named or any("reference" in _hints.words(name) for name in table.header)
+    expected = expected or first[-1].isalpha()
+    expected = expected or any("reference" in _hints.words(name) for name in table.header)
     # Otherwise only the empty corner tells delays 0, 1, 2 from regions 0, 1, 2.
     filled = table.contents[:, columns] > Content.MISSING
     short = np.bincount(filled.sum(axis=1), minlength=len(columns))[1 : len(columns)]
     cornered = (filled[:, :-1] >= filled[:, 1:]).all() and np.count_nonzero(short[-2:]) == 2
+    named = _hints.mentions(first, _hints.DELAY)
     return columns if named or ((cornered or expected) and delays[0] <= 0) else []
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Observations, Options, SilentNotes, locate, reading, show_time
+from epiweave.reading._arrays import from_array
 from epiweave.reading._entries import entries
-from epiweave.reading.cells import Content, is_file, name_of, names_column, open_table
+from epiweave.reading.cells import Content, name_of, names_column, open_table
 from epiweave.reading.roles import LINE_LIST, assign_roles, is_local, is_personal
 from epiweave.reading.side_files._keys import in_periods_of
 
@@ -42,7 +44,8 @@ def read_imported(source: Any, observations: Observations) -> tuple[list[Floats]
         ]
     else:
         with reading(name_of(source, "imported")):
-            if not isinstance(source, list | tuple) or np.isscalar(source[0]) > is_file(source[0]):
+            listed = isinstance(source, list | tuple) and len(source) > 0
+            if not listed or isinstance(source[0], Real | list | tuple):
                 grids = _aligned(source, observations)
             elif len(source) == len(runs):
                 alone = (replace(observations, outbreaks=(run,)) for run in runs)
@@ -77,12 +80,14 @@ def _aligned(source: Any, observations: Observations) -> list[Floats]:
     runs = observations.outbreaks
     grids = [np.zeros(run.values.shape) for run in runs]
     if isinstance(source, np.ndarray | list | tuple):
-        values = np.nan_to_num(np.array(source, float), posinf=np.inf)
-        if len(runs) > 1 or values.reshape(len(values), -1).shape != grids[0].shape:
+        values = np.nan_to_num(from_array(source, Options()).outbreaks[0].values, posinf=np.inf)
+        if len(runs) > 1 or values.shape != grids[0].shape:
             raise InputError(
                 f"Expected shape {grids[0].shape} for each outbreak; got {values.shape}."
             )
-        return [values.reshape(grids[0].shape)]
+        return [values]
+    if isinstance(source, Observations):
+        source = source.to_frame()
     rows = _rows(
         source.to_frame("cases") if isinstance(source, pd.Series) else source, observations
     )
