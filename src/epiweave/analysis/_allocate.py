@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epiweave._errors import InputError, listing
-from epiweave._types import Floats
+from epiweave._types import Bools, Floats
 from epiweave.analysis._optimise import Budget
 from epiweave.analysis._plan import Plan
 from epiweave.analysis._regions import Regions, is_number
@@ -79,17 +79,20 @@ def allocate(
             "Doses protect people, and the model has no population. Give one (--population): a "
             "number for every region, which is 1 where nodes are individuals, or a table."
         )
-    budget = _checked_budget(setting.regions, setting.premises.population, float(doses), floor, cap)
+    population, current = setting.premises.population, fit._context.current
+    budget = _checked_budget(setting.regions, population, float(doses), floor, cap, current)
     return Plan(setting, budget, search(setting, budget), float(doses))
 
 
 def _checked_budget(
-    regions: Regions, population: Floats, doses: float, floor: Any, cap: Any
+    regions: Regions, population: Floats, doses: float, floor: Any, cap: Any, current: Bools | None
 ) -> Budget:
     least, most = regions.values(floor, "floor", 0.0, 1), regions.values(cap, "cap", 1.0, 1)
     if (crossed := np.flatnonzero(least > most)).size:
         labels = listing(regions.nodes[k] for k in crossed)
         raise InputError(f"The floor is above the cap for {labels}. Lower it, or raise the cap.")
+    if current is not None:  # a region that ended, or was merged, gets nothing
+        least, most = least * current, most * current
     if (needed := float(least @ population)) > doses * (1 + _ROUNDING):
         raise InputError(
             f"The floors take {needed:,.10g} doses, and there are {doses:,.10g}: enough for "

@@ -13,17 +13,20 @@ from epiweave._types import Bools, Floats
 from epiweave.analysis._regions import Regions, is_number
 from epiweave.data import node_index
 from epiweave.inference import Reconstruction
-from epiweave.inference.predictors import Futures, Intervention, Premises
+from epiweave.inference.predictors import (
+    FEWEST_TRAJECTORIES,
+    Futures,
+    Intervention,
+    Premises,
+    affordable,
+)
 
-# Futures behind a result. With 400, the ends of a 90% interval are good to one percentile; a large
-# problem gets as few as 50, to keep each array of paths near 130 MB.
-_MOST_FUTURES, _FEWEST_FUTURES, _CELLS = 400, 50, 16_000_000
 _ARRAYS_AT_ONCE = 5  # of the size of the paths, during a backward pass
 
 _MODEL_ONLY = "These are a model's answers, not measured effects."
 _UNIDENTIFIABLE = (
-    "The data do not decide the links, on which the answers depend, so the futures include "
-    "networks that are partly random. A simple rule may do as well as any plan."
+    "The data do not decide the links, on which the answers depend, so each future has a "
+    "network of its own. A simple rule may do as well as any plan."
 )
 
 
@@ -49,7 +52,7 @@ class Setting:
     @property
     def cells(self) -> int:
         """The size of one future."""
-        return len(self.times) * len(self.fit.nodes)
+        return len(self.times) * self.fit._estimate.predictor.substeps * len(self.fit.nodes)
 
     @property
     def capacity(self) -> Floats:
@@ -59,11 +62,12 @@ class Setting:
     @cached_property
     def futures(self) -> Futures:
         """The futures on which results are reported."""
-        return self.draw(int(np.clip(_CELLS // self.cells, _FEWEST_FUTURES, _MOST_FUTURES)))
+        return self.draw(affordable(self.cells))
 
     def draw(self, count: int, stream: int = 0) -> Futures:
-        """Draw futures that are independent of those of any other stream."""
-        seed = int(np.random.SeedSequence([self.seed, stream]).generate_state(1)[0])
+        """Draw futures that are independent of any other stream's. `predict` has the first."""
+        other = int(np.random.SeedSequence([self.seed, stream]).generate_state(1)[0])
+        seed = other if stream else self.seed
         predictor = self.fit._estimate.predictor
         return predictor.futures(len(self.times), count, seed, self.premises)
 
@@ -103,7 +107,9 @@ def checked_setting(
         )
     undecided = _undecided(fit)
     is_certain = fit._estimate.predictor.is_certain and undecided is None
-    copies = _ARRAYS_AT_ONCE * (1 if is_certain else _FEWEST_FUTURES)
+    copies = _ARRAYS_AT_ONCE * (
+        1 if is_certain else FEWEST_TRAJECTORIES * fit._estimate.predictor.substeps
+    )
     require_count("steps", steps, most=min(MAX_HORIZON, MAX_GRID_CELLS // copies // len(fit.nodes)))
     require_count("start", start)
     require_count("seed", seed, 0)

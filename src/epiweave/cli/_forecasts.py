@@ -10,7 +10,16 @@ from typer import Option
 import epiweave as ew
 from epiweave._errors import require_choice
 from epiweave.cli import _terminal
-from epiweave.cli._options import Horizon, Neighbours, NoReport, Out, Revisions, Scheduler, Seed
+from epiweave.cli._options import (
+    Horizon,
+    Incomplete,
+    Neighbours,
+    NoReport,
+    Out,
+    Revisions,
+    Scheduler,
+    Seed,
+)
 from epiweave.cli._reading import reads_files
 
 if TYPE_CHECKING:
@@ -38,6 +47,7 @@ def forecast(
         str | None, Option(metavar="FILE", help="Coordinates or GeoJSON, for the report's map.")
     ] = None,
     revisions: Revisions = None,
+    incomplete: Incomplete = None,
     file_format: Annotated[
         str | None,
         Option("--format", metavar="csv|hubverse", help="hubverse adds a FluSight submission."),
@@ -105,6 +115,7 @@ def forecast(
             neighbours=neighbours,
             places=places,
             revisions=revisions,
+            incomplete=incomplete,
             seed=seed,
         )
 
@@ -114,7 +125,7 @@ def forecast(
             submission = hubs.submit(plan, lambda steps: forecast_of(max(steps, shown)))
             write_csv(submission.as_written(), folder / submission.file_name(model))
             submitted.append(("Submission", str(submission)))
-        past = None if no_report else spot_check(result, neighbours, seed, revisions)
+        past = None if no_report else spot_check(result, neighbours, seed, revisions, incomplete)
         _terminal.facts([*write_forecast(result, past, folder, report=not no_report), *submitted])
 
 
@@ -159,6 +170,7 @@ def backtest(
     ] = None,
     neighbours: Neighbours = None,
     revisions: Revisions = None,
+    incomplete: Incomplete = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
     no_report: NoReport = False,
@@ -174,6 +186,7 @@ def backtest(
             horizon,
             origins=origin or (_ORIGINS if origins is None else origins),
             revisions=revisions,
+            incomplete=incomplete,
             neighbours=neighbours,
             scheduler=scheduler,
             seed=seed,

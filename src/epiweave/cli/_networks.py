@@ -7,7 +7,7 @@ from typer import Option
 
 import epiweave as ew
 from epiweave.cli import _terminal
-from epiweave.cli._options import Model, NoReport, Out, Scheduler, Seed
+from epiweave.cli._options import Incomplete, Model, NoReport, Out, Revisions, Scheduler, Seed
 from epiweave.cli._reading import reads_files
 
 if TYPE_CHECKING:
@@ -25,7 +25,17 @@ def reconstruct(
         str | None, Option(metavar="FILE", help="For new cases: coordinates, or GeoJSON.")
     ] = None,
     generation_time: Annotated[
-        float | None, Option(metavar="DAYS", help="For new cases: between infections. Default: 5.")
+        str | None,
+        Option(metavar="MEAN[,SD]", help="For new cases: days between infections. Default: 5."),
+    ] = None,
+    delay: Annotated[
+        str | None,
+        Option(metavar="MEAN[,SD]", help="For new cases: days from infection to the date."),
+    ] = None,
+    revisions: Revisions = None,
+    incomplete: Incomplete = None,
+    imported: Annotated[
+        str | None, Option(metavar="FILE|COLUMN", help="Cases infected outside the data.")
     ] = None,
     network: Annotated[
         str | None, Option(metavar="FILE", help="The known network: estimate only the rates.")
@@ -65,12 +75,16 @@ def reconstruct(
     # The library checks these.
     choices: dict[str, Any] = {"method": method, "model": model, "dynamics": dynamics}
     with _terminal.results_in(
-        out, related=("report.html", "regions.csv", "reproduction.csv")
+        out, related=("report.html", "regions.csv", "reproduction.csv", "nowcast.csv")
     ) as folder:
         fit = ew.reconstruct(
             observations,
             places=places,
-            generation_time=generation_time,
+            generation_time=_days("--generation-time", generation_time),
+            delay=_days("--delay", delay),
+            revisions=revisions,
+            incomplete=incomplete,
+            imported=imported,
             network=network,
             present=present,
             absent=absent,
@@ -88,3 +102,12 @@ def reconstruct(
         if fit.method == "incidence":  # running totals are shown as the new cases that were fitted
             observations, _ = choose_method(observations, "incidence", "auto")
         _terminal.facts(write_fit(fit, observations, folder, report=not no_report))
+
+
+def _days(flag: str, text: str | None) -> Any:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ew.InputError(
+            f"{flag} takes days, or days and their standard deviation such as 5,2.5; got {text!r}."
+        ) from None

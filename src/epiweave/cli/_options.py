@@ -17,5 +17,9 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Dask scheduler. Default: local threads.")
 ]
 Revisions = Annotated[
-    str | None, Option(metavar="FILE", help="Each value as first published, and each change.")
+    str | None,
+    Option(metavar="FILE", help="Earlier editions, a reporting triangle, or a line list."),
+]
+Incomplete = Annotated[
+    int | None, Option(metavar="STEPS", help="So many last steps are still filling in.")
 ]

@@ -23,7 +23,7 @@ from epiweave.forecasting import (
     require_horizon,
 )
 from epiweave.inference import DEFAULT_LEVELS
-from epiweave.reading import Revisions, as_observations, read_revisions
+from epiweave.reading import Revisions, as_observations, revisions_of
 
 _LEVELS = np.array(DEFAULT_LEVELS)
 
@@ -32,6 +32,7 @@ _LEVELS = np.array(DEFAULT_LEVELS)
 class _Plan:
     observations: Observations
     revisions: Revisions | None
+    incomplete: int | None
     neighbours: Sparse | None
     horizon: int
     seed: int
@@ -44,6 +45,7 @@ def backtest(
     *,
     origins: int | Iterable[Any] = 30,
     revisions: Any = None,
+    incomplete: int | None = None,
     neighbours: Any = None,
     scheduler: Scheduler = None,
     seed: int = 0,
@@ -55,14 +57,14 @@ def backtest(
 
     Parameters
     ----------
-    data, horizon, population, neighbours, seed
+    data, horizon, population, incomplete, neighbours, seed
         As in `forecast`. Of several outbreaks the last is scored.
     origins : int or list of times
         The times of the last sample seen, or how many of them to spread evenly over the last
         two thirds of the series. With `revisions` they are days of publication.
     revisions : path or DataFrame, optional
-        Each value as first published and each later change, with the day in a column `as_of`.
-        Each forecast then sees the table as it stood on its day, and is scored against `data`.
+        As in `forecast`. Each forecast then sees the table as it stood on its day, and is scored
+        against `data`.
     scheduler : str or dask.distributed.Client, optional
         Run the origins on a Dask cluster, not on local threads.
 
@@ -84,9 +86,10 @@ def backtest(
     if observations.irregular:
         raise InputError(f"{observations.source}: a backtest needs samples on a regular step.")
     require_horizon(horizon, observations)
-    published = None if revisions is None else read_revisions(revisions, observations)
+    published = revisions_of(observations, revisions)
     chosen = choose_origins(origins, observations.outbreaks[-1], published)
-    plan = _Plan(observations, published, aligned(neighbours, observations), horizon, seed)
+    graph = aligned(neighbours, observations)
+    plan = _Plan(observations, published, incomplete, graph, horizon, seed)
     scored = run_tasks(
         _score_origin, plan, list(chosen), description="Backtesting", scheduler=scheduler
     )
@@ -125,9 +128,9 @@ def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
 
 
 def _quantiles(plan: _Plan, known: Observations) -> dict[str, Floats]:
-    history = history_of(known, plan.neighbours, plan.revisions)
+    history = history_of(known, plan.neighbours, plan.revisions, plan.incomplete)
     linked, unlinked = fit_with_and_without_links(history, plan.horizon)
-    if clean := continue_clean(known, plan.horizon, plan.seed):
+    if clean := None if plan.incomplete else continue_clean(known, plan.horizon, plan.seed):
         linked = clean[0]
     return {
         MODEL: linked.distribution.quantiles(_LEVELS),

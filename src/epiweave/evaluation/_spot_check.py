@@ -14,7 +14,11 @@ _MOST_CELLS = 100_000
 
 
 def spot_check(
-    forecast: Forecast, neighbours: Any, seed: int, revisions: Any = None
+    forecast: Forecast,
+    neighbours: Any,
+    seed: int,
+    revisions: Any = None,
+    incomplete: int | None = None,
 ) -> Backtest | None:
     """Score the forecast's model at a few past origins, unless the data are too few or too many."""
     observations, horizon = forecast.observations, len(forecast.times)
@@ -29,6 +33,7 @@ def spot_check(
             horizon,
             origins=_ORIGINS,
             revisions=revisions,
+            incomplete=incomplete,
             neighbours=neighbours,
             seed=seed,
         )

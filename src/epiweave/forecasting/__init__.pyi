@@ -1,13 +1,12 @@
 from ._baseline import random_walk
 from ._forecast import aligned, forecast, require_horizon
-from ._history import MIN_SAMPLES, RATE_UNITS, history_of
+from ._history import MIN_SAMPLES, history_of
 from ._model import fit_with_and_without_links
 from ._reconstructed import continue_clean
-from ._result import Forecast, total_weights
+from ._result import Forecast
 
 __all__ = [
     "MIN_SAMPLES",
-    "RATE_UNITS",
     "Forecast",
     "aligned",
     "continue_clean",
@@ -16,5 +15,4 @@ __all__ = [
     "history_of",
     "random_walk",
     "require_horizon",
-    "total_weights",
 ]

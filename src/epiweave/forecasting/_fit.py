@@ -8,7 +8,7 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.forecasting._distribution import Distribution
 
 if TYPE_CHECKING:
-    from epiweave.reporting import Reporting
+    from epiweave.reporting import Nowcast, Reporting
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,7 +22,8 @@ class History:
     season: float | None = None  # samples in a year, where known
     daily: bool | None = None  # None without dates
     prevalence: bool = False  # so no report holds the cases of another time, or still lacks any
-    completed: bool = False  # the usual revision has been added to the last values already
+    incomplete: int | None = None  # the last samples that are still filling in, if that is known
+    nowcast: "Nowcast | None" = None  # in cases; by it the last values have been completed
     neighbours: Sparse | None = None
 
 

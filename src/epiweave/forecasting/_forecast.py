@@ -15,7 +15,7 @@ from epiweave.forecasting._notes import clean_notes, ensemble_notes
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._result import Forecast
 from epiweave.inference import checked_levels
-from epiweave.reading import align_graph, as_observations, read_places, read_revisions
+from epiweave.reading import align_graph, as_observations, read_places, revisions_of
 
 # The forecaster holds about this many numbers for each node and step ahead.
 _NUMBERS_A_CELL = 4 * len(LEVELS)
@@ -29,6 +29,7 @@ def forecast(
     neighbours: Any = None,
     places: Any = None,
     revisions: Any = None,
+    incomplete: int | None = None,
     quantiles: ArrayLike | None = None,
     seed: int = 0,
 ) -> Forecast:
@@ -52,8 +53,11 @@ def forecast(
     places : path, DataFrame or mapping, optional
         A latitude and longitude for each region, or GeoJSON, for the map in the report.
     revisions : path or DataFrame, optional
-        Each value as first published and each later change, with the day in a column `as_of`.
-        The latest values are then adjusted by as much as earlier ones were revised.
+        Each value as it stood on each day (`as_of`), a reporting triangle, or a line list with
+        two dates. The forecast then starts from the nowcast.
+    incomplete : int, optional
+        So many last steps are still filling in, and are set aside. Default: those that look it,
+        unless there are revisions.
     quantiles : list of float, optional
         Default: the 23 levels of the forecast hubs.
     seed : int
@@ -77,11 +81,12 @@ def forecast(
     require_horizon(horizon, observations)
     graph = aligned(neighbours, observations)
     located = None if places is None else read_places(places, observations)
-    published = None if revisions is None else read_revisions(revisions, observations)
-    if clean := continue_clean(observations, horizon, seed):
+    published = revisions_of(observations, revisions)
+    history = None
+    if clean := None if incomplete else continue_clean(observations, horizon, seed):
         fit, notes = clean[0], clean_notes(*clean)
     else:
-        history = history_of(observations, graph, published)
+        history = history_of(observations, graph, published, incomplete)
         fit = fit_ensemble(history, horizon)
         notes = ensemble_notes(observations, history, fit)
     return Forecast(
@@ -93,7 +98,7 @@ def forecast(
         places=located,
         _fit=fit,
         _seed=seed,
-        _revisions=published,
+        _nowcast=history.nowcast if history else None,
     )
 
 

@@ -4,23 +4,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epiweave._errors import InputError
+from epiweave._errors import InputError, require_count
 from epiweave._types import Sparse
-from epiweave.data import Observations, Step, capacity
-from epiweave.forecasting._completeness import completion_factors
+from epiweave.data import RATE_UNITS, Observations, Step, capacity
 from epiweave.forecasting._fit import History
+from epiweave.reporting import nowcast_of, one_case
 
 if TYPE_CHECKING:
     from epiweave.reading import Revisions
 
 MIN_SAMPLES = 4
-RATE_UNITS = ("fraction", "percent", "per100k")
 
 
 def history_of(
     observations: Observations,
     neighbours: Sparse | None = None,
     revisions: "Revisions | None" = None,
+    incomplete: int | None = None,
 ) -> History:
     """Return the last outbreak as the forecaster takes it."""
     if observations.irregular:
@@ -37,9 +37,11 @@ def history_of(
         )
     counts = observations.unit not in RATE_UNITS
     whole = counts and not np.any(values % 1 > 0)
-    factors = None if revisions is None else completion_factors(revisions, observations)
-    if factors is not None:
-        values[-len(factors) :] *= factors
+    if incomplete is not None:
+        require_count("incomplete", incomplete, 0, most=found - MIN_SAMPLES)
+    unit = one_case(values)
+    if nowcast := None if revisions is None else nowcast_of(observations, revisions, unit):
+        values, incomplete = nowcast.expected * unit, incomplete or 0
     step = observations.step
     return History(
         values=values,
@@ -49,6 +51,7 @@ def history_of(
         season=observations.season_length or step.per_year,
         daily=None if step.unit == "step" else step == Step(1, "day"),
         prevalence=observations.kind == "prevalence",
-        completed=factors is not None,
+        incomplete=incomplete,
+        nowcast=nowcast,
         neighbours=neighbours,
     )

@@ -110,9 +110,13 @@ class _Ensemble:
         by_size = medians[:, ~absent].sum(axis=1, keepdims=True) * by_size
         own = _interpolate(spread.own + widening, panel.horizons) + self._staleness(spread.own[0])
         dispersion = _interpolate(spread.dispersion, panel.horizons)
+        common = _interpolate(spread.common, panel.horizons)
+        if (nowcast := self.history.nowcast) is not None:
+            shared, regional, _ = nowcast.log_errors()[:, -panel.period :].mean(axis=1) ** 2
+            common, own = common + shared, own + regional
         return _Outlook(
             medians=np.select([constant, absent], [held, by_size], medians),
-            common=_interpolate(spread.common, panel.horizons) * ~constant,
+            common=common * ~constant,
             own=np.select([constant, absent], [0.0, _UNREPORTED_SPREAD**2], own),
             dispersion=np.where(constant, np.minimum(dispersion, 1.0), dispersion),
         )
@@ -127,7 +131,7 @@ class _Ensemble:
         """Return the variance that each node has gained since its last report."""
         age = (self.panel.reliability[::-1] > 0).argmax(axis=0) / self.panel.period
         habits = self.prepared.reporting.habits
-        set_aside = habits.backlog[-1] | habits.incomplete[-1]
+        set_aside = habits.backlog[-1] | (habits.incomplete[-1] & (self.history.incomplete is None))
         variance: Floats = age * step_variance + set_aside * _SET_ASIDE_SPREAD**2
         return variance
 

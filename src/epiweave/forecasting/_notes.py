@@ -71,9 +71,9 @@ def _assumptions(observations: Observations, history: History, fit: Fit) -> Iter
 
 
 def _repairs(observations: Observations, history: History, fit: Fit) -> Iterator[str]:
-    if history.completed:
+    if history.nowcast is not None:
         yield "The latest values are adjusted by as much as earlier ones were revised."
-    elif not history.prevalence:
+    elif history.incomplete is None and not history.prevalence:
         yield "The latest values may be incomplete, so one that falls short counts for less."
     if fit.reporting is not None:
         times = observations.outbreaks[-1].times

@@ -48,11 +48,11 @@ class Prepared:
 def prepare(history: History, horizon: int) -> Prepared:
     """Return what happened, as far as the reports tell."""
     unit = np.ones(history.values.shape[1]) if history.whole else one_case(history.values)
-    provisional = not (history.prevalence or history.completed)
+    provisional = history.incomplete is None and not history.prevalence
     reporting = separate(
         history.values / unit,
         daily=history.daily,
-        provisional=provisional,
+        incomplete=None if provisional else history.incomplete or 0,
         additive=not history.prevalence,
     )
     known = np.flatnonzero(np.isfinite(reporting.occurred).any(axis=1))

@@ -10,13 +10,12 @@ import pandas as pd
 from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
-from epiweave.data import Observations, Places, node_index
-from epiweave.data import total_weights as total_weights
+from epiweave.data import Observations, Places, node_index, total_weights
 from epiweave.forecasting._fit import Fit
 from epiweave.inference import quantile_frame
 
 if TYPE_CHECKING:
-    from epiweave.reading import Revisions
+    from epiweave.reporting import Nowcast
 
 Method = Literal["transmission", "reconstruction"]
 
@@ -50,7 +49,7 @@ class Forecast:
     places: Places | None = None
     _fit: Fit
     _seed: int
-    _revisions: "Revisions | None" = None
+    _nowcast: "Nowcast | None" = None
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:

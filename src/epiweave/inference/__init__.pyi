@@ -1,9 +1,16 @@
-from ._estimate import Estimate, Method
+from ._estimate import Context, Estimate, Method
 from ._kind import choose_method
 from ._quantiles import DEFAULT_LEVELS, checked_levels, quantile_frame
 from ._reconstruct import reconstruct
-from ._result import Reconstruction, case_sources, link_count, link_table, load, nimfa_of
-from ._storage import Context
+from ._result import (
+    Reconstruction,
+    case_results,
+    link_count,
+    link_table,
+    load,
+    nimfa_of,
+    nowcast_in,
+)
 
 __all__ = [
     "DEFAULT_LEVELS",
@@ -11,13 +18,14 @@ __all__ = [
     "Estimate",
     "Method",
     "Reconstruction",
-    "case_sources",
+    "case_results",
     "checked_levels",
     "choose_method",
     "link_count",
     "link_table",
     "load",
     "nimfa_of",
+    "nowcast_in",
     "quantile_frame",
     "reconstruct",
 ]

@@ -1,28 +1,43 @@
 """The boundary of the incidence method: from reports in the user's unit to counts of cases."""
 
 import math
+import re
 from dataclasses import replace
 from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from epiweave._errors import InputError
+from epiweave._errors import InputError, counted, listing, require_count
 from epiweave._types import Floats
-from epiweave.data import Observations, Places, Step, capacity
-from epiweave.inference._estimate import CaseSetting, Estimate, Problem
-from epiweave.reporting import one_case, reporting_notes, separate
+from epiweave.data import Observations, Places, Step, capacity, current_nodes
+from epiweave.inference._estimate import Estimate, Problem
+from epiweave.inference.predictors import Observation
+from epiweave.model import YEAR, Interval, Timing
+from epiweave.reading import read_imported, revisions_of
+from epiweave.reporting import Nowcast, Reporting, nowcast_of, one_case, reporting_notes, separate
+
+if TYPE_CHECKING:
+    from epiweave.inference.incidence import CaseProblem, Counts
 
 # Between influenza's 3 to 4 days and COVID-19's 4 to 6. The links hardly depend on it.
 _ASSUMED_GENERATION_DAYS = 5.0
 _ASSUMED = f"A generation time of {_ASSUMED_GENERATION_DAYS:g} days is assumed."
-_WEEKS_A_YEAR = 365.25 / 7
+_MOST_LAGS = 400  # the time of a fit grows with their square
+
+
+class CaseOptions(NamedTuple):
+    """The arguments of `reconstruct` that only new cases can use, as the user gave them."""
+
+    generation_time: Any = None
+    delay: Any = None
+    revisions: Any = None
+    incomplete: int | None = None
+    imported: Any = None
 
 
 def fit_cases(
-    observations: Observations,
-    problem: Problem,
-    places: Places | None,
-    generation_time: float | None,
+    observations: Observations, problem: Problem, places: Places | None, options: CaseOptions
 ) -> Estimate:
     """Solve a problem that has its options, but no data yet."""
     from epiweave.inference.incidence import solve_incidence
@@ -38,62 +53,162 @@ def fit_cases(
             f"{observations.source}: a fit to new cases cannot honour {' and '.join(asked)}. If "
             "the values are the number infected, give --kind prevalence and the population."
         )
-    outbreaks, setting, notes = _case_counts(observations, places, generation_time)
-    estimate = solve_incidence(replace(problem, outbreaks=outbreaks), setting)
-    if generation_time is None:
-        estimate = replace(estimate, reason=f"{estimate.reason} {_ASSUMED}")
-    if problem.model == "sir":
-        notes.append(
-            "As the SIR model asks, the slowing of a region by its past cases never wanes."
-        )
-    return replace(estimate, notes=tuple(notes))
-
-
-def _case_counts(
-    observations: Observations, places: Places | None, generation_time: float | None
-) -> tuple[list[Floats], CaseSetting, list[str]]:
-    """Return what happened in each outbreak, the setting of the fit, and what was assumed."""
-    if generation_time is not None and not (
-        isinstance(generation_time, Real) and 0 < generation_time < math.inf
-    ):
-        raise InputError(
-            f"generation_time must be a positive number of days; got {generation_time!r}."
-        )
-    unit, step, runs = _one_case(observations), observations.step, observations.outbreaks
-    daily = (
-        None if step.unit == "step" and not observations.season_length else step == Step(1, "day")
+    generation = _interval("generation_time", options.generation_time)
+    delay, notes = _interval("delay", options.delay), list[str]()
+    intervals = generation or Interval.of_mean(_ASSUMED_GENERATION_DAYS), delay
+    estimate = solve_incidence(
+        problem, case_problem(observations, places, options, intervals, notes)
     )
-    separated = [
-        separate(
-            np.asarray(run.values, float) / unit,
-            daily=daily,
-            additive=observations.kind != "prevalence",
-        )
-        for run in runs
-    ]
-    notes = list(reporting_notes(separated[-1], observations.nodes, runs[-1].times))
-    per_year = step.per_year or observations.season_length
-    weeks = _WEEKS_A_YEAR / per_year if per_year else 1 / 7 if separated[-1].daily else 1.0
-    if not per_year:
-        notes.append(
-            f"The samples have no dates, and are taken to be a {'week' if weeks == 1 else 'day'} "
-            "apart. If they are not, give --step."
-        )
-    if generation_time is None:
+    if generation is None:
+        estimate = replace(estimate, reason=f"{estimate.reason} {_ASSUMED}")
         notes.append(
             f"{_ASSUMED} The reproduction numbers and the imported shares depend on it: give "
             "--generation-time."
         )
-    setting = CaseSetting(
-        weeks=weeks,
-        generation_weeks=(generation_time or _ASSUMED_GENERATION_DAYS) / 7,
-        season_length=observations.season_length or step.per_year,
+    if problem.model == "sir":
+        notes.append("As the SIR model asks, the immunity that cases leave never wanes.")
+    latest = estimate.cases.regions.location[-1] if estimate.cases else np.empty(0)
+    if quiet := [observations.nodes[k] for k in np.flatnonzero(np.isnan(latest))]:
+        notes.append(f"No Rt at the last time, for want of recent cases: {listing(quiet)}.")
+    days = {"generation_days": intervals[0].mean, "generation_sd_days": intervals[0].sd}
+    days |= {"delay_days": delay.mean, "delay_sd_days": delay.sd} if delay else {}
+    return replace(estimate, notes=tuple(notes), details={**estimate.details, **days})
+
+
+def _interval(name: str, given: Any) -> Interval | None:
+    if given is None:
+        return None
+    values = list(given) if isinstance(given, tuple | list) or np.ndim(given) == 1 else [given]
+    real = all(isinstance(x, Real) and not isinstance(x, bool) and x < math.inf for x in values)
+    if not (real and len(values) in (1, 2) and values[0] > 0 and values[-1] >= 0):
+        raise InputError(
+            f"{name} must be a positive number of days, or that and a standard deviation; "
+            f"got {given!r}."
+        )
+    return Interval(*map(float, values)) if values[1:] else Interval.of_mean(float(values[0]))
+
+
+def case_problem(
+    observations: Observations,
+    places: Places | None,
+    options: CaseOptions,
+    intervals: tuple[Interval, Interval | None],
+    notes: list[str],
+) -> "CaseProblem":
+    """Take the reports apart, and add to `notes` what was found and assumed."""
+    from epiweave.inference.incidence import CaseProblem, Counts
+
+    runs, unit = observations.outbreaks, _one_case(observations)
+    if options.incomplete is not None:
+        require_count("incomplete", options.incomplete, 0, most=len(runs[-1].times) - 2)
+    nowcasts = [Nowcast.as_reported(np.asarray(run.values, float) / unit) for run in runs]
+    declared = [*[None] * len(runs[:-1]), options.incomplete]
+    revisions = revisions_of(observations, options.revisions)
+    if late := revisions and nowcast_of(observations, revisions, unit):
+        nowcasts[-1], declared[-1] = late, options.incomplete or 0
+    elif revisions:
+        notes.append("The revisions hold no earlier edition, so they show no late reports.")
+    daily, additive = _is_daily(observations), observations.kind != "prevalence"
+    separated = [
+        separate(nowcast.expected, daily=daily, incomplete=steps, additive=additive)
+        for nowcast, steps in zip(nowcasts, declared, strict=True)
+    ]
+    last, current = separated[-1], current_nodes(observations)
+    notes += reporting_notes(last, observations.nodes, runs[-1].times)
+    timing = _timing(_days(observations, last.daily, notes), *intervals)
+    none: list[Floats] = [np.zeros(run.values.shape) for run in runs]
+    outside, included = read_imported(options.imported, observations) or (none, False)
+    people = observations.population
+    counts = Counts.joined(
+        [
+            _counts(Counts.complete(timing, each.reported, people), each, found, x / unit, included)
+            for each, found, x in zip(nowcasts, separated, outside, strict=True)
+        ]
+    )
+    _require_length(counts)
+    told = late or options.incomplete is not None or intervals[1]
+    return CaseProblem(
+        counts=counts,
         places=places,
         times=runs[-1].times,
-        one_case=unit,
-        report_factors=separated[-1].factors(2 * len(separated[-1].weekdays)),
+        nowcast=nowcasts[-1],
+        aside=last.habits.incomplete | (last.habits.awaited & (last.owed == 0)),
+        pattern=last.pattern,
+        provisional=_provisional(counts, last.pattern, intervals[1]) if told else None,
+        observation=Observation(
+            one_case=unit,
+            factors=last.factors(2 * len(last.weekdays)) * current,
+            clustering=0 * unit,
+            with_imported=included,
+        ),
     )
-    return [part.occurred for part in separated], setting, notes
+
+
+def _counts(
+    plain: "Counts", nowcast: Nowcast, reporting: Reporting, imported: Floats, included: bool
+) -> "Counts":
+    """Give each count the share of its cases that it shows, by weekday and by completeness."""
+    known = np.isfinite(reporting.occurred + nowcast.reported) | reporting.habits.deferred
+    known &= np.isfinite(reporting.occurred)
+    factors = known * reporting.pattern * nowcast.completeness
+    values = np.nan_to_num(reporting.occurred) * factors
+    shared, regional, own = nowcast.log_errors().mT
+    return replace(
+        plain,
+        values=(values - included * imported).clip(0).T,
+        factors=factors.T,
+        imported=(imported / nowcast.completeness).T,
+        batches=1 / np.where(known, reporting.reliability, 1).T,
+        shared_error=shared,
+        regional_error=regional,
+        own_error=own**2,
+    )
+
+
+def _provisional(counts: "Counts", pattern: Floats, delay: Interval | None) -> int:
+    """Count the last steps of whose infections less than half have been reported."""
+    shown = (counts.factors[:, counts.last] / pattern.T).mean(axis=0)
+    shown = np.minimum(shown / max(np.median(shown), 1e-9), 1)
+    lags = np.ones(1) if delay is None else delay.weights(counts.timing.days)
+    seen = np.convolve(shown[::-1], lags)[: len(shown)]
+    return int((seen < 0.5).cumprod().sum())
+
+
+def _is_daily(observations: Observations) -> bool | None:
+    if observations.step.unit != "step" or observations.season_length:
+        return observations.step == Step(1, "day")
+    return True if re.fullmatch("days?", "".join(observations.origin.time), re.I) else None
+
+
+def _days(observations: Observations, daily: bool, notes: list[str]) -> float:
+    if per_year := observations.step.per_year or observations.season_length:
+        return YEAR / per_year
+    notes.append(
+        f"The samples have no dates, and are taken to be a {'day' if daily else 'week'} apart. If "
+        "they are not, give --step."
+    )
+    return 1.0 if daily else 7.0
+
+
+def _timing(days: float, generation: Interval, delay: Interval | None) -> Timing:
+    reach = max(x.mean + 4 * x.sd for x in (generation, delay) if x) + days
+    if reach / min(days, generation.mean / 1.5) > _MOST_LAGS:
+        raise InputError(
+            f"Steps of {days:.3g} days are out of scale with a generation time of "
+            f"{generation.mean:g} days{f' and a delay of {delay.mean:g}' if delay else ''}. Check "
+            "that those are in days, or change the step (--resample, --step)."
+        )
+    return Timing.of(days, generation, delay)
+
+
+def _require_length(counts: "Counts") -> None:
+    seen = counts.factors.sum(axis=0) > 0
+    least = max(min(math.ceil(14 / counts.timing.days), 6), 2)
+    if seen.sum() < least or not seen[counts.last].any():
+        raise InputError(
+            f"A fit to case counts needs at least {least} complete samples in time, one in the "
+            f"last outbreak; found {counted(seen.sum(), 'sample')}. Give a longer series."
+        )
 
 
 def _one_case(observations: Observations) -> Floats:

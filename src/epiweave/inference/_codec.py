@@ -1,14 +1,14 @@
-"""Dataclasses to JSON and named arrays, and back.
+"""The records of the schema to JSON and named arrays, and back.
 
-The annotations say what to build, so a file can never name a class of its own choosing.
+The schema says what to build, so a file can never name a class of its own choosing.
 """
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING
 from datetime import date
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, cast, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, cast, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from scipy import sparse
 
 from epiweave._errors import OutputError
 from epiweave._types import Bools, Floats, Ints, Sparse
-from epiweave.inference import predictors
+from epiweave.inference._schema import PREDICTORS, RECORDS, Entry
+from epiweave.inference.predictors import Predictor
 
 Arrays = dict[str, Any]
 
@@ -51,8 +52,9 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
         return [encode(item, f"{name}.{place}", arrays) for place, item in enumerate(value)]
     if isinstance(value, Mapping):
         return {"mapping": {k: encode(item, f"{name}.{k}", arrays) for k, item in value.items()}}
-    if is_dataclass(value):
-        tag = {"kind": cast(Any, value).kind} if type(value) in _predictors().values() else {}
+    if type(value) in RECORDS:
+        kinds = {cls: {"kind": kind} for kind, cls in PREDICTORS.items()}
+        tag = kinds.get(type(value), {})
         return tag | {"fields": encode_fields(value, f"{name}.", arrays)}
     raise OutputError(
         f"The label {value!r} cannot be saved. Use text, numbers, dates or tuples of them."
@@ -60,23 +62,71 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
 
 
 def encode_fields(value: Any, prefix: str, arrays: Arrays) -> dict[str, Any]:
-    """Encode each field of a dataclass."""
-    return {f.name: encode(getattr(value, f.name), prefix + f.name, arrays) for f in fields(value)}
+    """Encode each entry of a record."""
+    return {
+        name: encode(getattr(value, entry.attribute or name), prefix + name, arrays)
+        for name, entry in RECORDS[type(value)].items()
+    }
 
 
 def decode_fields(cls: Any, saved: Mapping[str, Any], prefix: str, arrays: Arrays) -> Any:
-    """Build a dataclass. A field that is newer than the file takes its default."""
-    hints, values = get_type_hints(cls), {}
-    for field in fields(cls):
-        name = prefix + field.name
-        if field.name in saved:
-            values[field.name] = _decode(saved[field.name], hints[field.name], name, arrays)
-        elif field.default is MISSING and field.default_factory is MISSING:
-            raise ValueError(f"{name} is missing")
+    """Build a record, from values of the right types."""
+    values = {}
+    for name, entry in RECORDS[cls].items():
+        if name not in saved:
+            raise ValueError(f"{prefix}{name} is missing")
+        values[entry.attribute or name] = decode(saved[name], entry.type, prefix + name, arrays)
     return cls(**values)
 
 
-def _decode(saved: Any, hint: Any, name: str, arrays: Arrays) -> Any:
+def check_fields(record: Any, prefix: str, lengths: dict[str, int]) -> None:
+    """Raise ValueError, naming the entry, where a shape or a value is impossible.
+
+    `lengths` holds the axes that have been seen so far.
+    """
+    for name, entry in RECORDS[type(record)].items():
+        value = getattr(record, entry.attribute or name)
+        if type(value) in RECORDS:
+            if entry.series:
+                lengths["series"] = _length(entry.series, lengths)
+            check_fields(value, f"{prefix}{name}.", lengths)
+        elif value is not None:
+            check(value, entry, prefix + name, lengths)
+
+
+def check(value: Any, entry: Entry, name: str, lengths: dict[str, int]) -> None:
+    """Check one value.
+
+    >>> check(np.array([0.5, 2.0]), Entry(Floats, "node", 0, 1), "state", {})
+    Traceback (most recent call last):
+    ValueError: state holds 2, outside [0, 1]
+    """
+    if entry.shape is None:
+        return
+    labels = isinstance(value, tuple | pd.Index)
+    shape = (len(value),) if labels else np.shape(value)
+    options = [option.split() for option in entry.shape.split("|")]
+    for axes in options:
+        for axis, length in zip(axes, shape, strict=False):
+            if axis.isalpha():
+                lengths.setdefault(axis, length)
+    if shape not in (tuple(_length(axis, lengths) for axis in axes) for axes in options):
+        raise ValueError(f"{name} has the shape {shape}, which does not fit the rest")
+    numbers = np.asarray(
+        () if labels else value.data if isinstance(value, sparse.csr_array) else value
+    )
+    if entry.finite and not np.isfinite(numbers).all():
+        raise ValueError(f"{name} holds NaN or infinity")
+    if (outside := numbers[(numbers < entry.low) | (numbers > entry.high)]).size:
+        raise ValueError(f"{name} holds {outside[0]:g}, outside [{entry.low:g}, {entry.high:g}]")
+
+
+def _length(axis: str, lengths: Mapping[str, int]) -> int:
+    return sum(int(term) if term.isdigit() else lengths.get(term, -1) for term in axis.split("+"))
+
+
+def decode(saved: Any, hint: Any, name: str, arrays: Arrays) -> Any:
+    """Build a value of the type `hint`."""
     if isinstance(saved, dict) and "array" in saved:
         saved = member(arrays, saved["array"])
         saved = saved if saved.ndim else saved.item()
@@ -102,13 +152,13 @@ def _is_a(value: Any, hint: Any) -> bool:
 
 def _from_list(saved: list[Any], hint: Any, name: str, arrays: Arrays) -> Any:
     if hint in (Hashable, pd.Index):
-        labels = [_decode(item, Hashable, name, arrays) for item in saved]
+        labels = [decode(item, Hashable, name, arrays) for item in saved]
         return tuple(labels) if hint is Hashable else pd.Index(labels)
     if get_origin(hint) is not tuple:
         return MISSING
     hints = get_args(hint)
     pairs = zip(saved, hints[:1] * len(saved) if ... in hints else hints, strict=True)
-    return tuple(_decode(item, part, name, arrays) for item, part in pairs)
+    return tuple(decode(item, part, name, arrays) for item, part in pairs)
 
 
 def _from_object(saved: dict[str, Any], hint: Any, name: str, arrays: Arrays) -> Any:
@@ -123,12 +173,12 @@ def _from_object(saved: dict[str, Any], hint: Any, name: str, arrays: Arrays) ->
         return matrix
     if "mapping" in saved and get_origin(hint) in (Mapping, dict):
         items, part = saved["mapping"].items(), get_args(hint)[1]
-        return {key: _decode(item, part, f"{name}.{key}", arrays) for key, item in items}
-    if "kind" in saved and hint is predictors.Predictor:
-        if saved["kind"] not in _predictors():
+        return {key: decode(item, part, f"{name}.{key}", arrays) for key, item in items}
+    if "kind" in saved and hint is Predictor:
+        if saved["kind"] not in PREDICTORS:
             raise ValueError(f"{name} is of the unknown kind {saved['kind']!r}")
-        hint = _predictors()[saved["kind"]]
-    if "fields" in saved and is_dataclass(hint):
+        hint = PREDICTORS[saved["kind"]]
+    if "fields" in saved and hint in RECORDS:
         return decode_fields(hint, saved["fields"], f"{name}.", arrays)
     return MISSING
 
@@ -138,8 +188,3 @@ def member(arrays: Arrays, name: str) -> Any:
     if name not in arrays:
         raise ValueError(f"the array {name} is missing")
     return arrays[name]
-
-
-def _predictors() -> dict[str, Any]:
-    offered = (getattr(predictors, name) for name in predictors.__all__)
-    return {cls.kind: cls for cls in offered if is_dataclass(cls) and hasattr(cls, "kind")}

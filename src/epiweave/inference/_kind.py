@@ -1,6 +1,7 @@
 """Whether observations are new cases, where the user has not said."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,11 +30,11 @@ _NOT_PREVALENCE = (
 
 
 def choose_method(
-    observations: Observations, method: Method, dynamics: Dynamics, *, timed: bool = False
+    observations: Observations, method: Method, dynamics: Dynamics, *, for_cases: Sequence[str] = ()
 ) -> tuple[Observations, Method]:
     """Turn "auto" into "incidence" for new cases, and note any guess in the observations.
 
-    `timed` says that a generation time was given, which only new cases can use.
+    `for_cases` names the options that were given, and that only new cases can use.
     """
     if method == "incidence":
         return _taken_as_cases(observations, "the method is for those"), method
@@ -42,8 +43,8 @@ def choose_method(
             warnings.warn(_NOT_PREVALENCE, EpiweaveWarning, stacklevel=3)
         return observations, method
     cases = _as_case_counts(observations)
-    if cases is None and timed and observations.kind is None:
-        cases = _taken_as_cases(observations, "a generation time is given")
+    if cases is None and for_cases and observations.kind is None:
+        cases = _taken_as_cases(observations, f"{for_cases[0]} is given")
     return (observations, method) if cases is None else (cases, "incidence")
 
 

@@ -10,13 +10,12 @@ from epiweave._deadline import Deadline
 from epiweave._errors import InputError, listing, require_choice, require_count
 from epiweave._parallel import Scheduler
 from epiweave._types import Floats, Sparse
-from epiweave.data import Observations, capacity
-from epiweave.inference._cases import fit_cases
-from epiweave.inference._estimate import Dynamics, Method, Problem
+from epiweave.data import Observations, capacity, current_nodes
+from epiweave.inference._cases import CaseOptions, fit_cases
+from epiweave.inference._estimate import Context, Dynamics, Method, Problem
 from epiweave.inference._kind import choose_method
 from epiweave.inference._result import Reconstruction
 from epiweave.inference._route import solve
-from epiweave.inference._storage import Context
 from epiweave.inference.individuals import are_states
 from epiweave.model import Compartments, Graph
 from epiweave.reading import as_observations, read_places
@@ -30,7 +29,11 @@ def reconstruct(
     method: Method = "auto",
     *,
     places: Any = None,
-    generation_time: float | None = None,
+    generation_time: float | tuple[float, float] | None = None,
+    delay: float | tuple[float, float] | None = None,
+    revisions: Any = None,
+    incomplete: int | None = None,
+    imported: Any = None,
     network: Graph | None = None,
     present: Graph | None = None,
     absent: Graph | None = None,
@@ -59,8 +62,21 @@ def reconstruct(
     places : path, table, GeoJSON or mapping, optional
         A latitude and longitude, or an outline, for each region. For new cases: near regions are
         then more likely to be linked, by as much as the data bear out.
-    generation_time : float, optional
-        For new cases: the mean days from one infection to the next. Default: 5, with a note.
+    generation_time : float or (mean, standard deviation), optional
+        For new cases: the days from one infection to the next. One number is the mean, with a
+        standard deviation of 0.71 times that. Default: 5, with a note.
+    delay : float or (mean, standard deviation), optional
+        For new cases: the days from infection to the date in the data. With it, Rt is dated by
+        infection.
+    revisions : path or DataFrame, optional
+        For new cases: each value as it stood on each day (`as_of`), a reporting triangle, or a
+        line list with two dates. Late reports are then filled in: see `Reconstruction.nowcast`.
+    incomplete : int, optional
+        For new cases: so many last steps are still filling in, and are left to the model.
+        Default: those that look it, unless there are revisions.
+    imported : path, table or the name of a column, optional
+        For new cases: those known to have been infected outside the data. They infect others,
+        but do not count as local.
     network : graph, matrix, list of pairs or path, optional
         The known network. Only the rates are estimated; `beta` is that of an average link.
     present, absent : graph, matrix, list of pairs or path, optional
@@ -114,9 +130,11 @@ def reconstruct(
     if network is not None and (present is not None or absent is not None):
         raise InputError("A network fixes every link. Give it, or present and absent, not both.")
 
-    deadline, given = Deadline(time_budget), as_observations(data, population)
-    for_cases = {"places": places is not None, "generation_time": generation_time is not None}
-    observations, method = choose_method(given, method, dynamics, timed=generation_time is not None)
+    deadline, given = Deadline(time_budget), as_observations(data, population, imported)
+    options = CaseOptions(generation_time, delay, revisions, incomplete, imported)
+    for_cases = [k for k, x in {"places": places, **options._asdict()}.items() if x is not None]
+    timed = [name for name in for_cases if name != "places"]
+    observations, method = choose_method(given, method, dynamics, for_cases=timed)
     if dynamics == "auto" and method == "auto" and are_states(observations):
         dynamics = "individuals"
     if len(observations.nodes) < 2 and not directed and method != "incidence":
@@ -144,11 +162,11 @@ def reconstruct(
     located = None if places is None else read_places(places, observations)
     if method == "incidence":
         limit = np.ones(len(observations.nodes))
-        estimate = fit_cases(observations, problem, located, generation_time)
-    elif asked := [name for name, wanted in for_cases.items() if wanted]:
+        estimate = fit_cases(observations, problem, located, options)
+    elif for_cases:
         raise InputError(
-            f"Only a fit to new cases can use {' and '.join(asked)}. If the values are new cases, "
-            "give --kind incidence or --kind cumulative, and no other method or dynamics."
+            f"Only a fit to new cases can use {' and '.join(for_cases)}. If the values are new "
+            "cases, give --kind incidence or --kind cumulative, and no other method or dynamics."
         )
     else:
         limit = _capacity(observations, dynamics)
@@ -162,6 +180,7 @@ def reconstruct(
         places=located,
         last_times=observations.outbreaks[-1].times[-_TIMES_KEPT:],
         step=observations.step,
+        current=current_nodes(observations),
     )
     return Reconstruction(replace(estimate, notes=guesses + estimate.notes), context)
 

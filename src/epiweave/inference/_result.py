@@ -11,23 +11,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.special import ndtri
 
 from epiweave._errors import InputError, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.data import node_index
-from epiweave.inference._estimate import CaseResults, Estimate, Verdict
+from epiweave.inference._case_results import CaseResults
+from epiweave.inference._estimate import Context, Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
-from epiweave.inference._storage import Context, read_model, write_model
-from epiweave.inference.predictors import IncidencePredictor, NimfaPredictor
-from epiweave.model import reproduction_number
+from epiweave.inference._storage import read_model, write_model
+from epiweave.inference.predictors import (
+    FEWEST_TRAJECTORIES,
+    IncidencePredictor,
+    NimfaPredictor,
+    affordable,
+)
+from epiweave.reporting import Nowcast
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _MAX_STEPS = 1_000_000
-_PATHS = 400
+_TRAJECTORY_ARRAYS = 8 * FEWEST_TRAJECTORIES
 _SUPPORTING_FACTOR = 3.0  # "positive" evidence, on the scale of Kass and Raftery (1995)
 
 
@@ -77,15 +82,11 @@ class Reconstruction:
         After a fit to prevalence, these and `delta` carry each row of `predict` to the next. The
         first row starts from the filtered last state, not from the noisy last sample. The
         exceptions are regions that never change, and fits whose `reason` says that the rates
-        are averages or that predictions hold the last level. For new cases they are shares of a
-        step's exposure, which a growth that varies in time then multiplies.
+        are averages or that predictions hold the last level. For new cases they are shares of
+        contacts, and each trajectory draws a network that has this mean.
         """
-        predictor = self._estimate.predictor
-        return (
-            predictor.mixing
-            if isinstance(predictor, IncidencePredictor)
-            else nimfa_of(self).weights
-        )
+        cases = self._estimate.cases
+        return nimfa_of(self).weights if cases is None else cases.mean_weights
 
     @property
     def link_probability(self) -> Sparse:
@@ -143,30 +144,72 @@ class Reconstruction:
 
         It counts the links and the mixing with all regions alike. NaN for a node without cases.
         """
-        return pd.Series(_case_results(self).imported, node_index(self.nodes), name="imported")
+        return pd.Series(case_results(self).imported, node_index(self.nodes), name="imported")
 
-    def reproduction(self, quantiles: ArrayLike | None = None) -> pd.DataFrame:
-        """For new cases: each region's reproduction number over the last outbreak.
+    def reproduction(self, quantiles: ArrayLike | None = None, total: bool = False) -> pd.DataFrame:
+        """For new cases: the reproduction number Rt over the last outbreak.
 
-        It is dated by the reports, so it lags behind infections by the delay of reporting.
+        With a `delay` it is dated by infection. Without one it is dated as the reports are, and
+        so lags behind.
 
         Parameters
         ----------
         quantiles : sequence of float, optional
             Default: the 23 levels that forecast hubs use.
+        total : bool
+            Give the Rt of all regions together, as the node "total".
 
         Returns
         -------
         DataFrame
-            The columns are node, time, quantile and value.
+            The columns are node, time, quantile and value, which is NaN where a region has no
+            cases to estimate it from. After a fit with a delay, revisions or incomplete steps, the
+            column provisional is 1 for the last times, which rest on little data.
+
+        References
+        ----------
+        Cori, Ferguson, Fraser and Cauchemez (2013); Abbott et al. (2020).
         """
-        cases, levels = _case_results(self), checked_levels(quantiles)
-        growth = cases.growth[..., None] + cases.growth_sd[..., None] * ndtri(levels)
-        values = reproduction_number(growth, cases.generations_per_step)
-        return quantile_frame(values, self.nodes, cases.times, levels).drop(columns="horizon")
+        cases, levels = case_results(self), checked_levels(quantiles)
+        values = (cases.total if total else cases.regions).quantiles(levels)
+        table = quantile_frame(values, ["total"] if total else self.nodes, cases.times, levels)
+        if cases.provisional is not None:
+            last = table["horizon"] > len(cases.times) - cases.provisional
+            table["provisional"] = last.astype(int)
+        return table.drop(columns="horizon")
+
+    def nowcast(self, quantiles: ArrayLike | None = None, window: int = 1) -> pd.DataFrame:
+        """For new cases: the values of the last outbreak, once all reports are in.
+
+        Late reports are learnt from the `revisions`. Steps that are `incomplete`, or look it, are
+        completed by the model. Every other value is as reported, at all quantiles.
+
+        Parameters
+        ----------
+        quantiles : sequence of float, optional
+            Default: the 23 levels that forecast hubs use.
+        window : int
+            Sum each value with the steps before it, this many in all.
+
+        Returns
+        -------
+        DataFrame
+            The columns are node, time, quantile and value, which is NaN where one is missing.
+
+        References
+        ----------
+        Wolffram et al. (2023).
+        """
+        times, levels = case_results(self).times, checked_levels(quantiles)
+        require_count("window", window, most=len(times))
+        nowcast, unit = nowcast_in(self)
+        values = nowcast.quantiles(levels, len(times), window) * unit[:, None]
+        return quantile_frame(values, self.nodes, times, levels).drop(columns="horizon")
 
     def predict(self, steps: int) -> pd.DataFrame:
         """Continue the last outbreak from its last sample, with the `mean_weights`.
+
+        For new cases it is the median of the trajectories that `what_if` runs without a change.
 
         Parameters
         ----------
@@ -177,7 +220,7 @@ class Reconstruction:
         DataFrame of shape (steps, nodes)
             In the units and dates of the data.
         """
-        times = self._times(steps, copies=1)
+        times = self._times(steps, copies=1 if self._estimate.cases is None else _TRAJECTORY_ARRAYS)
         states = self._estimate.predictor.expected(steps)
         columns = node_index(self.nodes)
         return pd.DataFrame(states * self._context.capacity, times, columns)
@@ -202,9 +245,11 @@ class Reconstruction:
         levels = checked_levels(quantiles)
         require_count("seed", seed, 0)
         uncertain = not self._estimate.predictor.is_certain
-        times = self._times(steps, copies=_PATHS if uncertain else len(levels))
+        times = self._times(steps, copies=_TRAJECTORY_ARRAYS if uncertain else len(levels))
         if uncertain:
-            paths = self._estimate.predictor.sample(steps, _PATHS, seed)
+            predictor = self._estimate.predictor
+            count = affordable(steps * predictor.substeps * len(self.nodes))
+            paths = predictor.sample(steps, count, seed)
             values = np.moveaxis(np.quantile(paths * self._context.capacity, levels, axis=0), 0, -1)
         else:
             values = np.repeat(self.predict(steps).to_numpy()[..., None], len(levels), axis=-1)
@@ -268,7 +313,7 @@ class Reconstruction:
         )
 
     def _times(self, steps: int, copies: int) -> pd.Index:
-        room = MAX_GRID_CELLS // (copies * len(self._context.nodes))
+        room = MAX_GRID_CELLS // (copies * self._estimate.predictor.substeps * len(self.nodes))
         require_count("steps", steps, most=min(_MAX_STEPS, room))
         return self._context.step.following(self._context.last_times, steps)
 
@@ -299,18 +344,22 @@ def nimfa_of(fit: Reconstruction) -> NimfaPredictor:
     return fit._estimate.predictor
 
 
-def case_sources(fit: Reconstruction) -> Sparse:
-    """Return the matrix whose [i, j] is the share of i's cases that came over its link from j."""
-    return _case_results(fit).sources
-
-
-def _case_results(fit: Reconstruction) -> CaseResults:
+def case_results(fit: Reconstruction) -> CaseResults:
+    """Return what only a fit to new cases finds."""
     if fit._estimate.cases is None:
         raise _NotFromCasesError(
             f"This result comes from the method {fit.method!r}, whose rates are constant. "
-            "Reproduction numbers over time and imported shares need a fit to new cases."
+            "Rt, nowcasts and imported shares need a fit to new cases."
         )
     return fit._estimate.cases
+
+
+def nowcast_in(fit: Reconstruction) -> tuple[Nowcast, Floats]:
+    """Return the nowcast, which counts cases, and each node's value of one case."""
+    nowcast, predictor = case_results(fit).nowcast, fit._estimate.predictor
+    if nowcast is None or not isinstance(predictor, IncidencePredictor):
+        raise InputError("This model was saved without its reports. Fit it again to nowcast.")
+    return nowcast, predictor.observation.one_case
 
 
 def load(path: str | PathLike[str]) -> Reconstruction:

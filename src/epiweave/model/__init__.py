@@ -4,10 +4,6 @@ A `graph` is a NetworkX graph or a square matrix whose entry [i, j] is the stren
 j infects i. `delta` is one curing rate, or one for each node.
 """
 
-from epiweave.model._cases import LEAST_KEPT as LEAST_KEPT
-from epiweave.model._cases import kept_share as kept_share
-from epiweave.model._cases import renew as renew
-from epiweave.model._cases import reproduction_number as reproduction_number
 from epiweave.model._dynamics import Compartments as Compartments
 from epiweave.model._dynamics import Dynamics as Dynamics
 from epiweave.model._dynamics import checked_rates as checked_rates
@@ -34,6 +30,16 @@ from epiweave.model._graphs import is_networkx as is_networkx
 from epiweave.model._graphs import is_symmetric as is_symmetric
 from epiweave.model._graphs import with_one_way_links as with_one_way_links
 from epiweave.model._graphs import with_unequal_weights as with_unequal_weights
+from epiweave.model._intervals import YEAR as YEAR
+from epiweave.model._intervals import Interval as Interval
+from epiweave.model._intervals import Timing as Timing
+from epiweave.model._intervals import harmonics as harmonics
+from epiweave.model._mixing import Mixing as Mixing
+from epiweave.model._renewal import WIDEST_CHANCE as WIDEST_CHANCE
+from epiweave.model._renewal import Depletion as Depletion
+from epiweave.model._renewal import Measure as Measure
+from epiweave.model._renewal import Renewal as Renewal
+from epiweave.model._renewal import draw_counts as draw_counts
 from epiweave.model._stochastic import infection_risk as infection_risk
 from epiweave.model._stochastic import iterate_individuals as iterate_individuals
 from epiweave.model._stochastic import iterate_randomly as iterate_randomly

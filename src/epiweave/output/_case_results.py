@@ -1,14 +1,19 @@
-"""What only a fit to new cases gives: reproduction numbers, and where cases come from."""
+"""What only a fit to new cases gives: Rt, the nowcast, and where cases come from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from epiweave._types import Floats
-from epiweave.data import Observations, node_index
-from epiweave.forecasting import RATE_UNITS
-from epiweave.inference import Reconstruction
+from epiweave.data import RATE_UNITS, Observations, node_index, total_weights
+from epiweave.inference import (
+    DEFAULT_LEVELS,
+    Reconstruction,
+    case_results,
+    nowcast_in,
+    quantile_frame,
+)
 
 REPRODUCTION_LEVELS = (0.05, 0.5, 0.95)
 
@@ -19,11 +24,23 @@ class ReproductionNumbers:
 
     times: pd.Index
     bands: Floats  # level x time x region, at REPRODUCTION_LEVELS
+    total: Floats  # level x time
+    provisional: int | None  # the last times, which rest on little data
+
+    @property
+    def firm_times(self) -> pd.Index:
+        """The times that are not provisional, or else the first."""
+        return self.times[: max(len(self.times) - (self.provisional or 0), 1)]
 
     @property
     def latest(self) -> Floats:
-        """The level x region values at the last time."""
-        return self.bands[:, -1]
+        """The level x region values at the last of the `firm_times`."""
+        return self.bands[:, len(self.firm_times) - 1]
+
+    @property
+    def latest_total(self) -> Floats:
+        """The same for all regions together."""
+        return self.total[:, len(self.firm_times) - 1]
 
 
 def is_of_cases(fit: Reconstruction) -> bool:
@@ -33,10 +50,48 @@ def is_of_cases(fit: Reconstruction) -> bool:
 
 def reproduction_numbers(fit: Reconstruction) -> ReproductionNumbers:
     """Return the medians and 90% intervals."""
-    table = fit.reproduction(REPRODUCTION_LEVELS)
-    levels = len(REPRODUCTION_LEVELS)
-    bands = table["value"].to_numpy().reshape(len(fit.nodes), -1, levels).T
-    return ReproductionNumbers(pd.Index(table["time"].iloc[: bands[:, :, 0].size : levels]), bands)
+    cases, levels = case_results(fit), np.array(REPRODUCTION_LEVELS)
+    bands, total = (np.moveaxis(x.quantiles(levels), -1, 0) for x in (cases.regions, cases.total))
+    return ReproductionNumbers(cases.times, bands, total[..., 0], cases.provisional)
+
+
+def open_steps(fit: Reconstruction) -> int:
+    """Count the last steps whose values may still change."""
+    nowcast = case_results(fit).nowcast if is_of_cases(fit) else None
+    return 0 if nowcast is None else len(nowcast.added)
+
+
+def completed(fit: Reconstruction, observations: Observations) -> Observations:
+    """Put the nowcast's medians in the place of values that are still filling in."""
+    run, steps = observations.outbreaks[-1], open_steps(fit)
+    if not steps or not run.times.equals(case_results(fit).times):
+        return observations
+    nowcast, unit = nowcast_in(fit)
+    medians = nowcast.quantiles(np.array([0.5]), steps)[..., 0] * unit
+    values = np.vstack(
+        [run.values[:-steps], medians if (run.values % 1 > 0).any() else medians.round()]
+    )
+    return replace(
+        observations, outbreaks=(*observations.outbreaks[:-1], replace(run, values=values))
+    )
+
+
+def nowcast_table(fit: Reconstruction) -> pd.DataFrame:
+    """Give the steps that may still change, or else the last: the contents of nowcast.csv."""
+    (nowcast, unit), levels, steps = nowcast_in(fit), np.array(DEFAULT_LEVELS), open_steps(fit) or 1
+    values = (nowcast.quantiles(levels, steps) * unit[:, None]).round(6)
+    table = quantile_frame(values, fit.nodes, case_results(fit).times[-steps:], levels)
+    return table.drop(columns="horizon")
+
+
+def total_nowcast(
+    fit: Reconstruction, observations: Observations, steps: int, window: int = 1
+) -> tuple[Floats, Floats]:
+    """Return the total of the last steps as reported, and its level x step nowcast."""
+    nowcast, unit = nowcast_in(fit)
+    weights, levels = unit * total_weights(observations), np.array(REPRODUCTION_LEVELS)
+    reported = nowcast.as_reported(nowcast.reported).quantiles(levels, steps, window, weights)
+    return reported[:, 0, 0], nowcast.quantiles(levels, steps, window, weights)[:, 0].T
 
 
 def region_table(

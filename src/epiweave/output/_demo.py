@@ -81,9 +81,10 @@ def _growth(demo: Demo) -> str:
     error, coverage = demo.reproduction_scores()
     low, median, _ = reproduction_numbers(demo.fit).latest
     return (
-        f"The reproduction number is now {np.median(median):.2f} in the median region, and clearly "
-        f"above 1 in {(low > 1).sum()} of {len(low)}. Over the weeks with 5 cases or more it was "
-        f"off by {error:.2f} on average, and its 90% intervals held {coverage:.0%} of the truths."
+        f"The reproduction number is now {np.nanmedian(median):.2f} in the median region, and "
+        f"clearly above 1 in {(low > 1).sum()} of {len(low)}. Over the weeks with 5 cases or more "
+        f"it was off by {error:.2f} on average, and its 90% intervals held {coverage:.0%} "
+        "of the truths."
     )
 
 

@@ -39,6 +39,8 @@ def write_reproduction(nodes: Sequence[Hashable], numbers: ReproductionNumbers, 
         "quantile": pa.DictionaryArray.from_arrays(level, REPRODUCTION_LEVELS),
         "value": pa.array(numbers.bands.T.ravel().round(3), from_pandas=True),
     }
+    if numbers.provisional is not None:
+        columns["provisional"] = pa.array((time >= len(numbers.times) - numbers.provisional) * 1)
     with path.open("wb") as file:
         file.write(",".join(columns).encode() + b"\n")
         csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False))

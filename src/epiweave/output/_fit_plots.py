@@ -4,20 +4,20 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from epiweave import model
 from epiweave._errors import InputError
+from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
-from epiweave.output._case_results import REPRODUCTION_LEVELS, reproduction_numbers
-from epiweave.output._figures import BLUE, ORANGE, axes_or_new, label_time_axis
+from epiweave.output._case_results import open_steps, reproduction_numbers, total_nowcast
+from epiweave.output._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
 from epiweave.output._outlook import (
     fit_outlook,
 )
 from epiweave.output._plots import TITLE_LENGTH, draw_steady_state, draw_traces
-from epiweave.output._text import fit_names, position_of
+from epiweave.output._text import fit_names, number, position_of
 from epiweave.reading import as_observations
 
 
@@ -58,8 +58,7 @@ def reproduction(
     fit : Reconstruction
         A fit to new cases.
     node : label or display name, optional
-        The region, shown with its 90% interval. Without one, the line is the median region and the
-        band holds 90% of the regions.
+        The region. Default: all regions together.
     ax : Axes, optional
 
     Returns
@@ -72,23 +71,44 @@ def reproduction(
     >>> fit = ew.reconstruct(ew.simulate(seasons="flu", regions=5, years=1), generation_time=4)
     >>> ax = ew.plots.reproduction(fit, fit.nodes[0])
     """
-    numbers = reproduction_numbers(fit)
-    if node is None:
-        low, median, high = pd.DataFrame(numbers.bands[1]).quantile(REPRODUCTION_LEVELS, 1).values
-        title, line, band = "All regions", "median region", "90% of the regions"
-    else:
-        names = fit_names(fit)
-        position = position_of(node, fit.nodes, names)
-        low, median, high = numbers.bands[..., position]
-        title, line, band = names[position], "median", "90% interval"
-    ax = axes_or_new(ax)
+    names = fit_names(fit)
+    position = None if node is None else position_of(node, fit.nodes, names)
+    return draw_reproduction(axes_or_new(ax), fit, position)
+
+
+def draw_reproduction(
+    ax: Axes, fit: Reconstruction, position: int | None = None, last: int | None = None
+) -> Axes:
+    """Draw the median and 90% interval of a region or of the total, over the `last` steps."""
+    numbers, shown = reproduction_numbers(fit), slice(-last if last else None, None)
+    bands = numbers.total if position is None else numbers.bands[..., position]
+    title = "All regions" if position is None else fit_names(fit)[position]
+    times, (low, median, high) = numbers.times[shown], bands[:, shown]
     ax.axhline(1, color=ORANGE, linewidth=0.8)
-    ax.plot(numbers.times, median, color=BLUE, linewidth=1, label=line)
-    ax.fill_between(numbers.times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
+    ax.plot(times, median, color=BLUE, linewidth=1, label="median")
+    ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% interval")
+    if numbers.provisional:
+        ends: Any = times[[max(len(times) - numbers.provisional - 1, 0), -1]]
+        ax.axvspan(ends[0], ends[1], color=GREY, alpha=0.2, linewidth=0, label="little data")
     ax.set_title(title[:TITLE_LENGTH], loc="left", size=11, parse_math=False)
     ax.set_ylabel("reproduction number")
-    label_time_axis(ax, numbers.times)
-    ax.legend(frameon=False, fontsize=9, ncols=2)
+    label_time_axis(ax, times)
+    ax.legend(frameon=False, fontsize=9, ncols=3)
+    return ax
+
+
+def draw_nowcast(ax: Axes, fit: Reconstruction, observations: Observations) -> Axes:
+    """Draw the total as reported so far, and as it is expected to stand."""
+    times = observations.outbreaks[-1].times[-open_steps(fit) - 14 :]
+    reported, (low, median, high) = total_nowcast(fit, observations, len(times))
+    ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% interval")
+    ax.plot(times, median, color=BLUE, linewidth=1, label="nowcast")
+    ax.plot(times, reported, ".", color=INK, markersize=4, label="reported so far")
+    ax.set_title("All regions", loc="left", size=11)
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter(lambda value, _: number(value))
+    label_time_axis(ax, times)
+    ax.legend(frameon=False, fontsize=9)
     return ax
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from epiweave import model
+from epiweave._errors import counted
 from epiweave._types import Floats
 from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output import _fit_plots, _link_plots, _plots
-from epiweave.output._case_results import is_of_cases
+from epiweave.output._case_results import completed, is_of_cases, open_steps
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._leads import fit_lead
 from epiweave.output._map_plot import draw_map
@@ -56,7 +57,8 @@ def write_fit_report(
     truth: Floats | None = None,
 ) -> None:
     """Write report.html and overview.png. `truth` is the future, where a simulation knows it."""
-    regions, total = fit_map(fit, outlook), fit_total_outlook(fit, observations, outlook)
+    whole = completed(fit, observations)
+    regions, total = fit_map(fit, outlook), fit_total_outlook(fit, whole, outlook)
     figure, (left, right) = new_figure(2, height=3.8)
     if is_of_cases(fit):
         _plots.draw_fan(left, total, 0).legend(frameon=False, fontsize=9)
@@ -70,28 +72,34 @@ def write_fit_report(
     save_png(figure, folder / "overview.png")
 
     how = _CASES_CONTINUED if is_of_cases(fit) else _RATES_CONTINUED
+    if steps := open_steps(fit):
+        how += f" The values of the last {counted(steps, 'step')} are the nowcast's medians."
     sections = [
         Section(title="Each region", paragraphs=[how], regions=regions),
         Section(title="Summary", facts=facts),
         _network_section(fit, pictured=not regions.is_drawn),
-        _growth_section(fit, total) if is_of_cases(fit) else _rates_section(fit, summary),
+        _growth_section(fit, observations, total)
+        if is_of_cases(fit)
+        else _rates_section(fit, summary),
         _evidence_section(fit),
         *([Section(title="Assumptions", paragraphs=fit.notes)] if fit.notes else []),
         input_section(observations),
     ]
-    lead = fit_lead(fit, observations, outlook, total)
+    lead = fit_lead(fit, whole, outlook, total)
     write_page(folder, "Network reconstruction", observations.source, lead, sections)
 
 
-def _growth_section(fit: Reconstruction, total: Outlook) -> Section:
-    caption = "How many cases one case leads to. Above 1, the epidemic grows."
-    return Section(
-        title="All regions together",
-        pictures=[
-            total_picture(total),
-            Picture(data_url(partial(_fit_plots.reproduction, fit)), caption),
-        ],
-    )
+def _growth_section(fit: Reconstruction, observations: Observations, total: Outlook) -> Section:
+    dated = "infection" if "delay_days" in fit._estimate.details else "report"
+    caption = f"How many cases one case leads to, by date of {dated}. Above 1, the epidemic grows."
+    draw = partial(_fit_plots.draw_reproduction, fit=fit)
+    pictures = [total_picture(total), Picture(data_url(draw), caption)]
+    if len(total.past) > 3 * total.recent:
+        pictures.append(Picture(data_url(partial(draw, last=total.recent)), "The same, lately."))
+    if open_steps(fit):
+        url = data_url(lambda ax: _fit_plots.draw_nowcast(ax, fit, observations))
+        pictures.insert(0, Picture(url, "The nowcast: the values once all reports are in."))
+    return Section(title="All regions together", pictures=pictures)
 
 
 def _network_section(fit: Reconstruction, *, pictured: bool) -> Section:

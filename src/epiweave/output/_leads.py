@@ -3,12 +3,12 @@
 import numpy as np
 
 from epiweave._errors import counted
-from epiweave.data import Observations
+from epiweave.data import RATE_UNITS, Observations, total_is_a_mean
 from epiweave.evaluation import BASELINE, MODEL, Backtest
-from epiweave.forecasting import RATE_UNITS, Forecast
+from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
-from epiweave.output._case_results import is_of_cases, reproduction_numbers
-from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, total_is_a_mean
+from epiweave.output._case_results import is_of_cases, open_steps, reproduction_numbers
+from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook
 from epiweave.output._result_maps import SURE
 from epiweave.output._summaries import compared
 from epiweave.output._text import Lead, number, roughly, some_of, when
@@ -28,8 +28,9 @@ def fit_lead(
         trends = ""  # a second list of growing regions, by another test, would only confuse
     else:
         where, trends = _highest(regions), _trends(regions)
+    verb = "had, by the nowcast," if open_steps(fit) else "reported"
     return Lead(
-        f"{_happening(observations, total, are_cases=is_of_cases(fit))}{where}.",
+        f"{_happening(observations, total, verb, are_cases=is_of_cases(fit))}{where}.",
         f"If transmission goes on as fitted, {_coming(total)}{trends}.",
         _trust_in_links(fit),
     )
@@ -40,7 +41,9 @@ def forecast_lead(
 ) -> Lead:
     """Open the report of a forecast, whose `past` accuracy may have been measured."""
     observations = forecast.observations
-    happening = _happening(observations, total, are_cases=observations.kind == "incidence")
+    happening = _happening(
+        observations, total, "reported", are_cases=observations.kind == "incidence"
+    )
     return Lead(
         f"{happening}{_highest(regions)}.",
         f"In the forecast, {_coming(total)}{_trends(regions)}.",
@@ -48,7 +51,7 @@ def forecast_lead(
     )
 
 
-def _happening(observations: Observations, total: Outlook, *, are_cases: bool) -> str:
+def _happening(observations: Observations, total: Outlook, verb: str, *, are_cases: bool) -> str:
     """Give the latest total and its change. Days are averaged over a week, for their rhythm."""
     alone = len(observations.nodes) == 1
     regions = "the region" if alone else f"the {len(observations.nodes):,} regions"
@@ -66,7 +69,7 @@ def _happening(observations: Observations, total: Outlook, *, are_cases: bool) -
         unit = step.unit if step.size == 1 and not observations.irregular else "sample"
         period, rate, earlier = f"At {time}", "", f"the {unit} before"
     if are_cases and _are_counts(observations):
-        level = f"{regions} reported {number(now)} new case{'' if now == 1 else 's'}{rate}"
+        level = f"{regions} {verb} {number(now)} new case{'' if now == 1 else 's'}{rate}"
     else:
         what = "value" if alone else "mean" if total_is_a_mean(observations) else "total"
         level = f"the {what} of {regions} was {number(now)}"
@@ -131,11 +134,7 @@ def _trust_in_links(fit: Reconstruction) -> str:
     links = fit.links().query("chosen == 1 and source != target")
     sure = int((links["probability"] >= SURE).sum())
     share = f"{sure or 'none'} {'are' if sure > 1 else 'is'} at least {SURE:.0%} probable"
-    earned = ""
-    if (gain := fit._estimate.details.get("held_out_gain")) is not None:
-        change = f"{'lower' if float(gain) >= 0 else 'raise'} the error by {abs(float(gain)):.1%}"
-        earned = f", and on held-out steps the links {change}"
     return (
-        f"Of {counted(len(links), 'link')}, {share}{earned}; a link means that one region helps "
+        f"Of {counted(len(links), 'link')}, {share}; a link means that one region helps "
         "to predict another, and is no proof of contact."
     )

@@ -8,9 +8,10 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats, Ints
-from epiweave.data import Observations, Step
-from epiweave.forecasting import Forecast, total_weights
+from epiweave.data import Observations, Step, past_total, total_is_a_mean, total_weights
+from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
+from epiweave.inference.predictors import affordable
 from epiweave.output._case_results import is_of_cases
 from epiweave.output._text import display_name, some_of
 
@@ -25,7 +26,6 @@ _HISTORY_PER_STEP_AHEAD = 3
 _SAMPLES_LATELY = 3
 _NOTICEABLE_CHANGE = 0.02
 _PREDICTED_CELLS = 400_000
-_PATHS_FOR_TOTALS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,15 +143,11 @@ def total_outlook(forecast: Forecast, regions: Outlook, total: Hashable = None) 
     return replace(summed, nodes=[total], names=[display_name(observations, total)])
 
 
-def total_is_a_mean(observations: Observations) -> bool:
-    """Tell whether the regions hold rates that are averaged, not amounts that add up."""
-    return bool((total_weights(observations) != 1).any())
-
-
 def fit_total_outlook(fit: Reconstruction, observations: Observations, regions: Outlook) -> Outlook:
     """Show all nodes of a fit as one."""
     predictor, steps = fit._estimate.predictor, len(regions.times)
-    paths = predictor.sample(steps, 1 if predictor.is_certain else _PATHS_FOR_TOTALS, 0)
+    count = affordable(steps * predictor.substeps * len(fit.nodes))
+    paths = predictor.sample(steps, 1 if predictor.is_certain else count, 0)
     totals = paths @ (fit._context.capacity * total_weights(observations))
     bands = np.quantile(totals, BAND_LEVELS, axis=0, method="inverted_cdf")
     return _as_one(observations, regions, bands[..., None])
@@ -162,10 +158,7 @@ def _as_one(
 ) -> Outlook:
     which = "chosen regions" if observations.left_out else "regions"
     name = f"Mean of the {which}" if total_is_a_mean(observations) else f"All {which}"
-    # A gap in one region would otherwise hide the total, or show as a dip.
-    values = observations.outbreaks[-1].values
-    total = (_bridged(values) @ total_weights(observations, chosen))[:, None]
-    total[np.isnan(values).all(axis=1)] = np.nan
+    total = past_total(observations, chosen)[:, None]
     return replace(
         regions,
         nodes=[name],

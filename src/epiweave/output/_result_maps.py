@@ -7,7 +7,7 @@ from scipy import sparse
 
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.forecasting import Forecast
-from epiweave.inference import Reconstruction, case_sources
+from epiweave.inference import Reconstruction, case_results
 from epiweave.output._case_results import is_of_cases, reproduction_numbers
 from epiweave.output._outlook import Outlook
 from epiweave.output._region_map import Layer, Links, RegionMap
@@ -35,7 +35,7 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
             Layer("Imported share", fit.imported.to_numpy(), "share"),
         ]
         own = sparse.diags_array(1 - fit.imported.to_numpy())
-        sources = sparse.csr_array(case_sources(fit) + own)
+        sources = sparse.csr_array(case_results(fit).sources + own)
         return replace(regions, layers=layers, reproduction=numbers, sources=sources)
     if outlook is None or fit.verdict == "unidentifiable":
         return regions

@@ -12,7 +12,13 @@ from epiweave.evaluation import Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
 from epiweave.output import _summaries
-from epiweave.output._case_results import is_of_cases, region_table, reproduction_numbers
+from epiweave.output._case_results import (
+    completed,
+    is_of_cases,
+    nowcast_table,
+    region_table,
+    reproduction_numbers,
+)
 from epiweave.output._exports import write_csv, write_json, write_network, write_reproduction
 from epiweave.output._outlook import fit_outlook, forecast_outlook, total_outlook
 from epiweave.output._summaries import Facts, input_summary
@@ -33,14 +39,18 @@ def write_fit(
     write_network(fit, folder)
     if is_of_cases(fit):
         numbers = reproduction_numbers(fit)
-        facts += _summaries.case_facts(fit, numbers)
+        facts += _summaries.case_facts(fit, observations, numbers)
+        summary["total_reproduction"] = _summaries.reproduction_summary(numbers)
+        write_csv(nowcast_table(fit), folder / "nowcast.csv")
         write_csv(region_table(fit, observations, numbers), folder / "regions.csv")
         write_reproduction(fit.nodes, numbers, folder / "reproduction.csv")
     write_json(summary | {"input": input_summary(observations)}, folder / "summary.json")
     if report:
         from epiweave.output._fit_report import write_fit_report
 
-        outlook = fit_outlook(fit, observations, None if truth is None else len(truth))
+        outlook = fit_outlook(
+            fit, completed(fit, observations), None if truth is None else len(truth)
+        )
         write_fit_report(fit, observations, outlook, summary, facts, folder, truth)
     return facts
 

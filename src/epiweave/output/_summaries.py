@@ -12,9 +12,14 @@ from epiweave.evaluation import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction, link_count, nimfa_of
 from epiweave.model import next_generation, spectral_radius
-from epiweave.output._case_results import ReproductionNumbers, is_of_cases
+from epiweave.output._case_results import (
+    ReproductionNumbers,
+    is_of_cases,
+    open_steps,
+    total_nowcast,
+)
 from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
-from epiweave.output._text import Table, number, percent, time_labels, when
+from epiweave.output._text import Table, number, percent, roughly, time_labels, when
 
 Facts = list[tuple[str, str]]
 
@@ -83,20 +88,43 @@ def has_equal_weights(fit: Reconstruction) -> bool:
     return bool(np.allclose(fit.weights.data[fit.weights.data > 0], fit.beta, rtol=1e-6, atol=0))
 
 
-def case_facts(fit: Reconstruction, numbers: ReproductionNumbers) -> Facts:
-    """Say where cases are growing, and how many come from elsewhere."""
-    low, median, high = numbers.latest
+def reproduction_summary(numbers: ReproductionNumbers) -> dict[str, Any]:
+    """Give the total's latest reproduction number that is not provisional."""
+    values = dict(zip(("lower_90", "median", "upper_90"), numbers.latest_total, strict=True))
+    return {"time": time_labels(numbers.firm_times[-1:])[0], **values}
+
+
+def case_facts(
+    fit: Reconstruction, observations: Observations, numbers: ReproductionNumbers
+) -> Facts:
+    """Say where cases are growing, what is still to be reported, and what is imported."""
+    low, _, high = numbers.latest
     above, below = (
         counted(int(clear.sum()), "region") if clear.any() else "no region"
         for clear in (low > 1, high < 1)
     )
-    reproduction = (
-        f"{pd.Series(median).median():.2f} in the median region at {when(numbers.times)}. It is "
-        f"clearly above 1 in {above}, and clearly below in {below}."
-    )
+    reproduction = "None, for want of recent cases."
+    if np.isfinite(total := numbers.latest_total).all():
+        reproduction = "{1:.2f} (90% interval {0:.2f} to {2:.2f})".format(*total)
+        reproduction += f" at {when(numbers.firm_times)}"
+        if len(low) > 1:
+            reproduction += f", for all regions together. It is clearly above 1 in {above}"
+            reproduction += f", and clearly below in {below}"
+        reproduction += ". Later values rest on little data." if numbers.provisional else "."
+    facts = [("Reproduction number", reproduction)]
+    if steps := open_steps(fit):
+        reported, bands = total_nowcast(fit, observations, 1, steps)
+        least, middle, most = (roughly(value) for value in bands[:, 0])
+        nowcast = (
+            f"The last {counted(steps, 'step')} may still change: from {number(reported[0])} in "
+            f"all to about {middle} (90% interval {least} to {most})."
+        )
+        facts.append(("Nowcast", nowcast))
+    if len(low) == 1:
+        return facts
     least, middle, most = (percent(share) for share in fit.imported.quantile([0, 0.5, 1]))
     imported = f"{middle} of the cases of the median region, and {least} to {most} by region."
-    return [("Reproduction number", reproduction), ("Imported", imported)]
+    return [*facts, ("Imported", imported)]
 
 
 def _rate(value: Any, interval: Any) -> str:

@@ -1,11 +1,12 @@
 """The habits that were found, in sentences: one for each kind, naming the regions."""
 
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import counted, listing
+from epiweave._errors import EpiweaveWarning, counted, listing
 from epiweave._types import Bools
 from epiweave.data import show_time
 from epiweave.reporting._result import Reporting
@@ -15,12 +16,23 @@ _SCHEDULES_NAMED = 4
 _CELLS_NAMED = 8
 _NOTABLE_FACTOR = 0.1  # distance from 1
 _RECENT = 4 * WEEK
+_REMEDY = (
+    "Say how many last steps are incomplete with --incomplete (0 if the fall is real), or give "
+    "--revisions."
+)
 
 
 def reporting_notes(
     reporting: Reporting, nodes: Sequence[Hashable], times: pd.Index
 ) -> tuple[str, ...]:
-    """Describe the habits. `nodes` and `times` label the columns and rows of the reports."""
+    """Describe the habits. `nodes` and `times` label the columns and rows of the reports.
+
+    It warns where a week or more is set aside on a guess.
+    """
+    guessed = int(reporting.habits.incomplete.any(axis=1).sum()) * (not reporting.declared)
+    if guessed >= WEEK:
+        text = f"The last {guessed} days look incomplete, and are set aside. {_REMEDY}"
+        warnings.warn(text, EpiweaveWarning, stacklevel=2)
     writer = _Writer(reporting, nodes, times)
     return (*writer.rhythms(), *writer.accidents(), *writer.latest())
 
@@ -71,12 +83,13 @@ class _Writer:
 
     def latest(self) -> Iterator[str]:
         habits = self.habits
-        if habits.incomplete.any():
+        if habits.incomplete.any() and self.reporting.declared:
+            yield f"The values of {self._span(habits.incomplete)} are set aside as incomplete."
+        elif habits.incomplete.any():
             yield (
                 f"The values of {self._span(habits.incomplete)} look incomplete, as if still "
                 "filling in or for part of a period, and are set aside: "
-                f"{self._named(habits.incomplete.max(axis=0))}. If the fall is real, the next "
-                "reports will show it."
+                f"{self._named(habits.incomplete.max(axis=0))}. {_REMEDY}"
             )
         if (overdue := habits.awaited & ~self.batching).any():
             yield (

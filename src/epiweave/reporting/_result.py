@@ -29,6 +29,8 @@ class Reporting:
         Batches spread and the weekday pattern taken out. NaN where unknown, also in the last rows.
     reliability : ndarray of shape (times, nodes)
         1 for a plain report, 1 / k for each sample of a batch of k, and 0 where unknown.
+    pattern : ndarray of shape (times, nodes)
+        The weekday factors that were taken out.
     daily : bool
         Whether the samples were taken to be days.
     weekdays, chances : ndarray of shape (cycle, nodes)
@@ -41,7 +43,9 @@ class Reporting:
 
     occurred: Floats
     reliability: Floats
+    pattern: Floats
     daily: bool
+    declared: bool  # the user said which values are incomplete
     habits: Habits
     weekdays: Floats
     chances: Floats

@@ -14,8 +14,9 @@ from epiweave.reporting._batches import covering, spans
 from epiweave.reporting._latest import latest_outliers
 from epiweave.reporting._outliers import outliers, swollen_batches
 from epiweave.reporting._result import Habits, Reporting
-from epiweave.reporting._series import WEEK, run_sums, sums, trailing
+from epiweave.reporting._series import WEEK, rows_of, run_sums, sums, trailing
 from epiweave.reporting._silence import silent_zeros
+from epiweave.reporting._truncation import truncated_days
 from epiweave.reporting._weekdays import has_weekdays, report_chances, weekday_factors
 
 # Prior log odds that the next report makes up for a gap. Judgements: zeros among days mostly come
@@ -26,7 +27,11 @@ _PRECEDENT = 84  # samples for which it is remembered that a region catches up
 
 
 def separate(
-    reports: Floats, *, daily: bool | None = False, provisional: bool = True, additive: bool = True
+    reports: Floats,
+    *,
+    daily: bool | None = False,
+    incomplete: int | None = None,
+    additive: bool = True,
 ) -> Reporting:
     """Estimate what happened in each region from what it reported.
 
@@ -36,8 +41,8 @@ def separate(
         On the scale of counts, since small ones are allowed Poisson noise. NaN is a blank.
     daily : bool or None
         Whether the samples are days. With None, they are if they repeat every seven.
-    provisional : bool
-        Whether the last values may still be filling in.
+    incomplete : int, optional
+        So many last samples are still filling in. Default: those that look it.
     additive : bool
         Whether a report can hold the cases of earlier samples. That is not so for prevalence.
 
@@ -66,38 +71,42 @@ def separate(
     odds = np.where(blank, _ODDS_BLANK, _ODDS_DAILY_ZERO if daily else 0.0)
     covers = covering(reports, gaps, odds, daily) & additive
     chances = report_chances(gaps) if daily and additive else np.ones((cycle, reports.shape[1]))
-    factors = _factors(reports, gaps, covers) if daily else np.ones(reports.shape)
+    declared = np.broadcast_to(rows_of(reports) >= len(reports) - (incomplete or 0), blank.shape)
+    factors = _factors(reports, gaps, covers, declared) if daily else np.ones(reports.shape)
     rates, length = _rates(reports, gaps, covers, factors)
 
     # A last zero on a day that should have a report may be the end of values that are filling in.
     awaited = silent & trailing(silent | blank)
     due = chances[np.arange(-len(reports), 0) % cycle] == 1
-    high, low, incomplete = _anomalies(np.where(awaited & due, 0.0, rates), daily)
-    incomplete &= (incomplete & ~gaps).any(axis=0) & ~blank & provisional
-    awaited &= ~incomplete
-    low &= (length == 1) & ~gaps & ~incomplete
+    high, low, partial = _anomalies(np.where(awaited & due, 0.0, rates), daily, declared)
+    partial &= (partial & ~gaps).any(axis=0) & (incomplete is None)
+    partial = (partial | declared) & ~blank
+    awaited &= ~partial
+    low &= (length == 1) & ~gaps & ~partial
     if low.any():
         made_up = covering(np.where(gaps, np.nan, rates), low, np.zeros(rates.shape), daily)
         covers |= made_up & additive
         rates, length = _rates(reports, gaps | low, covers, factors)
-    high &= ~incomplete & (length == 1)
+    high &= ~partial & (length == 1)
     if daily and covers.any():
         high |= swollen_batches(rates, *spans(gaps | low, covers))
 
-    occurred = np.where(high | incomplete, np.nan, rates)
+    occurred = np.where(high | partial, np.nan, rates)
     deferred = (gaps | low) & np.isfinite(rates)
     catches_up = (deferred & silent)[-_PRECEDENT:].any(axis=0)
     return Reporting(
         occurred=occurred,
         reliability=np.isfinite(occurred) / length,
+        pattern=factors,
         daily=daily,
+        declared=incomplete is not None,
         habits=Habits(
             deferred=deferred,
-            dropped=(silent | low) & ~(deferred | awaited | incomplete),
+            dropped=(silent | low) & ~(deferred | awaited | partial),
             backlog=high,
             awaited=awaited,
-            incomplete=incomplete,
-            ceased=ceased,
+            incomplete=partial,
+            ceased=ceased & ~partial,
         ),
         weekdays=factors[-cycle:] if len(factors) >= cycle else np.ones(chances.shape),
         chances=chances,
@@ -106,12 +115,12 @@ def separate(
     )
 
 
-def _factors(reports: Floats, gaps: Bools, covers: Bools) -> Floats:
+def _factors(reports: Floats, gaps: Bools, covers: Bools, declared: Bools) -> Floats:
     """Return the weekday factors. They and outliers hide each other, so they are found twice."""
     rates, length = _rates(reports, gaps, covers, np.ones(reports.shape))
-    first = weekday_factors(rates, length >= WEEK)
-    odd = np.any(_anomalies(_rates(reports, gaps, covers, first)[0], daily=True), axis=0)
-    return weekday_factors(np.where(odd, np.nan, rates), length >= WEEK)
+    first = weekday_factors(np.where(declared, np.nan, rates), length >= WEEK)
+    odd = np.any(_anomalies(_rates(reports, gaps, covers, first)[0], True, declared), axis=0)
+    return weekday_factors(np.where(odd | declared, np.nan, rates), length >= WEEK)
 
 
 def _rates(reports: Floats, gaps: Bools, covers: Bools, factors: Floats) -> tuple[Floats, Floats]:
@@ -125,8 +134,11 @@ def _rates(reports: Floats, gaps: Bools, covers: Bools, factors: Floats) -> tupl
     return np.where(stop - start > 1, batches, rates), (stop - start).astype(float)
 
 
-def _anomalies(rates: Floats, daily: bool) -> tuple[Bools, Bools, Bools]:
+def _anomalies(rates: Floats, daily: bool, declared: Bools) -> tuple[Bools, Bools, Bools]:
     """Return backlogs, short reports, and last values that look incomplete."""
+    rates = np.where(declared, np.nan, rates)
     high, low = outliers(rates, daily)
     last_high, incomplete = latest_outliers(np.where(high | low, np.nan, rates), daily)
+    if daily:
+        incomplete = incomplete | (rows_of(rates) >= len(rates) - truncated_days(rates, high))
     return high | last_high, low, incomplete

@@ -8,10 +8,9 @@ import pandas as pd
 
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats
-from epiweave.forecasting._completeness import revision_model
 from epiweave.forecasting._result import Forecast
 from epiweave.forecasting.hubs._plan import Part
-from epiweave.reporting import one_case, separate
+from epiweave.reporting import one_case
 
 _PATHS = 4000  # a probability is then within 0.008 of its limit, as one standard error
 
@@ -59,17 +58,13 @@ class Draws:
         reports = np.array(observations.outbreaks[-1].values, dtype=float)
         whole = not np.any(reports % 1 > 0)
         past = np.repeat(reports[None, self._first - 1 :], len(future), axis=0)
-        revisions = forecast._revisions
-        if revisions is not None and (model := revision_model(revisions, observations)):
-            depth = min(len(model.factors), past.shape[1])
-            scores = np.random.default_rng(forecast._seed).standard_normal(future[:, :1].shape)
-            past[:, -depth:] *= model.factors[-depth:] * np.exp(model.spread[-depth:] * scores)
+        if (nowcast := forecast._nowcast) is not None:
+            drawn = nowcast.draw(len(future), np.random.default_rng(forecast._seed))
+            depth = min(drawn.shape[1], past.shape[1])
+            past[:, -depth:] = drawn[:, -depth:] * one_case(reports)
         floor = np.nan_to_num(past)
-        if observations.kind != "prevalence":
-            habits = separate(
-                reports / one_case(reports), daily=observations.step.unit == "day"
-            ).habits
-            past[:, (habits.incomplete | habits.awaited)[self._first - 1 :]] = np.nan
+        if (found := forecast._fit.reporting) is not None and observations.kind != "prevalence":
+            past[:, (found.habits.incomplete | found.habits.awaited)[self._first - 1 :]] = np.nan
         paths = np.concatenate([past, future], axis=1)
         for k in reversed(range(past.shape[1])):
             stand_in = np.maximum(paths[:, k + 1], floor[:, k])

@@ -1,4 +1,4 @@
-"""The network member: the renewal equation of `epiweave.model`, fitted for each horizon directly.
+"""The network member: a step of spread between the nodes, fitted for each horizon directly.
 
     E x_i[t + h] = G_i · (own_i + (1 − v_i) · imported_i)
 
@@ -25,7 +25,7 @@ from epiweave.forecasting._series import (
     steadiness,
 )
 from epiweave.forecasting.members._links import Links
-from epiweave.model import renew, step
+from epiweave.model import step
 
 # Set on the development data of benchmarks/forecast.py.
 _OWN_HALF_LIVES = (0, 1, 3, 9)  # samples
@@ -173,9 +173,7 @@ def _fit_tilt(drivers: Floats, observed: Floats, expected: Floats, weights: Floa
 
 def _advance(parts: Floats, mix: Floats, tilt: Floats | float = 0.0) -> Floats:
     """Return the shares that follow from the parts."""
-    own = np.arange(len(mix)) % (len(mix) // 2) < _OWN
-    log_growth = np.asarray(tilt).clip(-_LARGEST_TILT, _LARGEST_TILT)
-    return _normalised(renew(parts @ (mix * own), 1.0, parts @ (mix * ~own), log_growth))
+    return _normalised(np.exp(np.clip(tilt, -_LARGEST_TILT, _LARGEST_TILT)) * (parts @ mix))
 
 
 def _explain(sources: Sources, mix: Floats, shares: Floats) -> tuple[Floats, float, Sparse]:

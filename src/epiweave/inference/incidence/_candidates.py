@@ -10,16 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from epiweave._types import Bools, Floats, Ints, Sparse
-
-DEGREE = 5.0  # near regions that a region is expected to have
-# Log odds for each unit of co-movement, from the true links in benchmarks/incidence.py.
-_SLOPE = 2.0
-# Where a map matters, the three nearest pairs move together about this much, in those benchmarks.
-_NEAREST, _NEAREST_MEAN, _NEAREST_SD = 3, 1.3, 0.5
-# Judgements. Even a map that the counts do not bear out may break ties.
-_MAP_MATTERS, _LEAST_RELEVANCE = 0.9, 0.1
-_SOURCES = 40  # for each region; the rest of its imports count as even mixing
-_ALL_BELOW = 65  # regions
+from epiweave.inference.incidence._settings import LinkSettings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,14 +38,16 @@ class Candidates:
     present: Bools  # link
     absent: Bools  # link
     directed: bool
+    settings: LinkSettings
 
     @cached_property
     def comovement_log_ratio(self) -> Floats:
-        """The log-likelihood ratio of near to far, set so that a region has `DEGREE` near ones."""
-        nodes, odds = len(self.sources), _SLOPE * self.comovement
-        wanted = min(DEGREE * nodes / (1 if self.directed else 2), 0.4 * len(odds))
+        """The log-likelihood ratio of near to far, set so that a region has its near ones."""
+        nodes, odds = len(self.sources), self.settings.comovement * self.comovement
+        degree = self.settings.degree
+        wanted = min(degree * nodes / (1 if self.directed else 2), 0.4 * len(odds))
         offset = brentq(lambda x: expit(x + odds).sum() - wanted, -200, 200) if len(odds) else 0.0
-        ratio: Floats = odds + offset - np.log(DEGREE / nodes)
+        ratio: Floats = odds + offset - np.log(degree / nodes)
         return ratio
 
     @cached_property
@@ -65,15 +58,13 @@ class Candidates:
     @cached_property
     def map_relevance(self) -> float:
         """The probability that distance matters, judged by the co-movement of the nearest pairs."""
-        scores = self.comovement[self.rank <= _NEAREST]
+        scores = self.comovement[self.rank <= 3]
         if not len(scores):
             return 0.0
-        means, variances = (
-            np.array([0, _NEAREST_MEAN]),
-            np.array([0, _NEAREST_SD**2]) + 1 / len(scores),
-        )
+        # Their mean is about 0 if it does not, and 1.3 ± 0.5 in the benchmarks where it does.
+        means, variances = np.array([0, 1.3]), np.array([0, 0.5**2]) + 1 / len(scores)
         if_not, if_so = -((scores.mean() - means) ** 2) / variances / 2 - np.log(variances) / 2
-        return max(float(expit(if_so - if_not + logit(_MAP_MATTERS))), _LEAST_RELEVANCE)
+        return max(float(expit(if_so - if_not + logit(0.9))), 0.1)  # any map may break ties
 
     @property
     def omitted(self) -> int:
@@ -115,7 +106,12 @@ def nearness(comovement: Floats, ranks: Floats) -> Floats:
 
 
 def list_candidates(
-    comovement: Floats, ranks: Floats, sizes: Floats, cases: Bools, known: Knowledge
+    comovement: Floats,
+    ranks: Floats,
+    sizes: Floats,
+    cases: Bools,
+    known: Knowledge,
+    settings: LinkSettings,
 ) -> Candidates:
     """Take for each region the links that were given, and then its nearest regions."""
     nodes = len(sizes)
@@ -130,7 +126,13 @@ def list_candidates(
 
     order = np.where(present, -np.inf, np.where(absent, 1e9, -nearness(comovement, ranks)))
     np.fill_diagonal(order, np.inf)
-    wanted = 1 if known.network is not None else nodes if nodes < _ALL_BELOW else _SOURCES
+    wanted = (
+        1
+        if known.network is not None
+        else nodes
+        if nodes < 1.6 * settings.sources
+        else settings.sources
+    )
     width = min(wanted + present.sum(axis=1).max(), nodes - 1)
     sources = np.argsort(order, axis=1, kind="stable")[:, :width]
     targets = np.broadcast_to(np.arange(nodes)[:, None], sources.shape)
@@ -149,4 +151,5 @@ def list_candidates(
         present=present[ends],
         absent=absent[ends],
         directed=known.directed,
+        settings=settings,
     )

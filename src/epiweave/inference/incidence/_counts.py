@@ -1,73 +1,154 @@
-"""New cases as the fit takes them: all outbreaks end to end, on one time axis."""
+"""New cases as the fit takes them: node x step arrays, with all outbreaks end to end."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from epiweave._types import Bools, Floats
-
-_FEWEST_POOLED = 30  # samples that pooling must leave; fewer show no co-movement
-_LEAST_SIZE = 1e-3  # cases a step, for a region that never has one
-_WARM_UP = 2  # samples of each outbreak that set the filter's level, and so are not scored
+from epiweave.model import YEAR, Timing
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Counts:
-    """Cases on the scale of counts, though not always whole."""
+    """Reports on the scale of counts, though not always whole, and what is known of their error."""
 
-    values: Floats  # time x node, NaN where unknown
-    starts: Bools  # time: the first sample of each outbreak
-    weeks: float  # the length of a step
+    timing: Timing
+    starts: Bools  # step: the first of each outbreak
+    values: Floats  # local cases; 0 where unknown
+    factors: Floats  # reports for each case, by weekday and completeness; 0 where unknown
+    imported: Floats  # cases known to have been infected outside the data
+    batches: Floats  # how many steps share the report that a value is part of
+    # The error in the log of the completeness: the deviation that a region's last steps share,
+    # the one that all regions share too, and the variance of each step's own.
+    regional_error: Floats
+    shared_error: Floats
+    own_error: Floats
+    population: Floats | None = None  # node
 
     @classmethod
-    def of(cls, outbreaks: Sequence[Floats], weeks: float) -> Self:
-        """Join time x node arrays."""
-        starts = np.concatenate([np.arange(len(run)) == 0 for run in outbreaks])
-        return cls(np.concatenate(outbreaks), starts, weeks)
+    def complete(cls, timing: Timing, values: Floats, population: Floats | None = None) -> Self:
+        """Take one outbreak of step x node counts as they stand. NaN is unknown."""
+        none = np.zeros(values.T.shape)
+        return cls(
+            timing=timing,
+            starts=np.arange(len(values)) == 0,
+            values=np.nan_to_num(values.T),
+            factors=np.isfinite(values.T).astype(float),
+            imported=none,
+            batches=none + 1,
+            regional_error=none,
+            shared_error=none,
+            own_error=none,
+            population=population,
+        )
+
+    @classmethod
+    def joined(cls, outbreaks: Sequence[Self]) -> Self:
+        """Put outbreaks end to end."""
+        names = [field.name for field in fields(cls)[1:-1]]
+        parts = {name: [getattr(counts, name) for counts in outbreaks] for name in names}
+        arrays: dict[str, Any] = {name: np.concatenate(parts[name], axis=-1) for name in names}
+        return replace(outbreaks[0], **arrays)
+
+    def of_nodes(self, nodes: slice) -> Self:
+        """Return some regions."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)[2:]}
+        return replace(self, **{k: x[nodes] for k, x in arrays.items() if x is not None})
 
     @cached_property
-    def seen(self) -> Bools:
-        """Which cells hold a count."""
-        return np.isfinite(self.values)
+    def total(self) -> Self:
+        """All regions as one. The factor allows for those that are missing."""
+        shares = self.level / self.level.sum(axis=0)
+        seen = shares * self.factors
+        parts = seen / np.maximum(seen.sum(axis=0), 1e-300)
 
-    @cached_property
-    def filled(self) -> Floats:
-        """The values with zero for unknown, to be used together with `seen`."""
-        return np.nan_to_num(self.values)
+        def summed(values: Floats) -> Floats:
+            return np.asarray(values.sum(axis=0, keepdims=True))
 
-    @cached_property
-    def scored(self) -> Bools:
-        """The cells that count towards the likelihood."""
-        early = np.convolve(self.starts, np.ones(_WARM_UP))[: len(self.starts)] > 0
-        scored: Bools = self.seen & ~early[:, None]
-        return scored
+        shared = summed(parts * self.shared_error) ** 2 + summed((parts * self.regional_error) ** 2)
+        return replace(
+            self,
+            values=summed(self.values),
+            factors=summed(seen),
+            imported=summed(self.imported),
+            batches=np.maximum(summed(parts * self.batches), 1),
+            regional_error=np.sqrt(shared),
+            shared_error=0 * shared,
+            own_error=summed(parts**2 * self.own_error),
+            population=None,
+        )
+
+    @property
+    def last(self) -> slice:
+        """The steps of the last outbreak."""
+        return slice(int(np.flatnonzero(self.starts)[-1]), len(self.starts))
+
+    @property
+    def years(self) -> float:
+        """The length of the last outbreak."""
+        return len(self.starts[self.last]) * self.timing.days / YEAR
 
     @cached_property
     def sizes(self) -> Floats:
-        """Each region's usual count, allowing for the part of the waves that it missed."""
-        sizes = self.filled.sum(axis=0) / np.maximum(self.seen.sum(axis=0), 1)
-        for _ in range(0 if self.seen.all() else 3):
-            wave = self.filled.sum(axis=1) / np.maximum(self.seen @ sizes, _LEAST_SIZE)
-            wave /= wave[self.seen.any(axis=1)].mean() or 1
-            sizes = self.filled.sum(axis=0) / np.maximum(wave @ self.seen, 1)
-        return np.asarray(np.maximum(sizes, _LEAST_SIZE))
+        """Each region's usual infections in a substep.
 
-    def before(self, end: int) -> Self:
-        """Return the first `end` samples."""
-        return replace(self, values=self.values[:end], starts=self.starts[:end])
+        One wave says more of where it went than of a region's size, so populations stand in.
+        """
+        sizes = self.usual / self.timing.substeps
+        if self.population is None:
+            return sizes
+        waves = (len(self.starts) * self.timing.days / YEAR) ** 2
+        by_population = self.population * sizes.sum() / self.population.sum()
+        return np.asarray((waves * sizes + by_population) / (waves + 1))
 
-    def pooled(self) -> Self:
-        """Sum steps shorter than a week, whose differences are mostly those of reporting."""
-        width = min(round(1 / self.weeks), len(self.values) // _FEWEST_POOLED)
-        if width < 2:
-            return self
-        sums = []
-        for run in np.split(self.values, np.flatnonzero(self.starts)[1:]):
-            blocks = run[len(run) % width :].reshape(-1, width, run.shape[1])
-            known = np.isfinite(blocks).sum(axis=1)
-            means = np.nansum(blocks, axis=1) / np.maximum(known, 1)
-            sums.append(np.where(2 * known >= width, width * means, np.nan))
-        return self.of(sums, self.weeks * width) if any(map(len, sums)) else self
+    @cached_property
+    def level(self) -> Floats:
+        """The cases of each step, smoothed over a few days, with gaps following the other regions.
+
+        Whatever sums over regions weighs them by this, so that no region's fit can upset the rest.
+        """
+        usual = self.usual[:, None]
+        cases, factors = (self.smoothed(x, 4) for x in (self.values, self.factors))
+        wave = (cases.sum(axis=0) + 0.1) / ((factors * usual).sum(axis=0) + 0.1)
+        share = self.smoothed(self.values, 60) + 0.1
+        share /= self.smoothed(self.factors * wave, 60) + 0.1 / usual
+        level: Floats = (cases + 0.1 * share * wave) / (factors + 0.1)
+        return level
+
+    def smoothed(self, values: Floats, days: float) -> Floats:
+        """Smooth values by step with a normal kernel of this deviation."""
+        width = max(days / self.timing.days, 0.5)
+        return self.by_outbreak(lambda part: gaussian_filter1d(part, width), values)
+
+    def by_infection(self, values: Floats) -> Floats:
+        """Spread the cases of each step over substeps, and move them back by the mean delay."""
+        substeps = self.timing.substeps
+
+        def moved(part: Floats) -> Floats:
+            steps = part.shape[-1]
+            places = (np.arange(steps * substeps) + self.timing.mean_delay + 1) / substeps - 1
+            before = places.clip(0, steps - 1).astype(int)
+            after, weight = np.minimum(before + 1, steps - 1), (places - before).clip(0, 1)
+            spread: Floats = (part[:, before] * (1 - weight) + part[:, after] * weight) / substeps
+            return spread
+
+        return self.by_outbreak(moved, values)
+
+    def by_outbreak(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """Apply a function to each outbreak's part of the last axis, in steps or in substeps."""
+        bounds = np.flatnonzero(self.starts)[1:] * (values.shape[-1] // len(self.starts))
+        return np.concatenate([function(part) for part in np.split(values, bounds, -1)], axis=-1)
+
+    @cached_property
+    def usual(self) -> Floats:
+        """The cases in an average step, allowing for the part of the waves that a region missed."""
+        cases, seen = self.values.sum(axis=1) + 0.5, self.factors.any(axis=0)
+        usual: Floats = cases / np.maximum(self.factors.sum(axis=1), 1)
+        for _ in range(3):
+            wave = (self.values.sum(axis=0) + 0.1) / (usual @ self.factors + 0.1)
+            usual = cases / np.maximum(self.factors @ (wave / wave[seen].mean()), 1)
+        return usual

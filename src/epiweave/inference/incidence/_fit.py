@@ -1,4 +1,10 @@
-"""The joint fit: rounds that filter the counts, weigh the links and measure the noise."""
+"""The joint fit, in rounds.
+
+    log R_i[t] = common[t] + local_i[t] − depletion_i[t],    common = level + season + drift
+
+Each round smooths the total for the common part, and then every region given that and the other
+regions' infectiousness. Their errors improve the variances, the mixing and the depletion.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,131 +13,222 @@ from scipy import sparse
 
 from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler
-from epiweave._progress import Advance
-from epiweave._types import Floats
-from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, list_candidates
-from epiweave.inference.incidence._comovement import comovement
-from epiweave.inference.incidence._contact import ContactTest, try_contact
+from epiweave._progress import progress
+from epiweave._types import Floats, Ints, Sparse
+from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import Track, log_likelihood, run_filter
-from epiweave.inference.incidence._links import Links, improve_links, prior_links
-from epiweave.inference.incidence._noise import improve_node_noise, improve_parameters
-from epiweave.inference.incidence._parameters import Model, first_guess
-from epiweave.inference.incidence._prior import expected_settings
-from epiweave.inference.incidence._rows import row_likelihoods
-
-_PLAIN_ROUNDS, _LINK_ROUNDS = 3, 4  # with 7, the scores of three simulations stayed the same
-ROUNDS = _PLAIN_ROUNDS + _LINK_ROUNDS
-_STEPS = 3  # of the shared parameters, in each round
-_DAMPING = 0.6  # of the weights, from one round to the next
-_MOST_LINKED = 0.8  # of a region's exposure in one step
+from epiweave.inference.incidence._depletion import Memories
+from epiweave.inference.incidence._network import Network
+from epiweave.inference.incidence._regions import Block, Pass, Quadratic, pass_over
+from epiweave.inference.incidence._settings import NoiseTerms, Settings
+from epiweave.inference.incidence._smoother import Drivers, Posterior, Regression, Smoother
+from epiweave.inference.incidence._variances import Noise, first_noise, improved
+from epiweave.model import Mixing, harmonics
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
     """What a fit is given beside the counts."""
 
-    generation_weeks: float
     known: Knowledge = field(default_factory=Knowledge)
-    lasting: bool = False
+    links: Sparse | None = None  # weights that are held, and not sought
+    lasting: bool = False  # immunity never wanes
     deadline: Deadline = NEVER
     scheduler: Scheduler = None
-    advance: Advance = lambda rounds: None
+    settings: Settings = field(default_factory=Settings)
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The links, and the models that they give."""
+class RenewalFit:
+    """The model, fitted on construction. With one region, its posterior is that of the total."""
 
-    model: Model  # with the mean of each weight
-    cautious: Model  # for predictions
-    rival: Model  # without links
-    links: Links
-    contact: ContactTest
-    hurried: bool  # the deadline ended this fit, or the one that it started from
+    total: Posterior
+    regions: Posterior
+    depleted: Floats  # substep x memory: the total's
 
+    def __init__(self, counts: Counts, task: Task) -> None:
+        self.counts, self.task, settings = counts, task, task.settings
+        nodes, steps = counts.values.shape
+        self._rough = counts.by_infection(counts.level)
+        self._imported = self._infectiousness(counts.by_infection(counts.imported))
+        self._usual_infectiousness = self._infectiousness(self._rough)
+        self.infectiousness = self._usual_infectiousness + self._imported
+        self.memories = Memories.of(counts, self._rough, task.lasting, settings)
+        self.common_noise = first_noise(settings.common_noise, 1, steps)
+        self.local_noise = first_noise(settings.local_noise, nodes, steps)
+        self.homogeneous = settings.homogeneous[0] * (nodes > 1)
+        self.background = np.full(nodes, settings.background[0])  # for each usual case
+        self.links = sparse.csr_array((nodes, nodes)) if task.links is None else task.links
+        self.network: Network | None = None
+        self._depletion = np.array(settings.depletion)
+        self._depletion_precision = 1 / (2 * self._depletion) ** 2
+        self._local = np.zeros(self._rough.shape)
+        self.hurried = False
+        with progress("Fitting case counts", settings.rounds) as advance:
+            for done in range(settings.rounds):
+                if self.hurried and (self.network or task.links is not None or nodes == 1):
+                    break
+                self._round(done)
+                advance(1)
+                self.hurried = task.deadline.passed and done < settings.rounds - 1
 
-def fit_network(counts: Counts, task: Task, earlier: Fit | None = None) -> Fit:
-    """Fit the counts, starting from the parameters of an `earlier` fit if there is one."""
-    scores, distances = comovement(counts), task.known.distances
-    ranks = np.full(scores.shape, np.nan) if distances is None else distance_ranks(distances)
-    has_cases = counts.filled.sum(axis=0) > 0
-    candidates = list_candidates(scores, ranks, counts.sizes, has_cases, task.known)
-    expected = expected_settings(candidates, counts.weeks / task.generation_weeks)
-    model = Model(
-        logs=first_guess(counts.weeks),
-        sizes=counts.sizes,
-        mixing=sparse.csr_array(scores.shape),
-        noise=np.ones(len(scores)),
-        lasting=task.lasting,
-    )
-    if earlier is None:
-        model = rival = calibrate(counts, model, task)
-        links = prior_links(candidates, expected)
-        weights = np.zeros(candidates.sources.shape)
-    else:
-        rival = calibrate(counts, replace(earlier.rival, sizes=counts.sizes), task)
-        links = prior_links(candidates, earlier.links.settings)
-        targets = np.arange(len(scores))[:, None]
-        weights = earlier.model.mixing.toarray()[targets, candidates.sources]
-        model = replace(
-            model, logs=earlier.model.logs, noise=rival.noise, mixing=candidates.matrix(weights)
+    @property
+    def mixing(self) -> Mixing:
+        """The mean mixing."""
+        sizes = self.counts.sizes
+        return Mixing.of(sizes, np.full(len(sizes), self.homogeneous), self.links)
+
+    @property
+    def slowing(self) -> Floats:
+        """What each memory takes from log R."""
+        coefficients: Floats = self.total.last_mean[0, self.counts.timing.lags + 4 :]
+        return coefficients[: len(self._depletion)].clip(0)
+
+    @property
+    def own_noise(self) -> Noise:
+        """The noise in each region's own cases. That of a single region is the total's."""
+        return self.common_noise if self.regions is self.total else self.local_noise
+
+    @property
+    def has_season(self) -> bool:
+        """Whether the last outbreak is long enough to show one."""
+        return self.counts.years > 1
+
+    def _round(self, done: int) -> None:
+        counts, settings = self.counts, self.task.settings
+        shares = self._usual_infectiousness / self._usual_infectiousness.sum(axis=0)
+        self.depleted = depleted = np.einsum("nt,ntm->tm", shares, self.memories.sums)
+        offset = np.log((shares * np.exp(self._local.clip(-2, 2))).sum(axis=0))
+        alone = len(shares) == 1
+        for _ in range(3 if alone or not done else 1):
+            self.regions = self.total = self._smooth_total(offset, depleted)
+        if alone:
+            return
+        slowing, departures = self.slowing, self.memories.sums - depleted
+        expected = self.total.log_reproduction - offset - departures @ slowing
+        seeking = self.task.links is None and (
+            done >= settings.rounds_without_links or self.hurried
         )
-    persistence = float(np.exp(-rival.parameters.reversion))
-    track = run_filter(counts, rival)
-    contact = try_contact(counts, rival.sizes, track, persistence, ranks, task.known)
-    to_beat = _score(counts, track)
-    if model is not rival:
-        track = run_filter(counts, model)
-    for _ in range(_LINK_ROUNDS if candidates.sources.size else 0):
-        typical = np.exp(links.settings.log_scale)
-        rows = row_likelihoods(
-            counts, model, track, candidates.sources, weights, typical, task.scheduler
+        last = done == settings.rounds - 1
+        sources = self.network.candidates.sources if self.network and not last else None
+        block = self._block(expected, -departures, sources)
+        found = self._pass(block)
+        self.regions = found.posterior
+        # A smoother that has lost its way in one region must not infect the rest.
+        bounded = np.minimum(self.regions.infections, 4 * self._rough + 1 / counts.timing.substeps)
+        self.infectiousness = self._infectiousness(bounded) + self._imported
+        if last:
+            return
+        if seeking and self.network is None:
+            self.network = self._seek_links(block, found)
+        elif self.network and found.links:
+            self.links = self.network.improve(found.links, self.task.deadline)
+        self.local_noise = self._improved(self.local_noise, self.regions, settings.local_noise)
+        self._improve_coefficients(found.by_node, slowing, first=not done)
+        self._local = self._centred(self.regions.log_reproduction - expected)
+
+    def _smooth_total(self, offset: Floats, depleted: Floats) -> Posterior:
+        settings, timing = self.task.settings, self.counts.timing
+        days = np.arange(1.0 - len(offset), 1) * timing.substep
+        season = np.tile(settings.season * self.has_season, 2)
+        regression = Regression(
+            np.hstack([-depleted, np.ones((len(days), 1)), harmonics(days, len(season) // 2)]),
+            np.r_[self._depletion, 0, 0 * season],
+            np.r_[1 / self._depletion_precision, settings.level**2, season**2],
         )
-        links = improve_links(links, rows, expected, contact.surviving, task.deadline)
-        weights = _bounded(weights + (_DAMPING if weights.any() else 1) * (links.weights - weights))
-        model = replace(model, mixing=candidates.matrix(weights))
-        linked = model.sizes * ((track.before(counts) / model.sizes) @ model.mixing.T)
-        model = improve_parameters(
-            counts, model, replace(track, linked=linked), _STEPS, task.deadline
+        drivers = Drivers(
+            offset=offset[None],
+            own=np.ones(1),
+            arriving=self._imported.sum(axis=0, keepdims=True),
+            background=np.full(1, self.background @ self.counts.sizes),
+            level=self._rough.sum(axis=0, keepdims=True),
+            regression=regression,
         )
-        track = run_filter(counts, model)
-        task.advance(1)
-        if task.deadline.passed:
-            break
-    hurried = task.deadline.passed or (earlier is not None and earlier.hurried)
-    if _score(counts, track) < to_beat and contact.trust < 0.5 and not candidates.present.any():
-        return Fit(rival, rival, rival, links, contact, hurried)
-    return Fit(model, _cautious(model, weights, links), rival, links, contact, hurried)
+        total = Smoother(self.counts.total, self.common_noise, drivers, settings).posterior()
+        self.common_noise = self._improved(self.common_noise, total, settings.common_noise)
+        return total
 
+    def _block(self, expected: Floats, trends: Floats, sources: Ints | None) -> Block:
+        counts, mixing, total = self.counts, self.mixing, self.total
+        # What the total's reports have beyond its infections, as at Christmas, all regions share.
+        plain = counts.by_outbreak(counts.timing.reports, total.infections)
+        artefact = (np.log(total.reports / (plain + 1e-12)) + total.residual).clip(-2, 2)
+        artefact *= 1 - ((counts.level / counts.level.sum(axis=0)) ** 2).sum(axis=0)
+        unsettled = np.ones(counts.timing.lags // counts.timing.substeps + 1)
+        artefact *= np.convolve(counts.starts, unsettled)[: len(counts.starts)] == 0
+        drivers = Drivers(
+            offset=expected,
+            own=mixing.own,
+            arriving=mixing.arriving(self.infectiousness.T).T
+            + mixing.own[:, None] * self._imported,
+            background=self.background * counts.sizes,
+            level=self._rough,
+        )
+        return Block(
+            counts=replace(counts, factors=counts.factors * np.exp(artefact)),
+            noise=self.local_noise,
+            drivers=drivers,
+            sizes=counts.sizes,
+            others=mixing.of_others(self.infectiousness.T).T,
+            trends=trends,
+            sources=sources,
+        )
 
-def _score(counts: Counts, track: Track) -> float:
-    return float(
-        log_likelihood(counts.filled, track.mean, track.total_variance)[counts.scored].sum()
-    )
+    def _pass(self, block: Block) -> Pass:
+        pressure = self.infectiousness / self.counts.sizes[:, None]
+        return pass_over(block, pressure, self.task.settings, self.task.scheduler)
 
+    def _seek_links(self, block: Block, found: Pass) -> Network:
+        def regress(terms: Floats) -> Quadratic:
+            return self._pass(replace(block, trends=np.dstack([terms, block.trends]))).by_step
 
-def _cautious(model: Model, weights: Floats, links: Links) -> Model:
-    """Weaken doubtful links: between waves a false one costs more than a true one gains.
+        counts, foreseen = (
+            self.counts,
+            np.minimum(found.foreseen, 4 * self._usual_infectiousness + 1),
+        )
+        return Network(
+            counts,
+            self.task.known,
+            self.task.settings.links,
+            pressure=foreseen / counts.sizes[:, None],
+            local=self._local,
+            drift=counts.timing.by_step(self._local) / np.sqrt(self.local_noise.fast.cells),
+            regress=regress,
+        )
 
-    On held-out steps of the simulations, the plain means predict worse than no links at all.
-    """
-    belief = np.sqrt(links.posterior.link)[links.candidates.link]
-    return replace(model, mixing=links.candidates.matrix(weights * belief))
+    def _improve_coefficients(self, by_node: Quadratic, slowing: Floats, first: bool) -> None:
+        """Take a Newton step in the homogeneous share and the background, on their logs."""
+        settings, prior = self.task.settings, np.array(self.task.settings.depletion)
+        scale = np.ones(by_node.shift.shape)
+        scale[:, 0], scale[:, -2] = self.homogeneous, self.background
+        information = by_node.information * scale[:, None] * scale[..., None]
+        shift, typical = by_node.shift * scale, np.exp(np.log(self.background).mean())
+        medians, spreads = np.array([settings.homogeneous, settings.background]).T
+        logs = np.log(np.array([self.homogeneous, typical]) / medians)
+        precision = np.r_[spreads[0], 2 * prior, spreads[1], settings.reversion] ** -2
+        away = np.r_[logs[0], slowing - prior, logs[1], 0]
+        joint = information.sum(axis=0) + np.diag(precision)
+        step = np.linalg.solve(joint, shift.sum(axis=0) - precision * away)
+        self._depletion = np.maximum(slowing + step[1:-2], 0)
+        self._depletion_precision = np.diag(joint)[1:-2]
+        if first:
+            return
+        self.homogeneous = min(self.homogeneous * np.exp(np.clip(step[0], -1, 1)), 0.5)
+        sd = settings.own_background
+        own = (shift - information @ step)[:, -2] - np.log(self.background / typical) / sd**2
+        own /= information[:, -2, -2] + 1 / sd**2
+        self.background = self.background * np.exp((step[-2] + own).clip(-1, 1))
 
+    def _centred(self, local: Floats) -> Floats:
+        """Hand to the common part what the calm regions with enough cases have in common."""
+        timing, cases = self.counts.timing, self._usual_infectiousness
+        variance = np.repeat(self.local_noise.fast.cells, timing.substeps, axis=1)
+        weights = cases / (cases + 10 / timing.mean_generation) / (variance + local**2)
+        centre: Floats = (weights * local).sum(axis=0) / (weights.sum(axis=0) + 0.1)
+        return local - centre
 
-def calibrate(counts: Counts, model: Model, task: Task, rounds: int = _PLAIN_ROUNDS) -> Model:
-    """Fit the parameters and each region's noise, with the links held."""
-    for done in range(rounds):
-        track = run_filter(counts, model)
-        if done:
-            model = improve_node_noise(counts, model, track)
-        model = improve_parameters(counts, model, track, _STEPS + 2, task.deadline)
-        task.advance(1)
-        if task.deadline.passed:
-            break
-    return model
+    def _improved(self, noise: Noise, found: Posterior, prior: NoiseTerms[float]) -> Noise:
+        evidence = np.moveaxis(found.evidence, 0, 2)
+        return improved(noise, evidence, prior, self.counts.timing.days, self.task.settings)
 
-
-def _bounded(weights: Floats) -> Floats:
-    return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True) / _MOST_LINKED, 1))
+    def _infectiousness(self, infections: Floats) -> Floats:
+        return self.counts.by_outbreak(self.counts.timing.infectiousness, infections)

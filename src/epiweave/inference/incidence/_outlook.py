@@ -1,98 +1,153 @@
-"""From the fit to a model that runs forward, for which the common growth needs a future.
-
-    common growth + the slowing by past cases = a yearly season + an autoregression
-
-The season is used only where the data span two years. Without it, and without an intercept, growth
-fades until the regions hover about their usual counts.
-"""
+"""What a fit says of R and of the time to come."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.ndimage import maximum_filter1d
 
-from epiweave._types import Floats, Sparse
-from epiweave.inference._estimate import CaseSetting
+from epiweave._parallel import single_threaded_blas
+from epiweave._types import Bools, Floats, Sparse
+from epiweave.inference._case_results import Reproduction
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import Track
-from epiweave.inference.incidence._parameters import Model
-from epiweave.inference.incidence._smoother import UNRESOLVED, Common
-from epiweave.inference.predictors import IncidencePredictor, harmonics
+from epiweave.inference.incidence._fit import RenewalFit, Task
+from epiweave.inference.incidence._smoother import Posterior
+from epiweave.inference.incidence._variances import Noise
+from epiweave.inference.predictors import (
+    Autoregressions,
+    IncidencePredictor,
+    Observation,
+    State,
+    Transmission,
+)
+from epiweave.model import YEAR, Interval, Timing
 
-# The filter takes its parameters and the common level as known. With variances this much wider,
-# the coverage in benchmarks/incidence.py is near its nominal level.
-_WIDENING = 1.6
-_YEARS_FOR_SEASON, _YEARS_KEPT = 2, 10
-_SEASON_RIDGE = 0.05  # of the samples' weight
-_LAG_WEEKS = 4  # at which persistence is measured, since smoothing inflates it at shorter ones
-_RECENT_WEEKS = 2  # over which the last growth is averaged, since a holiday can fake one week's
-_SLOWEST_FADING_WEEKS = 12
+_YEARS_KEPT = 10
+
+
+def reproduction(fit: RenewalFit) -> tuple[Reproduction, Reproduction]:
+    """Return the R of each region and of the total, over the last outbreak."""
+    counts, shared = fit.counts, fit.total.reproduction_variance
+
+    def by_step(found: Posterior, variance: Floats, of: Counts) -> Reproduction:
+        logs, deviation = (
+            counts.timing.by_step(x) for x in (found.log_reproduction, variance**0.5)
+        )
+        logs = np.where(_has_cases(of), logs[:, counts.last], np.nan)
+        return Reproduction(location=logs.T, scale=deviation[:, counts.last].T)
+
+    own = 0 if fit.regions is fit.total else fit.regions.reproduction_variance
+    return by_step(fit.regions, own + shared, counts), by_step(fit.total, shared, counts.total)
+
+
+def _has_cases(counts: Counts) -> Bools:
+    """Tell the steps at which someone was infectious, or someone was infected and then reported."""
+    timing, cases = counts.timing, (counts.values + counts.imported)[:, counts.last] > 0
+    reach = np.searchsorted(timing.generation.cumsum(), 0.95) + 1
+    before = int(np.ceil((reach * timing.substep + 7) / timing.days))
+    after = int(np.flatnonzero(timing.delay)[-1]) // timing.substeps
+    # Steps that are set aside at the end say nothing either way.
+    unseen = (counts.total.factors[0, counts.last][::-1] == 0).cumprod().sum()
+    size = before + after + 1
+    near = maximum_filter1d(cases, size, mode="constant", origin=(size - 1) // 2 - after)
+    near[:, near.shape[1] - unseen :] = near[:, [-unseen - 1]]
+    return np.asarray(near)
 
 
 def predictor_of(
-    counts: Counts,
-    model: Model,
-    track: Track,
-    common: Common,
-    probability: Sparse,
-    setting: CaseSetting,
+    fit: RenewalFit, probability: Sparse, observation: Observation
 ) -> IncidencePredictor:
     """Return the model at the last sample of the last outbreak."""
-    last = slice(np.flatnonzero(counts.starts)[-1], None)
-    parameters, retention = model.parameters, model.retention(counts.weeks)
-    slowing = np.array([parameters.caution, parameters.immunity])
-    relative = track.filtered[0, last] / model.sizes
-    memories = np.array([lfilter([1], [1, -kept], relative, axis=0) for kept in retention])
-    usual = memories.mean(axis=(1, 2))
-    transmission = common.rate[last] + slowing @ (memories.mean(axis=2) - usual[:, None])
-
-    weight = track.common_precision[last] / (track.common_precision[last] + 10) + 1e-9
-    year = setting.season_length
-    seasonal = year is not None and len(weight) >= _YEARS_FOR_SEASON * year
-    waves = harmonics(np.arange(1 - len(weight), 1), year if seasonal else None)
-    ridge = _SEASON_RIDGE * weight.sum() * np.eye(waves.shape[1])
-    season = np.linalg.solve((waves.T * weight) @ waves + ridge, (waves.T * weight) @ transmission)
-    residual = transmission - waves @ season
-    persistence = _persistence(residual * np.sqrt(weight), counts.weeks)
-    spread = np.average(residual**2 + common.variance[last], weights=weight)
-
-    level, local, variance, _, local_variance = track.filtered[:, -1]
-    unresolved = (UNRESOLVED * counts.weeks / setting.generation_weeks) ** 2
-    correction = np.exp(-common.last_error)
-    history = np.where(counts.seen, counts.filled, track.mean)[last]
-    return IncidencePredictor(
-        level=level * correction,
-        level_variance=_WIDENING * variance * correction**2,
-        local=local,
-        local_variance=local_variance + unresolved,
-        local_persistence=float(np.exp(-parameters.reversion)),
-        drift=parameters.drift * model.noise,
-        shock=parameters.shock * model.noise + unresolved,
-        demographic=parameters.demographic * model.noise,
-        batching=parameters.batching * model.noise,
-        dispersion=parameters.dispersion * model.noise + common.reporting,
-        common=float(residual[-max(round(_RECENT_WEEKS / counts.weeks), 1) :].mean()),
-        common_variance=float(_WIDENING**2 * common.variance[-1]),
-        common_persistence=persistence,
-        common_drift=float(_WIDENING * spread * (1 - persistence**2)),
-        season=season,
-        season_length=year,
-        memories=memories[:, -1],
-        usual_memories=usual,
-        retention=retention,
-        slowing=slowing,
-        sizes=model.sizes,
-        mixing=model.mixing,
+    counts, timing, memories = fit.counts, fit.counts.timing, fit.memories
+    alone = fit.regions is fit.total
+    reported = counts.values / np.maximum(counts.factors, 1e-9)
+    history = np.where(counts.factors > 0, reported, fit.regions.reports)[:, counts.last]
+    lately = counts.imported[:, counts.last][:, -max(round(14 / timing.days), 1) :]
+    transmission = Transmission(
+        sizes=counts.sizes,
+        links=fit.links,
         probability=probability,
-        even=float(parameters.even),
-        background=float(parameters.background),
-        history=history[-round(_YEARS_KEPT * 52.2 / counts.weeks) - 1 :],
-        weeks=counts.weeks,
-        generation=setting.generation_weeks / counts.weeks,
-        one_case=setting.one_case,
-        report_factors=setting.report_factors,
+        homogeneous=float(fit.homogeneous),
+        background=fit.background * counts.sizes,
+        imported=lately.mean(axis=1) / timing.substeps,
+        demographic=fit.own_noise.demographic.nodes,
+        persistence=np.exp(-timing.substep / np.array(fit.task.settings.timescales)),
+        common=_ahead(fit.common_noise, timing, 1),
+        local=_ahead(fit.local_noise, timing, not alone),
+        retention=memories.retention,
+        depletion_unit=memories.unit,
+        refill=memories.refill,
+    )
+    return IncidencePredictor(
+        timing=timing,
+        state=_state(fit),
+        transmission=transmission,
+        observation=observation,
+        history=history.T[-round(_YEARS_KEPT * YEAR / timing.days) - 1 :],
+        population=counts.population,
     )
 
 
-def _persistence(series: Floats, weeks: float) -> float:
-    lag = max(round(_LAG_WEEKS / weeks), 1)
-    correlation = float(series[lag:] @ series[:-lag] / (series @ series + 1e-12))
-    return float(min(max(correlation, 0.2) ** (1 / lag), np.exp(-weeks / _SLOWEST_FADING_WEEKS)))
+def _ahead(noise: Noise, timing: Timing, weight: float) -> Autoregressions:
+    return Autoregressions(
+        variance=weight * np.array([term.ahead for term in noise[:3]]),
+        shock=weight * noise.shock.nodes * timing.substep,
+        dispersion=weight * noise.dispersion.nodes,
+    )
+
+
+def _state(fit: RenewalFit) -> State:
+    """Leave out the error of completeness, and put the depletion so far into the level."""
+    lags, memories, terms = fit.counts.timing.lags, fit.memories, fit.total.last_mean.shape[1]
+    own, count = slice(lags + 3), len(memories.retention)
+    regions, covariance = fit.regions.last_mean[:, own], fit.regions.last_covariance[:, own, own]
+    if fit.regions is fit.total:
+        regions, covariance = regions * (np.arange(lags + 3) < lags), 0 * covariance
+    kept = np.delete(np.eye(terms), lags + 3, axis=0)
+    kept[lags + 3 + count, lags + 4 :][:count] = -fit.depleted[-1]
+    total = kept @ fit.total.last_mean[0]
+    total[:lags] = 0
+    return State(
+        regions=regions,
+        regions_root=_root(covariance),
+        total=total,
+        total_root=_root(kept @ fit.total.last_covariance[0] @ kept.T),
+        offset=(fit.depleted[-1] - memories.sums[:, -1]) @ fit.slowing,
+        memories=memories.sums[:, -1].T * memories.unit,
+    )
+
+
+def _root(covariance: Floats) -> Floats:
+    """The symmetric root, which unlike the eigenvectors is the same on every machine."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors * np.sqrt(values.clip(0, 9))[..., None, :] @ vectors.mT)
+
+
+def refit(
+    history: Floats,
+    *,
+    steps: int,
+    days: float,
+    generation_days: float,
+    links: Sparse,
+    probability: Sparse,
+    lasting: bool,
+    one_case: Floats,
+    factors: Floats,
+    population: Floats | None,
+) -> tuple[IncidencePredictor, Reproduction]:
+    """Fit the time x node cases of an older model, over its links.
+
+    Returns the predictor, and the total's R over the last `steps`.
+    """
+    timing = Timing.of(days, Interval.of_mean(generation_days))
+    with single_threaded_blas():
+        counts = Counts.complete(timing, history, population)
+        fit = RenewalFit(counts, Task(links=links, lasting=lasting))
+    observation = Observation(
+        one_case=one_case,
+        factors=factors,
+        clustering=fit.own_noise.clustering.nodes,
+        with_imported=False,
+    )
+    total, earlier = reproduction(fit)[1], ((steps - len(history), 0), (0, 0))
+    location = np.pad(total.location, earlier, constant_values=np.nan)
+    total = Reproduction(location=location, scale=np.pad(total.scale, earlier))
+    return predictor_of(fit, probability, observation), total

@@ -7,10 +7,6 @@ from scipy.special import logsumexp
 
 from epiweave._types import Floats
 
-_SPREAD = 0.6  # of the log weight, as among the links of the simulated seasons
-_GRID = np.linspace(-2.5, 2.5, 9)  # standard deviations
-_LOG_MASS = -(_GRID**2) / 2 - logsumexp(-(_GRID**2) / 2)
-
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -29,11 +25,12 @@ class Slab:
     square: Floats
 
 
-def slab_of(typical: Floats, evidence: Evidence) -> Slab:
-    """Combine the evidence with priors whose medians are `typical`."""
-    factors = np.exp(_SPREAD * _GRID)
+def slab_of(typical: Floats, spread: float, evidence: Evidence) -> Slab:
+    """Combine the evidence with priors of the medians `typical`, whose logs have a `spread`."""
+    grid = np.linspace(-2.5, 2.5, 9)  # standard deviations
+    factors, log_mass = np.exp(spread * grid), -(grid**2) / 2 - logsumexp(-(grid**2) / 2)
     terms = np.stack([evidence.shift * typical, -evidence.precision * typical**2 / 2], axis=-1)
-    logs = terms @ np.stack([factors, factors**2]) + _LOG_MASS
+    logs = terms @ np.stack([factors, factors**2]) + log_mass
     top = logs.max(axis=-1)
     moments = np.exp(logs - top[..., None]) @ np.vander(factors, 3, increasing=True)
     total, mean, square = np.moveaxis(moments, -1, 0)

@@ -1,156 +1,189 @@
-"""Growth with hindsight: Rauch-Tung-Striebel smoothing of the common and the local factor.
+"""The posterior of infections and of R in some regions, with what reaches them held fixed."""
 
-Both have the same form on the log scale: a level that grows by a rate, which drifts and fades.
-
-    level[t] = slope[t] · level[t − 1] + rate[t − 1] + ...,    rate[t] = ρ rate[t − 1] + drift
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from epiweave._types import Bools, Floats, Rates
+from epiweave._types import Floats
+from epiweave.inference.incidence import _kalman
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import Track
-from epiweave.inference.incidence._parameters import Model
-
-# The common factor's noise is chosen from these by its likelihood. They are for a week, and span
-# everything from chickenpox to Omicron.
-_DRIFTS = np.geomspace(1e-5, 0.3, 12)
-_REPORTING = np.geomspace(1e-4, 0.3, 8)
-_FADING_WEEKS = np.array([3.0, 8.0, 25.0])
-_OUTLIER = 2.5  # standard deviations; a larger common error, as at Christmas, weighs less
-# R also moves faster than counts can show. This share brings the coverage of the intervals on the
-# simulations in benchmarks/incidence.py from about 80% to their nominal level.
-UNRESOLVED = 0.028
-_FEW_CASES = 20.0  # a week, in all regions together; a judgement
+from epiweave.inference.incidence._settings import NoiseTerms, Settings
+from epiweave.inference.incidence._variances import Noise
+from epiweave.model import WIDEST_CHANCE
 
 
-@dataclass(frozen=True, eq=False)
-class Common:
-    """The growth that all regions share, from each sample to the next."""
+class Regression(NamedTuple):
+    """Terms of log R whose coefficients are constant, and have independent normal priors."""
 
-    rate: Floats  # time
-    variance: Floats  # time
-    last_error: float  # the log of the factor by which all the last reports seem to be off
-    reporting: float  # the variance of such errors
+    terms: Floats  # substep x term
+    mean: Floats
+    variance: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Growth:
-    """The log of each region's growth in one step, around each sample."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Drivers:
+    """What acts on regions from outside the smoother. Arrays are node or node x substep."""
 
-    mean: Floats  # time x node
-    sd: Floats
-    common: Common
-
-
-def smooth_growth(
-    counts: Counts, model: Model, track: Track, generations_per_step: float
-) -> Growth:
-    """Add up the smoothed factors."""
-    parameters = model.parameters
-    # As is usual, R credits every case to the known ones. Else it would sink between waves.
-    unexplained = np.log1p(parameters.background / track.pool)
-    common = _common(counts, track.common + unexplained, track.common_precision)
-    slope = np.exp(track.growth) * track.kept * track.before(counts) / track.mean
-    local, variance = _smoothed(
-        _on_log_scale(track.predicted),
-        _on_log_scale(track.filtered),
-        slope,
-        np.exp(-parameters.reversion),
-        counts.starts,
-    )[1:]
-    slowing = parameters.caution * track.memories[0] + parameters.immunity * track.memories[1]
-    onward = common.rate[:, None] + local
-    around = np.where(counts.starts[:, None], onward, (onward + np.roll(onward, 1, axis=0)) / 2)
-    # Half of a shock's variance is left in the mean of the steps on both sides of a sample.
-    variance = variance + common.variance[:, None] + parameters.shock * model.noise / 2
-    variance += (UNRESOLVED * generations_per_step) ** 2
-    own = replace(common, rate=common.rate - np.append(unexplained[1:], unexplained[-1]))
-    # Where cases are few, though, they may as well have come from outside.
-    outside = gaussian_filter1d(unexplained, 1 / counts.weeks)[:, None]
-    few = _FEW_CASES / (_FEW_CASES + track.common_precision[:, None] / min(counts.weeks, 1))
-    variance += np.minimum(outside * np.sqrt(few), generations_per_step / 3) ** 2
-    mean = around - slowing - np.minimum(few * outside, generations_per_step / 3)
-    return Growth(mean, np.sqrt(variance), own)
+    offset: Floats  # the known part of log R
+    own: Floats  # the share of contacts at home
+    arriving: Floats  # the exposure from elsewhere, and from imported cases
+    background: Floats
+    level: Floats  # rough infections, which only place the start
+    regression: Regression | None = None
 
 
-def _on_log_scale(moments: Floats) -> Floats:
-    level, rate, variance, covariance, rate_variance = moments
-    return np.stack([np.log(level), rate, variance / level**2, covariance / level, rate_variance])
+class Posterior(NamedTuple):
+    """Arrays are node x substep, unless they say otherwise."""
+
+    infections: Floats
+    log_reproduction: Floats
+    reproduction_variance: Floats  # of the log
+    reports: Floats  # node x step: expected, with the artefacts and without the factor
+    reports_variance: Floats  # node x step: of their log, before the step's own count
+    residual: Floats  # node x step: the log of the factor by which a single report is off
+    last_mean: Floats  # node x state: log I of the last substeps, earliest first; the components
+    last_covariance: Floats
+    evidence: Floats  # node x term x 2 x step, for `_variances.improved`
 
 
-def _common(counts: Counts, growth: Floats, precision: Floats) -> Common:
-    """Separate the common growth from the errors of reporting that all regions share."""
-    weeks = counts.weeks
-    drift, reporting, fading = np.reshape(np.meshgrid(_DRIFTS, _REPORTING, _FADING_WEEKS), (3, -1))
-    drift, persistence = drift * weeks**3, np.exp(-weeks / fading)
-    observed = np.cumsum(growth)
-    predicted, filtered = np.empty((2, 5, len(observed), len(drift)))
-    noise = reporting + 1 / np.maximum(precision, 1e-9)[:, None]
-    zero = np.zeros(len(drift))
-    for time in range(len(observed)):
-        if counts.starts[time]:
-            moments = (zero + observed[time], zero, zero + 1, zero, drift / (1 - persistence**2))
-        level, rate, variance, covariance, rate_variance = moments
-        level, variance = level + rate, variance + 2 * covariance + rate_variance
-        rate, covariance = persistence * rate, persistence * (covariance + rate_variance)
-        rate_variance = persistence**2 * rate_variance + drift
-        predicted[:, time] = level, rate, variance, covariance, rate_variance
-        total, error = variance + noise[time], observed[time] - level
-        total *= np.maximum(np.abs(error) / np.sqrt(total) / _OUTLIER, 1)
-        kept = 1 - variance / total
-        filtered[:, time] = moments = (
-            level + variance * error / total,
-            rate + covariance * error / total,
-            variance * kept,
-            covariance * kept,
-            rate_variance - covariance**2 / total,
+class Smoother:
+    """One pass forward and back."""
+
+    def __init__(self, counts: Counts, noise: Noise, drivers: Drivers, settings: Settings) -> None:
+        self.counts, self.noise = counts, noise
+        self.system = system = _system(counts, noise, drivers, settings)
+        (nodes, steps), substeps = counts.values.shape, drivers.offset.shape[1]
+        size, components = system.first_mean.shape[-1], len(system.persistence)
+        by_substep, by_step = (nodes, substeps), (nodes, steps)
+        shapes: list[Any] = [(*by_substep, size)] * 3 + [(*by_step, size)] * 2 + [by_substep] * 4
+        shapes += [by_step] * 4 + [(nodes, size), (nodes, size, size)]
+        self.tape = _kalman.Tape(*map(np.empty, shapes))
+        _kalman.forward(system, self.tape)
+        shapes = [by_substep] * 3 + [by_step] + [by_substep] * 2 + [by_step] * 2
+        self._found = _kalman.Hindsight(*map(np.zeros, shapes + [(*by_step, components)] * 2))
+        _kalman.backward(system, self.tape, self._found)
+
+    def posterior(self) -> Posterior:
+        """Return what all counts together say."""
+        tape, found, lags = self.tape, self._found, self.counts.timing.lags
+        order = np.arange(tape.last_mean.shape[1])
+        order[:lags] = (order[:lags] + tape.infections.shape[1]) % lags
+        return Posterior(
+            infections=tape.infections * np.exp(found.log_infections.clip(-20, 20)),
+            log_reproduction=(tape.log_reproduction + found.log_reproduction).clip(-6, 4),
+            reproduction_variance=(tape.reproduction_variance + found.reproduction_variance).clip(
+                0
+            ),
+            reports=tape.reports * np.exp(found.log_reports.clip(-20, 20)),
+            reports_variance=tape.reports_variance,
+            residual=self.system.dispersion * found.report_score,
+            last_mean=tape.last_mean[:, order],
+            last_covariance=tape.last_covariance[:, order][:, :, order],
+            evidence=self._evidence(),
         )
-    # Errors of reporting last for days, so daily samples are judged by their forecast of a week.
-    ahead = min(max(round(1 / weeks), 1), len(observed) - 1)
-    reach = np.cumsum(persistence ** np.arange(ahead)[:, None], axis=0)
-    level, rate, variance, covariance, rate_variance = filtered[:, :-ahead]
-    total = variance + reach[-1] * (2 * covariance + reach[-1] * rate_variance) + noise[ahead:]
-    total += drift * (reach[:-1] ** 2).sum(axis=0)
-    error = observed[ahead:, None] - level - reach[-1] * rate
-    # Twice the negative log-likelihood of Student's law with 5 degrees of freedom, about.
-    best = int(np.argmin(np.sum(np.log(total) + 6 * np.log1p(error**2 / total / 4), axis=0)))
-    level, rate, variance = _smoothed(
-        predicted[..., best],
-        filtered[..., best],
-        np.ones(len(observed)),
-        persistence[best],
-        counts.starts,
+
+    def whitened(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """Return a regression of the one-step errors on node x substep x term additions to log I.
+
+        Both the node x step x term design and the errors are in standard deviations of a count.
+        """
+        system, tape = self.system, self.tape
+        responses = np.empty((*system.counts.shape, inputs.shape[2]))
+        _kalman.respond(system, tape, np.ascontiguousarray(inputs), responses)
+        mean = tape.reports * system.factors + 1e-12
+        relative = np.expm1(np.minimum(tape.reports_variance + system.dispersion, 4))
+        deviation = np.sqrt(mean * (system.clustering[:, None] + mean * relative))
+        errors = (system.counts - mean) / deviation
+        # The first steps of an outbreak only set its level.
+        settled = np.convolve(system.starts, np.ones(2))[:-1] == 0
+        weight = settled / np.sqrt(np.maximum(np.abs(errors) / system.surprise, 1))
+        responses *= (weight * mean / deviation)[..., None]
+        return responses, weight * errors
+
+    def _evidence(self) -> Floats:
+        found, system, timing = self._found, self.system, self.counts.timing
+        drift = np.stack([found.drift_squares, found.drift_information]) * system.drift
+        reports = np.stack([found.report_score**2, found.report_information])
+        infections = np.stack([found.infection_score**2, found.infection_information])
+        demographic, clustering = system.demographic[:, None], system.clustering[:, None]
+        # A variance that saturates is counted by its slope.
+        chance = demographic / (self.tape.infections + demographic / WIDEST_CHANCE)
+        chance *= 1 - chance / WIDEST_CHANCE
+        terms = NoiseTerms(
+            fast=drift[..., 0],
+            slow=drift[..., 1],
+            artefact=drift[..., 2],
+            dispersion=reports * self.noise.dispersion.cells * self.counts.batches,
+            clustering=reports
+            * (clustering - 1)
+            / (self.tape.reports * system.factors + clustering),
+            shock=timing.by_step(infections) * timing.substeps * system.shock[:, None],
+            demographic=timing.by_step(infections * chance) * timing.substeps,
+        )
+        return np.moveaxis(np.array(terms), 2, 0)
+
+
+def _system(counts: Counts, noise: Noise, drivers: Drivers, settings: Settings) -> _kalman.System:
+    """The components are the autoregressions, the error of completeness, and any regression's."""
+    timing, (nodes, steps) = counts.timing, counts.values.shape
+    no_terms = np.empty((drivers.offset.shape[1], 0))
+    regression = drivers.regression or Regression(no_terms, np.empty(0), np.empty(0))
+    persistence = np.ones(4 + len(regression.mean))
+    persistence[:3] = np.exp(-timing.substep / np.array(settings.timescales))
+    drift, on_reports = np.zeros((2, nodes, steps, len(persistence)))
+    variance = np.tile(np.r_[np.ones(4), regression.variance], (nodes, 1))
+    for component, term in enumerate(noise[:3]):
+        drift[..., component] = term.cells * (1 - persistence[component] ** 2)
+        variance[:, component] = term.cells.mean(axis=1)
+    on_reports[..., 2], on_reports[..., 3] = 1, counts.regional_error
+    on_reproduction = np.hstack(
+        [np.tile([1, 1, 0, 0], (len(regression.terms), 1)), regression.terms]
     )
-    return Common(rate, variance, float(observed[-1] - level[-1]), float(reporting[best]))
+    if drivers.regression is not None:
+        variance[:, 1] += settings.start**2
+    mean = np.r_[np.zeros(4), regression.mean]
+    starts = (np.flatnonzero(counts.starts) * timing.substeps).tolist()
+    first = [_first(counts, drivers, t, on_reproduction[t], mean, variance) for t in starts]
+    system = _kalman.System(
+        counts=counts.values,
+        factors=counts.factors,
+        starts=counts.starts,
+        generation=timing.generation,
+        delay=timing.delay,
+        offset=drivers.offset,
+        own=drivers.own,
+        arriving=drivers.arriving,
+        background=drivers.background,
+        persistence=persistence,
+        on_reproduction=on_reproduction,
+        on_reports=on_reports,
+        drift=drift,
+        shock=noise.shock.nodes * timing.substep,
+        demographic=noise.demographic.nodes,
+        widest_chance=WIDEST_CHANCE,
+        dispersion=noise.dispersion.cells * counts.batches + counts.own_error,
+        clustering=1 + noise.clustering.nodes,
+        surprise=float(settings.surprise),
+        first_mean=np.stack([mean for mean, _ in first], axis=1),
+        first_covariance=np.stack([covariance for _, covariance in first], axis=1),
+    )
+    # Each layout of an array would be compiled anew.
+    parts: list[Any] = [
+        np.require(x, None, ["C", "W"]) if isinstance(x, np.ndarray) else x for x in system
+    ]
+    return _kalman.System(*parts)
 
 
-def _smoothed(
-    predicted: Floats, filtered: Floats, slope: Floats, persistence: Rates, starts: Bools
-) -> tuple[Floats, Floats, Floats]:
-    """Return the level, the rate and the rate's variance, given all samples.
-
-    The first axis of `predicted` and `filtered` holds the two means, then the level's variance,
-    the covariance and the rate's variance.
-    """
-    smooth = filtered.copy()
-    for time in np.flatnonzero(~starts)[::-1]:
-        a, b, c = filtered[2:, time - 1]
-        p, q, r = predicted[2:, time]
-        determinant = np.maximum(p * r - q * q, 1e-9 * p * r)
-        crossed = ((slope[time] * a + b, persistence * b), (slope[time] * b + c, persistence * c))
-        (g, h), (j, k) = (
-            ((x * r - y * q) / determinant, (y * p - x * q) / determinant) for x, y in crossed
-        )
-        level, rate, u, v, w = smooth[:, time] - predicted[:, time]
-        smooth[:, time - 1] += (
-            g * level + h * rate,
-            j * level + k * rate,
-            g * g * u + 2 * g * h * v + h * h * w,
-            g * j * u + (g * k + h * j) * v + h * k * w,
-            j * j * u + 2 * j * k * v + k * k * w,
-        )
-    return smooth[0], smooth[1], np.clip(smooth[4], 0.05 * filtered[4], filtered[4])
+def _first(
+    counts: Counts, drivers: Drivers, time: int, loading: Floats, mean: Floats, variance: Floats
+) -> tuple[Floats, Floats]:
+    """Return the state before an outbreak: a vague level, reached at about the first R."""
+    timing, lags = counts.timing, counts.timing.lags
+    ages = ((time - 1 - np.arange(lags)) % lags + 1) / timing.mean_generation
+    effects = np.vstack([-np.outer(ages, loading), np.eye(len(mean))])
+    covariance = (effects * variance[:, None]) @ effects.T
+    covariance[:, :lags, :lags] += 1 + 0.1 * np.outer(ages, ages) * (drivers.regression is not None)
+    growth = np.clip(drivers.offset[:, [time]] + loading @ mean, -1, 1.5)
+    logs = np.log(drivers.level[:, [time]]) - ages * growth
+    return np.hstack([logs, np.tile(mean, (len(logs), 1))]), covariance

@@ -1,31 +1,81 @@
-"""What a fit to case counts can be trusted with, in words."""
+"""What a fit to case counts says of the links, and what it can be trusted with, in words."""
 
-from epiweave._errors import counted
+from typing import NamedTuple
+
+import numpy as np
+
+from epiweave._types import Bools, Sparse
 from epiweave.inference._estimate import Verdict
 from epiweave.inference.incidence._contact import ContactTest
-from epiweave.inference.incidence._holdout import Holdout
+from epiweave.inference.incidence._fit import RenewalFit
 
 _SURE = 0.9
-_REFUTED = 0.45  # a judgement, by which links that harm predictions are not chosen
 
 _MIMICS = "Shared weather, shared measures, shared reporting or a common source outside the data"
 _NO_RATES = "New cases show the ratio of β to δ, as the reproduction number, but not the two apart."
 
 
-def trust_in(contact: ContactTest, holdout: Holdout | None) -> float:
-    """Return the probability that the links are contact at all, which multiplies each link's."""
-    return contact.trust * (_REFUTED if holdout is not None and holdout.refutes else 1)
+class Findings(NamedTuple):
+    """The links, as the result lists them."""
+
+    verdict: Verdict
+    reason: str
+    adjacency: Sparse
+    weights: Sparse
+    probability: Sparse
+    log_bayes_factor: Sparse
+    map_probability: Sparse | None
+    settled: Bools
+    details: dict[str, float]
 
 
-def judge(
-    contact: ContactTest, holdout: Holdout | None, given: bool, any_likely: bool
-) -> tuple[Verdict, str]:
+def findings(fit: RenewalFit, threshold: float) -> Findings:
+    """Choose the links whose probability reaches the threshold."""
+    if (network := fit.network) is None:
+        none, reason = fit.links, "One region has no links, so only its R is estimated."
+        facts = {"contact_probability": 0.0, "expected_links": 0.0, "link_threshold": threshold}
+        return Findings(
+            "unidentifiable", reason, none, none, none, none, None, np.zeros(1, bool), facts
+        )
+    links, candidates, chance = network.links, network.candidates, network.probability
+    given = fit.task.known.network is not None
+    verdict, reason = judge(network.contact, given, bool((chance >= 0.5).any()))
+    details = {
+        "contact_probability": network.contact.probability,
+        "contact_z": network.contact.contact,
+        "expected_links": float(chance.sum()),
+        "link_threshold": threshold,
+    }
+    if candidates.mapped:
+        details["map_relevance"] = candidates.map_relevance
+        details["map_decay"] = float(np.exp(links.prior.log_decay))
+        details["map_reach"] = float(np.exp(links.prior.log_reach))
+        if candidates.map_relevance < 0.5:
+            reason += " The counts do not bear out the places, which were given little weight."
+    weights = candidates.by_link(links.slab.mean) / candidates.by_link(
+        np.ones(links.slab.mean.shape)
+    )
+    mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
+    return Findings(
+        verdict=verdict,
+        reason=reason,
+        adjacency=candidates.by_pair((chance >= threshold).astype(float)),
+        weights=candidates.by_pair(weights * (chance >= threshold)),
+        probability=candidates.by_pair(chance * (chance >= min(1e-4, threshold))),
+        log_bayes_factor=candidates.by_pair(links.log_factor),
+        map_probability=candidates.by_pair(links.map_probability) if candidates.mapped else None,
+        settled=(mistakes < 0.5) & (verdict != "unidentifiable"),  # under half a mistake expected
+        details=details,
+    )
+
+
+def judge(contact: ContactTest, given: bool, any_likely: bool) -> tuple[Verdict, str]:
     """Return the verdict and its reason.
 
     `given` says that the user gave the network, and `any_likely` that some link is more likely
     than not.
     """
-    trust = trust_in(contact, holdout)
+    trust = contact.probability
     linked = "linked" if given else "near"
     if trust >= _SURE:
         finding = (
@@ -50,17 +100,4 @@ def judge(
             finding if trust >= _SURE else "The counts do not show contact along it."
         )
     verdict: Verdict = "estimated" if given or (trust >= 0.5 and any_likely) else "unidentifiable"
-    return verdict, f"{finding} {_held_out(holdout)} {_NO_RATES}"
-
-
-def _held_out(holdout: Holdout | None) -> str:
-    if holdout is None:
-        return "The series is too short to test the links on held-out steps."
-    steps = f"On the last {counted(holdout.steps, 'step')}, held out, the links"
-    if abs(holdout.gain) < max(2 * holdout.gain_sd, 0.0005):
-        return f"{steps} make no clear difference to one-step predictions ({holdout.gain:+.1%})."
-    change = "lower" if holdout.gain >= 0 else "raise"
-    return (
-        f"{steps} {change} the error of "
-        f"one-step predictions by {abs(holdout.gain):.1%} (± {holdout.gain_sd:.1%})."
-    )
+    return verdict, f"{finding} {_NO_RATES}"

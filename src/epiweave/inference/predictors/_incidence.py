@@ -1,232 +1,211 @@
-"""New cases run forward by `model.renew`, with a common and a local growth that both drift.
+"""The trajectories of new cases, which `predict`, `what_if` and `allocate` all ask for."""
 
-That suits the next few steps. What-if runs look months ahead: see `_renewal_futures`.
-"""
-
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from epiweave._types import Floats, Sparse
-from epiweave.inference.predictors._checks import require_array
-from epiweave.inference.predictors._links import Networks, draw_networks
-from epiweave.inference.predictors._past import Past
-from epiweave.inference.predictors._predictor import NO_PREMISES, Premises
-from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
-from epiweave.inference.predictors._transmission import draw_transmission
-from epiweave.model import LEAST_KEPT, kept_share, renew
+from epiweave._errors import InputError
+from epiweave._types import Floats
+from epiweave.inference.predictors._assumptions import assumptions
+from epiweave.inference.predictors._fitted import Autoregressions, Observation, State, Transmission
+from epiweave.inference.predictors._links import draw_networks
+from epiweave.inference.predictors._predictor import (
+    NO_PREMISES,
+    Intervention,
+    Premises,
+    affordable,
+)
+from epiweave.model import YEAR, Depletion, Measure, Renewal, Timing, draw_counts, harmonics
 
-_HARMONICS = 3  # of the year: enough for a winter peak and school terms
-_FASTEST_GROWTH = 3.0  # in one step, on the log scale
-# A judgement: a future that passes a region's record this many times has run out of people.
-_HIGHEST_RECORD = 100.0
-_MOST_SUBSTEPS = 32  # generations in a step that what-if runs follow
+# Without a population, no run passes this many times the cases so far. It only bounds the tails.
+_LARGEST_POOL = 1000.0
+_LEAST_LEFT = 0.05  # of a pool, however many cases the last year had
 
 
-def harmonics(steps: np.ndarray, season_length: float | None) -> Floats:
-    """Return the step x term cosines and sines of a season, or zeros without one."""
-    if season_length is None:
-        return np.zeros((len(steps), 2 * _HARMONICS))
-    order = np.arange(1, _HARMONICS + 1)
-    angles = 2 * np.pi * np.outer(steps, order) / season_length
-    waves: Floats = np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(
-        2 * order < season_length, 2
-    )
-    return waves
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CaseTrajectories:
+    """Runs of the renewal equation on common random numbers."""
+
+    renewal: Renewal
+    factors: Floats  # step x trajectory x node: reports for each case
+    imported: Floats  # node: the imported cases that a step's report counts
+    one_case: Floats
+    population: Floats | None
+    assumptions: list[str]
+
+    def run(self, intervention: Intervention) -> Floats:
+        """Return the trajectory x step x node expected values."""
+        return self.values(self.reports(intervention))
+
+    def burden(self, intervention: Intervention, cost: Floats) -> tuple[float, Floats]:
+        """Return the mean burden, and its gradient by each node's susceptibility."""
+        worth = self.factors * (cost * self.one_case / self.factors.shape[1])
+        cases, gradient = self.renewal.with_gradient(self._measure(intervention), worth)
+        return float(((cases + self.imported) * worth).sum()), gradient
+
+    def reports(self, intervention: Intervention) -> Floats:
+        """Return the step x trajectory x node expected reports."""
+        return (self.renewal.run(self._measure(intervention)) + self.imported) * self.factors
+
+    def values(self, reports: Floats) -> Floats:
+        """Put reports in the user's unit, trajectories first. No year has more than the people."""
+        if self.population is not None:
+            year = round(YEAR / self.renewal.timing.days) or 1
+            for part in np.split(reports, np.arange(year, len(reports), year)):
+                room = np.floor(self.population) - (part.cumsum(axis=0) - part)
+                np.minimum(part, room.clip(0), out=part)
+        return np.swapaxes(reports * self.one_case, 0, 1)
+
+    def _measure(self, change: Intervention) -> Measure:
+        mixing = self.renewal.mixing
+        mixing = mixing if change.cut is None else mixing.without(change.cut)
+        return Measure(mixing, change.susceptibility, change.infectivity, change.delay)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IncidencePredictor:
-    """Expected cases at the last sample. Its fields count cases; its results have the user's unit.
+    """The renewal model at the last sample."""
 
-    Growth is on the log scale, and all rates and variances are for one step.
-    """
-
-    kind: ClassVar[str] = "incidence"
-
-    level: Floats  # node, like all arrays without a comment
-    level_variance: Floats
-    local: Floats
-    local_variance: Floats
-    local_persistence: float
-    drift: Floats  # the variance of the local growth's steps
-    shock: Floats  # the variance of growth that does not last
-    demographic: Floats  # the variance of chance infections, for each case
-    batching: Floats  # the variance that reporting adds, for each case
-    dispersion: Floats  # the same, for each squared case
-    common: float
-    common_variance: float
-    common_persistence: float
-    common_drift: float
-    season: Floats  # the weights of the `harmonics`, whose step 0 is the last sample
-    season_length: float | None
-    memories: Floats  # 2 x node: past cases, in usual counts, with a short and a long memory
-    usual_memories: Floats  # 2
-    retention: Floats  # 2
-    slowing: Floats  # 2: the growth that each memory takes away
-    sizes: Floats  # the usual counts
-    mixing: Sparse  # [i, j]: the share of i's exposure that comes from j, on average over futures
-    probability: Sparse
-    even: float  # the share that comes from all regions alike
-    background: float  # cases from outside, as a share of the usual count
-    history: Floats  # time x node: the last outbreak, with its gaps filled
-    weeks: float  # the length of a step
-    generation: float  # the mean generation time, in steps
-    one_case: Floats  # the value of one case, in the user's unit
-    report_factors: Floats  # 2 cycles x node: reports for each case, in the first and later cycles
+    timing: Timing
+    state: State
+    transmission: Transmission
+    observation: Observation
+    history: Floats  # time x node: the cases of the last outbreak, with its gaps filled
+    population: Floats | None = None
 
     @property
     def is_certain(self) -> bool:
         return False
 
     @property
+    def substeps(self) -> int:
+        return self.timing.substeps
+
+    @property
     def current(self) -> Floats:
-        return self.level * self.one_case
+        cases = np.exp(self.state.regions[:, : self.timing.lags]) @ self.timing.delay[::-1]
+        return np.asarray(cases * self.observation.one_case)
 
     def expected(self, steps: int) -> Floats:
-        """Return the future in which nothing is left to chance, which is about the median."""
-        path: Floats = self._levels(steps, 1, None)[0] * self._factors(steps) * self.one_case
-        return path
+        """Return the median of the trajectories, before the noise of single reports."""
+        count = affordable(steps * self.substeps * len(self.current))
+        return np.asarray(np.median(self.futures(steps, count, 0).run(Intervention()), axis=0))
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
-        """Each future has its own last levels, growth, chance infections and reporting."""
-        rng = np.random.default_rng(seed)
-        mean = self._levels(steps, count, rng) * self._factors(steps)
-        reported = _scatter(mean, mean * (self.batching + mean * self.dispersion), rng)
-        paths: Floats = rng.poisson(reported) * self.one_case
-        return paths
+        """Add the noise of single reports to the trajectories."""
+        drawn, model = self.futures(steps, count, seed), self.transmission
+        means, rng = drawn.reports(Intervention()), np.random.default_rng([seed, 1])
+        for mean in means:
+            mean *= np.exp(np.sqrt(model.common.dispersion) * rng.standard_normal((count, 1)))
+            excess = self.observation.clustering + mean * np.expm1(model.local.dispersion)
+            mean[:] = draw_counts(mean, excess, rng)
+        return drawn.values(means)
 
     def futures(
         self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
-    ) -> RenewalFutures:
-        """Draw futures for months ahead, in which seasons and immunity are learnt from the past."""
-        rng, sizes = np.random.default_rng(seed), self.sizes
-        past = Past(
-            cases=self.history,
-            weeks=self.weeks,
-            generation=max(self.generation, 1 / _MOST_SUBSTEPS),
-            season_length=self.season_length,
-            population=premises.population,
-            pool=premises.pool,
-            lasting=bool(self.retention[-1] == 1),
+    ) -> CaseTrajectories:
+        """Draw the state, the links and all noise to come. A longer run continues a shorter one."""
+        timing, state, model = self.timing, self.state, self.transmission
+        first, wiring, common, local, chance = np.random.default_rng(seed).spawn(5)
+        total = state.total + _paired(first, 1, count, len(state.total))[0] @ state.total_root.T
+        scores = _paired(first, len(state.regions), count, state.regions.shape[1])
+        regions = (state.regions[:, None] + scores @ state.regions_root.mT).T
+        bounds = np.cumsum([timing.lags, 3, len(model.retention), 1])
+        error, drift, depletion, level, season = np.split(total.T[..., None], bounds)
+
+        substeps = steps * timing.substeps
+        days = np.arange(1.0, substeps + 1) * timing.substep
+        waves = harmonics(days, len(season) // 2) @ season[..., 0]
+        logs, artefacts = self._noise(regions[timing.lags :], model.local, steps, local)
+        shared_logs, shared_artefacts = self._noise(drift, model.common, steps, common)
+        logs += shared_logs + waves[..., None] + level + state.offset
+        networks = draw_networks(model.links, model.probability, count, wiring)
+        population = self.population if premises.population is None else premises.population
+        renewal = Renewal(
+            timing=timing,
+            mixing=replace(model.mixing, links=networks.blocks),
+            depletion=self._depletion(depletion, population, premises.pool),
+            recent=np.exp(np.minimum(regions[: timing.lags] + error, 40)),
+            reproduction=np.exp(logs.clip(-6, 4)),
+            luck=_paired(chance, substeps, count, len(model.sizes)),
+            demographic=model.demographic,
+            background=model.background,
+            imported=model.imported,
         )
-        drawn, substeps = draw_transmission(past, steps, count, rng), past.substeps
-        networks, even = self._contacts(past.generation, count, rng)
-        level = _scatter(np.tile(self.level, (count, 1)), self.level_variance, rng)
-        futures = RenewalFutures(
-            networks=networks.rewired(premises.undecided, rng),
-            even=even,
-            sizes=sizes,
-            one_case=self.one_case,
-            reproduction=np.exp(drawn.log_reproduction)[..., None],
-            background=drawn.background[:, None] * past.usual / sizes,
-            turnover=1 / (substeps * past.generation),
-            substeps=substeps,
-            immunity=Immunity(
-                per_case=sizes / drawn.pool / substeps,
-                refill=past.is_endemic * past.usual / sizes,
-                retention=drawn.retention[:, None] ** (1 / substeps),
+        factors = self.observation.factors_ahead(steps)[:, None]
+        return CaseTrajectories(
+            renewal=renewal,
+            factors=factors * np.exp(artefacts + shared_artefacts),
+            imported=model.imported * timing.substeps * self.observation.with_imported,
+            one_case=self.observation.one_case,
+            population=population,
+            assumptions=assumptions(
+                self.history,
+                timing.days,
+                steps,
+                seasonal=len(season) > 0,
+                lasting=self._lasting,
+                pool=premises.pool,
             ),
-            infectious=level / sizes * drawn.infectious_per_case[:, None],
-            depletion=drawn.depletion,
-            assumptions=drawn.assumptions,
         )
-        return futures.with_local(np.exp(past.generation * self._local_growth(steps, count, rng)))
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
         """Count reported cases. Rates without a population only suggest how many those are."""
-        guessed = population is None and (self.one_case != 1).any()
-        return 1 / self.one_case, "cases (estimated from rates)" if guessed else "reported cases"
+        unit = self.observation.one_case
+        guessed = population is None and (unit != 1).any()
+        return 1 / unit, "cases (estimated from rates)" if guessed else "reported cases"
 
-    def check(self, nodes: int) -> None:
-        by_node = "level level_variance local_variance drift shock demographic batching dispersion"
-        for name in by_node.split():
-            require_array(name, getattr(self, name), (nodes,), low=0)
-        for name in ("sizes", "one_case"):
-            require_array(name, getattr(self, name), (nodes,), low=1e-300)
-        for name in ("local_persistence", "common_persistence", "even"):
-            require_array(name, getattr(self, name), (), low=0, high=1)
-        for name in ("common_variance", "common_drift", "background"):
-            require_array(name, getattr(self, name), (), low=0)
-        for name in ("weeks", "generation", "season_length"):
-            require_array(name, getattr(self, name), (), low=1e-9)
-        for name in ("usual_memories", "retention", "slowing"):
-            require_array(name, getattr(self, name), (2,), low=0)
-        for name in ("mixing", "probability"):
-            require_array(name, getattr(self, name), (nodes, nodes), low=0, high=1)
-        require_array("local", self.local, (nodes,))
-        require_array("common", self.common, ())
-        require_array("season", self.season, (2 * _HARMONICS,))
-        require_array("memories", self.memories, (2, nodes), low=0)
-        require_array("history", self.history, (max(len(self.history), 1), nodes), low=0)
-        require_array("report_factors", self.report_factors, (2, nodes), (14, nodes), low=0)
+    @cached_property
+    def _lasting(self) -> bool:
+        return bool(self.transmission.retention[-1] == 1)
 
-    def _contacts(
-        self, generation: float, count: int, rng: np.random.Generator
-    ) -> tuple[Networks, Floats]:
-        """Draw the shares of a case's exposure, over links and from all regions alike.
+    def _noise(
+        self, start: Floats, noise: Autoregressions, steps: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Continue the autoregressions. Returns log R by substep, and the artefact by step."""
+        kept, substeps = self.transmission.persistence[:, None, None], self.timing.substeps
+        deviation, terms = np.sqrt(noise.variance[:, None] * (1 - kept**2)), start
+        logs, artefacts = (np.empty((n, *start.shape[1:])) for n in (steps * substeps, steps))
+        for time in range(len(logs)):
+            scores = _paired(rng, 4, *start.shape[1:])
+            terms = kept * terms + deviation * scores[:3]
+            logs[time] = terms[0] + terms[1] + np.sqrt(noise.shock) * scores[3]
+            artefacts[time // substeps] = terms[2]
+        return logs, artefacts
 
-        The fitted shares are for a step, which leaves (1 - share)^generations to a region itself.
-        """
-        linked = self.mixing.sum(axis=1)
-        in_step = np.maximum(linked + self.even, 1e-12)
-        abroad = 1 - np.maximum(1 - in_step, LEAST_KEPT) ** generation
-        networks = draw_networks(self.mixing, self.probability, count, rng)
-        drawn = networks.times(np.ones((count, len(linked))))
-        networks = networks.scaled(abroad * linked / in_step / np.maximum(drawn, 1e-300))
-        own = sparse.csr_array(sparse.diags_array(1 - abroad))
-        return networks.plus(own), abroad * self.even / in_step
+    def _depletion(
+        self, drawn: Floats, population: Floats | None, pool: Floats | None
+    ) -> Depletion:
+        """A `pool` that the user gives takes the place of the depletion that was fitted."""
+        model, history = self.transmission, self.history
+        year = history if self._lasting else history[-(round(YEAR / self.timing.days) or 1) :]
+        used = (year.sum(axis=0) - model.refill * self.substeps * len(year)).clip(0)
+        slowing = drawn.clip(0) / model.depletion_unit
+        if pool is not None:
+            self._require_room(pool)
+            slowing = 0 * slowing
+        elif (pool := population) is None:
+            pool = _LARGEST_POOL * (history.sum(axis=0) + history.sum(axis=0).mean() + 1)
+        return Depletion(
+            retention=model.retention,
+            slowing=slowing,
+            memories=self.state.memories,
+            refill=model.refill,
+            pool=np.maximum(pool - used, _LEAST_LEFT * pool),
+        )
 
-    def _local_growth(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
-        """Draw step x future x node growth beside the common one."""
-        first, *noises = rng.standard_normal((steps + 1, 2, count, len(self.local)))
-        local, growth = self.local + np.sqrt(self.local_variance) * first[0], []
-        for shock, drift in noises:
-            growth.append(local + np.sqrt(self.shock) * shock)
-            local = self.local_persistence * local + np.sqrt(self.drift) * drift
-        return np.asarray(np.clip(growth, -_FASTEST_GROWTH, _FASTEST_GROWTH))
-
-    def _factors(self, steps: int) -> Floats:
-        cycle, ahead = len(self.report_factors) // 2, np.arange(steps)
-        return self.report_factors[ahead % cycle + cycle * (ahead >= cycle)]
-
-    def _levels(self, steps: int, count: int, rng: np.random.Generator | None) -> Floats:
-        nodes, sizes = len(self.sizes), self.sizes
-
-        def noise(variance: Floats | float, width: int = nodes) -> Floats:
-            draws = np.zeros((count, width)) if rng is None else rng.standard_normal((count, width))
-            return draws * np.sqrt(variance)
-
-        level = _scatter(np.tile(self.level, (count, 1)), self.level_variance, rng)
-        local = self.local + noise(self.local_variance)
-        common = self.common + noise(self.common_variance, 1)
-        memories = np.tile(self.memories.T, (count, 1, 1))
-        kept = kept_share(self.mixing.sum(axis=1), self.even)
-        ceiling = _HIGHEST_RECORD * np.maximum(self.history.max(axis=0), sizes + 1)
-        levels = np.empty((count, steps, nodes))
-        for time, season in enumerate(
-            harmonics(np.arange(steps), self.season_length) @ self.season
-        ):
-            pool = level.sum(axis=1, keepdims=True) / sizes.sum()
-            arriving = sizes * (
-                (level / sizes) @ self.mixing.T + self.even * pool + self.background
+    def _require_room(self, pool: Floats) -> None:
+        quarter = round(YEAR / 4 / self.timing.days) or 1
+        width = len(self.history) if self._lasting else quarter
+        if np.convolve(self.history.sum(axis=1), np.ones(width)).max() > pool.sum():
+            raise InputError(
+                f"With these shares only {pool.sum():,.0f} cases could be reported in one wave, "
+                "and the data show more. Raise reporting or susceptible."
             )
-            growth = season + common + local + noise(self.shock)
-            growth -= (memories - self.usual_memories) @ self.slowing
-            mean = renew(level, kept, arriving, np.minimum(growth, _FASTEST_GROWTH))
-            mean = np.minimum(mean, ceiling)
-            levels[:, time] = level = _scatter(mean, self.demographic * mean, rng)
-            memories = self.retention * memories + (level / sizes)[..., None]
-            local = self.local_persistence * local + noise(self.drift)
-            common = self.common_persistence * common + noise(self.common_drift, 1)
-        return levels
 
 
-def _scatter(mean: Floats, variance: Floats, rng: np.random.Generator | None) -> Floats:
-    """Draw from the gamma law with these moments."""
-    if rng is None:
-        return mean
-    scale = np.maximum(variance / np.maximum(mean, 1e-12), 1e-12)
-    return rng.gamma(mean / scale, scale)
+def _paired(rng: np.random.Generator, rows: int, count: int, columns: int) -> Floats:
+    """Draw standard normal scores in antithetic pairs of trajectories, which steadies medians."""
+    half = rng.standard_normal((rows, -(-count // 2), columns))
+    return np.concatenate([half, -half], axis=1)[:, :count]

@@ -17,7 +17,6 @@ import numpy as np
 
 from epiweave._errors import InputError
 from epiweave._types import Floats, Rates, Sparse
-from epiweave.inference.predictors._checks import require_array
 from epiweave.inference.predictors._links import Networks, draw_networks
 from epiweave.inference.predictors._nimfa_futures import NimfaFutures
 from epiweave.inference.predictors._predictor import NO_PREMISES, Intervention, Premises
@@ -34,7 +33,7 @@ _MOST_RESCALED = 10.0
 class NimfaPredictor:
     """Infected fractions under the SIS model or, with `removed`, the SIR model."""
 
-    kind: ClassVar[str] = "nimfa"
+    substeps: ClassVar[int] = 1
 
     weights: Sparse  # each link counted by its probability, if it has one
     delta: Rates
@@ -132,17 +131,6 @@ class NimfaPredictor:
         if population is None:
             return np.ones(len(self.state)), "infected node-steps"
         return population, "infected person-steps"
-
-    def check(self, nodes: int) -> None:
-        """Raise ValueError, naming the field, where a shape or a value is impossible."""
-        require_array("weights", self.weights, (nodes, nodes))
-        require_array("link_probability", self.link_probability, (nodes, nodes), low=0, high=1)
-        require_array("delta", self.delta, (), (nodes,))
-        require_array("state", self.state, (nodes,), low=0, high=1)
-        require_array("removed", self.removed, (nodes,), low=0, high=1)
-        require_array("population", self.population, (nodes,), low=np.finfo(float).tiny)
-        if self.uncertainty is not None:
-            self.uncertainty.check(nodes)
 
     def _networks(self, count: int, rng: np.random.Generator) -> Networks:
         networks = draw_networks(self.weights, self.link_probability, count, rng)

@@ -1,9 +1,19 @@
 """What every fitted model can do, whichever method made it."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from epiweave._types import Bools, Floats, Rates, Sparse
+
+FEWEST_TRAJECTORIES = 50
+
+
+def affordable(cells: int) -> int:
+    """Return how many trajectories of this size to draw, keeping an array of them near 130 MB.
+
+    With the most, 400, the ends of a 90% interval are good to one percentile.
+    """
+    return min(max(16_000_000 // cells, FEWEST_TRAJECTORIES), 400)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,7 +33,7 @@ class Premises:
     population: Floats | None = None
     # For new cases only: how many reported cases would use up each node's susceptible.
     pool: Floats | None = None
-    undecided: Bools | None = None  # nodes whose links may lie anywhere, whatever the model says
+    undecided: Bools | None = None  # for prevalence only: nodes whose links may lie anywhere
 
 
 NO_PREMISES = Premises()
@@ -49,10 +59,12 @@ class Futures(Protocol):
 class Predictor(Protocol):
     """A model at the last sample. Its values times `Context.capacity` are in the user's units.
 
-    A predictor is a dataclass, whose fields are saved under the name `kind`.
+    The schema of saved models lists each kind of predictor.
     """
 
-    kind: ClassVar[str]
+    @property
+    def substeps(self) -> int:
+        """How many times a step is divided when it is run."""
 
     @property
     def is_certain(self) -> bool:
@@ -75,6 +87,3 @@ class Predictor(Protocol):
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
         """Return what turns each node's values into the burden, and what the burden counts."""
-
-    def check(self, nodes: int) -> None:
-        """Raise ValueError, naming the field, where a shape or a value is impossible."""

@@ -6,9 +6,6 @@ import numpy as np
 
 from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference.likelihood import Noise
-from epiweave.inference.predictors._checks import require_array
-
-_NOISE_SOURCES = 5  # in the saved format
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +75,6 @@ class Uncertainty:
         """Draw what would be observed of a state."""
         noise, person = Noise(self.noise, self.node_scale), self._person(population)
         return _scatter(state, noise.of_measurement(state, person, self.quantum), rng)
-
-    def check(self, nodes: int) -> None:
-        """Raise ValueError, naming the field, where a shape or a value is impossible."""
-        directions = len(self.basis)
-        require_array("rate_root", self.rate_root, (2, 2))
-        require_array("basis", self.basis, (directions, nodes))
-        require_array("row_root", self.row_root, (nodes, directions + 1, directions + 1))
-        require_array("noise", self.noise, (_NOISE_SOURCES,), low=0)
-        for name in ("state_variance", "node_scale", "quantum"):
-            require_array(name, getattr(self, name), (nodes,), low=0)
 
     def _person(self, population: Floats | None) -> Floats:
         return np.ones_like(self.quantum) if population is None else 1 / population

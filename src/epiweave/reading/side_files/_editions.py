@@ -53,6 +53,10 @@ class Revisions:
         fine = self._like.origin.resampled_from or step
         return math.ceil(round((fine.per_year or 1) / (step.per_year or 1), 6))
 
+    def about(self, observations: Observations) -> "Revisions":
+        """Return the same revisions, with editions on the times of an earlier table."""
+        return replace(self, _like=observations)
+
     def known_on(self, day: Any) -> Observations:
         """Return the observations as they stood at the end of `day`."""
         moment = np.datetime64(pd.Timestamp(day).date())

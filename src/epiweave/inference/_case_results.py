@@ -1,0 +1,41 @@
+"""What only a fit to new cases finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import inv_boxcox, ndtri
+
+from epiweave._types import Floats, Sparse
+from epiweave.reporting import Nowcast
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reproduction:
+    """R over time, as a normal law of its Box-Cox transform: with the power 0, of its log."""
+
+    location: Floats  # time x series; NaN without cases to estimate it from
+    scale: Floats
+    power: float = 0.0
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Return the time x series x level values."""
+        normal = self.location[..., None] + self.scale[..., None] * ndtri(levels)
+        lowest = -1 / self.power if self.power else -np.inf
+        return np.asarray(inv_boxcox(np.maximum(normal, lowest), self.power))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CaseResults:
+    """Those over time are for the last outbreak."""
+
+    times: pd.Index
+    regions: Reproduction
+    total: Reproduction
+    provisional: int | None  # the last steps of R that rest on little data, if the user says
+    nowcast: Nowcast | None  # in cases; None in a model of format 2, which kept no reports
+    imported: Floats  # node; NaN for one without cases
+    sources: Sparse  # [i, j]: the share of i's cases that came over its link from j
+    mean_weights: Sparse
+    log_bayes_factor: Sparse  # of each link, from the order of events alone
+    map_probability: Sparse | None  # of each link, from the distance alone

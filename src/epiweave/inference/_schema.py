@@ -1,0 +1,192 @@
+"""What a saved model holds: every name in the file, with its type, shape and range.
+
+This table is the format. A field that is renamed in the code keeps its name here, through
+`attribute`. Any other change is a new format, and needs a step in `_migrations`.
+
+A shape names its axes. Each name stands for one length in the whole file, a number for itself,
+and "|" parts alternatives.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiweave._types import Bools, Floats, Rates, Sparse
+from epiweave.data import Places, Step
+from epiweave.inference._case_results import CaseResults, Reproduction
+from epiweave.inference._estimate import Context, Estimate
+from epiweave.inference.predictors import (
+    Autoregressions,
+    IncidencePredictor,
+    NimfaPredictor,
+    Observation,
+    Predictor,
+    State,
+    Transmission,
+    Uncertainty,
+)
+from epiweave.model import Timing
+from epiweave.reporting import Nowcast
+
+FORMAT_VERSION = 3
+_TINY = float(np.finfo(float).tiny)
+
+
+class Entry(NamedTuple):
+    """One saved value. Without a shape, only its type is checked."""
+
+    type: Any
+    shape: str | None = None
+    low: float = -np.inf
+    high: float = np.inf
+    finite: bool = True
+    series: str = ""  # for a record: the length that "series" stands for inside it
+    attribute: str = ""  # the field that holds it, if that has another name
+
+
+def _amount(shape: str, low: float = 0.0, kind: Any = Floats) -> Entry:
+    return Entry(kind, shape, low)
+
+
+def _share(shape: str, kind: Any = Floats) -> Entry:
+    return Entry(kind, shape, 0, 1)
+
+
+PREDICTORS: dict[str, type] = {"nimfa": NimfaPredictor, "incidence": IncidencePredictor}
+
+RECORDS: dict[type, dict[str, Entry]] = {
+    Context: {
+        "nodes": Entry(tuple[Hashable, ...], "node"),
+        "names": Entry(tuple[str, ...], "node"),
+        "capacity": _amount("node", _TINY),
+        "last_times": Entry(pd.Index),
+        "step": Entry(Step),
+        "population": _amount("node", _TINY, Floats | None),
+        "places": Entry(Places | None),
+        "current": Entry(Bools | None, "node"),
+    },
+    Step: {
+        "size": _amount("", 1, int),
+        "unit": Entry(Literal["step", "hour", "day", "week", "month"]),
+    },
+    Places: {
+        "latitude": Entry(Floats, "node", -90, 90, finite=False),
+        "longitude": Entry(Floats, "node", -360, 360, finite=False),
+        "outlines": Entry(tuple[tuple[Floats, ...], ...], "node | 0"),
+    },
+    Estimate: {
+        "method": Entry(str),
+        "verdict": Entry(Literal["exact", "estimated", "unidentifiable"]),
+        "reason": Entry(str),
+        "adjacency": _share("node node", Sparse),
+        "weights": Entry(Sparse, "node node"),
+        "link_probability": _share("node node", Sparse),
+        "beta": Entry(float, "", finite=False),
+        "delta": Entry(Rates, " | node", finite=False),
+        "settled": Entry(Bools, "node"),
+        "predictor": Entry(Predictor),
+        "directed": Entry(bool),
+        "beta_interval": Entry(Floats | None, "2", finite=False),
+        "delta_interval": Entry(Floats | None, "2 | 2 node", finite=False),
+        "singular_values": Entry(Floats),
+        "noise_floor": Entry(float),
+        "details": Entry(Mapping[str, float | int | str]),
+        "notes": Entry(tuple[str, ...]),
+        "cases": Entry(CaseResults | None),
+    },
+    NimfaPredictor: {
+        "weights": Entry(Sparse, "node node"),
+        "delta": Entry(Rates, " | node"),
+        "state": _share("node"),
+        "removed": _share("node", Floats | None),
+        "population": _amount("node", _TINY, Floats | None),
+        "process": Entry(Literal["discrete", "continuous", "individuals"]),
+        "link_probability": _share("node node", Sparse | None),
+        "uncertainty": Entry(Uncertainty | None),
+    },
+    Uncertainty: {
+        "state_variance": _amount("node"),
+        "rate_root": Entry(Floats, "2 2"),
+        "basis": Entry(Floats, "direction node"),
+        "row_root": Entry(Floats, "node direction+1 direction+1"),
+        "noise": _amount("5"),
+        "node_scale": _amount("node"),
+        "quantum": _amount("node"),
+    },
+    CaseResults: {
+        "times": Entry(pd.Index, "time"),
+        "regions": Entry(Reproduction, series="node"),
+        "total": Entry(Reproduction, series="1"),
+        "provisional": _amount("", kind=int | None),
+        "nowcast": Entry(Nowcast | None),
+        "imported": Entry(Floats, "node", 0, 1, finite=False),
+        "sources": _share("node node", Sparse),
+        "mean_weights": _share("node node", Sparse),
+        "log_bayes_factor": Entry(Sparse, "node node"),
+        "map_probability": _share("node node", Sparse | None),
+    },
+    Reproduction: {
+        "location": Entry(Floats, "time series", finite=False),
+        "scale": _amount("time series"),
+        "power": _share("", float),
+    },
+    Nowcast: {
+        "reported": Entry(Floats, "time node", finite=False),
+        "added": _amount("open node"),
+        "withdrawn": _amount("open node"),
+        "shared_error": _amount("open node"),
+        "regional_error": _amount("open node"),
+        "own_error": _amount("open node"),
+        "clustering": _amount("", kind=float),
+    },
+    IncidencePredictor: {
+        "timing": Entry(Timing),
+        "transmission": Entry(Transmission),
+        "state": Entry(State),
+        "observation": Entry(Observation),
+        "history": _amount("past node"),
+        "population": _amount("node", _TINY, Floats | None),
+    },
+    Timing: {
+        "days": _amount("", _TINY, float),
+        "substeps": Entry(int, "", 1, 10_000),
+        "generation": _share("lag"),
+        "delay": _amount("lag"),
+    },
+    Transmission: {
+        "sizes": _amount("node", _TINY),
+        "links": _share("node node", Sparse),
+        "probability": _share("node node", Sparse),
+        "homogeneous": _share("", float),
+        "background": _amount("node"),
+        "imported": _amount("node"),
+        "demographic": _amount("node", _TINY),
+        "persistence": _share("3"),
+        "common": Entry(Autoregressions, series="1"),
+        "local": Entry(Autoregressions, series="node"),
+        "retention": _share("memory"),
+        "depletion_unit": _amount("node", _TINY),
+        "refill": _amount("node"),
+    },
+    Autoregressions: {
+        "variance": _amount("3 series"),
+        "shock": _amount("series"),
+        "dispersion": _amount("series"),
+    },
+    State: {
+        "regions": Entry(Floats, "node lag+3"),
+        "regions_root": Entry(Floats, "node lag+3 lag+3"),
+        "total_root": Entry(Floats, "term term"),
+        "total": Entry(Floats, "term"),
+        "offset": Entry(Floats, "node"),
+        "memories": Entry(Floats, "memory node"),
+    },
+    Observation: {
+        "one_case": _amount("node", _TINY),
+        "factors": _amount("2 node | 14 node"),
+        "clustering": _amount("node"),
+        "with_imported": Entry(bool),
+    },
+}

@@ -1,0 +1,87 @@
+"""The priors of the renewal model. `benchmarks/priors.py` shows what each one is worth."""
+
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+_Value = TypeVar("_Value")
+
+
+class NoiseTerms(NamedTuple, Generic[_Value]):
+    """Something for each source of noise. The first three are autoregressions."""
+
+    fast: _Value  # drift of log R
+    slow: _Value  # the same, over seasons
+    artefact: _Value  # in the log reports, lasting some days
+    dispersion: _Value  # in the log of a single report
+    clustering: _Value  # in a report, for each case, beyond Poisson's
+    shock: _Value  # in log I, for each day
+    demographic: _Value  # in I, for each infection
+
+
+_COMMON = NoiseTerms(0.04, 0.06, 0.0025, 0.005, 0.1, 1e-4, 0.5)
+_LOCAL = NoiseTerms(0.01, 0.0025, 0.0025, 0.005, 0.1, 1e-4, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings:
+    """The prior on links. The counts cannot teach these, since nearness would confirm itself."""
+
+    degree: float = 5.0  # near regions that a region is expected to have
+    sources: int = 40  # that are weighed for each region; the rest count as homogeneous mixing
+    share: float = 0.025  # of a region's contacts, over one link
+    share_spread: float = 0.6  # of its log
+    highest_prior: float = 0.89  # so that only the order of events makes a link near certain
+
+    # Log odds of being near: for each unit of co-movement, of shared neighbours (among 40 and
+    # among 200 regions), and against regions that have many. A map leaves them only a part.
+    comovement: float = 2.0
+    closure: tuple[float, float] = (1.2, 2.4)
+    crowding: float = 1.2
+    beside_map: float = 0.5
+    ridge: float = 2.0  # on the correlations
+    ample_weeks: float = 170.0  # with cases; in fewer, co-movement is more often chance
+
+    # The test of contact. In simulations without links, its z-score has this part of that of
+    # spatial confounding as its mean, and this standard deviation.
+    folds: int = 5
+    leakage: float = 0.3
+    null_spread: float = 1.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Times are in days. A prior's weight is in degrees of freedom."""
+
+    # The time scales of the three autoregressions, and the centres of the priors on all variances.
+    timescales: tuple[float, float, float] = (21.0, 180.0, 5.0)
+    common_noise: NoiseTerms[float] = _COMMON
+    local_noise: NoiseTerms[float] = _LOCAL
+    # A region's variance is drawn about that of all, and a period's about the region's. The second
+    # makes the drift Student's t, so that a region can break away.
+    region_weight: float = 6.0
+    period_weight: float = 2.0
+    period: float = 14.0
+    report_weight: float = 4.0  # the same, for one report's dispersion
+    surprise: float = 4.0  # standard deviations, beyond which a count weighs less
+
+    # Standard deviations of log R: at the start, its lasting level, and each wave of the year.
+    start: float = 0.5
+    level: float = 0.1
+    season: tuple[float, ...] = (0.1, 0.04, 0.03, 0.02, 0.02, 0.02)
+
+    # Depletion by behavioural feedback, waning immunity and lasting immunity: how long each is
+    # remembered, and what a usual week's cases take from log R.
+    memories: tuple[float, ...] = (42.0, 365.0, 1800.0)
+    depletion: tuple[float, ...] = (0.003, 0.002, 0.001)
+
+    # Log-normal priors, as a median and the standard deviation of the log.
+    homogeneous: tuple[float, float] = (0.02, 1.0)  # the share of contacts with all others alike
+    background: tuple[float, float] = (0.001, 1.5)  # cases from outside, for each usual case
+    own_background: float = 1.0  # the standard deviation of the log of a region's, about all
+    # Regions also return to their usual share of cases without any contact: measures and
+    # reporting do that. Contact is told from it by acting most where a region has fewest cases.
+    reversion: float = 0.3
+
+    rounds: int = 10
+    rounds_without_links: int = 5
+    links: LinkSettings = LinkSettings()

@@ -1,0 +1,76 @@
+"""Where each region's exposure comes from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from epiweave._types import Floats, Sparse
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mixing:
+    """The matrix m_ij s_i / s_j, which turns infectiousness into exposure.
+
+    m_ij is the share of i's contacts that are with j: over a link, or by homogeneous mixing with
+    all others. s is a region's size in reported cases, so that regions may differ in reporting.
+    Regions are the last axis of all values.
+    """
+
+    sizes: Floats
+    own: Floats  # m_ii
+    homogeneous: Floats  # the share that is spread over the other regions, by their sizes
+    links: Sparse  # or, for trajectory x node values, each trajectory's along the diagonal
+
+    @classmethod
+    def of(cls, sizes: Floats, homogeneous: Floats, links: Sparse) -> Self:
+        """Leave to each region the contacts that it does not have elsewhere."""
+        own = np.maximum(1 - homogeneous - links.sum(axis=1), 0)
+        return cls(sizes=sizes, own=own, homogeneous=homogeneous, links=links)
+
+    def exposure(self, infectiousness: Floats) -> Floats:
+        """Return what each region meets, at home and elsewhere.
+
+        >>> pair = Mixing.of(np.array([1.0, 4.0]), np.array([0.1, 0.5]), sparse.csr_array((2, 2)))
+        >>> pair.exposure(np.array([0.0, 8.0])).tolist()
+        [0.2, 4.0]
+        """
+        return self.own * infectiousness + self.arriving(infectiousness)
+
+    def arriving(self, infectiousness: Floats) -> Floats:
+        """Return what each region meets elsewhere."""
+        linked = _product(self.links, infectiousness / self.sizes)
+        return self.sizes * (linked + self.homogeneous * self.of_others(infectiousness))
+
+    def of_others(self, infectiousness: Floats) -> Floats:
+        """Return the infectiousness of all other regions, for each unit of their size."""
+        rest: Floats = infectiousness.sum(axis=-1, keepdims=True) - infectiousness
+        return rest / self._other_sizes
+
+    def passed_on(self, worth: Floats) -> Floats:
+        """Apply the transpose of `exposure`: from the worth of exposure to that of its source."""
+        met = worth * self.sizes
+        evenly = met * self.homogeneous / self._other_sizes
+        spread: Floats = evenly.sum(axis=-1, keepdims=True) - evenly
+        return self.own * worth + _product(self._transposed, met) / self.sizes + spread
+
+    def without(self, cut: Sparse) -> Self:
+        """Remove all contact between the pairs that are 1 in a node x node matrix."""
+        evenly = cut * (self.homogeneous / self._other_sizes)[:, None] * self.sizes
+        copies = sparse.eye_array(self.links.shape[0] // len(self.sizes))
+        gone = self.links.multiply(sparse.kron(copies, cut)) + sparse.kron(copies, evenly)
+        return replace(self, links=sparse.csr_array(self.links - gone))
+
+    @cached_property
+    def _other_sizes(self) -> Floats:
+        return np.asarray(np.maximum(self.sizes.sum() - self.sizes, np.finfo(float).tiny))
+
+    @cached_property
+    def _transposed(self) -> Sparse:
+        return sparse.csr_array(self.links.T)
+
+
+def _product(links: Sparse, values: Floats) -> Floats:
+    return np.reshape((links @ values.reshape(-1, links.shape[0]).T).T, values.shape)
