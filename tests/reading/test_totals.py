@@ -115,7 +115,7 @@ def test_a_nation_among_rates_is_pointed_out():
     rates = countries() / 7
     with pytest.warns(ew.EpiweaveWarning, match="'US' may be the mean"):
         ew.read(rates.assign(US=rates.mean(axis=1)))
-    assert ew.read(rates.rename(columns={"a": "US", "b": "France"})).notes == ()
+    assert "mean" not in str(ew.read(rates.rename(columns={"a": "US", "b": "France"})).notes)
 
 
 def test_rows_that_are_added_up_keep_their_total(nation):
@@ -170,3 +170,41 @@ def test_rates_in_whole_numbers_are_averaged(name):
     np.testing.assert_allclose(total_weights(observations), 1 / 3)
     with pytest.raises(ew.InputError, match="seems to hold rates"):
         ew.read(table, population=10**6)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda rates: as_long(rates).assign(unit="per 100,000"),
+        lambda rates: as_long(rates).assign(metric="admissionRateByWeek"),
+        lambda rates: as_long(rates).rename(columns={"cases": "cases/100k"}),
+        lambda rates: as_long(rates).rename(columns={"cases": "viral_load"}),
+        lambda rates: rates.add_suffix(" per 100k"),
+        lambda rates: rates.T.rename_axis("region").reset_index().assign(Indicator="Rate"),
+    ],
+)
+def test_rates_are_known_wherever_the_table_names_them(spell):
+    rates = countries(names="abc")
+    np.testing.assert_allclose(past_total(ew.read(spell(rates))), rates.mean(axis=1))
+    with pytest.raises(ew.InputError, match="do not add up"):
+        ew.read(spell(rates), resample="2 weeks")
+
+
+def test_a_prevalence_is_a_fraction_a_rate_or_a_count():
+    rows = as_long(countries(names="abc"))
+    found = [
+        ew.read(rows.assign(prevalence=rows["cases"] / k), value="prevalence") for k in (1e9, 7, 1)
+    ]
+    assert [x.unit for x in found] == ["fraction", "unknown", "unknown"]
+    assert [total_weights(x).sum() for x in found] == [1, 1, 3]
+
+
+def test_unnamed_rates_are_pointed_out_and_can_be_declared():
+    rates = countries(names="abc") * 1000.37
+    assert any("--unit rate" in note for note in ew.read(rates).notes)
+    table = rates.assign(Overall=rates.mean(axis=1))
+    with pytest.warns(ew.EpiweaveWarning, match="'Overall' may be the mean.*--unit rate"):
+        ew.read(table)
+    observations = ew.read(table, unit="rate")
+    assert list(observations.outbreaks[0].totals) == ["Overall"]
+    np.testing.assert_allclose(past_total(observations), table["Overall"])

@@ -30,7 +30,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "sum_over": (list[str], "A,B", "Columns of strata, such as age and sex, to add up."),
     "count_rows": (bool, "", "Each row is one case: count them, by day or by --step."),
     "kind": (str, "KIND", "incidence, prevalence or cumulative."),
-    "unit": (str, "UNIT", "count, fraction, percent or per100k."),
+    "unit": (str, "UNIT", "count, fraction, percent, per100k, or rate for any other."),
     "omits_zeros": (bool, "", "An absent row means zero, not missing."),
     "blanks": (str, "missing|zero", "What an empty cell means."),
     "join": (bool, "", "The files are parts of one table, such as a file a region or a year."),

@@ -11,7 +11,7 @@ from epiweave._errors import EpiweaveWarning, InputError, require_choice
 
 _CHOICES = {
     "kind": ("incidence", "prevalence", "cumulative"),
-    "unit": ("count", "fraction", "percent", "per100k"),
+    "unit": ("count", "fraction", "percent", "per100k", "rate"),
     "weeks": ("iso", "mmwr"),
     "decimal": (".", ","),
     "blanks": ("missing", "zero"),

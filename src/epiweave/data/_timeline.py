@@ -79,7 +79,7 @@ def on_day(months: np.ndarray, day: int) -> np.ndarray:
     return np.asarray(np.minimum(months.astype("datetime64[D]") + (day - 1) * _DAY, last_days))
 
 
-def parse_step(text: object) -> Step:
+def parse_step(text: object, flag: str = "--step") -> Step:
     """Read a step as the user writes it.
 
     >>> str(parse_step("weekly")), str(parse_step("14 days"))
@@ -90,7 +90,7 @@ def parse_step(text: object) -> Step:
     units = ("hour", "day", "week", "month", *_IN_MONTHS)
     unit = next((unit for unit in units if found and found[2] in (unit, unit[0])), None)
     if found is None or unit is None:
-        raise InputError(f"Unknown --step {text!r}. Write it like day, week, '2 weeks' or month.")
+        raise InputError(f"Unknown {flag} {text!r}. Write it like day, week, '2 weeks' or month.")
     size = int(found[1] or 1)
     if unit == "hour":
         return Step(size, "hour") if size % 24 else in_days(size // 24)

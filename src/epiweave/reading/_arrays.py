@@ -72,12 +72,13 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
                 return None
             values, given = np.full((len(axis), values.shape[1]), np.nan), values
             values[axis.places] = given
+    rates = _hints.name_rates(frame.columns, values)
     return Observations(
         outbreaks=(Outbreak(values, times),),
         nodes=tuple(frame.columns.tolist()),
         step=step,
         irregular=times.dtype.kind == "f",
-        origin=Origin(format="DataFrame", layout="wide", options=options),
+        origin=Origin(format="DataFrame", layout="wide", rates=rates, options=options),
     )
 
 

@@ -20,6 +20,7 @@ from epiweave.reading.roles import (
     Labels,
     Roles,
     Times,
+    called_rates,
     flagged_rows,
     is_flag,
     read_time,
@@ -42,6 +43,7 @@ class Entries:
 
     values: Floats  # row x column
     percent: bool
+    rates: bool  # by name
     times: Times
     nodes: Labels
     runs: Labels | None
@@ -61,10 +63,10 @@ def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entri
         blank = np.isin(table.vocabulary.shape_of[table.codes[:, roles.values]], dashes)
         values = np.where(blank, 0, values)
         notes.append(f"Took {counted(int(blank.sum()), 'empty cell')} as zero.")
+    rates = called_rates(table, roles, values)
     if roles.values and (roles.summed or roles.layout == LINE_LIST):
-        name = None if roles.layout in (WIDE, BY_ROW) else table.header[roles.values[0]]
         unit = options.unit or ("percent" if numbers.percent else None)
-        refuse_rates(name, values, unit, "Choose rows with --where")
+        refuse_rates(rates, values, unit, "Choose rows with --where")
         if not roles.report:
             values = np.where(np.isin(values, SUPPRESSION_CODES), np.nan, values)
     if strata := [k for k in roles.summed if k not in roles.report]:
@@ -73,7 +75,7 @@ def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entri
         notes.append(f"Added up the rows over {table.titles(strata)}. An absent one adds nothing.")
     time_of = times.index[None] if roles.layout == BY_ROW else times.index[:, None]
     node_of = nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]
-    return Entries(values, numbers.percent, times, nodes, runs, time_of, node_of)
+    return Entries(values, numbers.percent, rates, times, nodes, runs, time_of, node_of)
 
 
 def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:

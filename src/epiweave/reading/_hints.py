@@ -5,6 +5,9 @@ import shlex
 from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
+
+from epiweave._types import Floats
 from epiweave.data import folded
 
 
@@ -70,11 +73,15 @@ QUANTITY = MEASURE | _set(
     "patients providers specimens positive tested hospitalized hospitalised icu visits ili casi "
     "positivi deceduti tamponi ricoverati todesfalle faelle casos defunciones deces"
 )
+MEASURED = _set("unit units einheit unidad unite metric measure indicator indikator target")
 _RATE = re.compile(
-    r"%|\b(rates?|percent(age)?|pct|proportion|share|positivity|taux|tasa|tasso|taxa|prozent"
-    r"|concentration|conc|copies|incidenza|incidencia)\b|inzidenz|konzentration"
-    r"|\b(per|pro|por|pour) (1|100k|million|thousand|hundred|capita|cent|m?l\b)"
+    r"%|\b((weekly|daily)?rates?|p(er|or|our)cent(age|aje|uale)?|pct|proportion|share|positivity"
+    r"|taux|tasa|tasso|taxa|prozent|anteil|concentration|conc|copies|viral load|viruslast"
+    r"|incidenza|incidencia|100k|gc m?l)\b|inzidenz|konzentration"
+    r"|\b(per|pro|por|pour) (1|million|thousand|hundred|capita|cent|m?l\b)"
 )
+_RATE_WITH_DECIMALS = _set("incidence incidentie per")
+_RATE_ABOVE_ONE = _set("prevalence ratio ili wili")  # within [0, 1], these are fractions
 TOTAL = _set(
     "total totals grandtotal sum all overall national nationwide world global gesamt insgesamt "
     "bundesweit summe totale totaal totalt ensemble всего итого 合计 合計 합계"
@@ -134,14 +141,19 @@ def is_value(name: str) -> bool:
     return means(name, VALUE) and "id" not in words(name)
 
 
-def is_rate(name: str, decimals: bool) -> bool:
-    """Tell the name of a rate, a share or a concentration.
+def name_rates(names: Iterable[object], values: Floats) -> bool:
+    """Tell whether all names are of a rate, a share or a concentration. Some need decimals.
 
-    >>> [is_rate(name, False) for name in ("casesPer100k", "cases per week", "incidence")]
+    >>> [name_rates([x], np.ones(1)) for x in ("casesPer100k", "cases per week", "incidence")]
     [True, False, False]
     """
-    spaced = folded(re.sub(r"(?<=[a-z])(?=[A-Z0-9])|[\W_](?<!%)", " ", name))
-    return bool(_RATE.search(spaced)) or (decimals and mentions(name, _set("incidence per")))
+    decimals = above_one = False
+    for name in map(str, names):
+        if not _RATE.search(folded(re.sub(r"(?<=[a-z])(?=[A-Z0-9])|[\W_](?<!%)", " ", name))):
+            if not mentions(name, _RATE_WITH_DECIMALS | _RATE_ABOVE_ONE):
+                return False
+            decimals, above_one = True, not mentions(name, _RATE_WITH_DECIMALS)
+    return not decimals or bool(np.nansum(values % 1) and (not above_one or (values > 1).any()))
 
 
 def may_number_cases(name: str) -> bool:

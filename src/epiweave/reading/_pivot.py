@@ -70,7 +70,7 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
         irregular=axes[0].uneven is not None,
         names=display_names(table, roles, found.nodes),
         unit="percent" if found.percent else "unknown" if roles.values else "count",
-        origin=_origin(table, roles, options),
+        origin=replace(_origin(table, roles, options), rates=found.rates),
     )
     origin = observations.origin
     if roles.imported:

@@ -97,7 +97,8 @@ def read(
         added up.
     kind : {"incidence", "prevalence", "cumulative"}, optional
         Cumulative values become incidence, by differences.
-    unit : {"count", "fraction", "percent", "per100k"}, optional
+    unit : {"count", "fraction", "percent", "per100k", "rate"}, optional
+        "rate" is any other rate, or a concentration. Its total is a mean.
     omits_zeros : bool
         The source leaves out rows without cases, so an absent row is zero and not missing.
     blanks : {"missing", "zero"}, optional
@@ -189,7 +190,7 @@ def read_as(source: Any, population: Any, options: Options) -> Observations:
 def _require_new_cases(observations: Observations, options: Options) -> None:
     """Refuse to resample what does not add up over time."""
     unit, remedy = options.unit or observations.unit, "Leave --resample out"
-    refuse_rates(observations.origin.value, observations.outbreaks[-1].values, unit, remedy)
+    refuse_rates(observations.origin.rates, observations.outbreaks[-1].values, unit, remedy)
     if observations.kind == "prevalence":
         raise InputError(f"The number infected does not add up over time. {remedy}.")
     if looks_cumulative(observations):

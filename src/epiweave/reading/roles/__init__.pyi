@@ -1,7 +1,7 @@
 from ._conflicts import LATEST, explain_conflict, version_order
 from ._imported import flagged_rows, is_flag, is_local, refuse_origins_as_regions
 from ._labels import Labels, display_names, region_labels, row_labels
-from ._layout import BY_DELAY, BY_ROW, LINE_LIST, LONG, WIDE, Roles, where_hint
+from ._layout import BY_DELAY, BY_ROW, LINE_LIST, LONG, WIDE, Roles, called_rates, where_hint
 from ._line_lists import are_uneven, event_time, in_periods, is_all_ones
 from ._roles import assign_roles, is_personal
 from ._strata import require_parts
@@ -22,6 +22,7 @@ __all__ = [
     "are_additions",
     "are_uneven",
     "assign_roles",
+    "called_rates",
     "date_columns",
     "delay_columns",
     "display_names",

@@ -8,7 +8,15 @@ from epiweave.data import Options, SilentNotes
 from epiweave.reading import _hints
 from epiweave.reading.cells import MOST_LISTED, Content, Table
 from epiweave.reading.roles._imported import offer_imported
-from epiweave.reading.roles._layout import BY_ROW, LONG, WIDE, Roles, empty_regions, where_hint
+from epiweave.reading.roles._layout import (
+    BY_ROW,
+    LONG,
+    WIDE,
+    Roles,
+    called_rates,
+    empty_regions,
+    where_hint,
+)
 from epiweave.reading.roles._line_lists import COUNT_ROWS, are_uneven
 from epiweave.reading.roles._region_columns import is_numeric, may_label
 from epiweave.reading.roles._strata import overlapping_ages, total_stratum
@@ -40,7 +48,7 @@ def explain_conflict(
     explained = table.distinct(*roles.key, *strata) == len(table.rows)
     names = [table.header[k] for k in roles.values]
     counts = all(_hints.is_value(x) or _hints.mentions(x, _hints.QUANTITY) for x in names)
-    rates = holds_rates(names[0] if roles.layout == LONG else None, values, None)
+    rates = holds_rates(called_rates(table, roles, values), values, None)
     uneven = roles.layout != BY_ROW and are_uneven(slots[:, 0])
     if uneven and not (explained or counts):
         return InputError(f"Times and regions have varying numbers of rows. {COUNT_ROWS} {shown}.")

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 
 from epiweave._errors import InputError
-from epiweave.reading.cells import Table
+from epiweave._types import Floats
+from epiweave.reading import _hints
+from epiweave.reading.cells import MOST_LISTED, Table
 
 LONG, WIDE, BY_ROW, LINE_LIST = "long", "wide", "a row a region", "a row a case"
 BY_DELAY = "a column a delay"
@@ -33,6 +35,16 @@ class Roles:
         return sorted(
             set(table.columns) - {*self.key, *self.values, *self.report, *self.imported, self.name}
         )
+
+
+def called_rates(table: Table, roles: Roles, values: Floats) -> bool:
+    """Tell values that their header, or a column such as `unit` or `metric`, calls rates."""
+    if roles.values and _hints.name_rates((table.header[k] for k in roles.values), values):
+        return True
+    others = set(table.columns) - {*roles.node, *roles.values, roles.name}
+    units = (k for k in others if _hints.mentions(table.header[k], _hints.MEASURED))
+    labels = (label for k in units for label in table.labels(k)[:MOST_LISTED])
+    return bool(roles.values) and any(_hints.name_rates([label], values) for label in labels)
 
 
 def where_hint(table: Table, column: int, label: str, relation: str = "=") -> str:

@@ -118,10 +118,8 @@ def with_unit(
             )
         raise InputError(f"Every value is missing. {remedy}")
     origin = observations.origin
-    if name := origin.value:
-        decimals = any(np.nansum(run.values % 1) for run in observations.outbreaks)
-        origin = replace(origin, rates=_hints.is_rate(name, decimals))
-        observations = replace(observations, origin=origin)
+    if options.unit == "rate":  # of no known scale
+        return replace(observations, unit="unknown", origin=replace(origin, rates=True))
     known = None if origin.unit_guessed or observations.unit == "unknown" else observations.unit
     unit = cast(Unit | None, options.unit) or known or _guessed_unit(observations, high, notes)
     guessed = not (options.unit or known)
@@ -139,10 +137,13 @@ def with_unit(
 def _guessed_unit(observations: Observations, high: Floats, notes: Notes) -> Unit:
     name, rate = observations.origin.value or "", observations.origin.rates
     if observations.population is None:
-        scaled = rate and not _hints.mentions(name, frozenset({"proportion", "share"}))
+        scaled = _hints.name_rates([name], observations.outbreaks[-1].values)
+        scaled = scaled and not _hints.mentions(name, frozenset({"proportion", "share", "anteil"}))
         if np.nanmax(high) > 1 or scaled:
             if rate:
-                notes.append(f"Took {name!r} as rates, which are not added up; see --unit.")
+                notes.append("Took the values as rates, which are not added up; see --unit.")
+            elif observations.origin.layout and np.nansum(high % 1):
+                notes.append("Totals add the values up. If they are rates, give --unit rate.")
             return "unknown"
         if not _are_rare_cases(observations):
             return "fraction"
@@ -153,8 +154,8 @@ def _guessed_unit(observations: Observations, high: Floats, notes: Notes) -> Uni
         return "count"
     if rate:
         raise InputError(
-            f"{name!r} seems to hold rates, which must not be taken as counts of the population. "
-            "Give --unit per100k, percent, fraction or count."
+            f"{name or 'The table'!r} seems to hold rates, which must not be taken as counts of "
+            "the population. Give --unit per100k, percent, fraction, rate or count."
         )
     return "count"
 

@@ -8,7 +8,6 @@ import pandas as pd
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats
 from epiweave.data import (
-    RATE_UNITS,
     Notes,
     Observations,
     Options,
@@ -17,20 +16,18 @@ from epiweave.data import (
     parse_step,
     week_end,
 )
-from epiweave.reading import _hints
 
 
-def holds_rates(name: str | None, values: Floats, unit: str | None) -> bool:
-    """Tell rates, shares and concentrations by their unit, or else by their name or range."""
+def holds_rates(called: bool, values: Floats, unit: str | None) -> bool:
+    """Tell rates by their unit, or else because they are `called` so or lie within [0, 1]."""
     if unit not in (None, "unknown"):
-        return unit in RATE_UNITS
-    decimals = bool(np.nansum(values % 1))
-    return _hints.is_rate(name or "", decimals) or bool(decimals and np.nanmax(values) <= 1)
+        return unit != "count"
+    return called or bool(np.nansum(values % 1) and np.nanmax(values) <= 1)
 
 
-def refuse_rates(name: str | None, values: Floats, unit: str | None, remedy: str) -> None:
+def refuse_rates(called: bool, values: Floats, unit: str | None, remedy: str) -> None:
     """Refuse to add up rates."""
-    if holds_rates(name, values, unit):
+    if holds_rates(called, values, unit):
         raise InputError(
             f"The values are rates, which do not add up. {remedy}, or read a column of counts. "
             "If they are counts, give --unit count."
@@ -39,7 +36,7 @@ def refuse_rates(name: str | None, values: Floats, unit: str | None, remedy: str
 
 def resampled(observations: Observations, options: Options, notes: Notes) -> Observations:
     """Return the sums over whole periods. One with a missing sample is missing."""
-    fine, step = observations.step, parse_step(options.resample)
+    fine, step = observations.step, parse_step(options.resample, "--resample")
     if not isinstance(observations.outbreaks[0].times, pd.DatetimeIndex):
         raise InputError("--resample needs dates. Give a column of them.")
     if not _divides(fine, step):

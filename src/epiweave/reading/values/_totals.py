@@ -7,7 +7,7 @@ import numpy as np
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
-from epiweave.data import Notes, Observations
+from epiweave.data import Notes, Observations, are_rates
 from epiweave.reading import _hints
 from epiweave.reading.values._repairs import LARGEST
 from epiweave.reading.values._subtotals import find_subtotals
@@ -76,43 +76,50 @@ def _two_divisions(observations: Observations, total: int, *divisions: Ints) -> 
 
 
 def set_mean_aside(observations: Observations, notes: Notes) -> Observations:
-    """Among rates, move a node that has everyone's population and mean rate out of the network."""
+    """Among rates, move the node that stands for everyone out of the network."""
     population = observations.population
-    if population is None and (mean := _named_mean(observations, notes)) is not None:
-        notes.append(f"{observations.nodes[mean]!r} is the mean of the other regions: {_KEPT_OUT}")
-        return _moved(observations, {mean: np.delete(np.arange(len(observations.nodes)), mean)})
-    if population is None or observations.unit == "count" or len(population) < 3:
+    mean = _named_mean(observations, notes) if population is None else _weighted_mean(observations)
+    if mean is None:
         return observations
+    notes.append(f"{observations.nodes[mean]!r} is the mean of the other regions: {_KEPT_OUT}")
+    parts = np.delete(np.arange(len(observations.nodes)), mean)
+    people = None if population is None else population[parts]
+    return _moved(replace(observations, population=people), {mean: parts})
+
+
+def _weighted_mean(observations: Observations) -> int | None:
+    """Return the node that has everyone's population and mean rate."""
+    population = observations.population
+    if population is None or observations.unit == "count" or len(population) < 3:
+        return None
     largest = int(population.argmax())
     others = np.delete(population, largest)
     if abs(others.sum() / population[largest] - 1) > _OF_MANY:
-        return observations
-    values = np.vstack([run.values for run in observations.outbreaks])
+        return None
+    values = stacked(observations)
     errors = np.abs(np.delete(values, largest, 1) @ others / others.sum() - values[:, largest])
     known = ~np.isnan(errors)
-    if not errors[known].sum() < _OF_MANY * values[known, largest].sum():
-        return observations
-    notes.append(f"{observations.nodes[largest]!r} is the mean of the other regions: {_KEPT_OUT}")
-    parts = np.delete(np.arange(len(population)), largest)
-    return _moved(replace(observations, population=others), {largest: parts})
+    return largest if errors[known].sum() < _OF_MANY * values[known, largest].sum() else None
 
 
 def _named_mean(observations: Observations, notes: Notes) -> int | None:
     """Return the rate that is called a total. Of a nation, only populations could prove it."""
-    totals, rates = _called(observations, _hints.TOTAL), observations.origin.rates
-    named = (totals if rates else []) or _called(observations, _hints.NATION)
-    if len(named) != 1 or len(observations.nodes) <= (2 if rates else _MANY_PARTS):
+    totals, rates = _called(observations, _hints.TOTAL), are_rates(observations)
+    named = totals or _called(observations, _hints.NATION)
+    least = 2 if totals or observations.origin.rates else _MANY_PARTS
+    if len(named) != 1 or len(observations.nodes) <= least:
         return None
+    if rates and totals:
+        return totals[0]
     values = stacked(observations)
     own = values[:, named[0]]
     others = np.nan_to_num(np.delete(values, named[0], axis=1))  # an absent row may mean zero
     outside = (own < others.min(axis=1)) | (own > others.max(axis=1))
-    if rates and named == totals:
-        return named[0]
-    if (rates or np.nansum(own % 1)) and outside.mean() <= _OF_MANY:
+    if (totals or rates or np.nansum(own % 1)) and outside.mean() <= _OF_MANY:
+        remedy = "--unit rate" if totals else "--population and --unit"
         notes.warn(
             f"{observations.nodes[named[0]]!r} may be the mean of the other regions, but was "
-            f"kept as one of them. With --population and --unit it would be a total. {_LEAVE_OUT}"
+            f"kept as one of them. With {remedy} it would be a total. {_LEAVE_OUT}"
         )
     return None
 
@@ -191,13 +198,13 @@ def find_sums(observations: Observations, notes: Notes) -> dict[int, Ints]:
     if times == 1:
         return {largest: parts} | {k: own for k, own in sums.items() if k != largest}
     label = observations.nodes[largest]
-    rates = _hints.is_rate(observations.origin.value or "", False)  # see `_named_mean`
+    rates = observations.origin.rates or observations.origin.options.unit not in (None, "count")
     if times > 1 + (largest in sums):  # twice is then a second division
         notes.warn(
             f"The other regions add up to {times} times {label!r}, so some seem to be sums of "
             f"others. {_LEAVE_OUT}"
         )
-    elif likely and sizes[largest] and largest not in sums and not rates:
+    elif likely and sizes[largest] and largest not in sums and not rates:  # see `_named_mean`
         _warn_of_kept(label, sizes[parts].sum() / sizes[largest], named, len(parts), notes)
     return sums
 
