@@ -19,6 +19,7 @@ def weekly(header, cell):
     ("header", "cell", "options", "first"),
     [
         ("MMWR week", "2026W{}", {}, ISO),
+        ("epiweek", "2026-w0{}", {}, ISO),
         ("epiweek", "KW {}/2026", {}, ISO),
         ("Jahr,KW", "2026,{}", {}, ISO),
         ("week", "2026-EW{}", {}, MMWR),
@@ -80,7 +81,15 @@ def test_a_population_by_year_is_taken_at_the_end_of_the_data(read, save, text):
     assert read(data, population=save(text)).population.tolist() == [60, 70]
 
 
-@pytest.mark.parametrize(("header", "row"), [("from,to", "{},{}"), ("period", "{}/{}")])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("from,to", "{},{}"),
+        ("period", "{}/{}"),
+        ("date,end_date", "{},{}"),
+        ("first_day,last_day", "{},{}"),
+    ],
+)
 def test_a_month_among_weeks_is_left_out(read, columns, header, row):
     ends = pd.date_range("2024-03-10", periods=4, freq="7D")
     rows = [row.format(f"{end - pd.Timedelta(days=6):%F}", f"{end:%F}") + ",A,5" for end in ends]
@@ -91,3 +100,50 @@ def test_a_month_among_weeks_is_left_out(read, columns, header, row):
 
 def test_a_quarter_among_months_is_refused(refused):
     assert "'2024-Q2' is not written like" in refused("t,n / 2024M01,1 / 2024M02,2 / 2024-Q2,9")
+
+
+WEEKS = [
+    f"{end - pd.Timedelta(days=6):%d/%m/%Y} - {end:%d/%m/%Y}"
+    for end in pd.date_range("2024-03-10", periods=3, freq="7D")
+]
+
+
+def test_a_partial_week_is_left_out_in_any_format_of_dates(read, columns):
+    text = " / ".join(["t,n", *(f"{week},9" for week in WEEKS), "25/03/2024 - 29/03/2024,6"])
+    with pytest.warns(ew.EpiweaveWarning, match="different periods.*5 days"):
+        assert columns(read(text, date_format="%d/%m/%Y")) == {"n": [9, 9, 9]}
+
+
+def test_a_month_in_a_header_of_weeks_is_a_question(read, refused, columns):
+    text = f"region,{','.join(WEEKS)},01/03/2024 - 31/03/2024 / A,5,6,4,22 / B,1,3,2,8"
+    assert "--drop-columns 5" in refused(text)
+    assert columns(read(text, drop_columns="5")) == {"A": [5, 6, 4], "B": [1, 3, 2]}
+
+
+def test_periods_that_a_column_names_are_a_question(read, refused):
+    rows = [f"2024-0{k}-01,A,Monthly,{k % 3}" for k in range(1, 5)] + ["2024-01-01,B,Annual,90"]
+    text = " / ".join(["date,region,frequency,cases", *rows])
+    assert "--where 'frequency=Monthly'" in refused(text)
+    assert read(text, where={"frequency": "Monthly"}).nodes == ("A",)
+
+
+def test_the_sum_of_a_year_among_its_months_is_skipped(read, columns):
+    text = "year,month,n / 2023,11,4 / 2023,12,2 / 2023,Total,6 / 2024,1,3"
+    assert columns(read(text)) == {"n": [4, 2, 3]}
+
+
+@pytest.mark.parametrize("other", ["week_start", "season_start", "last_updated"])
+def test_another_date_beside_days_bounds_no_period(read, other):
+    days = pd.date_range("2024-01-01", periods=12)
+    beside = {
+        "week_start": days.to_period("W").start_time,
+        "season_start": days[0],
+        "last_updated": days + pd.to_timedelta([1, 1, 9] * 4, "D"),
+    }
+    rows = pd.DataFrame({"date": days, other: beside[other], "cases": [5, 3, 4] * 4})
+    assert read(rows.to_csv(index=False)).to_frame()["cases"].sum() == 48
+
+
+def test_one_year_of_the_months_of_dhis2(read):
+    text = "time_period,location,disease_cases / 202401,A,5 / 202402,A,3 / 202403,A,4"
+    assert str(read(text).step) == "1 month"

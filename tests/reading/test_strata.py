@@ -166,3 +166,52 @@ def test_a_file_a_year(same, cases):
     same(ew.read([running[:3], running[3:]], join=True, kind="cumulative"), cases[1:])
     with pytest.raises(ew.InputError, match="another value for 'Bern' at 2024-01-20"):
         ew.read([cases[:3], cases[2:] + 1], join=True)
+
+
+@pytest.mark.parametrize("label", ["<65", "0 to 64 years", "not retired"])
+def test_a_subtotal_among_the_strata_is_never_added(read, refused, same, strata, label):
+    young = with_level(strata.query("age != '65+'"), label).query("age == @label")
+    text = pd.concat([strata, young]).to_csv(index=False)
+    for options in ({}, {"sum_over": "age,sex"}):
+        assert f"--where 'age!={label}'" in refused(text, **options)
+    same(read(text, sum_over="age,sex", where={"age!": label}), summed(strata))
+
+
+@pytest.mark.parametrize("label", ["", "All"])
+def test_two_margins_of_one_table_are_never_added(refused, strata, label):
+    margins = [
+        strata.groupby(["day", "county", kept], as_index=False)["admissions"]
+        .sum()
+        .assign(**{other: label})
+        for kept, other in (("age", "sex"), ("sex", "age"))
+    ]
+    text = pd.concat(margins).to_csv(index=False)
+    assert "--sum-over" not in refused(text)
+    assert "count cases twice" in refused(text, sum_over="age,sex")
+
+
+def test_a_total_may_hold_cases_of_no_stratum(refused, strata):
+    rows = with_level(strata, "T")
+    rows["admissions"] += (rows["age"] == "T") * np.random.default_rng(1).poisson(0.6, len(rows))
+    assert "--where 'age=T'" in refused(rows.to_csv(index=False), sum_over="age,sex")
+
+
+def test_women_are_no_total_of_the_men_and_the_unknown():
+    wave = 3e4 * np.exp(-(((np.arange(70) - 35) / 12) ** 2))
+    counts = np.random.default_rng(0).poisson(np.outer(wave, [0.505, 0.49, 0.005]))
+    rows = pd.DataFrame(counts, DAYS, pd.Index(["f", "m", "?"], name="sex")).stack()
+    found = ew.read(rows.rename("cases").reset_index(), sum_over="sex").to_frame()
+    assert found["cases"].tolist() == counts.sum(axis=1).tolist()
+
+
+def test_single_years_of_age_are_strata(refused):
+    index = pd.MultiIndex.from_product(
+        [DAYS[:5], ["A", "B"], range(90)], names=["day", "county", "age"]
+    )
+    counts = np.random.default_rng(0).poisson(3, len(index))
+    assert "--sum-over age" in refused(pd.DataFrame({"cases": counts}, index).to_csv())
+
+
+def test_a_second_count_or_name_is_no_stratum(refused, strata):
+    rows = strata.assign(deaths=strata["admissions"] // 3, band="B" + strata["age"])
+    assert "--sum-over age,sex" in refused(rows.to_csv(index=False), value="admissions")

@@ -21,11 +21,11 @@ from epiweave.reading.roles import (
     Roles,
     Times,
     called_rates,
+    counted_twice,
     flagged_rows,
     is_flag,
     read_time,
     region_labels,
-    require_parts,
     row_labels,
 )
 from epiweave.reading.values import (
@@ -71,7 +71,8 @@ def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entri
             values = np.where(np.isin(values, SUPPRESSION_CODES), np.nan, values)
     if strata := [k for k in roles.summed if k not in roles.report]:
         for column in strata:
-            require_parts(table, roles.key, column, values)
+            if twice := counted_twice(table, roles, column, values):
+                raise InputError(f"{twice[0]}, so a sum would count cases twice. Give {twice[1]}.")
         notes.append(f"Added up the rows over {table.titles(strata)}. An absent one adds nothing.")
     time_of = times.index[None] if roles.layout == BY_ROW else times.index[:, None]
     node_of = nodes.index[None] if roles.layout == WIDE else nodes.index[:, None]

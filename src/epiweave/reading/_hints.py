@@ -28,8 +28,8 @@ PLAIN_TIME = _set("year yr month week wk day days date time t step timestep peri
 TIME = YEAR | MONTH | WEEK | DAY | DATE | STEP
 MMWR = _set("mmwr epiweek epi cdc se epidemiologica")
 ISO = _set("iso isoweek isoyear kw woche meldewoche kalenderwoche")
-START = _set("start starting begin beginning from von beginn inicio debut")
-END = _set("end ending to until bis ende fin")
+START = _set("start starting begin beginning from von beginn inicio inizio debut first")
+END = _set("end ending to until bis ende fin fine fim last")
 PUBLICATION = _set(
     "asof as issue version published publication release vintage updated update created modified"
 )

@@ -4,7 +4,7 @@ from ._labels import Labels, display_names, region_labels, row_labels
 from ._layout import BY_DELAY, BY_ROW, LINE_LIST, LONG, WIDE, Roles, called_rates, where_hint
 from ._line_lists import are_uneven, event_time, in_periods, is_all_ones
 from ._roles import assign_roles, is_personal
-from ._strata import require_parts
+from ._strata import counted_twice
 from ._time_columns import find_time
 from ._times import Times, read_time, share_in_order
 from ._triangles import are_additions, date_columns, delay_columns, named_reports, report_days
@@ -23,6 +23,7 @@ __all__ = [
     "are_uneven",
     "assign_roles",
     "called_rates",
+    "counted_twice",
     "date_columns",
     "delay_columns",
     "display_names",
@@ -40,7 +41,6 @@ __all__ = [
     "refuse_origins_as_regions",
     "region_labels",
     "report_days",
-    "require_parts",
     "row_labels",
     "share_in_order",
     "version_order",

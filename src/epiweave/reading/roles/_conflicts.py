@@ -19,12 +19,13 @@ from epiweave.reading.roles._layout import (
 )
 from epiweave.reading.roles._line_lists import COUNT_ROWS, are_uneven
 from epiweave.reading.roles._region_columns import is_numeric, may_label
-from epiweave.reading.roles._strata import overlapping_ages, total_stratum
+from epiweave.reading.roles._strata import counted_twice
 from epiweave.reading.roles._times import read_time
 from epiweave.reading.values import holds_rates
 
 LATEST = "latest"  # for --where, of a column of versions
 
+_OLDEST = 125  # years
 _LEAST_REPEATS = 1.5  # rows a time, past which they are no slip: a judgement
 
 
@@ -96,10 +97,17 @@ def _strata(table: Table, roles: Roles) -> list[int]:
     others = sorted(set(table.columns) - set(roles.key) - set(roles.values))
     few = [k for k in others if table.distinct(k) * 2 <= len(table.rows) or _is_version(table, k)]
     few = [k for k in few if may_label(table, k)]
-    few = [k for k in few if not is_numeric(table, k) or table.distinct(k) <= MOST_LISTED]
+    most = {k: _OLDEST if _hints.means(table.header[k], _hints.AGE) else MOST_LISTED for k in few}
+    few = [k for k in few if not is_numeric(table, k) or table.distinct(k) <= most[k]]
     gains = {k: table.distinct(*roles.key, k) for k in few}
-    splitting = [k for k in few if gains[k] > table.distinct(*roles.key)]
-    return sorted(splitting, key=lambda k: (is_numeric(table, k), -gains[k], table.distinct(k)))
+    odd = {k: not _hints.mentions(table.header[k], _hints.PEOPLE) for k in few}
+    found: list[int] = []
+    for k in sorted(
+        few, key=lambda k: (is_numeric(table, k), -gains[k], odd[k], table.distinct(k))
+    ):
+        if table.distinct(*roles.key, *found, k) > table.distinct(*roles.key, *found):
+            found.append(k)  # and not a second count, or another name for the same strata
+    return found
 
 
 def _is_version(table: Table, column: int) -> bool:
@@ -110,16 +118,11 @@ def _is_version(table: Table, column: int) -> bool:
 def _strata_error(
     table: Table, roles: Roles, strata: list[int], values: Floats, rates: bool
 ) -> InputError:
-    keys = {k: [*roles.key, *(other for other in strata if other != k)] for k in strata}
-    keys = {
-        k: key if table.distinct(*key, k) > table.distinct(*key) else roles.key
-        for k, key in keys.items()
-    }
-    totals = {k: total_stratum(table, keys[k], k, values) for k in strata}
     people = [k for k in strata if _hints.mentions(table.header[k], _hints.PEOPLE)]
-    parts = [k for k in people if totals[k] is None and not overlapping_ages(table, keys[k], k)]
+    twice = {k: counted_twice(table, roles, k, values) for k in people}
     # What must be chosen from comes first, so that the sum that follows is right.
-    column = next((k for k in strata if k not in parts), strata[0])
+    column = min(strata, key=lambda k: (k in people, k in people and not twice[k]))
+    overlap = twice[column] if column in twice else counted_twice(table, roles, column, values)
     title, labels = table.title(column), table.labels(column)
     problem = (
         f"A region has several rows for one time, told apart by {title!r}: "
@@ -135,14 +138,15 @@ def _strata_error(
             "earlier versions too, also give this file as --revisions."
         )
     sizes = np.bincount(table.factor(column)[0], np.nansum(values, axis=1))
-    choice = where_hint(table, column, totals[column] or labels[sizes.argmax()])
-    remedy = f"Choose one, as in {choice}"
-    if column in parts and not rates:
-        names = ",".join(map(table.title, sorted(parts + roles.summed)))
-        remedy = (
-            f"Add them up with {_hints.option('--sum-over', names)}, or choose one with --where"
+    remedy = f"Choose one, as in {where_hint(table, column, labels[sizes.argmax()])}"
+    if overlap:
+        remedy = f"{overlap[0]}, so give {overlap[1]}"
+    elif column in people and not rates:
+        adding = _hints.option(
+            "--sum-over", ",".join(map(table.title, sorted(people + roles.summed)))
         )
-    elif not (totals[column] or _hints.mentions(title, _hints.STRATUM)):
+        remedy = f"Add them up with {adding}, or choose one with --where"
+    elif not _hints.mentions(title, _hints.STRATUM):
         remedy += f", or give --outbreak '{title}' if they are separate outbreaks"
     return InputError(f"{problem} {remedy}.{offer_imported(table, [column])}")
 

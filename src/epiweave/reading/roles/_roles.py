@@ -28,6 +28,7 @@ from epiweave.reading.roles._line_lists import (
     is_all_ones,
     roles_of_cases,
 )
+from epiweave.reading.roles._periods import of_one_length, require_one_length
 from epiweave.reading.roles._region_columns import (
     find_regions,
     has_decimals,
@@ -36,7 +37,7 @@ from epiweave.reading.roles._region_columns import (
     splitting_columns,
 )
 from epiweave.reading.roles._time_columns import find_time
-from epiweave.reading.roles._times import of_one_length, without_sums
+from epiweave.reading.roles._times import without_sums
 from epiweave.reading.roles._triangles import delay_columns, report_columns
 
 _SOME_NUMBERS = 0.25  # of its cells, for a column of text to be a damaged region: a judgement
@@ -50,10 +51,13 @@ def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, R
     if options.count_rows:
         outbreak = [] if options.outbreak is None else _outbreak(table, options, [])
         table, roles = roles_of_cases(table, outbreak, summed + imported, options, notes)
-        roles = replace(roles, summed=summed if roles.values else [])
+        if roles.values:
+            table = of_one_length(table, roles.time, options, notes)
+            roles = replace(roles, summed=summed)
     elif dated := dated_columns(table, options):
         if options.columns is not None:
             raise InputError("Each row is a region here. Choose them with --where, not --columns.")
+        require_one_length(table, dated, options)
         roles = roles_by_row(table, dated, _outbreak(table, options, []), summed, options)
     else:
         table, roles = _rows_by_time(table, summed, imported, options, notes)
@@ -70,7 +74,9 @@ def _rows_by_time(
     report = [] if by_delay else report_columns(table, summed, options)
     time = find_time(table.without(summed + imported + report + by_delay), options, notes)
     if time:
-        table = of_one_length(without_sums(table, time[0], notes), time[0], options, notes)
+        for column in time:
+            table = without_sums(table, column, notes)
+        table = of_one_length(table, time, options, notes)
     elif table.frame is None:
         unnamed = "" if any(table.header) else ", and no header: regions are numbered from 0"
         notes.append(f"There is no column of times{unnamed}. Each row was taken as one step.")

@@ -13,7 +13,6 @@ from epiweave.reading.cells import (
     Content,
     Table,
     Written,
-    ends_of,
     full_year,
     row_numbers,
     written_date,
@@ -25,8 +24,6 @@ LEADING = 6  # columns in which an unnamed time, or the word for a sum, is sough
 _SEASON = re.compile(r"(\d\d|\d{4}) ?[-/–_] ?(?:\d\d)?(\d\d)")
 _USUAL_FIRST_WEEK = 40  # of an influenza season in the north
 _MIDYEAR = 27
-_OTHER_LENGTH = 1.5  # times the usual period, or its part. This and the next are judgements.
-_LEAST_ALIKE = 0.3  # of the rows
 
 
 @dataclass(frozen=True)
@@ -118,39 +115,6 @@ def without_sums(table: Table, column: int, notes: Notes) -> Table:
             f"{row_numbers(table.rows[~kept])}."
         )
     return table.keep(kept)
-
-
-def of_one_length(table: Table, time: int, options: Options, notes: Notes) -> Table:
-    """Drop the rows that cover a longer or shorter period than most, as a year among months."""
-    bounds = [k for k in table.holding(Content.DATE) if k != time]
-    sides = (_hints.START, _hints.END)[
-        :: 1 if _hints.mentions(table.header[time], _hints.END) else -1
-    ]
-    bounds = [k for k in bounds if _hints.mentions(table.header[k], sides[0])][:1]
-    if not (
-        ends_of(table.labels(time)[0]) or (bounds and _hints.mentions(table.header[time], sides[1]))
-    ):
-        return table
-    periods = table.groups(time, *bounds)
-    cells = table.codes[first_rows(periods)][:, [time, *bounds]]
-    pairs = [
-        ends_of(texts[0]) or [texts[0], texts[-1]] for texts in map(table.vocabulary.spell, cells)
-    ]
-    try:
-        ends = read_times([text for pair in pairs for text in pair], "", options, SilentNotes())
-    except InputError:  # such as a first day without its year
-        return table
-    days = 1 + np.abs(ends[1::2] - ends[::2]).astype("timedelta64[D]").astype(int)[periods]
-    usual = np.bincount(days).argmax()
-    odd = np.maximum(days / usual, usual / days) > _OTHER_LENGTH
-    # Periods of every length are those of a running total.
-    if not odd.any() or np.mean(np.abs(days - usual) <= 3) < _LEAST_ALIKE:
-        return table
-    notes.warn(
-        f"Rows cover different periods, most of them {counted(int(usual), 'day')}. Left out those "
-        f"of {days[odd][0]} days or other lengths: {row_numbers(table.rows[odd])}."
-    )
-    return table.keep(~odd)
 
 
 def _joined(cells: list[list[str]]) -> list[Written | None]:

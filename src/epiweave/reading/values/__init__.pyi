@@ -6,6 +6,7 @@ from ._numbers import read_numbers
 from ._repairs import SUPPRESSION_CODES, node_ranges, repair, with_unit
 from ._resample import holds_rates, refuse_rates
 from ._selection import set_selection_apart
+from ._subtotals import find_subtotals
 from ._totals import set_mean_aside, set_totals_aside
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "add_findings",
     "as_given",
     "explain",
+    "find_subtotals",
     "holds_rates",
     "lay_out",
     "looks_cumulative",

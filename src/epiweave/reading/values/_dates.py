@@ -12,6 +12,7 @@ from epiweave.data import Notes, Options, parse_step
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
     Written,
+    ends_of,
     full_year,
     is_serial,
     mostly_within,
@@ -25,7 +26,7 @@ _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _UNIX_SECONDS = (6e8, 4e9)  # from 1989 to 2096
 _DOTTED = re.compile(r"\d{4}\.\d\d|\d\d?\.\d{4}")
-_ISO_NOTATION = re.compile(r"\d-?W\d")
+_ISO_NOTATION = re.compile(r"(?i)\d-?W\d")
 _CLEARLY_MORE_REGULAR = 1.5  # times: a judgement
 
 
@@ -88,7 +89,9 @@ def _formatted(texts: list[str], pattern: str, options: Options, notes: Notes) -
     stamps = []
     for position, text in enumerate(texts):
         try:
-            stamps.append(datetime.strptime(text + last_day, full).replace(tzinfo=None))
+            stamps.append(
+                datetime.strptime([text, *ends_of(text)][-1] + last_day, full).replace(tzinfo=None)
+            )
         except (ValueError, re.error) as error:
             raise BadTime(position, f"does not fit --date-format {pattern!r}.") from error
     if week != "%V":
@@ -171,7 +174,9 @@ def _week_or_month(dates: list[Written], name: str, options: Options, example: s
         return "month" if parse_step(options.step).unit == "month" else "week"
     if any(found.numbers[1] > 12 for found in dates):
         return "week"
-    if len({found.numbers[0] for found in dates}) > 1 or re.fullmatch(r"\d+[-/]\d+", example):
+    years = len({found.numbers[0] for found in dates})
+    dhis2 = _hints.words(name) in (("time", "period"), ("pe",), ("periodid",))  # its weeks have a W
+    if years > 1 or dhis2 or re.fullmatch(r"\d+[-/]\d+", example):
         return "month"
     raise InputError(f"Times such as {example!r} may be weeks or months. Tell which with --step.")
 
