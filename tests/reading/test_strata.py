@@ -215,3 +215,34 @@ def test_single_years_of_age_are_strata(refused):
 def test_a_second_count_or_name_is_no_stratum(refused, strata):
     rows = strata.assign(deaths=strata["admissions"] // 3, band="B" + strata["age"])
     assert "--sum-over age,sex" in refused(rows.to_csv(index=False), value="admissions")
+
+
+def test_a_file_a_week(save, same, cases, table):
+    files = [save(rows.to_csv(index=False)) for _, rows in table.groupby("date")]
+    same(ew.read(files, join=True), cases)
+    same(ew.read([cases[5:], cases[:5]], join=True), cases)
+
+
+@pytest.mark.parametrize("name", ["St. {region}_{year}.csv", "St. {region}/cases-{year}.csv"])
+def test_a_file_a_region_and_year(tmp_path, same, cases, name):
+    files = []
+    for region in cases:
+        for year, part in enumerate((cases[:3], cases[3:]), 2023):
+            files.append(tmp_path / name.format(region=region, year=year))
+            files[-1].parent.mkdir(exist_ok=True)
+            part[region].rename("cases").to_csv(files[-1], index_label="date")
+    same(ew.read(files, join=True), cases.add_prefix("St. "))
+
+
+def test_cases_of_one_week_in_two_lists_are_added(same, strata):
+    rows = strata.query("admissions > 4")[["day", "county"]]
+    options = {"count_rows": True, "step": "week"}
+    whole, early = ew.read(rows, **options).to_frame(), rows["day"] < "2024-02-01"
+    same(ew.read([rows[early], rows[~early]], join=True, **options), whole)
+    with pytest.warns(ew.EpiweaveWarning, match="counted twice"):
+        same(ew.read([rows[::2], rows[1::2]], join=True, **options), whole)
+
+
+def test_rates_are_not_joined_to_counts(long):
+    with pytest.raises(ew.InputError, match="Some sources hold rates"):
+        ew.read([long[:6], long[6:].rename(columns={"n": "rate"})], join=True)

@@ -47,6 +47,7 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
     """Return a frame that is time x node already as observations, and None for any other."""
     if (
         options.names_columns
+        or (options.join and len(frame) == 1)
         or options.omits_zeros
         or options.blanks == "zero"
         or not _is_clean(frame)

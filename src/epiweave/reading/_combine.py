@@ -1,5 +1,6 @@
 """Several sources as outbreaks on one set of nodes, or as the parts of one table."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing
-from epiweave._types import Ints
+from epiweave._types import Floats, Ints
 from epiweave.data import (
     Notes,
     Observations,
     Options,
     Outbreak,
+    Step,
     locate,
     node_index,
     reading,
@@ -23,6 +25,8 @@ from epiweave.data import (
 )
 from epiweave.reading.values import BadTime, lay_out, require_size
 
+_SUFFIXES = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{1,6}){1,2}$")
+_YEAR = re.compile(r"[-_. ]?(?<!\d)(19|20)\d\d(?!\d)[-_. ]?")
 _JOIN = "If they are parts of one table, such as a file a region or a year, give --join."
 
 
@@ -56,48 +60,81 @@ def joined(parts: list[Observations], options: Options) -> Observations:
     """Put the regions and the times of all sources on one grid."""
     if len(parts) < 2 or any(len(part.outbreaks) > 1 or part.irregular for part in parts):
         raise InputError("--join takes several sources, each one outbreak on a regular step.")
+    if len({part.origin.rates for part in parts}) > 1:
+        raise InputError("Some sources hold rates, and others do not. Choose with --value.")
     if _lack_regions(parts):
-        names = [Path(part.source).name.partition(".")[0] for part in parts]
-        names = names if len(set(names)) == len(names) else [str(k + 1) for k in range(len(parts))]
-        parts = [replace(part, nodes=(name,)) for part, name in zip(parts, names, strict=True)]
+        parts = [replace(x, nodes=(name,)) for x, name in zip(parts, _names(parts), strict=True)]
     first, nodes, columns = parts[0], list[Hashable](), []
     for part in parts:
-        with reading(part.source):
-            _require_alike(replace(part, population=None), first, None)
         places = locate(part.nodes, replace(first, nodes=tuple(nodes), names={}))
         new = np.flatnonzero(places < 0)
         places[new] = len(nodes) + np.arange(len(new))
         nodes += [part.nodes[k] for k in new]
         columns.append(places)
-    runs = [part.outbreaks[0] for part in parts]
-    if len({run.times.dtype.kind == "M" for run in runs}) > 1 or any(run.totals for run in runs):
-        raise InputError("--join takes sources that are not read yet, all with dates or none.")
-    given = np.concatenate([run.times for run in runs])
-    try:
-        axis = lay_out(given, first.step if given.dtype.kind == "M" else None, Notes())
-    except BadTime as error:
-        raise InputError(f"{show_time(pd.Index(given)[error.position])} {error}") from None
-    require_size(len(axis), len(nodes))
-    times, grid = axis.times(given.dtype.kind == "M"), np.full((len(axis), len(nodes)), np.nan)
+    step, times, rows = _common_times(parts, options)
+    require_size(len(times), len(nodes))
+    grid, notes = np.full((len(times), len(nodes)), np.nan), Notes()
     covered = np.zeros(grid.shape, bool)
-    rows = np.split(axis.places, np.cumsum([len(run.times) for run in runs]))
-    for part, run, own, places in zip(parts, runs, rows, columns, strict=False):
-        before = grid[cells := np.ix_(own, places)]
-        if len(clashes := np.argwhere(np.abs(before - run.values) > 0)):
-            row, column = clashes[0]
-            raise InputError(
-                f"{part.source}: an earlier source has another value for {part.nodes[column]!r} at "
-                f"{show_time(run.times[row])}. Keep one, or leave --join out."
-            )
-        grid[cells], covered[cells] = np.fmax(before, run.values), True
+    for part, cells in zip(parts, map(np.ix_, rows, columns), strict=True):
+        grid[cells], covered[cells] = _together(grid[cells], part, options, notes), True
     if (options.omits_zeros or options.count_rows) and options.kind != "cumulative":
         grid[~covered] = 0
     origin = replace(first.origin, reports=_joined_reports(parts, columns, nodes), imported=None)
     if all(part.origin.imported for part in parts):
         own_cases = [replace(x.origin.imported or x, nodes=x.nodes) for x in parts]
         origin = replace(origin, imported=joined(own_cases, options))
-    whole = replace(first, outbreaks=(Outbreak(grid, times),), nodes=tuple(nodes), population=None)
-    return _merged(replace(whole, origin=origin), parts)
+    whole = _merged(replace(first, outbreaks=(Outbreak(grid, times),), origin=origin), parts)
+    return replace(
+        whole, nodes=tuple(nodes), step=step, population=None, notes=(*whole.notes, *notes)
+    )
+
+
+def _common_times(parts: list[Observations], options: Options) -> tuple[Step, pd.Index, list[Ints]]:
+    """Return the step and the times of all parts together, and the rows of each among them."""
+    runs = [part.outbreaks[0] for part in parts]
+    if len({run.times.dtype.kind == "M" for run in runs}) > 1 or any(run.totals for run in runs):
+        raise InputError("--join takes sources that are not read yet, all with dates or none.")
+    sizes, given = [len(run.times) for run in runs], np.concatenate([run.times for run in runs])
+    longest, dated = parts[np.argmax(sizes)], given.dtype.kind == "M"
+    for part, size in zip(parts, sizes, strict=True):
+        with reading(part.source):  # one time shows no step
+            own = replace(part, population=None, step=part.step if size > 1 else longest.step)
+            _require_alike(own, longest, None)
+    known = max(sizes) > 1 or options.step
+    try:
+        axis = lay_out(given, longest.step if dated and known else None, Notes())
+    except BadTime as error:
+        raise InputError(f"{show_time(pd.Index(given)[error.position])} {error}") from None
+    rows = np.split(axis.places, np.cumsum(sizes)[:-1])
+    return longest.step if known else axis.step, axis.times(dated), rows
+
+
+def _together(before: Floats, part: Observations, options: Options, notes: Notes) -> Floats:
+    """Return the values of a part, given what earlier parts have in its cells."""
+    run = part.outbreaks[0]
+    if options.count_rows:
+        if ((before > 0) & (run.values > 0)).any(axis=1).sum() > 2:  # past a period at each end
+            notes.warn("The sources share times and regions. A case in two was counted twice.")
+        return np.asarray(np.nan_to_num(before) + run.values)
+    if len(clashes := np.argwhere(np.abs(before - run.values) > 0)):
+        row, column = clashes[0]
+        raise InputError(
+            f"{part.source}: an earlier source has another value for {part.nodes[column]!r} at "
+            f"{show_time(run.times[row])}. Keep one, or leave --join out."
+        )
+    return np.asarray(np.fmax(before, run.values))
+
+
+def _names(parts: list[Observations]) -> list[str]:
+    """Label sources by their files, less any year; or else by their folders, or from 1."""
+    paths = [Path(part.source) for part in parts]
+    stems = [_SUFFIXES.sub("", path.name) for path in paths]
+    for names in ([_YEAR.sub("", x) or x for x in stems], [path.parent.name for path in paths]):
+        if len(set(names)) > 1:
+            return names
+    return (
+        stems[:1] * len(parts) if len(set(stems)) > 1 else [str(k + 1) for k in range(len(parts))]
+    )
 
 
 def _joined_reports(
@@ -110,6 +147,8 @@ def _joined_reports(
         [own[x["node"].cat.codes] for x, own in zip(reports, columns, strict=True)]
     )
     every = pd.concat(reports).assign(node=pd.Categorical.from_codes(codes, node_index(nodes)))
+    if parts[0].origin.options.count_rows:
+        return every
     source = pd.Series(np.repeat(np.arange(len(parts)), list(map(len, reports))))
     firsts = source.groupby([every["time"].to_numpy(), codes]).transform("min")
     return every.loc[(source == firsts).to_numpy()]  # where the parts overlap, one will do
@@ -117,9 +156,10 @@ def _joined_reports(
 
 def _lack_regions(parts: list[Observations]) -> bool:
     """Tell sources that each hold one unnamed region, at the same times."""
-    first, second = (part.outbreaks[0].times for part in parts[:2])
-    unnamed = all(part.nodes == parts[0].nodes[:1] and not part.origin.node for part in parts)
-    return unnamed and 2 * first.isin(second).sum() > min(len(first), len(second))
+    if any(part.nodes != parts[0].nodes[:1] or part.origin.node for part in parts):
+        return False
+    times = [part.outbreaks[0].times for part in parts]
+    return 2 * int(times[0].append(times[1:]).duplicated().sum()) > min(map(len, times))
 
 
 def _merged(whole: Observations, parts: list[Observations]) -> Observations:

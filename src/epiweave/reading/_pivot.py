@@ -45,8 +45,8 @@ def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observa
         found = replace(found, times=in_periods(found.times, options, notes))
     axes, samples = _samples(found, options, notes)
     shape = sum(map(len, axes)), len(found.nodes.labels)
-    require_size(max(map(len, axes)), shape[1])
-    require_size(*shape)
+    require_size(max(map(len, axes)) + options.join, shape[1])  # a part may hold one time
+    require_size(shape[0] + options.join, shape[1])
     indexes = [axis.times(dated=found.times.values.dtype.kind == "M") for axis in axes]
     ends = np.cumsum([len(axis) for axis in axes])[:-1]
     slots = np.broadcast_to(samples * shape[1] + found.node_of, found.values.shape)
