@@ -143,6 +143,13 @@ def socrata(rows, query, write):
     return write(rows[start : start + int(query.get("$limit", 1000))]), {"X-SODA2-Fields": "[]"}
 
 
+HEADERS = {
+    "count": {"X-Total-Count": 18},
+    "range": {"Content-Range": "0-6/18"},
+    "header cursor": {"X-Next-Cursor": "abc"},
+}
+
+
 def paged(style, rows, query):
     start = int(query.get("at", query.get("resultOffset", 0)))
     page, more = rows[start : start + 7], start + 7 < len(rows)
@@ -151,6 +158,8 @@ def paged(style, rows, query):
         return page.to_csv(index=False), {
             "Link": link and f'<?at=0>; rel="first", <{link}>; rel="next"'
         }
+    if headers := HEADERS.get(style):
+        return page.to_csv(index=False), headers
     document = {
         "OData": {"value": records, "@odata.nextLink": link},
         "CKAN": {
@@ -163,6 +172,14 @@ def paged(style, rows, query):
         "DHIS2": {"pager": {"nextPage": link}, "rows": records},
         "OGC": {"links": [{"rel": "next", "href": link}] * more, "items": records},
         "ArcGIS": {"features": [{"attributes": x} for x in records], "exceededTransferLimit": more},
+        "sparse OData": {
+            "value": records if "again" in query else [],
+            "@odata.nextLink": link if "again" in query else f"data?at={start}&again=1",
+        },
+        "pages": {"rows": records, "pager": {"page": 1, "pageCount": 3}},
+        "token": {"items": records, "continuationToken": "abc"},
+        "columns": {"data": page.to_dict("list"), "next": link},
+        "last cursor": {"data": rows.to_dict("records"), "cursor": "abc", "has_more": False},
         "cursor": {"data": records, "meta": {"next_cursor": "abc" * more}},
         "total": {"results": records, "total_count": len(rows)},
         "circle": {"data": records, "next": "?at=0"},
@@ -177,7 +194,9 @@ def rows(long):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("style", ["Link", "OData", "CKAN", "DHIS2", "OGC", "ArcGIS"])
+@pytest.mark.parametrize(
+    "style", ["Link", "OData", "CKAN", "DHIS2", "OGC", "ArcGIS", "sparse OData", "last cursor"]
+)
 def test_pages_are_followed_to_the_end(serve, rows, cases, same, style):
     same(ew.read(serve(lambda query: paged(style, rows, query))), cases)
 
@@ -197,8 +216,11 @@ def test_socrata_is_asked_for_more_than_its_first_thousand(
 @pytest.mark.parametrize(
     ("style", "cause"),
     [
-        ("cursor", "no address of the next"),
-        ("total", "no address of the next"),
+        *(
+            (style, "no address of the next")
+            for style in ("cursor", "total", "pages", "token", *HEADERS)
+        ),
+        ("columns", "cannot be joined"),
         ("circle", "repeat"),
         ("elsewhere", "another server"),
     ],

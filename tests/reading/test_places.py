@@ -1,6 +1,8 @@
 import json
 import shutil
+import sqlite3
 import sys
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -203,3 +205,54 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "epiweave.reading.side_files._map_files", raising=False)
     with pytest.raises(ew.MissingExtraError, match=r"\[maps\]"):
         read_places(topology(), CASES)
+
+
+NAMED = {"Zürich": box(8, 47, 9, 48), "Genève": box(6, 46, 7, 47)}
+CANTONS = ew.read(pd.DataFrame(5, [0, 1], list(NAMED)))
+
+
+@pytest.mark.parametrize("name", ["a.shp", "a.gpkg"])
+def test_an_archive_may_hold_more_than_the_map(tmp_path, name):
+    for folder in ("cantons", "nation"):
+        (tmp_path / "all" / folder).mkdir(parents=True)
+    write_map(tmp_path / "all" / "cantons" / name, rings=NAMED)
+    (tmp_path / "all" / "README.txt").write_text("Cantons")
+    if name == "a.shp":
+        write_map(tmp_path / "all" / "nation" / name, rings={"CH": box(6, 46, 9, 48)})
+        (tmp_path / "all" / "cantons" / "a.cpg").unlink()
+    places = read_places(shutil.make_archive(tmp_path / "a", "zip", tmp_path / "all"), CANTONS)
+    np.testing.assert_allclose(places.latitude, [47.5, 46.5])
+
+
+def test_geojson_in_a_legacy_code_page(save):
+    text = json.dumps(numbered(name=list(NAMED)), ensure_ascii=False)
+    with pytest.warns(ew.EpiweaveWarning, match="cp1252"):
+        assert read_places(save(text.encode("cp1252")), CANTONS).latitude.tolist() == [10, 20]
+
+
+def test_namesakes_are_pointed_out_and_stray_lines_are_not():
+    outlines = collection(
+        *((k, "Polygon", [box(x, 0, x + 2, 2)]) for k, x in [(1, 0), (2, 4), (2, 90)])
+    )
+    first, line = outlines["features"][0], {"type": "LineString", "coordinates": [[0, 0], [9, 9]]}
+    first["geometry"] = {"type": "GeometryCollection", "geometries": [first["geometry"], line]}
+    with pytest.warns(ew.EpiweaveWarning, match="Several features are called '02'"):
+        assert read_places(outlines, CASES).longitude[0] == 1
+
+
+def test_a_map_cannot_multiply_itself(tmp_path):
+    package = write_map(tmp_path / "a.gpkg")
+    with closing(sqlite3.connect(package)) as database:
+        database.executescript(
+            """CREATE VIEW endless AS
+            WITH RECURSIVE n(k) AS (SELECT 1 UNION ALL SELECT k + 1 FROM n)
+            SELECT k AS fid, geom, code FROM n CROSS JOIN districts;
+            INSERT INTO gpkg_contents (table_name, data_type, srs_id)
+            VALUES ('endless', 'features', 3857);
+            INSERT INTO gpkg_geometry_columns VALUES ('endless', 'geom', 'POLYGON', 3857, 0, 0);"""
+        )
+    np.testing.assert_allclose(read_places(package, CASES).latitude, [47, 51])
+    index = write_map(tmp_path / "a.shp").with_suffix(".shx")
+    index.write_bytes(index.read_bytes() + index.read_bytes()[100:] * 50)
+    with pytest.raises(ew.InputError, match=r"valid \.shx"):
+        read_places(tmp_path / "a.shp", CASES)

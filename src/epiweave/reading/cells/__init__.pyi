@@ -1,8 +1,20 @@
 from ._arrow import as_pandas
-from ._bytes import File, Format, is_file, is_npy, load, name_of, names_column, open_npy, read_bytes
+from ._bytes import (
+    File,
+    Format,
+    is_file,
+    is_npy,
+    load,
+    name_of,
+    names_column,
+    open_npy,
+    read_bytes,
+    zip_members,
+)
 from ._cells import Codes, Texts
 from ._date_numbers import YEARS, is_serial, looks_packed, mostly_within, unpacked
 from ._download import download, is_address
+from ._encoding import to_utf8
 from ._frames import originals
 from ._framing import NO_ROWS
 from ._sources import is_folder, open_file, open_table, parse
@@ -55,6 +67,8 @@ __all__ = [
     "read_bytes",
     "resembles_date",
     "row_numbers",
+    "to_utf8",
     "unpacked",
     "written_date",
+    "zip_members",
 ]

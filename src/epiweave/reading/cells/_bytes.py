@@ -109,14 +109,10 @@ def load(source: File, encoding: str | None = None) -> tuple[bytes, Format]:
 
 def _text(reply: Reply) -> bytes:
     content, charset = _unpacked(reply.content), reply.headers.get_content_charset()
-    if (
-        charset
-        and _format(content) == "text"
-        and not content.startswith((b"\xff\xfe", b"\xfe\xff"))
-    ):
-        charset = {"iso-8859-1": "cp1252", "latin1": "cp1252"}.get(
-            charset, charset
-        )  # as browsers do
+    marked = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    if charset and _format(content) == "text" and not marked:
+        if charset in ("iso-8859-1", "latin1"):
+            charset = "cp1252"  # as browsers read it
         # Many servers name a default, and no other text is valid UTF-8 by chance.
         for name in [charset] if b"\0" in content[:100] else ["utf-8", charset]:
             with suppress(LookupError, ValueError):
@@ -176,14 +172,28 @@ def _only_member(content: bytes) -> bytes | Format:
         require_within("unpacked bytes", size, _limits.MAX_UNPACKED_BYTES, _SPLIT)
         if _WORKBOOK_PARTS.intersection(archive.namelist()):
             return "spreadsheet"
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        names = _files(archive)
         if any(name.lower().endswith(".shp") for name in names):
             return "zipped shapefile"
+        names = [name for name in names if name.lower().endswith(".gpkg")] or names
         if len(names) == 1:
             return archive.read(names[0])
     raise InputError(
         f"The archive holds {listing(names) or 'nothing'}. Unpack it and give one file."
     )
+
+
+def zip_members(content: bytes, suffixes: tuple[str, ...]) -> dict[str, bytes]:
+    """Return the files of some types in an archive that `load` has found within the limits."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return {x: archive.read(x) for x in _files(archive) if x.lower().endswith(suffixes)}
+    except _DAMAGE as error:
+        raise _damaged(error) from error
+
+
+def _files(archive: zipfile.ZipFile) -> list[str]:
+    return [x for x in archive.namelist() if not x.endswith("/") and "__MACOSX" not in x]
 
 
 def _damaged(error: Exception) -> InputError:

@@ -18,24 +18,32 @@ _SOCRATA = re.compile(r"/resource/\w{4}-\w{4}(\.\w+)?")
 _LINK = re.compile(r'<([^>]*)>[^<]*?;\s*rel="?(?:[^";,]* )?next[ ";,]', re.IGNORECASE)
 _ADDRESS = re.compile("https?:|[/?]")
 _RECORD = re.compile(rb'(?:"[^"]*+"|[^"\r\n]++|")++')  # a line break may be quoted
-# Keys, in lower case and without punctuation.
+# Keys and headers, in lower case and without punctuation.
 _NEXT = re.compile(
-    "(odata)?next(page)?(link|url|uri|cursor|token|offset)?|cursor|hasmore|hasnext(page)?"
+    "(odata)?next(page)?(link|url|uri|cursor|token|offset)?|cursor|continuation(token)?"
 )
-_TOTALS = ("total", "totalcount", "totalrecords", "nhits", "numbermatched", "odatacount")
-_MAY_BE_PAGED = re.compile(rb'(?i)next|cursor|more"|total|count"|nhits|matched"|transferlimit')
+_MORE = re.compile("hasmore|hasnext(page)?|exceededtransferlimit")
+_TOTAL = re.compile("total(count|records|elements|results|items)?|nhits|numbermatched|odatacount")
+_PAGES = re.compile("(total|num)?pages|pagecount|lastpage")
+_MAY_BE_PAGED = re.compile(
+    rb"(?i)next|cursor|continuation|more|page|total|count\"|nhits|matched|transferlimit"
+)
+_NO = ("", "0", "false")
 _WHOLE = "Ask the portal for the whole table, or download it and give its path."
 
 
-def says_more(document: Any, rows: int) -> bool:
-    """Tell whether a JSON document says that so many rows are not all."""
-    facts = dict(_facts(document, 0))
-    counts = {key: int(x) for key, x in facts.items() if re.fullmatch("[0-9]{1,9}", str(x))}
-    if any(counts.get(key) == rows for key in _TOTALS):
-        return False
-    signs = [x for key, x in facts.items() if x and _NEXT.fullmatch(key)]
-    stated = max(counts.get(key, 0) for key in (*_TOTALS, "count"))
-    return bool(signs or stated > rows or facts.get("exceededtransferlimit"))
+def says_more(document: Any, rows: int, pages: int = 1) -> bool:
+    """Tell whether a JSON document says that so many rows, on so many pages, are not all."""
+    facts = {key: str(x).lower() for key, x in _facts(document, 0) if x is not None}
+    counts = {key: int(x) for key, x in facts.items() if re.fullmatch("[0-9]{1,9}", x)}
+    totals = [count for key, count in counts.items() if _TOTAL.fullmatch(key)]
+    if told := [x for key, x in facts.items() if _MORE.fullmatch(key)]:
+        return any(x not in _NO for x in told)
+    return rows not in totals and (
+        max([*totals, counts.get("count", 0)]) > rows
+        or any(count > pages for key, count in counts.items() if _PAGES.fullmatch(key))
+        or any(x not in _NO for key, x in facts.items() if _NEXT.fullmatch(key))
+    )
 
 
 def _facts(holder: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -68,16 +76,21 @@ class _Page:
         self.head: Any = first.head if first else max(lists, key=lambda x: len(lists[x]), default=0)
         self.rows, self.fits = lists.get(self.head, []), self.head in lists
 
-    def following(self, seen: int) -> str | None:
-        """Return the address of the next page. `seen` counts the rows up to its start."""
-        signs = (str(x) for key, x in _facts(self.document, 0) if _NEXT.fullmatch(key))
-        if link := _linked(self.reply) or next(filter(_ADDRESS.match, signs), None):
-            return urljoin(self.reply.address, link)
+    def following(self, rows: int, pages: int) -> str | None:
+        """Return the address of the next page, after so many rows and pages."""
+        stated = _stated(self.reply) | (self.document if isinstance(self.document, dict) else {})
+        facts = dict(_facts(stated, 0))
+        signs = (str(x) for key, x in _facts(stated, 0) if _NEXT.fullmatch(key))
+        link = facts.get("odatanextlink")  # which may be a bare name, or follow an empty page
+        if self.fits and not (self.rows or link):
+            return None
+        if link := link or _linked(self.reply) or next(filter(_ADDRESS.match, signs), None):
+            return urljoin(self.reply.address, str(link))
         if _is_socrata(self.reply):
-            return self._shifted("$offset") if seen > len(self.rows) or self.is_full else None
-        if dict(_facts(self.document, 0)).get("exceededtransferlimit"):  # ArcGIS
+            return self._shifted("$offset") if rows > len(self.rows) or self.is_full else None
+        if facts.get("exceededtransferlimit"):  # ArcGIS
             return self._shifted("resultOffset")
-        if says_more(self.document, seen):
+        if says_more(stated, rows, pages):
             raise InputError(f"The reply is one page, and gives no address of the next. {_WHOLE}")
         return None
 
@@ -109,6 +122,18 @@ def _linked(reply: Reply) -> str | None:
     return found[1] if found else None
 
 
+def _stated(reply: Reply) -> dict[str, str]:
+    """Return what headers such as X-Total-Count say of the pages, as JSON would put it."""
+    found = {}
+    for name, value in reply.headers.items():
+        key = re.sub("^x-(wp-|pagination-)?|-", "", name.lower())
+        if key == "contentrange" and "bytes" not in value:
+            found["total"] = value.rpartition("/")[2]
+        elif any(pattern.fullmatch(key) for pattern in (_NEXT, _MORE, _TOTAL, _PAGES)):
+            found[key] = value
+    return found
+
+
 def _is_socrata(reply: Reply) -> bool:
     named = _SOCRATA.fullmatch(urlsplit(reply.address).path)
     return bool(named) or "X-SODA2-Fields" in reply.headers
@@ -117,7 +142,7 @@ def _is_socrata(reply: Reply) -> bool:
 def all_pages(address: str, unpack: Callable[[Reply], bytes]) -> bytes:
     """Return the content at an address, with the rows of every page if it comes in several."""
     content = unpack(reply := fetch(address))
-    told = _linked(reply) or _is_socrata(reply)
+    told = _linked(reply) or _stated(reply) or _is_socrata(reply)
     if not (told or (re.match(rb"\W*?\{", content[:100]) and _MAY_BE_PAGED.search(content))):
         return content
     page = _Page(reply, content)
@@ -125,7 +150,9 @@ def all_pages(address: str, unpack: Callable[[Reply], bytes]) -> bytes:
         reply = fetch(page.changed(**{"$order": ":id"}))  # without an order, pages may overlap
         page = _Page(reply, unpack(reply))
     first, rows, seen, spent = page, list(page.rows), {hash(page.content)}, len(page.content)
-    while page.rows and (following := page.following(len(rows))):
+    while following := page.following(len(rows), len(seen)):
+        if not first.fits:
+            raise InputError(f"The reply is one page, in a format that cannot be joined. {_WHOLE}")
         if urlsplit(following).hostname != urlsplit(first.reply.address).hostname:
             raise InputError(f"The reply is one page, and the next is on another server. {_WHOLE}")
         require_within("pages", len(seen) + 1, _MOST_PAGES, _WHOLE)
@@ -138,8 +165,6 @@ def all_pages(address: str, unpack: Callable[[Reply], bytes]) -> bytes:
         seen.add(hash(page.content))
         rows += page.rows
         spent += len(page.content)
-    if not first.fits and _linked(first.reply):
-        raise InputError(f"The reply is one page, in a format that cannot be joined. {_WHOLE}")
     if page is first:
         return first.content
     if first.document is None:

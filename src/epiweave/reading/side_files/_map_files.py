@@ -3,13 +3,13 @@
 GDAL gets a copy of just those files, so that it follows no reference to another file or address.
 """
 
-import io
 import json
+import re
+import sqlite3
 import tempfile
 import warnings
-import zipfile
-import zlib
 from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from epiweave import _limits
 from epiweave._errors import InputError, MissingExtraError
 from epiweave._types import Floats
 from epiweave.data import require_within
-from epiweave.reading.cells import File, Format, is_address, load
+from epiweave.reading.cells import File, Format, is_address, load, zip_members
 from epiweave.reading.side_files._outlines import Feature, projection_of
 
 try:
@@ -45,34 +45,40 @@ def file_features(source: File, content: bytes, format: Format) -> list[Feature]
             raise InputError("This is a database, but no GeoPackage. Save it as one.")
         return _read({"map.gpkg": content})
     if format == "zipped shapefile":
-        files = _unzipped(content)
+        files = zip_members(content, _PARTS)
     elif is_address(source):
         raise InputError("A shapefile is several files. Give the address of their zip archive.")
     else:
         beside = [x for x in Path(source).parent.iterdir() if x.stem == Path(source).stem]
-        files = {
-            x.stem + x.suffix.lower(): load(x)[0] for x in beside if x.suffix.lower() in _PARTS
-        }
-    for name in [name for name in files if name.endswith(".shp")] or ["map.shp"]:
-        lacking = [part for part in _PARTS[:3] if name[:-4] + part not in files]
-        if lacking or not files[name].startswith(_SHAPEFILE):
-            raise InputError(f"The shapefile lacks a valid {(lacking or _PARTS)[0]} file. Add it.")
+        files = {x.name: load(x)[0] for x in beside if x.suffix.lower() in _PARTS}
+    files = {
+        re.sub(r"\W", "_", name[:-4])[-60:] + name[-4:].lower(): part
+        for name, part in files.items()
+    }
+    for stem in [name[:-4] for name in files if name.endswith(".shp")] or ["map"]:
+        if faulty := _faulty_part(*(files.get(stem + part, b"") for part in _PARTS[:3])):
+            raise InputError(f"The shapefile lacks a valid {faulty} file. Add it.")
+        with suppress(UnicodeError):  # without a .cpg file, GDAL would not try UTF-8
+            table = files[f"{stem}.dbf"]
+            table[int.from_bytes(table[8:10], "little") :].decode()
+            files.setdefault(f"{stem}.cpg", b"UTF-8")
     return _read(files)
 
 
-def _unzipped(content: bytes) -> dict[str, bytes]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            paths = {name: Path(name) for name in archive.namelist() if "__MACOSX" not in name}
-            return {
-                path.stem[:100] + path.suffix.lower(): archive.read(name)
-                for name, path in paths.items()
-                if path.suffix.lower() in _PARTS
-            }
-    except (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(
-            f"The archive is damaged or cut short ({error}). Fetch it again."
-        ) from error
+def _faulty_part(shapes: bytes, index: bytes, table: bytes) -> str | None:
+    if not shapes.startswith(_SHAPEFILE):
+        return ".shp"
+    # An index that names one large shape many times would multiply the file.
+    words = np.frombuffer(index[100 : len(index) // 4 * 4], ">u4")[1::2].sum(dtype=float)
+    return ".shx" if not index or 2 * words > len(shapes) else None if table else ".dbf"
+
+
+def _drop_views(path: Path) -> None:
+    """Keep only what a GeoPackage stores. A view is a query, and may never end."""
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        views = database.execute("SELECT name FROM sqlite_master WHERE type = 'view'").fetchall()
+        for (name,) in views:
+            database.execute('DROP VIEW "{}"'.format(name.replace('"', '""')))
 
 
 def topology_features(document: Mapping[str, Any]) -> list[Feature]:
@@ -113,6 +119,8 @@ def _read(files: Mapping[str, bytes]) -> list[Feature]:
             paths = [Path(folder, name) for name in files]
             for path in paths:
                 path.write_bytes(files[path.name])
+                if path.suffix == ".gpkg":
+                    _drop_views(path)
             layers = [
                 (path, name)
                 for path in paths
@@ -125,7 +133,7 @@ def _read(files: Mapping[str, bytes]) -> list[Feature]:
                 require_within("features", len(features), _limits.MAX_NODES, _SIMPLER)
         except InputError:
             raise
-        except (RuntimeError, ValueError, LookupError, OSError) as error:
+        except (RuntimeError, ValueError, LookupError, OSError, sqlite3.Error) as error:
             cause = str(error).replace(f"{folder}/", "")
             raise InputError(f"The map is damaged ({cause}). Fetch or save it again.") from error
     return features

@@ -81,8 +81,8 @@ def joined_shape(features: Sequence[Feature]) -> Shape:
     except (*_INVALID, ShapelyError) as error:
         raise InputError(f"A geometry is not valid GeoJSON or the like ({error!r}).") from error
     parts = parts[~shapely.is_empty(parts)]
-    if odd := {part.geom_type for part in parts} - {"Point", "Polygon"}:
-        raise InputError(f"A region is a {min(odd)!r}. Give points or polygons.")
+    if len(parts) and {"Point", "Polygon"}.isdisjoint(part.geom_type for part in parts):
+        raise InputError(f"A region is a {parts[0].geom_type!r}. Give points or polygons.")
     east, north = shapely.get_coordinates(parts).T
     require_degrees(north, east)
     polygons = [part for part in parts if part.geom_type == "Polygon"]

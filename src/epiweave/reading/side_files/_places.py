@@ -23,6 +23,7 @@ from epiweave.reading.cells import (
     name_of,
     open_table,
     parse,
+    to_utf8,
 )
 from epiweave.reading.side_files._keys import find_key, map_key
 from epiweave.reading.side_files._outlines import (
@@ -35,6 +36,7 @@ from epiweave.reading.side_files._outlines import (
 )
 from epiweave.reading.values import read_numbers
 
+_FEW = 0.5  # of the regions have several features, unless the map is finer than the data
 _SAME_POINT = 1e-6  # degrees: about 10 cm
 
 
@@ -93,8 +95,10 @@ def _from_file(source: File, observations: Observations) -> Places:
         from epiweave.reading.side_files._map_files import file_features
 
         return _from_features(file_features(path, content, format), observations, key)
-    if format == "text" and (document := parse_geojson(content)):
-        return _from_features(_features(document), observations, key)
+    if format == "text":
+        content = to_utf8(content, None, Notes())[0]
+        if document := parse_geojson(content):
+            return _from_features(_features(document), observations, key)
     table = parse(content, format, Options(), Notes())
     if not isinstance(table, Table):
         raise InputError("Expected a table or a map here, not a NumPy file.")
@@ -114,9 +118,7 @@ def _given(source: Any, observations: Observations) -> Places:
     source = getattr(source, "__geo_interface__", source)
     if is_geojson(source):
         features = _features(source)
-        if (
-            projection and str(projection) != "EPSG:4326"
-        ):  # of GeoPandas, which leaves it out of its GeoJSON
+        if projection and str(projection) != "EPSG:4326":  # GeoPandas leaves it out of its GeoJSON
             features = [one._replace(projection=str(projection)) for one in features]
         return _from_features(features, observations, "")
     if isinstance(source, Mapping | pd.Series):
@@ -177,6 +179,12 @@ def _from_features(features: list[Feature], observations: Observations, key: str
     owners = np.array([k for k, shape in enumerate(shapes) for _ in shape.points], np.intp)
     points = np.array([point for shape in shapes for point in shape.points]).reshape(-1, 2)
     places = _aligned(owners, points, observations)
+    several = [node for node, own in zip(observations.nodes, parts, strict=True) if len(own) > 1]
+    if 0 < len(several) <= _FEW * sum(map(bool, parts)):
+        Notes().warn(
+            f"Several features are called {listing(several)}, and were joined. If they are "
+            "namesakes, remove the others from the map."
+        )
     outlines = tuple(shape.rings for shape in shapes)
     return Places(places.latitude, places.longitude, outlines if any(outlines) else ())
 
