@@ -38,6 +38,32 @@ def test_rounding_is_read_from_the_digits(case, significant):
     np.testing.assert_allclose(counted.absolute, 1 / population)
 
 
+@pytest.mark.parametrize("form", ["%s", "%.8g", "%.9g", "%.17g", "%.12f"])
+def test_single_precision_is_seen_through_text(case, form):
+    values = case(GRAPH).outbreaks[0]
+    single, double = (
+        np.array([[float(form % value) for value in row] for row in each])
+        for each in (values.astype(np.float32), values)
+    )
+    assert detect_rounding(single).relative == 2**-23
+    assert detect_rounding(double).relative < 2**-24
+
+
+def test_the_last_digits_of_a_double_are_missed_when_text_drops_them(case, significant):
+    values = case(GRAPH).outbreaks[0]
+    assert detect_rounding(significant(15)(values)).relative == pytest.approx(5e-15, 1e-6, 0)
+    assert detect_rounding(np.char.mod("%.17f", values).astype(float)) == Rounding(absolute=1e-17)
+    assert detect_rounding(significant(17)(values)) == Rounding()
+
+
+def test_a_simulator_in_single_precision_is_explained():
+    weights, states = (0.004 * GRAPH).astype(np.float32), np.empty((1500, 40), np.float32)
+    states[0] = np.random.default_rng(0).uniform(0, 0.01, 40)
+    for k, now in enumerate(states[:-1]):
+        states[k + 1] = 0.98 * now + (1 - now) * (weights @ now)
+    assert reduce_outbreaks([states]).misfit < 2
+
+
 @pytest.mark.parametrize("decimals", [20, 10, 7])
 def test_the_true_network_leaves_residuals_of_the_estimated_noise(case, decimals):
     truth = case(GRAPH, outbreaks=2)

@@ -4,18 +4,19 @@ A truncated SVD of V leaves a few equations a node, as in Lemma 2 of Prasse and 
 For an undirected network V W Vᵀ = (B - delta C) Vᵀ is symmetric, which gives delta.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epiweave._deadline import NEVER, Deadline
 from epiweave._errors import InputError
 from epiweave._parallel import single_threaded_blas
 from epiweave._progress import progress
 from epiweave._types import Floats
 from epiweave.data import release_pages
 from epiweave.inference.exact._equations import Averages, average, completed
-from epiweave.inference.exact._rounding import Rounding, detect_rounding
+from epiweave.inference.exact._rounding import SINGLE, Rounding, detect_rounding
 from epiweave.inference.exact._system import System
 from epiweave.inference.exact._whitening import fastest_rate, relative_precision, whitened
 
@@ -24,8 +25,9 @@ _WINDOWS = 64
 _MOST_WINDOWS = 1024
 _CROWDED = 0.6  # a rank above this share of the windows asks for more windows
 _SPEED_ERROR = 0.25  # relative; how well the speed of an outbreak tells delta
-_PLAINLY_NOISY = 1e-4  # of a typical value
-_FAINT_ROUNDING = Rounding(absolute=1e-14)  # gives the errors a shape; the misfit gives their size
+_LAST_BITS, _PLAINLY_NOISY = 1e-14, 1e-4  # of a typical value; between, an error's shape matters
+# These give the errors a shape; the misfit gives their size.
+_FAINT_ROUNDINGS = (Rounding(absolute=1e-14), Rounding(relative=1e-13))
 EXPLAINED = 5.0  # a misfit up to this is what rounding and arithmetic leave
 
 
@@ -88,16 +90,30 @@ class _Part:
     interpolated: bool
 
 
-def reduce_outbreaks(outbreaks: Sequence[Floats], population: Floats | None = None) -> Reduction:
+def reduce_outbreaks(
+    outbreaks: Sequence[Floats], population: Floats | None = None, deadline: Deadline = NEVER
+) -> Reduction:
     """Reduce the outbreaks, one at a time, to a few equations a node."""
     with single_threaded_blas():  # the matrices are too thin to gain from more
-        reduction = _combined(_parts(outbreaks, lambda run: detect_rounding(run, population)))
-        if reduction.misfit <= EXPLAINED or reduction.precision > _PLAINLY_NOISY:
-            return reduction
-        # The digits hide some error. It was taken as relative, but may be of one size, as where
-        # whole counts were divided by a population. The truer model leaves more in the equations.
-        other = _combined(_parts(outbreaks, lambda run: _FAINT_ROUNDING))
-        return max(reduction, other, key=lambda each: each.system.bits(each.rate))
+        best = _combined(_parts(outbreaks, population))
+        if best.misfit <= EXPLAINED or not _LAST_BITS < best.precision <= _PLAINLY_NOISY:
+            return best
+        # The digits hide some error: of the simulator's arithmetic, or of a rounding before the
+        # values were rescaled. The truer model of it leaves more in the equations.
+        seen, others = detect_rounding(outbreaks[0], population), list(_FAINT_ROUNDINGS)
+        if seen.relative == SINGLE:
+            others.insert(0, replace(seen, in_steps=SINGLE))
+        for rounding in deadline.paced(others):
+            other = _combined(_parts(outbreaks, population, rounding))
+            if rounding.in_steps and other.misfit <= EXPLAINED:
+                return other
+            best = max(best, other, key=_bits_above_noise)
+        return best
+
+
+def _bits_above_noise(reduction: Reduction) -> float:
+    """Errors that are larger than assumed pass for weak equations, which must not count."""
+    return reduction.system.bits(reduction.rate / np.sqrt(reduction.system.size))
 
 
 def reduce_averages(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Reduction:
@@ -107,11 +123,15 @@ def reduce_averages(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Reduction
     return _combined(parts)
 
 
-def _parts(outbreaks: Sequence[Floats], rounding_of: Callable[[Floats], Rounding]) -> list[_Part]:
+def _parts(
+    outbreaks: Sequence[Floats], population: Floats | None, assumed: Rounding | None = None
+) -> list[_Part]:
     parts = []
     with progress("Reducing the outbreaks", len(outbreaks)) as advance:
         for outbreak in outbreaks:
-            if len(outbreak) > 1 and (part := _reduce(outbreak, rounding_of(outbreak))):
+            if len(outbreak) > 1 and (
+                part := _reduce(outbreak, assumed or detect_rounding(outbreak, population))
+            ):
                 parts.append(part)
             release_pages(outbreak)
             advance(1)

@@ -46,6 +46,8 @@ def whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
     if np.any(rounding.absolute) or rounding.relative:
         amplified = rounding.deviation(averages.states) * (1 + np.abs(averages.curing))
         sources.append((amplified, averages.jitter + rate**2 * averages.overlap))
+    if rounding.in_steps:
+        sources.append((rounding.in_steps * level, averages.overlap / 4))
     if averages.error is not None:
         sources.append((averages.error, averages.overlap))
 
