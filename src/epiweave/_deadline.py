@@ -40,11 +40,11 @@ class Deadline:
         """Whether it is too late to start another fit."""
         return self.left <= _LAST_SHARE * (self.budget or 0)
 
-    def with_overtime(self) -> "Deadline":
+    def with_overtime(self, share: float = _OVERTIME) -> "Deadline":
         """Return the deadline of a stage that no answer can do without, however late it starts."""
         if self.budget is None:
             return self
-        return Deadline(max(self.left, 0) + max(_OVERTIME * self.budget, _LEAST_OVERTIME))
+        return Deadline(max(self.left + share * self.budget, _LEAST_OVERTIME))
 
     def paced(self, items: Iterable[Item], least: int = 1) -> Iterator[Item]:
         """Yield `least` items, and more while there is as much time left as the last one took.

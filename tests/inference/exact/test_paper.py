@@ -78,8 +78,8 @@ def test_the_201_thresholds_surround_the_one_with_the_least_variances():
         key=lambda cut: estimates[estimates >= cut].var() + estimates[estimates < cut].var(),
     )
     thresholds = _paper.candidate_thresholds(estimates)
-    assert thresholds[100] == best
-    assert [(estimates >= cut).sum() for cut in thresholds] == list(range(250, 49, -1))
+    assert thresholds[0] == best
+    assert [(estimates >= cut).sum() for cut in np.sort(thresholds)] == list(range(250, 49, -1))
 
 
 @pytest.mark.parametrize("graph", [watts_strogatz(40, 4), barabasi_albert(40, 2)])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from epiweave._deadline import Deadline
 from epiweave._errors import InputError
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.inference._estimate import Problem
@@ -15,7 +16,7 @@ from epiweave.inference.individuals._events import Steps
 _MOST_MESSAGES = 20_000_000  # links times infections, at 12 bytes each
 _FEWEST_A_NODE = 12
 _MOST_NODES = 5_000  # several node x node arrays are held
-_SCREENING_ROUNDS = 20
+_SCREENING_ROUNDS, _SCREENING_SHARE = 20, 0.3  # the share is of the time budget
 _IMPOSSIBLE = -1e6  # a log likelihood
 
 
@@ -71,18 +72,18 @@ def candidates_of(problem: Problem, steps: Steps) -> Candidates:
     pairs = np.array(np.nonzero(np.triu(strength + strength.T, 1)))
     surplus = 0 if problem.network is not None else max(pairs.shape[1] - room, 0)
     if surplus:
-        scores = _rough_weights(steps) + present
+        scores = _rough_weights(steps, problem.deadline.part(_SCREENING_SHARE)) + present
         pairs = pairs[:, np.sort(np.argsort((scores + scores.T)[*pairs])[surplus:])]
     ends = np.stack([pairs, pairs[::-1]])
     return Candidates(size, ends, strength[*ends], present[*ends], surplus)
 
 
-def _rough_weights(steps: Steps) -> Floats:
+def _rough_weights(steps: Steps, deadline: Deadline) -> Floats:
     """Estimate all weights without a prior, by expectation-maximisation on who infected whom."""
     states = steps.states.astype(np.float32)
     exposures = np.maximum(steps.susceptible.T @ states, 1)
     weights = np.full(exposures.shape, steps.infections.sum() / exposures.sum(), np.float32)
-    for _ in range(_SCREENING_ROUNDS):
+    for _ in deadline.paced(range(_SCREENING_ROUNDS)):
         risk = np.maximum(-np.expm1(-states @ weights.T), 1e-6)
         weights *= (steps.infections / risk).T @ states / exposures
     return weights.astype(float)

@@ -89,7 +89,7 @@ class Sampler:
         totals = np.zeros((2, 2, self._candidates.count))
         draws: list[tuple[Floats, Floats]] = []
         with progress("Drawing networks", _SWEEPS) as advance:
-            for sweep in range(_SWEEPS):
+            for sweep in deadline.paced(range(_SWEEPS)):
                 chances = np.empty((len(self._shares), *self._cells.shape))
                 heat = self._hottest ** max(1 - sweep / _BURN_IN, _LASTING_HEAT)
                 heat = 1.0 if sweep >= _SWEEPS - _COOLING else heat
@@ -106,8 +106,6 @@ class Sampler:
                 if sweep > _BURN_IN // 5:  # the first draws come from an empty network
                     self._shape.refit()
                 advance(1)
-                if deadline.passed:
-                    break
         probability, weight = totals / len(draws)
         betas, backgrounds = np.concatenate(draws, axis=1)
         background = -float(np.expm1(-backgrounds.mean()))

@@ -55,7 +55,7 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
     tried = [asked]
     loose = replace(asked.variant, weighted=True, inside=True, delta_per_node=True)
     suspect = asked.check.findings or asked.inflation > PERSISTENT or asked.support.evidence < 0
-    if suspect and loose != asked.variant and _may_widen(problem):
+    if suspect and loose != asked.variant and _may_widen(problem, tried):
         tried.append(attempt(series, problem, keep, loose))
         best = tried[-1] if _fits_better(tried[-1], asked) else asked
     widened = best is not asked
@@ -64,7 +64,7 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
     if best.check.confirms if widened else not best.check.findings:
         return Answer(best, best.probability, widened)
     large = any(each.check.is_large for each in tried)
-    if large and _may_widen(problem) and not (problem.directed or problem.undirected):
+    if large and _may_widen(problem, tried) and not (problem.directed or problem.undirected):
         one_way = replace(asked.variant, weighted=True, directed=True)
         directed = attempt(series, problem, keep, one_way)
         holds = directed.check.confirms and not directed.support.objection
@@ -73,8 +73,9 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
     return _hedged(best, tried, large=large)
 
 
-def _may_widen(problem: Problem) -> bool:
-    return problem.network is None and problem.weighted is not False and not problem.deadline.passed
+def _may_widen(problem: Problem, tried: list[Attempt]) -> bool:
+    late = problem.deadline.is_near or tried[-1].ending == "time budget"
+    return problem.network is None and problem.weighted is not False and not late
 
 
 def _fits_better(wider: Attempt, other: Attempt) -> bool:

@@ -42,7 +42,8 @@ def attempt(series: Series, problem: Problem, keep: Bools, variant: Variant) -> 
     allowed = Allowed.of(problem, keep, directed=variant.directed, inside=variant.inside)
     fit, rows = fit_network(series, allowed, variant, problem.deadline, problem.scheduler)
     beliefs, candidates = fit.beliefs, fit.beliefs.candidates
-    check, support = check_model(series, fit, rows), weigh_support(series, fit)
+    check = check_model(series, fit, rows, problem.deadline.with_overtime())
+    support = weigh_support(series, fit, problem.deadline.with_overtime())
     rates = estimate_rates(series, fit, delta_per_node=variant.delta_per_node)
     undecided = candidates.matrix(np.where(candidates.certain[candidates.link], 0.0, 1.0))
     tolerant = None

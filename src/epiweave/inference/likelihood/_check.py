@@ -53,14 +53,16 @@ class Check:
         return not self.findings and self.large_discrepancy < _RULED_OUT
 
 
-def check_model(series: Series, fit: Fit, rows: list[Row]) -> Check:
+def check_model(series: Series, fit: Fit, rows: list[Row], deadline: Deadline) -> Check:
     """Look for structure in the residuals of a fit."""
-    beliefs, panel = fit.beliefs, series.panel()
-    evidence = np.zeros(1 + len(_SIZES))
-    for node in panel:
+    beliefs, panel = fit.beliefs, []
+    for node in series.panel_until(deadline):
         (mean, variance), unit = beliefs.sites(node), _unit_discrepancy(beliefs, rows[node])
-        evidence += [rows[node].log_evidence(mean, variance + size * unit) for size in (0, *_SIZES)]
-    slight, large = (evidence[1:] - evidence[0]) / len(panel)
+        panel.append(
+            [rows[node].log_evidence(mean, variance + size * unit) for size in (0, *_SIZES)]
+        )
+    evidence = np.mean(panel, axis=0)
+    slight, large = evidence[1:] - evidence[0]
     findings = []
     if fit.inflation > PERSISTENT + 2 * inflation_by_chance(series, fit.track):
         findings.append(f"persist over time ({fit.inflation:.1f} of them count as one)")

@@ -98,9 +98,9 @@ def fit_network(
     fit = _first_fit(series, _first_candidates(series, allowed), variant, like)
     rows: list[Row] = []
     setbacks = 0
-    ending: Ending = "iteration limit"
+    ending: Ending = "time budget"
     with progress("Fitting the network") as advance:
-        for number in range(_MOST_ROUNDS):
+        for number in deadline.paced(range(_MOST_ROUNDS)):
             comparable = number > len(_SPREADS) + 1
             if not comparable:
                 rows.clear()  # the bulk of the memory, and needed only if this round is undone
@@ -115,10 +115,11 @@ def fit_network(
                 fit.beliefs.damping /= 2
             else:
                 fit, rows = latest, latest_rows
-            if settled or setbacks == _MOST_SETBACKS or deadline.passed:
-                unsettled: Ending = "stalled" if setbacks == _MOST_SETBACKS else "time budget"
-                ending = "converged" if settled else unsettled
+            if settled or setbacks == _MOST_SETBACKS:
+                ending = "converged" if settled else "stalled"
                 break
+            if number + 1 == _MOST_ROUNDS:
+                ending = "iteration limit"
     return replace(fit, ending=ending), rows
 
 

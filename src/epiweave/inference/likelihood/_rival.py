@@ -9,6 +9,7 @@ The margins are judgements, checked by the part `seasons` of benchmarks/noisy.py
 import numpy as np
 from scipy.linalg import lapack
 
+from epiweave._deadline import Deadline
 from epiweave._types import Floats
 from epiweave.inference.likelihood._filter import Track
 from epiweave.inference.likelihood._series import Series
@@ -34,16 +35,16 @@ _RANK_TOLERANCE = 1e-14
 _MOST_LEVERAGE = 0.97
 
 
-def advantage(series: Series, track: Track, inflation: float) -> float:
+def advantage(series: Series, track: Track, inflation: float, deadline: Deadline) -> float:
     """Return by how much the network's log-likelihood exceeds that of the best rival.
 
     A rival is scored on samples that it was not fitted to.
     """
     values = np.where(np.isfinite(series.values), series.values, track.state)
     total = values.sum(axis=-1)
-    gained = np.zeros(len(_RIVALS))
-    panel = series.panel()
-    for node in panel:
+    gained, count = np.zeros(len(_RIVALS)), 0
+    for node in series.panel_until(deadline):
+        count += 1
         own, seen = values[..., node], track.scored[1:, :, node]
         weight = 1 / np.sqrt(track.variance[1:, :, node][seen])
         predictors = _predictors(own, (total - own) / max(series.nodes - 1, 1))
@@ -55,7 +56,7 @@ def advantage(series: Series, track: Track, inflation: float) -> float:
             rival = _loss(_left_out_errors(design, target))
             gained[index] += seen.sum() / 2 * np.log((rival + 1) / (network + 1))
     margins = np.array(list(_RIVALS.values()))
-    return series.nodes * float(np.min(gained / len(panel) / inflation - margins))
+    return series.nodes * float(np.min(gained / count / inflation - margins))
 
 
 def _predictors(own: Floats, others: Floats) -> dict[str, Floats]:

@@ -1,10 +1,11 @@
 """The outbreaks side by side, as the filter takes them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epiweave._deadline import Deadline
 from epiweave._types import Bools, Floats, Ints
 
 _RESOLVED_ABOVE = 5  # quanta; below, a count says little about the size of the noise
@@ -28,8 +29,15 @@ class Series:
 
     def panel(self) -> Ints:
         """Return all nodes or, of large data, a random few that stand for all."""
+        return np.sort(self._drawn())
+
+    def panel_until(self, deadline: Deadline) -> Iterator[int]:
+        """Yield the panel's nodes, in random order, so that the first few can stand for it."""
+        return deadline.paced(self._drawn().tolist(), _LEAST_PANEL)
+
+    def _drawn(self) -> Ints:
         size = max(_PANEL_VALUES // self.values[..., 0].size, _LEAST_PANEL)
-        return np.sort(np.random.default_rng(self.seed).permutation(self.nodes)[:size])
+        return np.random.default_rng(self.seed).permutation(self.nodes)[:size]
 
     def of_nodes(self, nodes: Ints) -> "Series":
         values, person, quantum = self.values[..., nodes], self.person[nodes], self.quantum[nodes]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, rel_entr
 
-from epiweave._deadline import NEVER
+from epiweave._deadline import Deadline
 from epiweave._errors import counted
 from epiweave.inference.likelihood._candidates import Allowed
 from epiweave.inference.likelihood._fit import Fit, Variant, fit_network
@@ -29,6 +29,10 @@ _NO_BETTER = (
     "network, so the probabilities only rank guesses and the rates mean little. Several outbreaks "
     "that start in different regions, under steady conditions, would show the links."
 )
+_UNTESTED = (
+    "The time budget ran out before the network was tested against separate epidemics in each "
+    "region, so the probabilities only rank guesses. Allow more time."
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Support:
     has_choice: bool = True  # whether any link between nodes was left to the data
 
 
-def weigh_support(series: Series, fit: Fit) -> Support:
+def weigh_support(series: Series, fit: Fit, deadline: Deadline) -> Support:
     """Decide whether the links that were not given earn their place."""
     beliefs = fit.beliefs
     free = beliefs.candidates.free
@@ -53,17 +57,27 @@ def weigh_support(series: Series, fit: Fit) -> Support:
         )
     found, prior = beliefs.probability[free], expit(beliefs.prior.odds[free])
     price = float(np.sum(rel_entr(found, prior) + rel_entr(1 - found, 1 - prior)))
-    evidence = advantage(series, fit.track, fit.inflation) - price
+    evidence = advantage(series, fit.track, fit.inflation, deadline) - price
     for start in (None, fit):  # from either start alone, the rival can stick far from its best
         if 0 < evidence < _BEYOND_DOUBT * series.nodes:
-            evidence = min(evidence, _over_separate_epidemics(series, fit, start) - price)
+            gain = _over_separate_epidemics(series, fit, start, deadline)
+            if gain is None:
+                return Support(objection=_UNTESTED)
+            evidence = min(evidence, gain - price)
     return Support(evidence, "" if evidence > 0 else _NO_BETTER)
 
 
-def _over_separate_epidemics(series: Series, fit: Fit, start: Fit | None) -> float:
-    """Return the gain in log-likelihood over the same model with spread inside nodes only."""
+def _over_separate_epidemics(
+    series: Series, fit: Fit, start: Fit | None, deadline: Deadline
+) -> float | None:
+    """Return the gain in log-likelihood over spread inside nodes only, or None for lack of time."""
     variant = Variant(fit.dynamics.sir, weighted=True, inside=True, delta_per_node=True)
-    separate, _ = fit_network(series, Allowed.only_inside(series.nodes), variant, NEVER, like=start)
+    if deadline.passed:
+        return None
+    inside = Allowed.only_inside(series.nodes)
+    separate, _ = fit_network(series, inside, variant, deadline, like=start)
+    if separate.ending == "time budget":  # an unfinished rival would flatter the network
+        return None
     # Only better predictions show contact. The two fits may also extrapolate the noise differently
     # to small counts, so the network's errors get the rival's variances too, and the reverse.
     ours, theirs = fit.track, separate.track

@@ -50,7 +50,7 @@ class LinkEstimates:
 def solve_paper(problem: Problem) -> Estimate:
     """Run the paper's algorithm, and verify its answer as the fast path verifies its own."""
     deadline = problem.deadline
-    reduction = reduce_outbreaks(problem.outbreaks, problem.population)
+    reduction = reduce_outbreaks(problem.outbreaks, problem.population, deadline)
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "paper")
     size, verifier = reduction.system.size, Verifier(reduction, problem.present, problem.absent)
@@ -80,14 +80,17 @@ def link_estimates(
     there, missing = (_as_vector(links, size) for links in (present, absent))
     solution, steps, converged = basis_pursuit(matrix, target, np.append(missing, False), deadline)
     estimates = np.where(there, solution[:-1].max() or 1.0, solution[:-1])
-    return LinkEstimates(estimates, *best_threshold(matrix, target, estimates), steps, converged)
+    best = best_threshold(matrix, target, estimates, deadline.with_overtime())
+    return LinkEstimates(estimates, *best, steps, converged)
 
 
-def best_threshold(matrix: Sparse, target: Floats, estimates: Floats) -> tuple[float, float, float]:
+def best_threshold(
+    matrix: Sparse, target: Floats, estimates: Floats, deadline: Deadline = NEVER
+) -> tuple[float, float, float]:
     """Return the candidate threshold whose links fit best, with their beta and delta."""
     curing = matrix[:, [-1]].toarray().ravel()
     fits = []
-    for threshold in candidate_thresholds(estimates):
+    for threshold in deadline.paced(candidate_thresholds(estimates)):
         inflow = matrix @ np.append(estimates >= threshold, 0.0)
         (beta, delta), error = _non_negative_fit(np.column_stack([inflow, curing]), target)
         fits.append((error, float(threshold), float(beta), float(delta)))
@@ -159,8 +162,10 @@ def basis_pursuit(
 def candidate_thresholds(estimates: Floats) -> Floats:
     """Return the threshold with the least sum of the two variances, and 100 on either side.
 
+    The nearest come first, in case time runs out.
+
     >>> candidate_thresholds(np.array([0, 0, 0.1, 0.9, 1.0])).tolist()
-    [0.1, 0.9, 1.0]
+    [0.9, 0.1, 1.0]
     """
     ordered = np.sort(estimates)
     cuts = np.flatnonzero(np.diff(ordered, prepend=0) > 0)  # each starts a class of links
@@ -168,8 +173,9 @@ def candidate_thresholds(estimates: Floats) -> Floats:
         return np.array([np.inf])
     below, above = _leading_variances(ordered), _leading_variances(ordered[::-1])[::-1]
     best = int((below[cuts] + above[cuts]).argmin())
-    near = slice(max(best - _NEIGHBOURING_THRESHOLDS, 0), best + _NEIGHBOURING_THRESHOLDS + 1)
-    thresholds: Floats = ordered[cuts[near]]
+    distance = np.abs(np.arange(len(cuts)) - best)
+    near = np.flatnonzero(distance <= _NEIGHBOURING_THRESHOLDS)
+    thresholds: Floats = ordered[cuts[near[np.argsort(distance[near], kind="stable")]]]
     return thresholds
 
 
