@@ -1,10 +1,12 @@
 """Which method solves a problem: the rule behind ``method="auto"``.
 
 The models are tried from the simplest: the paper's, then continuous time, unequal weights and
-directions, and last the likelihood, which allows for noise.
+directions, and last the likelihood, which allows for noise. Whatever is costly is first tried on a
+few nodes.
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -12,10 +14,10 @@ from epiweave._errors import InputError
 from epiweave.inference._estimate import Estimate, Method, Problem
 from epiweave.inference._models import Model
 from epiweave.inference.exact import (
-    EXPLAINED,
     NoUsableStep,
     Reduction,
     as_guesses,
+    attempt_exact,
     chosen,
     is_precise,
     reduce_outbreaks,
@@ -26,6 +28,7 @@ from epiweave.model import step
 
 # Of a typical value. Finer data hold more than the likelihood's normal equations can carry.
 _FINEST_FOR_LIKELIHOOD = 1e-8
+_FINEST_FOR_NNLS = 1e-12  # a smaller misfit is arithmetic, or a difference that NNLS cannot resolve
 # The rest are judgements.
 _CLEARLY_WORSE = 20.0
 _ROUGHEST = 2e-4  # of a typical value; with more noise, NNLS settles no node
@@ -115,28 +118,53 @@ def _by_data(problem: Problem, able: list[str]) -> Estimate:
     if len(able) == 1:
         return _solve(problem, "nnls" if "nnls" in able else "likelihood")
     reduction = _reduced(problem) if "exact" in able else None
-    exact = solve_exact(problem, reduction) if reduction and is_precise(reduction) else None
-    decided = exact is not None and (exact.verdict == "exact" or exact.details["fits"])
-    if exact and reduction and decided and reduction.misfit <= EXPLAINED:
+    if reduction is None or not is_precise(reduction):
+        return _beyond_the_paper(problem)
+
+    wider = cache(lambda: _shows_wider_model(problem, reduction))
+    exact, general = attempt_exact(problem, reduction, futile=wider), None
+    if exact is None:
+        general = _tried_by_nnls(problem)[0]
+        if general and _explains_more(general, None, problem):
+            return general
+        exact = solve_exact(problem, reduction)
+    decided = exact.verdict == "exact" or exact.details["fits"]
+    rounding = reduction.is_rounding or reduction.precision <= _FINEST_FOR_NNLS
+    if decided and (rounding or not wider()):
         return exact
-
-    from epiweave.inference.nnls import roughness
-
-    noise = roughness(problem.outbreaks)
-    smooth = noise <= _ROUGHEST or (np.isnan(noise) and problem.outbreaks[0].shape[1] <= _FEW_NODES)
-    general = None
-    if smooth and not (exact and problem.deadline.passed):
-        general = _tried_by_nnls(problem)
-    if general and _explains_more(general, exact):
+    if problem.deadline.passed:
+        return _cut_short(exact)
+    general = general or _tried_by_nnls(problem)[0]
+    if general and _explains_more(general, exact, problem):
         return general
-    if exact and reduction and (decided or reduction.precision < _FINEST_FOR_LIKELIHOOD):
+    if decided or reduction.precision < _FINEST_FOR_LIKELIHOOD:
         return exact
-    unexplained = exact is None and general and not general.details["fits"]
-    noisy = _by_likelihood(problem) if exact is None else _better_of(exact, problem)
-    return _with_misfit(noisy, noise, problem) if unexplained else noisy
+    return _better_of(exact, problem)
 
 
-def _explains_more(general: Estimate, exact: Estimate | None) -> bool:
+def _beyond_the_paper(problem: Problem) -> Estimate:
+    """Solve data that the paper's model does not describe, or that the options widen."""
+    general, unexplained = _tried_by_nnls(problem)
+    if general and _explains_more(general, None, problem):
+        return general
+    noisy = _by_likelihood(problem)
+    return _with_misfit(noisy, problem) if unexplained else noisy
+
+
+def _shows_wider_model(problem: Problem, reduction: Reduction) -> bool:
+    from epiweave.inference.nnls import roughness, shows_wider_model
+
+    if problem.network is not None:  # its rates cost no more than a test would
+        return True
+    # Steps that only imitate continuous time leave a misfit that is smooth, unlike any rounding.
+    smooth = not _STRUCTURE * roughness(problem.outbreaks) > reduction.precision
+    try:
+        return shows_wider_model(problem, reduction.usual_delta, continuous=smooth)
+    except NoUsableStep:
+        return False
+
+
+def _explains_more(general: Estimate, exact: Estimate | None, problem: Problem) -> bool:
     """Tell whether a wider model has earned its place, over the paper's if that was tried."""
     fits, share = (
         general.details["fits"],
@@ -144,7 +172,7 @@ def _explains_more(general: Estimate, exact: Estimate | None) -> bool:
     )
     if exact is None:
         measured = share > 0 or general.beta_interval is not None
-        return bool(fits and measured) or share >= _ENOUGH_SETTLED
+        return bool(fits and measured) or share >= _ENOUGH_SETTLED or problem.deadline.passed
     if not exact.details["fits"]:
         return share > exact.settled.mean() or bool(fits and general.beta_interval is not None)
     # The paper's model fits, but only with errors that the digits do not explain.
@@ -156,19 +184,25 @@ def _better_of(exact: Estimate, problem: Problem) -> Estimate:
     """Try the likelihood on data whose rounding has defeated the equations."""
     from epiweave.inference.likelihood import is_quick
 
-    if not is_quick(problem) or problem.deadline.passed:
+    if not is_quick(problem):
         return exact
+    if problem.deadline.is_near:
+        return _cut_short(exact)
     second = _by_likelihood(problem)
     # Made for noise, the likelihood can stall short of data this precise, and then predicts badly.
     first_error, second_error = (_replay_error(fit, problem) for fit in (exact, second))
     return exact if second_error > _CLEARLY_WORSE * first_error else second
 
 
-def _with_misfit(fit: Estimate, noise: float, problem: Problem) -> Estimate:
-    """Claim less where no clean model fits, and the likelihood leaves far more than the noise."""
-    from epiweave.inference.nnls import OTHER_CAUSES
+def _cut_short(exact: Estimate) -> Estimate:
+    return replace(exact, reason=f"{exact.reason} The time budget left other methods untried.")
 
-    residual = _step_error(fit, problem)
+
+def _with_misfit(fit: Estimate, problem: Problem) -> Estimate:
+    """Claim less where no clean model fits, and the likelihood leaves far more than the noise."""
+    from epiweave.inference.nnls import OTHER_CAUSES, roughness
+
+    noise, residual = roughness(problem.outbreaks), _step_error(fit, problem)
     if not residual > _STRUCTURE * noise:
         return fit
     probability = as_guesses(fit.link_probability)
@@ -210,18 +244,26 @@ def _replay_error(estimate: Estimate, problem: Problem) -> float:
 
 def _reduced(problem: Problem) -> Reduction | None:
     try:
-        return reduce_outbreaks(problem.outbreaks, problem.population)
+        return reduce_outbreaks(problem.outbreaks, problem.population, problem.deadline)
     except NoUsableStep:  # which the likelihood can bear
         return None
 
 
-def _tried_by_nnls(problem: Problem) -> Estimate | None:
-    from epiweave.inference.nnls import solve_nnls
+def _tried_by_nnls(problem: Problem) -> tuple[Estimate | None, bool]:
+    """Return the estimate, if smooth data promise one, and whether they fit no model."""
+    from epiweave.inference.nnls import probe_models, roughness, solve_nnls
 
+    noise = roughness(problem.outbreaks)
+    if noise > _ROUGHEST or (np.isnan(noise) and problem.outbreaks[0].shape[1] > _FEW_NODES):
+        return None, False
     try:
-        return solve_nnls(problem, optional=True)
+        probes = probe_models(problem) if problem.network is None else None
+        if probes and not probes[0].is_promising:
+            return None, not probes[0].found.fitting.all()
+        general = solve_nnls(problem, probes)
     except NoUsableStep:
-        return None
+        return None, False
+    return general, not general.details["fits"]
 
 
 def _by_nnls(problem: Problem) -> Estimate:

@@ -1,3 +1,4 @@
+from ._blocks import sparsest_first
 from ._equations import (
     ENOUGH_COMPLETE,
     SPLINE_DEGREE,
@@ -11,10 +12,10 @@ from ._equations import (
 from ._precision import is_clean, is_precise
 from ._pursuit import typical_link
 from ._rates import TOLERANCE, Regression
-from ._reduce import EXPLAINED, NoUsableStep, Reduction, reduce_averages, reduce_outbreaks
+from ._reduce import NoUsableStep, Reduction, reduce_averages, reduce_outbreaks
 from ._refit import refit
 from ._rounding import Rounding, detect_rounding
-from ._solve import rates_of_network, search_deadline, solve_exact
+from ._solve import attempt_exact, rates_of_network, search_deadline, solve_exact
 from ._system import System
 from ._verdict import (
     MORE_DATA,
@@ -31,7 +32,6 @@ from ._whitening import fastest_rate, relative_precision, whitened
 
 __all__ = [
     "ENOUGH_COMPLETE",
-    "EXPLAINED",
     "MORE_DATA",
     "RATE_PRECISION",
     "SPLINE_DEGREE",
@@ -46,6 +46,7 @@ __all__ = [
     "System",
     "Verifier",
     "as_guesses",
+    "attempt_exact",
     "average",
     "average_steps",
     "chosen",
@@ -64,6 +65,7 @@ __all__ = [
     "relative_precision",
     "search_deadline",
     "solve_exact",
+    "sparsest_first",
     "terms",
     "typical_link",
     "whitened",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler, run_tasks
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference.exact._system import System
@@ -27,9 +28,12 @@ def usable_rank(system: System, delta: float) -> int:
 
 
 def pursue_rows(
-    system: System, delta: float, rows: Ints, picks: int, scheduler: Scheduler
+    system: System, delta: float, rows: Ints, picks: int, scheduler: Scheduler, deadline: Deadline
 ) -> Sparse:
-    """Return weights for `rows`, each from at most `picks` columns chosen one by one."""
+    """Return weights for `rows`, each from at most `picks` columns chosen one by one.
+
+    Blocks that would start after the deadline stay empty, except for the first.
+    """
     rank = usable_rank(system, delta)
     reduced = system.orthonormal(rank)
     columns, targets = reduced.states.T, reduced.pressure(delta).T
@@ -37,7 +41,10 @@ def pursue_rows(
     atoms = np.ascontiguousarray(columns / lengths[:, None], dtype=np.float32)
     floors = _EXHAUSTED * system.noise * np.linalg.norm(1 / system.strengths[:rank])
     blocks = np.array_split(rows, -(-len(rows) // _BLOCK_ROWS))
-    tasks = [(block, targets[block], floors[block], picks) for block in blocks]
+    tasks = [
+        (block, targets[block], floors[block], picks, deadline if k else NEVER)
+        for k, block in enumerate(blocks)
+    ]
     results = run_tasks(
         _pursue_block, atoms, tasks, description="Solving rows", scheduler=scheduler
     )
@@ -46,10 +53,12 @@ def pursue_rows(
 
 
 def _pursue_block(
-    atoms: NDArray[np.float32], task: tuple[Ints, Floats, Floats, int]
+    atoms: NDArray[np.float32], task: tuple[Ints, Floats, Floats, int, Deadline]
 ) -> Sequence[NDArray[np.generic]]:
     """Run orthogonal matching pursuit on all rows of a block at once, choosing positive matches."""
-    rows, targets, floors, picks = task
+    rows, targets, floors, picks, deadline = task
+    if deadline.passed:
+        return rows[:0], rows[:0], floors[:0]
     residual = targets.copy()
     floors = np.maximum(floors, 1e-5 * np.linalg.norm(targets, axis=1))  # single precision
     chosen = np.zeros((len(rows), picks), dtype=np.intp)

@@ -52,6 +52,12 @@ class Reduction:
     misfit: float  # how far the data are from every undirected network, in units of rounding
     precision: float  # the error of a value over the typical value
     interpolated: bool  # whether missing values were filled in
+    hidden_rounding: bool = False  # whether the misfit has the shape of errors in single samples
+
+    @property
+    def is_rounding(self) -> bool:
+        """Whether the misfit lies in the values, where no other model would remove it."""
+        return self.misfit <= EXPLAINED or self.hidden_rounding
 
     @property
     def usual_delta(self) -> float:
@@ -107,7 +113,7 @@ def reduce_outbreaks(
             other = _combined(_parts(outbreaks, population, rounding))
             if rounding.in_steps and other.misfit <= EXPLAINED:
                 return other
-            best = max(best, other, key=_bits_above_noise)
+            best = max(best, replace(other, hidden_rounding=True), key=_bits_above_noise)
         return best
 
 

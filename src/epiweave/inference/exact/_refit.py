@@ -6,6 +6,7 @@ They minimise a weighted ‖Qᵀ W - Y‖² over symmetric W ≥ 0 on a given su
 import numpy as np
 from scipy import optimize, sparse
 
+from epiweave._deadline import Deadline
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference.exact._equations import terms
 from epiweave.inference.exact._system import System
@@ -18,7 +19,7 @@ _CLOSE = 0.01  # of the largest target
 _NEGLIGIBLE = 1e-4  # of the largest weight
 
 
-def refit(system: System, delta: float, start: Sparse) -> Sparse:
+def refit(system: System, delta: float, start: Sparse, deadline: Deadline) -> Sparse:
     """Move the entries of `start` a little, so that symmetric weights ≥ 0 satisfy the equations."""
     rank = len(system.states)
     if not rank:
@@ -50,6 +51,12 @@ def refit(system: System, delta: float, start: Sparse) -> Sparse:
             gradient += error[rows] * row[columns] + error[columns] * row[rows]
         return 0.5 * float((residual**2).sum()), gradient * stride
 
+    latest = deadline.with_overtime()
+
+    def stop_when_late(intermediate_result: optimize.OptimizeResult) -> None:
+        if latest.passed:
+            raise StopIteration
+
     steps = int(np.clip(_WORK / (upper.nnz * rank), 5, _MOST_STEPS))
     best = optimize.minimize(
         objective,
@@ -57,6 +64,7 @@ def refit(system: System, delta: float, start: Sparse) -> Sparse:
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(0, np.inf),
+        callback=stop_when_late,
         options={"maxiter": steps, "ftol": 0, "gtol": 1e-12},
     )
     upper.data = best.x * stride * scale

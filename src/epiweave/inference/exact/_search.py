@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -45,16 +46,26 @@ Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
 
 
 class Search:
-    """Runs the solvers until a network fits, they all stall, or the time is up."""
+    """Runs the solvers until a network fits, they all stall, or the time is up.
 
-    def __init__(self, verifier: Verifier, deadline: Deadline, scheduler: Scheduler) -> None:
+    If the cheap solvers leave most nodes open, `futile` is asked whether to spare the costly ones.
+    """
+
+    def __init__(
+        self,
+        verifier: Verifier,
+        deadline: Deadline,
+        scheduler: Scheduler,
+        futile: Callable[[], bool],
+    ) -> None:
         self.verifier = verifier
-        self.timed_out = False
+        self.timed_out = self.gave_up = False
         self.stages: dict[str, None] = {}  # those that settled a node, in order
         self.weights: Sparse = verifier.known  # the latest of the pursuits, over all nodes
         self.belief: _messages.Belief | None = None  # the sharpest, over the open nodes
         self._deadline = deadline
         self._scheduler = scheduler
+        self._futile = cache(futile)
 
     def run(self) -> None:
         if not self._beta():  # no node is seen to infect another
@@ -62,6 +73,7 @@ class Search:
         stages: dict[str, Stage] = {
             "row blocks": self._row_blocks,
             "pursuit": self._pursuit,
+            "second thoughts": self._second_thoughts,
             "message passing": self._message_passing,
             "lattice": self._lattice,
         }
@@ -73,7 +85,7 @@ class Search:
     def _attempt(self, name: str, stage: Stage, advance: Callable[[int], None]) -> bool:
         """Run a stage, and tell whether it settled a node."""
         verifier = self.verifier
-        if verifier.finished or self.timed_out:
+        if verifier.finished or self.timed_out or self.gave_up:
             return False
         before = left = len(verifier.open_nodes)
         for _ in stage():
@@ -85,6 +97,10 @@ class Search:
         if left < before:
             self.stages[name], self.belief = None, None
         return left < before
+
+    def _second_thoughts(self) -> Iterator[None]:
+        self.gave_up = self.verifier.settled.mean() < 0.5 and self._futile()
+        yield
 
     def _beta(self) -> float:
         verifier = self.verifier
@@ -104,11 +120,13 @@ class Search:
                 order = _blocks.sparsest_first(system, verifier.delta)
                 rows = order[waiting[nodes[order]]][: max(before // _WAVES, _SMALLEST_WAVE)]
                 waiting[nodes[rows]] = False
+                latest = self._deadline.with_overtime(0)
                 weights = _blocks.pursue_rows(
-                    system, verifier.delta, rows, min(picks, rank), self._scheduler
+                    system, verifier.delta, rows, min(picks, rank), self._scheduler, latest
                 )
-                kept = sparse.diags_array(~np.isin(np.arange(len(waiting)), nodes[rows]) * 1.0)
-                self.weights = kept @ self.weights + verifier.spread(weights)
+                found = verifier.spread(weights)
+                kept = sparse.diags_array((np.diff(found.indptr) == 0) * 1.0)
+                self.weights = kept @ self.weights + found
                 verifier.offer(_blocks.rounded_rows(weights))
                 yield
             if len(verifier.open_nodes) > _SWEEP_STALLED * before and picks >= rank / 2:

@@ -1,5 +1,6 @@
 """The fast path for clean trajectories: reduce, search, verify."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +24,18 @@ _NEGLIGIBLE = 1e-3  # a probability
 
 def solve_exact(problem: Problem, reduction: Reduction | None = None) -> Estimate:
     """Reconstruct an undirected network with equal links, and say whether the data decide it."""
+    estimate = attempt_exact(problem, reduction, futile=lambda: False)
+    assert estimate
+    return estimate
+
+
+def attempt_exact(
+    problem: Problem, reduction: Reduction | None, futile: Callable[[], bool]
+) -> Estimate | None:
+    """Do the same, but return None if the cheap solvers stall and `futile` says to end there."""
     # The products are thin, so BLAS's own threads cost more than they save. Tasks fill the cores.
     with connected(problem.scheduler) as client, single_threaded_blas():
-        return _solve(replace(problem, scheduler=client), reduction)
+        return _solve(replace(problem, scheduler=client), reduction, futile)
 
 
 def search_deadline(problem: Problem, nodes: int) -> Deadline:
@@ -35,13 +45,20 @@ def search_deadline(problem: Problem, nodes: int) -> Deadline:
     return Deadline(_DEFAULT_BUDGET * max(nodes / _DEFAULT_BUDGET_NODES, 1) ** 2)
 
 
-def _solve(problem: Problem, reduction: Reduction | None) -> Estimate:
-    reduction = reduction or reduce_outbreaks(problem.outbreaks, problem.population)
+def _solve(
+    problem: Problem, reduction: Reduction | None, futile: Callable[[], bool]
+) -> Estimate | None:
+    reduction = reduction or reduce_outbreaks(
+        problem.outbreaks, problem.population, problem.deadline
+    )
     if problem.network is not None:
         return rates_of_network(problem, problem.network, reduction, "exact")
     verifier = Verifier(reduction, problem.present, problem.absent)
-    search = Search(verifier, search_deadline(problem, reduction.system.size), problem.scheduler)
+    deadline = search_deadline(problem, reduction.system.size)
+    search = Search(verifier, deadline, problem.scheduler, futile)
     search.run()
+    if search.gave_up:
+        return None
     details = {"solvers": ", ".join(search.stages) or "none"}
     if verifier.fitting is None:
         answer = _best_guess(search, problem)
@@ -58,10 +75,10 @@ def _best_guess(search: Search, problem: Problem) -> Answer:
     if belief:
         beta = belief.beta
         probability = sparse.csr_array(belief.probability * (belief.probability > _NEGLIGIBLE))
-        weights = refit(verifier.system, delta, beta * probability)
+        weights = refit(verifier.system, delta, beta * probability, problem.deadline)
     else:
         start = verifier.among_open(search.weights)
-        weights = refit(verifier.system, delta, start - start * verifier.absent)
+        weights = refit(verifier.system, delta, start - start * verifier.absent, problem.deadline)
         beta = verifier.fit.beta if verifier.fit else typical_link(weights)
         probability = weights * (1 / (beta or 1))
     whole = beta * verifier.known + verifier.spread(weights)

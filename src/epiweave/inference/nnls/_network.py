@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from epiweave._deadline import Deadline
 from epiweave._types import Rates, Sparse
 from epiweave.inference._estimate import Problem
 from epiweave.inference._models import Model
@@ -49,7 +50,7 @@ def simplest_network(found: Solution, problem: Problem) -> Network:
 
     guessed = sparse.csr_array(rows - sure)
     if not model.directed:
-        sure, guessed = _mutual(found, sure, guessed, refitted=not separate)
+        sure, guessed = _mutual(found, sure, guessed, problem.deadline, refitted=not separate)
     between = sparse.csr_array(sure - sparse.diags_array(sure.diagonal()))
     beta = float(between.sum() / between.nnz) if between.nnz else typical_link(guessed)
     beta, beta_bound = equal or (beta, float(bounds.mean()) if len(bounds) else np.inf)
@@ -76,7 +77,7 @@ def _has_directions(found: Solution) -> bool:
 
 
 def _mutual(
-    found: Solution, sure: Sparse, guessed: Sparse, *, refitted: bool
+    found: Solution, sure: Sparse, guessed: Sparse, deadline: Deadline, *, refitted: bool
 ) -> tuple[Sparse, Sparse]:
     """Make links mutual. A settled end decides a link, and the rest is fitted once more."""
     both = sparse.coo_array(sure + sure.T)
@@ -88,7 +89,7 @@ def _mutual(
         whole = found.equations.system
         part = whole.columns(nodes)
         part = replace(part, change=part.change - whole.inflow(sure[nodes])).orthogonal()
-        rest = refit(part, found.delta, rest)
+        rest = refit(part, found.delta, rest, deadline)
     entries = rest.tocoo()
     place = nodes[entries.row], nodes[entries.col]
     return sure, sparse.csr_array((entries.data, place), shape=sure.shape)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
+from epiweave._deadline import Deadline
 from epiweave._types import Bools, Floats, Ints
 from epiweave.inference.nnls._equations import Equations
 
@@ -58,12 +59,14 @@ class Row:
 UNTRIED = Row(np.empty(0, dtype=np.intp), np.empty(0), 0.0, np.inf, np.empty(0))
 
 
-def solve_rows(equations: Equations, tasks: list[Task]) -> list[Row]:
-    """Solve a block of nodes."""
-    return [_solve_row(equations, task) for task in tasks]
+def solve_rows(equations: Equations, block: tuple[list[Task], Deadline]) -> dict[int, Row]:
+    """Solve those nodes of a block for which there is time."""
+    tasks, deadline = block
+    return {task.node: solve_row(equations, task) for task in tasks if not deadline.passed}
 
 
-def _solve_row(equations: Equations, task: Task) -> Row:
+def solve_row(equations: Equations, task: Task) -> Row:
+    """Solve one node."""
     sources, regression = task.sources, _Regression(equations, task)
     solution = _nnls(regression.design, regression.target)
     support = np.append(solution[:-1] > 0, True)

@@ -1,26 +1,25 @@
 """Passes over the nodes, each of which uses what the settled nodes have shown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
+from epiweave._deadline import Deadline
 from epiweave._parallel import run_tasks
 from epiweave._types import Ints
 from epiweave.inference._estimate import Problem
 from epiweave.inference.nnls._equations import Equations, reduced
-from epiweave.inference.nnls._rows import UNTRIED, Task, solve_rows
+from epiweave.inference.nnls._rows import UNTRIED, Row, Task, solve_row, solve_rows
 from epiweave.inference.nnls._solution import Solution
 from epiweave.inference.nnls._time import Rough, averaged
 
 # Judgements.
 _MUTUAL = 6  # links among settled nodes that must all be mutual before the others are taken to be
-_PROBES = 12  # nodes on which a model is tried before it is solved in full
 _CORRECTIONS = 3  # of the quadrature; the benchmarks need one
 _FIXED = 1e-9  # relative; the deviation of a curing rate that is simply imposed
-_BLOCK, _WAVE = 32, 256  # nodes in a task, and between two looks at the deadline
+_BLOCK, _WAVE = 32, 256  # nodes in a task, and in the tasks that are held at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,31 +30,37 @@ class Search:
     equations: Equations
     continuous: bool
     inside: bool  # whether a node may infect itself
+    probed: dict[int, Row] = field(default_factory=dict)
 
     @property
     def _nodes(self) -> Ints:
         return np.arange(self.equations.system.size)
 
-    def probe(self) -> Solution:
-        """Solve a few nodes only, to compare models by."""
-        nodes = self._nodes[:: -(-len(self._nodes) // _PROBES)]
-        rows = solve_rows(self.equations, [Task(node, self._sources(node)) for node in nodes])
-        return Solution(self.equations, self.continuous, rows)
+    def probe(self, nodes: Ints, deadline: Deadline) -> Solution:
+        """Solve a few nodes only, to judge the model by. Return all that were solved this way."""
+        for node in deadline.paced(node for node in nodes.tolist() if node not in self.probed):
+            self.probed[node] = solve_row(self.equations, self._uninformed(node))
+        return Solution(self.equations, self.continuous, list(self.probed.values()))
 
     def run(self) -> Solution:
         """Settle as many nodes as possible, then fit all of them with what that has shown."""
-        found = Solution(self.equations, self.continuous, [UNTRIED] * len(self._nodes))
-        found = self._corrected(self._afresh(found))
+        rows = [self.probed.get(node, UNTRIED) for node in range(len(self._nodes))]
+        found = Solution(self.equations, self.continuous, rows)
+        untried = np.setdiff1d(self._nodes, list(self.probed))
+        latest = self.problem.deadline.with_overtime(0)
+        found = self._corrected(self._solved(found, untried, self._uninformed, latest))
         while 0 < (count := found.settled.sum()) < len(self._nodes):
             shared = count > 2 and not self.problem.delta_per_node
             tasks = self._informed(found, found.common_delta if shared else None)
-            found = self._solved(found, np.flatnonzero(~found.settled), tasks)
+            found = self._solved(
+                found, np.flatnonzero(~found.settled), tasks, self.problem.deadline
+            )
             if found.settled.sum() == count:
                 break
         return self._polished(found)
 
-    def _afresh(self, found: Solution) -> Solution:
-        return self._solved(found, self._nodes, lambda node: Task(node, self._sources(node)))
+    def _uninformed(self, node: int) -> Task:
+        return Task(node, self._sources(node))
 
     def _corrected(self, found: Solution) -> Solution:
         """Take the error of the quadrature off, as long as that makes the equations sharper."""
@@ -66,7 +71,8 @@ class Search:
             equations = reduced(averaged(self.problem, continuous=True, rough=rough))
             if equations.bits < found.equations.bits + len(equations.system.states):
                 break
-            found = self._afresh(replace(found, equations=equations, rough=rough))
+            found = replace(found, equations=equations, rough=rough)
+            found = self._solved(found, self._nodes, self._uninformed, self.problem.deadline)
         return found
 
     def _polished(self, found: Solution) -> Solution:
@@ -76,7 +82,8 @@ class Search:
             tasks = self._informed(found, None)
         else:
             tasks = self._informed(found, delta)
-        pairs = zip(found.rows, self._solved(found, self._nodes, tasks).rows, strict=True)
+        polished = self._solved(found, self._nodes, tasks, self.problem.deadline)
+        pairs = zip(found.rows, polished.rows, strict=True)
         # What is imposed here neither settles a node nor unsettles one.
         rows = [
             old if old.settled and not new.settled else replace(new, unseen=old.unseen)
@@ -111,21 +118,24 @@ class Search:
         allowed[node] &= self.inside
         return np.flatnonzero(allowed)
 
-    def _solved(self, found: Solution, nodes: Ints, task: Callable[[int], Task]) -> Solution:
-        """Solve some nodes anew. However late it is, the very first wave is solved."""
-        rows, problem = list(found.rows), self.problem
+    def _solved(
+        self, found: Solution, nodes: Ints, task: Callable[[int], Task], deadline: Deadline
+    ) -> Solution:
+        """Solve some nodes anew, as far as there is time."""
+        rows = list(found.rows)
         for start in range(0, len(nodes), _WAVE):
-            if problem.deadline.passed and rows[0] is not UNTRIED:
+            if deadline.passed:
                 break
             wave = nodes[start : start + _WAVE]
             blocks = np.array_split(wave, -(-len(wave) // _BLOCK))
             solved = run_tasks(
                 solve_rows,
                 found.equations,
-                [[task(node) for node in block] for block in blocks],
+                [([task(node) for node in block], deadline) for block in blocks],
                 description="Solving rows",
-                scheduler=problem.scheduler,
+                scheduler=self.problem.scheduler,
             )
-            for node, row in zip(wave, chain.from_iterable(solved), strict=True):
-                rows[node] = row
+            for block in solved:
+                for node, row in block.items():
+                    rows[node] = row
         return replace(found, rows=rows)

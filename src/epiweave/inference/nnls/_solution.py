@@ -69,6 +69,12 @@ class Solution:
             return self.common_delta[0]
         return float(np.median(tried)) if len(tried) else self.equations.rate
 
+    @property
+    def merit(self) -> tuple[float, float]:
+        """Lowest for the best. Solutions that fit alike tie, so the simpler stays ahead."""
+        left = np.where(self.fitting, 0, self.residuals)
+        return -float(self.settled.mean()), float(np.median(left))
+
     def among_settled(self, field: str) -> Sparse:
         """Return the part of `matrix` that is between settled nodes."""
         nodes = np.flatnonzero(self.settled)

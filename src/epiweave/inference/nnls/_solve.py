@@ -12,6 +12,7 @@ from epiweave.inference._models import Model
 from epiweave.inference.exact import (
     Reduction,
     Regression,
+    attempt_exact,
     chosen,
     last_state,
     rates_of_network,
@@ -20,9 +21,8 @@ from epiweave.inference.exact import (
     search_deadline,
     solve_exact,
 )
-from epiweave.inference.nnls._equations import reduced
 from epiweave.inference.nnls._network import simplest_network
-from epiweave.inference.nnls._search import Search
+from epiweave.inference.nnls._probes import FEW_ROWS, Probe, probe_models, times_allowed
 from epiweave.inference.nnls._solution import LOOSEST_SOLVER, Solution
 from epiweave.inference.nnls._time import Rough, averaged, sample_times, time_unit
 from epiweave.inference.nnls._verdict import judge
@@ -34,20 +34,24 @@ _CONTINUOUS = Model(dynamics="continuous")
 _SLOWER = 20
 
 
-def solve_nnls(problem: Problem, *, optional: bool = False) -> Estimate:
+def solve_nnls(problem: Problem, probes: list[Probe] | None = None) -> Estimate:
     """Find the simplest of the models that the options allow, and its network.
 
-    With `optional`, the caller has another method for data that fit no model, so no time is spent
-    on a good guess for them.
+    A caller that brings the `probes` has another method for data that fit no model, so no time is
+    spent on a good guess for them.
     """
+    optional = probes is not None
     with connected(problem.scheduler) as client, single_threaded_blas():
         problem = replace(problem, scheduler=client)
         if problem.network is not None:
             return _rates_only(problem, problem.network)
-        probed, nodes = _probed(problem), problem.outbreaks[0].shape[1]
-        deadline = search_deadline(problem, nodes * (_SLOWER if probed[0][0].settled.any() else 1))
+        probes, nodes = probes or probe_models(problem), problem.outbreaks[0].shape[1]
+        best = probes[0]
+        deadline = search_deadline(problem, nodes * (_SLOWER if best.found.settled.any() else 1))
         problem = replace(problem, deadline=deadline)
-        found = _best_solution(probed, problem)
+        if nodes > FEW_ROWS and (shortcut := _with_equal_links(best, problem)):
+            return shortcut
+        found = _best_solution(probes, problem)
         estimate = _estimate(found, problem)
         plain = estimate.details["model"] == str(_CONTINUOUS) and not estimate.weights.trace()
         if plain and not found.settled.all() and not deadline.passed:
@@ -65,39 +69,37 @@ def solve_nnls(problem: Problem, *, optional: bool = False) -> Estimate:
         return estimate
 
 
-def _times_allowed(problem: Problem) -> list[bool]:
-    """List the models of time to try, as whether each is continuous."""
-    if problem.times is not None or problem.dynamics == "continuous":
-        return [True]
-    return [False] if problem.dynamics == "discrete" else [False, True]
+def _with_equal_links(probe: Probe, problem: Problem) -> Estimate | None:
+    """Try the exact method's cheap solvers in continuous time, unless the probe rules them out."""
+    as_in_paper = Model.of(problem) == Model() and not probe.shows_differences
+    if not (as_in_paper and probe.found.continuous and probe.found.fitting.all()):
+        return None
+
+    def attempt(rough: Rough | None) -> Estimate | None:
+        reduction = reduce_averages(averaged(problem, continuous=True, rough=rough))
+        if reduction.precision > LOOSEST_SOLVER:
+            return None
+        return attempt_exact(problem, reduction, futile=lambda: True)
+
+    equal = attempt(None)
+    if equal and not problem.deadline.is_near:
+        sharper = attempt(Rough(equal.weights, equal.delta))  # less the error of the quadrature
+        equal = sharper if sharper and sharper.verdict == "exact" else equal
+    if equal and (equal.verdict == "exact" or problem.deadline.passed):
+        return _in_continuous_time(equal, problem)
+    return None
 
 
-def _probed(problem: Problem) -> list[tuple[Solution, Search]]:
-    """Try each model on a few nodes, and put the most promising first."""
-    insides = [False] if problem.undirected or problem.weighted is False else [False, True]
-    searches = []
-    for continuous in _times_allowed(problem):
-        equations = reduced(averaged(problem, continuous=continuous))
-        for inside in [True] if problem.directed and True in insides else insides:
-            searches.append(Search(problem, equations, continuous, inside))
-    return sorted(((search.probe(), search) for search in searches), key=lambda p: _merit(p[0]))
-
-
-def _best_solution(probed: list[tuple[Solution, Search]], problem: Problem) -> Solution:
+def _best_solution(probes: list[Probe], problem: Problem) -> Solution:
     """Solve the models in turn, until one settles every node."""
-    best = replace(probed[0][1], problem=problem).run()
-    for probe, search in probed[1:]:
+    best = replace(probes[0].search, problem=problem).run()
+    for probe in probes[1:]:
         if best.settled.all() or problem.deadline.passed:
             break
-        if probe.fitting.any():
-            best = min(best, replace(search, problem=problem).run(), key=_merit)
+        if probe.found.fitting.any():
+            other = replace(probe.search, problem=problem).run()
+            best = min(best, other, key=lambda each: each.merit)
     return best
-
-
-def _merit(found: Solution) -> tuple[float, float]:
-    """Order solutions, the best first. Those that fit alike tie, so the simpler stays ahead."""
-    left = np.where(found.fitting, 0, found.residuals)
-    return -float(found.settled.mean()), float(np.median(left))
 
 
 def _estimate(found: Solution, problem: Problem) -> Estimate:
@@ -144,12 +146,12 @@ def _within(rate: Rates, bound: Rates) -> Floats:
 def _rates_only(problem: Problem, network: Sparse) -> Estimate:
     """Fit the rates of a given network, in the first model of time that reproduces the data."""
     estimates = []
-    for continuous in _times_allowed(problem):
+    for continuous in times_allowed(problem):
         if continuous:
             estimate = rates_of_network(problem, network, _corrected(problem, network), "nnls")
             estimate = _in_continuous_time(estimate, problem)
         else:
-            reduction = reduce_outbreaks(problem.outbreaks, problem.population)
+            reduction = reduce_outbreaks(problem.outbreaks, problem.population, problem.deadline)
             estimate = rates_of_network(problem, network, reduction, "nnls")
         estimates.append(estimate)
     return min(
