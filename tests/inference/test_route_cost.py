@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 import epiweave as ew
 from epiweave import _deadline
 from epiweave.inference import _route
-from epiweave.inference.exact import _blocks, _messages
+from epiweave.inference.exact import _blocks, _messages, _search
 from epiweave.inference.likelihood import _fit, _support
 from epiweave.inference.nnls import _rows
 from epiweave.inference.paper import _algorithm
@@ -41,6 +41,10 @@ def outbreaks(weights, step=step, drift=0.0, count=3, samples=150):
 
 def written(form, runs):
     return [np.array([[float(form % value) for value in row] for row in run]) for run in runs]
+
+
+def rescaled(form):
+    return np.array(written(form, 7.3 * np.array(outbreaks(EQUAL)))) / 7.3
 
 
 def in_single(weights, now):
@@ -82,6 +86,10 @@ def solved(runs, budget=1e6, **options):
         return ew.reconstruct(runs, time_budget=budget, **options)
 
 
+def reached(_):
+    raise NotImplementedError
+
+
 def assert_exact(fit, weights, method):
     assert (fit.method, fit.verdict) == (method, "exact"), fit.reason
     np.testing.assert_allclose(fit.weights.toarray(), weights, rtol=1e-5)
@@ -89,12 +97,14 @@ def assert_exact(fit, weights, method):
 
 ROUNDED = {
     "rates that differ in the last digits": lambda: outbreaks(EQUAL, drift=1e-14),
+    "rates that differ as in single precision": lambda: outbreaks(EQUAL, drift=1e-7),
+    "rescaled text with 6 digits": lambda: rescaled("%.6g"),
     "another order of operations": lambda: outbreaks(
         EQUAL, lambda weights, now: 1 - ((1 - now) * (1 - weights @ now) + DELTA * now)
     ),
     "single precision": lambda: outbreaks(EQUAL, in_single),
     "single precision as text": lambda: written("%s", np.float32(outbreaks(EQUAL))),
-    "rescaled text": lambda: np.array(written("%.9g", 7.3 * np.array(outbreaks(EQUAL)))) / 7.3,
+    "rescaled text": lambda: rescaled("%.9g"),
 } | {
     form: lambda form=form: written(form, outbreaks(EQUAL))
     for form in ("%.6g", "%.11g", "%.15g", "%.17g", "%.16f", "%.17f")
@@ -107,9 +117,24 @@ def test_an_exact_answer_is_not_reopened_for_rounding(name, calls):
     assert not calls["rows"]
 
 
-def test_a_larger_misfit_costs_a_few_rows(calls):
-    assert_exact(solved(outbreaks(EQUAL, drift=1e-9)), EQUAL, "exact")
-    assert 0 < calls["rows"] <= 8
+def test_faint_noise_that_defeats_the_cheap_solvers_is_spared_the_others(calls, monkeypatch):
+    monkeypatch.setattr(_route, "_beyond_the_paper", reached)
+    runs = np.array(outbreaks(UNEQUAL))
+    with pytest.raises(NotImplementedError):
+        solved(list(runs * np.random.default_rng(0).normal(1, 1e-5, runs.shape)))
+    assert not calls["messages"]
+
+
+def test_row_blocks_end_after_a_wave_that_shows_unequal_links(calls, monkeypatch):
+    monkeypatch.setattr(_route, "_tried_by_nnls", reached)
+    monkeypatch.setattr(_search, "_DENSE_UP_TO", 0)
+    upper = sparse.triu(ew.model.watts_strogatz(1200, 6), format="csr") * 0.05
+    upper.data *= np.random.default_rng(0).uniform(0.3, 1.7, upper.nnz)
+    rows, pursue = [], _blocks.pursue_rows
+    monkeypatch.setattr(_blocks, "pursue_rows", lambda *a: rows.extend(a[2]) or pursue(*a))
+    with pytest.raises(NotImplementedError):
+        solved(outbreaks(upper + upper.T))
+    assert 0 < len(rows) < 1200
 
 
 @pytest.mark.parametrize("weights", [UNEQUAL, 0.8 * EQUAL + 0.06 * np.eye(NODES)])
@@ -119,9 +144,6 @@ def test_a_wider_model_is_seen_before_the_costly_solvers_run(weights, calls):
 
 
 def test_a_model_that_settles_no_probed_row_is_not_solved_in_full(calls, monkeypatch):
-    def reached(_):
-        raise NotImplementedError
-
     monkeypatch.setattr(_route, "_by_likelihood", reached)
     saturating = outbreaks(2 * EQUAL, lambda weights, now: step(weights, now) - now**1.5)
     with pytest.raises(NotImplementedError):
@@ -139,7 +161,7 @@ def test_equal_links_in_continuous_time_need_few_rows(weights, calls):
     fit = solved(runs)
     assert_exact(fit, weights, "nnls")
     assert "continuous" in fit.reason
-    assert (calls["rows"] < NODES / 4) == (weights is EQUAL)
+    assert (calls["rows"] <= 16) == (weights is EQUAL)
 
 
 def test_spread_inside_one_node_is_found_though_no_probe_meets_it():

@@ -31,7 +31,7 @@ _FINEST_FOR_LIKELIHOOD = 1e-8
 _FINEST_FOR_NNLS = 1e-12  # a smaller misfit is arithmetic, or a difference that NNLS cannot resolve
 # The rest are judgements.
 _CLEARLY_WORSE = 20.0
-_ROUGHEST = 2e-4  # of a typical value; with more noise, NNLS settles no node
+_ROUGHEST = 2e-4  # of a typical value; with more noise, equations settle no node
 _FEW_NODES = 300  # so few are tried by NNLS even where the samples are too few to measure noise
 _ENOUGH_SETTLED = 0.2  # of the nodes; with fewer, the likelihood ranks the pairs instead
 _STRUCTURE = 30.0  # a residual this many times the noise is no noise
@@ -118,8 +118,10 @@ def _by_data(problem: Problem, able: list[str]) -> Estimate:
     if len(able) == 1:
         return _solve(problem, "nnls" if "nnls" in able else "likelihood")
     reduction = _reduced(problem) if "exact" in able else None
-    if reduction is None or not is_precise(reduction):
+    if reduction is None:
         return _beyond_the_paper(problem)
+    if not is_precise(reduction):
+        return _despite_errors(problem, reduction) or _beyond_the_paper(problem)
 
     wider = cache(lambda: _shows_wider_model(problem, reduction))
     exact, general = attempt_exact(problem, reduction, futile=wider), None
@@ -129,8 +131,7 @@ def _by_data(problem: Problem, able: list[str]) -> Estimate:
             return general
         exact = solve_exact(problem, reduction)
     decided = exact.verdict == "exact" or exact.details["fits"]
-    rounding = reduction.is_rounding or reduction.precision <= _FINEST_FOR_NNLS
-    if decided and (rounding or not wider()):
+    if decided and (_is_harmless(reduction) or not wider()):
         return exact
     if problem.deadline.passed:
         return _cut_short(exact)
@@ -140,6 +141,19 @@ def _by_data(problem: Problem, able: list[str]) -> Estimate:
     if decided or reduction.precision < _FINEST_FOR_LIKELIHOOD:
         return exact
     return _better_of(exact, problem)
+
+
+def _is_harmless(reduction: Reduction) -> bool:
+    return reduction.misfit_is_harmless or reduction.precision <= _FINEST_FOR_NNLS
+
+
+def _despite_errors(problem: Problem, reduction: Reduction) -> Estimate | None:
+    """Give the cheap solvers one try at small errors that the digits do not explain."""
+    small = reduction.misfit_is_harmless and reduction.precision <= _ROUGHEST
+    if not small or problem.network is not None:
+        return None
+    exact = attempt_exact(problem, reduction, futile=lambda: True)
+    return exact if exact and (exact.verdict == "exact" or problem.deadline.passed) else None
 
 
 def _beyond_the_paper(problem: Problem) -> Estimate:

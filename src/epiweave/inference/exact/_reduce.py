@@ -52,12 +52,9 @@ class Reduction:
     misfit: float  # how far the data are from every undirected network, in units of rounding
     precision: float  # the error of a value over the typical value
     interpolated: bool  # whether missing values were filled in
-    hidden_rounding: bool = False  # whether the misfit has the shape of errors in single samples
-
-    @property
-    def is_rounding(self) -> bool:
-        """Whether the misfit lies in the values, where no other model would remove it."""
-        return self.misfit <= EXPLAINED or self.hidden_rounding
+    # Whether no wider model would remove the misfit: it has the shape of errors in single samples,
+    # or each outbreak fits alone and only their rates differ.
+    misfit_is_harmless: bool
 
     @property
     def usual_delta(self) -> float:
@@ -95,6 +92,10 @@ class _Part:
     precision: float
     interpolated: bool
 
+    @property
+    def misfit(self) -> float:
+        return _curing_rate(self.system, [self.balance])[2]
+
 
 def reduce_outbreaks(
     outbreaks: Sequence[Floats], population: Floats | None = None, deadline: Deadline = NEVER
@@ -113,7 +114,7 @@ def reduce_outbreaks(
             other = _combined(_parts(outbreaks, population, rounding))
             if rounding.in_steps and other.misfit <= EXPLAINED:
                 return other
-            best = max(best, replace(other, hidden_rounding=True), key=_bits_above_noise)
+            best = max(best, replace(other, misfit_is_harmless=True), key=_bits_above_noise)
         return best
 
 
@@ -158,7 +159,10 @@ def _combined(parts: list[_Part]) -> Reduction:
         system = _split(system, rate)[0]
     precision = max(part.precision for part in parts) * (misfit if misfit > EXPLAINED else 1)
     interpolated = any(part.interpolated for part in parts)
-    return Reduction(system.orthogonal(), delta, error, rate, misfit, precision, interpolated)
+    harmless = misfit <= EXPLAINED or all(part.misfit <= EXPLAINED for part in parts)
+    return Reduction(
+        system.orthogonal(), delta, error, rate, misfit, precision, interpolated, harmless
+    )
 
 
 def _reduce(outbreak: Floats, rounding: Rounding) -> _Part | None:
@@ -175,7 +179,7 @@ def _reduce(outbreak: Floats, rounding: Rounding) -> _Part | None:
         if (
             len(part.system.states) <= _CROWDED * windows
             or windows >= min(len(usable), _MOST_WINDOWS)
-            or _curing_rate(part.system, [part.balance])[2] > EXPLAINED  # noise has full rank too
+            or part.misfit > EXPLAINED  # noise has full rank too
         ):
             return part
         windows *= 4

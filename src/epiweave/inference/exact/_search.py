@@ -11,7 +11,7 @@ from scipy import sparse
 from epiweave._deadline import Deadline
 from epiweave._parallel import Scheduler
 from epiweave._progress import progress
-from epiweave._types import Floats, Sparse
+from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference.exact import _blocks, _lattice, _messages, _pursuit
 from epiweave.inference.exact._messages import BOLD, CAREFUL, PATIENT
 from epiweave.inference.exact._verifier import Verifier
@@ -23,6 +23,7 @@ _BLOCKS_FROM = 1000  # open nodes; blocks take over here if rows have enough equ
 _EQUATIONS_FOR_BLOCKS = 64
 _WAVES, _SMALLEST_WAVE = 16, 1024  # a sweep passes settled rows on after each wave of rows
 _FIRST_PICKS = 16
+_TRIAL_ROWS = 64
 _CLEAR = 0.25  # the share of unclear weight below which a rounding is worth verifying
 _STALLED = 0.96  # a solver has stalled when more than this share of what it lacked remains
 _SWEEP_STALLED = 0.99  # a few settled rows can set off many more
@@ -43,6 +44,10 @@ _SPARSE_SOLUTION = 0.3  # weights for each equation; a stalled pursuit uses abou
 _LATTICE_TRIES = 10  # rows that get a reduction of their own
 
 Stage = Callable[[], Iterator[None]]  # yields whenever it can be stopped
+
+
+def _most_picks(rank: int) -> int:
+    return max(rank // 2 + 1, _FIRST_PICKS)
 
 
 class Search:
@@ -111,8 +116,11 @@ class Search:
         )
 
     def _row_blocks(self) -> Iterator[None]:
-        """Sweep over the open rows, sparsest first, allowing more picks when a sweep stalls."""
-        verifier, picks = self.verifier, _FIRST_PICKS
+        """Sweep over the open rows, sparsest first, allowing more picks when a sweep stalls.
+
+        If the first wave settles nothing, a few rows with the most picks show whether to go on.
+        """
+        verifier, picks, on_trial = self.verifier, _FIRST_PICKS, True
         while rank := self._rank_for_blocks():
             before, waiting = len(verifier.open_nodes), ~verifier.settled
             while waiting[verifier.open_nodes].any() and self._rank_for_blocks():
@@ -120,19 +128,28 @@ class Search:
                 order = _blocks.sparsest_first(system, verifier.delta)
                 rows = order[waiting[nodes[order]]][: max(before // _WAVES, _SMALLEST_WAVE)]
                 waiting[nodes[rows]] = False
-                latest = self._deadline.with_overtime(0)
-                weights = _blocks.pursue_rows(
-                    system, verifier.delta, rows, min(picks, rank), self._scheduler, latest
-                )
-                found = verifier.spread(weights)
-                kept = sparse.diags_array((np.diff(found.indptr) == 0) * 1.0)
-                self.weights = kept @ self.weights + found
-                verifier.offer(_blocks.rounded_rows(weights))
+                self._pursue_rows(rows, min(picks, rank))
                 yield
+                if on_trial and not verifier.settled.any():
+                    self._pursue_rows(rows[:_TRIAL_ROWS], min(_most_picks(rank), rank))
+                    yield
+                    if not verifier.settled.any() and self._futile():
+                        return
+                on_trial = False
             if len(verifier.open_nodes) > _SWEEP_STALLED * before and picks >= rank / 2:
                 return
             if len(verifier.open_nodes) > before / 2:
-                picks = min(2 * picks, max(rank // 2 + 1, _FIRST_PICKS))
+                picks = min(2 * picks, _most_picks(rank))
+
+    def _pursue_rows(self, rows: Ints, picks: int) -> None:
+        verifier, latest = self.verifier, self._deadline.with_overtime(0)
+        weights = _blocks.pursue_rows(
+            verifier.system, verifier.delta, rows, picks, self._scheduler, latest
+        )
+        found = verifier.spread(weights)
+        kept = sparse.diags_array((np.diff(found.indptr) == 0) * 1.0)
+        self.weights = kept @ self.weights + found
+        verifier.offer(_blocks.rounded_rows(weights))
 
     def _rank_for_blocks(self) -> int:
         """Return the equations of a row, or 0 where the joint pursuit is the better solver."""

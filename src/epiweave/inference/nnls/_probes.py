@@ -9,6 +9,7 @@ from epiweave._deadline import Deadline
 from epiweave._parallel import single_threaded_blas
 from epiweave._types import Ints
 from epiweave.inference._estimate import Problem
+from epiweave.inference._models import Model
 from epiweave.inference.exact import sparsest_first
 from epiweave.inference.nnls._equations import reduced
 from epiweave.inference.nnls._search import Search
@@ -19,7 +20,7 @@ from epiweave.inference.nnls._time import averaged
 _PROBES = 12  # nodes on which a model is tried before it is solved in full
 _GLANCE = 4  # nodes that are enough, if the model settles them all
 _SHARE = 0.2  # of the time that is left, for each model
-FEW_ROWS = 100  # solving all of them costs about as much as probing every model
+_FEW_ROWS = 100  # solving all of them costs about as much as probing every model
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,19 @@ class Probe:
     def is_promising(self) -> bool:
         """Whether solving all rows may settle some. In continuous time it sharpens them."""
         found = self.found
-        few = found.equations.system.size <= FEW_ROWS
-        return bool(few or found.settled.any() or (found.continuous and found.fitting.any()))
+        sharpens = found.continuous and found.fitting.any()
+        return bool(self.has_few_rows or found.settled.any() or sharpens)
+
+    @property
+    def has_few_rows(self) -> bool:
+        return self.found.equations.system.size <= _FEW_ROWS
+
+    @property
+    def suggests_equal_links(self) -> bool:
+        """Whether the exact method, in continuous time, may spare the solving of many rows."""
+        fits = self.found.continuous and self.found.fitting.all()
+        as_in_paper = Model.of(self.search.problem) == Model()
+        return bool(fits and as_in_paper and not (self.has_few_rows or self.shows_differences))
 
     @property
     def shows_differences(self) -> bool:
@@ -56,26 +68,46 @@ class Probe:
 
 
 def probe_models(problem: Problem) -> list[Probe]:
-    """Try each model on a few nodes, and put the most promising first."""
-    latest, size = problem.deadline.with_overtime(0), problem.outbreaks[0].shape[1]
-    spread, probes = np.arange(size)[:: -(-size // _PROBES)], []
+    """Try each model on a few nodes, and put the most promising first.
 
-    def widened(probe: Probe, nodes: Ints) -> Probe:
-        return Probe(probe.search, probe.search.probe(nodes, latest.part(_SHARE)))
-
+    Where the first nodes suggest equal links, the rest is left to `probe_further`.
+    """
+    latest, probes = problem.deadline.with_overtime(0), []
     with single_threaded_blas():
         for search in _searches(problem, times_allowed(problem)):
-            probes.append(_glance(search, spread, latest.part(_SHARE)))
+            probes.append(_glance(search, _spread(problem), latest.part(_SHARE)))
             if latest.passed:
                 break
-        if size <= FEW_ROWS or not any(probe.found.settled.all() for probe in probes):
-            probes = [probe if latest.passed else widened(probe, spread) for probe in probes]
-        best, *others = sorted(probes, key=lambda probe: probe.found.merit)
-        if not best.is_promising and not latest.passed:
-            # A few settled rows can set off all the others.
-            easiest = sparsest_first(best.found.equations.system, best.found.delta)
-            best = widened(best, easiest[:_PROBES])
+        probes.sort(key=_merit)
+        return probes if probes[0].suggests_equal_links else probe_further(probes, problem)
+
+
+def probe_further(probes: list[Probe], problem: Problem) -> list[Probe]:
+    """Try more nodes, unless one model has settled all that it was tried on."""
+    latest, spread = problem.deadline.with_overtime(0), _spread(problem)
+
+    def widened(probe: Probe, nodes: Ints) -> Probe:
+        if latest.passed:
+            return probe
+        return Probe(probe.search, probe.search.probe(nodes, latest.part(_SHARE)))
+
+    if probes[0].has_few_rows or not any(probe.found.settled.all() for probe in probes):
+        probes = [widened(probe, spread) for probe in probes]
+    best, *others = sorted(probes, key=_merit)
+    if not best.is_promising:  # a few settled rows can set off all the others
+        easiest = sparsest_first(best.found.equations.system, best.found.delta)
+        best = widened(best, easiest[:_PROBES])
     return [best, *others]
+
+
+def _spread(problem: Problem) -> Ints:
+    size = problem.outbreaks[0].shape[1]
+    return np.arange(size)[:: -(-size // _PROBES)]
+
+
+def _merit(probe: Probe) -> tuple[float, float, bool, bool]:
+    """Lowest for the best, and for the simpler of two that fit alike."""
+    return *probe.found.merit, probe.search.continuous, probe.search.inside
 
 
 def shows_wider_model(problem: Problem, delta: float, *, continuous: bool) -> bool:

@@ -22,7 +22,7 @@ from epiweave.inference.exact import (
     solve_exact,
 )
 from epiweave.inference.nnls._network import simplest_network
-from epiweave.inference.nnls._probes import FEW_ROWS, Probe, probe_models, times_allowed
+from epiweave.inference.nnls._probes import Probe, probe_further, probe_models, times_allowed
 from epiweave.inference.nnls._solution import LOOSEST_SOLVER, Solution
 from epiweave.inference.nnls._time import Rough, averaged, sample_times, time_unit
 from epiweave.inference.nnls._verdict import judge
@@ -46,11 +46,13 @@ def solve_nnls(problem: Problem, probes: list[Probe] | None = None) -> Estimate:
         if problem.network is not None:
             return _rates_only(problem, problem.network)
         probes, nodes = probes or probe_models(problem), problem.outbreaks[0].shape[1]
-        best = probes[0]
-        deadline = search_deadline(problem, nodes * (_SLOWER if best.found.settled.any() else 1))
+        if probes[0].suggests_equal_links:
+            if shortcut := _with_equal_links(problem):
+                return shortcut
+            probes = probe_further(probes, problem)
+        slower = _SLOWER if probes[0].found.settled.any() else 1
+        deadline = search_deadline(problem, nodes * slower)
         problem = replace(problem, deadline=deadline)
-        if nodes > FEW_ROWS and (shortcut := _with_equal_links(best, problem)):
-            return shortcut
         found = _best_solution(probes, problem)
         estimate = _estimate(found, problem)
         plain = estimate.details["model"] == str(_CONTINUOUS) and not estimate.weights.trace()
@@ -69,22 +71,22 @@ def solve_nnls(problem: Problem, probes: list[Probe] | None = None) -> Estimate:
         return estimate
 
 
-def _with_equal_links(probe: Probe, problem: Problem) -> Estimate | None:
-    """Try the exact method's cheap solvers in continuous time, unless the probe rules them out."""
-    as_in_paper = Model.of(problem) == Model() and not probe.shows_differences
-    if not (as_in_paper and probe.found.continuous and probe.found.fitting.all()):
+def _with_equal_links(problem: Problem) -> Estimate | None:
+    """Try the exact method's cheap solvers in continuous time."""
+    reduction = reduce_averages(averaged(problem, continuous=True))
+    if reduction.precision > LOOSEST_SOLVER:
         return None
-
-    def attempt(rough: Rough | None) -> Estimate | None:
-        reduction = reduce_averages(averaged(problem, continuous=True, rough=rough))
-        if reduction.precision > LOOSEST_SOLVER:
-            return None
-        return attempt_exact(problem, reduction, futile=lambda: True)
-
-    equal = attempt(None)
+    equal = attempt_exact(problem, reduction, futile=lambda: True)
     if equal and not problem.deadline.is_near:
-        sharper = attempt(Rough(equal.weights, equal.delta))  # less the error of the quadrature
-        equal = sharper if sharper and sharper.verdict == "exact" else equal
+        rough = Rough(equal.weights, equal.delta)  # takes the error of the quadrature off
+        reduction = reduce_averages(averaged(problem, continuous=True, rough=rough))
+        sharper = (
+            rates_of_network(problem, equal.adjacency, reduction, "exact")
+            if equal.verdict == "exact"
+            else attempt_exact(problem, reduction, futile=lambda: True)
+        )
+        if sharper and sharper.verdict == "exact" and reduction.precision <= LOOSEST_SOLVER:
+            equal = replace(sharper, details={**equal.details, **sharper.details})
     if equal and (equal.verdict == "exact" or problem.deadline.passed):
         return _in_continuous_time(equal, problem)
     return None
