@@ -211,3 +211,24 @@ def test_a_network_that_its_rival_had_no_time_to_test_claims_nothing(surveyed, c
     assert "before the network was tested" in fit.reason
     assert (fit.verdict, fit.adjacency.nnz) == ("unidentifiable", 0)
     assert calls["rounds"] <= 6
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "sir"}, {"delta_per_node": True}])
+def test_a_large_first_round_that_runs_late_is_given_up(surveyed, calls, monkeypatch, options):
+    monkeypatch.setattr(_fit, "_BRIEF_ROUND", 0)
+    monkeypatch.setattr(_fit, "first_rates", lambda *_: calls.update(setup=5) or (0.1, 0.1))
+    fit = solved(surveyed, budget=1, **options)
+    assert (fit.verdict, fit.link_probability.nnz, calls["rounds"]) == ("unidentifiable", 0, 0)
+    assert "first round" in fit.reason
+    last = surveyed.outbreaks[-1].values[-1]
+    np.testing.assert_allclose(fit.predict(3).iloc[-1], last, rtol=0.3)
+
+
+def test_the_budget_ends_the_papers_least_squares(calls, monkeypatch):
+    lsqr = _algorithm.lsqr
+    monkeypatch.setattr(
+        _algorithm, "lsqr", lambda *given, **more: calls.update(lsqr=5) or lsqr(*given, **more)
+    )
+    fit = solved(outbreaks(EQUAL[:30, :30], count=1), budget=1, method="paper")
+    assert calls["lsqr"] == 5
+    assert "time budget" in fit.reason

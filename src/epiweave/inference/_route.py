@@ -203,6 +203,8 @@ def _better_of(exact: Estimate, problem: Problem) -> Estimate:
     if problem.deadline.is_near:
         return _cut_short(exact)
     second = _by_likelihood(problem)
+    if problem.deadline.passed and not second.link_probability.nnz:
+        return _cut_short(exact)
     # Made for noise, the likelihood can stall short of data this precise, and then predicts badly.
     first_error, second_error = (_replay_error(fit, problem) for fit in (exact, second))
     return exact if second_error > _CLEARLY_WORSE * first_error else second

@@ -6,6 +6,7 @@ Otherwise no model holds, and a link is only as probable as it is on average ove
 """
 
 import operator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -16,6 +17,7 @@ from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood._attempt import Attempt, attempt
 from epiweave.inference.likelihood._check import PERSISTENT
 from epiweave.inference.likelihood._fit import Variant
+from epiweave.inference.likelihood._rows import OutOfTime
 from epiweave.inference.likelihood._series import Series
 
 _EXTRA_PER_NODE = 3  # a wider model's parameters beside the weights: two rates, and one for luck
@@ -56,8 +58,9 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
     loose = replace(asked.variant, weighted=True, inside=True, delta_per_node=True)
     suspect = asked.check.findings or asked.inflation > PERSISTENT or asked.support.evidence < 0
     if suspect and loose != asked.variant and _may_widen(problem, tried):
-        tried.append(attempt(series, problem, keep, loose))
-        best = tried[-1] if _fits_better(tried[-1], asked) else asked
+        with suppress(OutOfTime):
+            tried.append(attempt(series, problem, keep, loose))
+            best = tried[-1] if _fits_better(tried[-1], asked) else asked
     widened = best is not asked
     if best.support.objection:
         return Answer(best, _UNSUPPORTED * best.probability, widened, best.check.findings)
@@ -66,10 +69,11 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
     large = any(each.check.is_large for each in tried)
     if large and _may_widen(problem, tried) and not (problem.directed or problem.undirected):
         one_way = replace(asked.variant, weighted=True, directed=True)
-        directed = attempt(series, problem, keep, one_way)
-        holds = directed.check.confirms and not directed.support.objection
-        if holds and _fits_better(directed, best):
-            return Answer(directed, directed.probability, widened=True)
+        with suppress(OutOfTime):
+            directed = attempt(series, problem, keep, one_way)
+            holds = directed.check.confirms and not directed.support.objection
+            if holds and _fits_better(directed, best):
+                return Answer(directed, directed.probability, widened=True)
     return _hedged(best, tried, large=large)
 
 

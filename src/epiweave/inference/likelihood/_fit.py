@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from epiweave._deadline import Deadline
+from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler
 from epiweave._progress import progress
 from epiweave._types import Bools, Floats
@@ -28,7 +28,7 @@ from epiweave.inference.likelihood._prior import LinkPrior
 from epiweave.inference.likelihood._propagation import Beliefs
 from epiweave.inference.likelihood._quadratic import Row
 from epiweave.inference.likelihood._rates import first_rates
-from epiweave.inference.likelihood._rows import Regressions, all_rows
+from epiweave.inference.likelihood._rows import Regressions, all_rows, require_time
 from epiweave.inference.likelihood._screening import (
     FEW_NODES,
     first_candidates,
@@ -46,6 +46,7 @@ _LARGE = 100  # nodes
 # The low start is a little more accurate, but takes a further round with a large working set.
 _SCREENED_START = 1 / 3
 _MOST_ROUNDS = 20
+_BRIEF_ROUND = 250_000  # values; a first round on fewer is finished, however late it is
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 12
 _EXCLUSION_EVERY = 4  # sweeps
 _CALM_FROM, _CALMING = 6, 0.8  # from this round on, each damps the sweeps by this much more
@@ -94,8 +95,13 @@ def fit_network(
     scheduler: Scheduler = None,
     like: Fit | None = None,
 ) -> tuple[Fit, list[Row]]:
-    """Return the fit and the rows that it rests on, from the noise and delta of `like` if given."""
-    fit = _first_fit(series, _first_candidates(series, allowed), variant, like)
+    """Return the fit and the rows that it rests on, from the noise and delta of `like` if given.
+
+    Raises `OutOfTime` if the deadline passes in the first round of a large search for links.
+    """
+    limit = NEVER if allowed.closed or series.values.size < _BRIEF_ROUND else deadline
+    require_time(limit)
+    fit = _first_fit(series, _first_candidates(series, allowed, limit), variant, like)
     rows: list[Row] = []
     setbacks = 0
     ending: Ending = "time budget"
@@ -105,9 +111,10 @@ def fit_network(
             if not comparable:
                 rows.clear()  # the bulk of the memory, and needed only if this round is undone
             beliefs = _beliefs_for_round(fit, number, variant)
-            latest_rows = _rows(series, allowed, fit, beliefs, scheduler, renew=number > 0)
+            latest_rows = _rows(series, allowed, fit, beliefs, scheduler, limit, renew=number > 0)
             _propagate(beliefs, latest_rows, variant.weighted, deadline)
-            latest = _follow(series, beliefs, fit)
+            require_time(limit)
+            latest, limit = _follow(series, beliefs, fit), NEVER
             advance(1)
             settled = comparable and _settled(fit, latest)
             if comparable and latest.score < fit.score - _SETBACK:
@@ -129,11 +136,12 @@ def _rows(
     fit: Fit,
     beliefs: Beliefs,
     scheduler: Scheduler,
+    limit: Deadline,
     *,
     renew: bool,
 ) -> list[Row]:
     """Return the rows around a fit, once `beliefs` have moved to a renewed working set."""
-    regressions = Regressions(fit.dynamics, fit.track)
+    regressions = Regressions(fit.dynamics, fit.track, limit)
     if renew and needs_screening(allowed, series):
         beliefs.move_to(renewed_candidates(allowed, regressions, fit.beliefs))
     return all_rows(
@@ -146,12 +154,12 @@ def _rows(
     )
 
 
-def _first_candidates(series: Series, allowed: Allowed) -> Candidates:
+def _first_candidates(series: Series, allowed: Allowed, limit: Deadline) -> Candidates:
     if not needs_screening(allowed, series):
         return allowed.everything()
     still = standing_dynamics(series.nodes)
     track = run_filter(series, still, first_guess(series))
-    return first_candidates(allowed, Regressions(still, track))
+    return first_candidates(allowed, Regressions(still, track, limit))
 
 
 def standing_dynamics(nodes: int) -> Dynamics:

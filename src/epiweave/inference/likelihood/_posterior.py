@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from epiweave._deadline import Deadline
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood._filter import (
@@ -72,11 +73,11 @@ def fitted_predictor(
     )
 
 
-def wandering_predictor(series: Series) -> NimfaPredictor:
+def wandering_predictor(series: Series, deadline: Deadline) -> NimfaPredictor:
     """Return a model in which each level only wanders."""
     dynamics, noise = standing_dynamics(series.nodes), first_guess(series)
     dynamics = replace(dynamics, guide=run_filter(series, dynamics, noise))
-    for _ in range(_NOISE_STEPS):
+    for _ in deadline.with_overtime().paced(range(_NOISE_STEPS)):
         noise, track = improve_noise(series, dynamics, noise)
     widening = inflation(series, track)
     if widening > _TRENDING:  # an average of past samples would lag behind the last

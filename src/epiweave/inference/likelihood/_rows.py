@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler, on_threads, run_tasks
 from epiweave._types import Floats, Ints
 from epiweave.inference.likelihood._candidates import Candidates
@@ -28,11 +29,21 @@ _BLOCK = 64  # rows in a task, so that its work outweighs its dispatch
 _UNRESOLVED = 1e-5  # of a sum of squares; less is lost to rounding in single precision
 
 
-class Regressions:
-    """Builds the rows around the model that a track was filtered with."""
+class OutOfTime(Exception):
+    """The deadline has passed, with no round finished that could give an answer."""
 
-    def __init__(self, dynamics: Dynamics, track: Track) -> None:
-        self._delta = dynamics.delta
+
+def require_time(deadline: Deadline) -> None:
+    if deadline.passed:
+        raise OutOfTime
+
+
+class Regressions:
+    """Builds the rows around the model that a track was filtered with, or raises `OutOfTime`."""
+
+    def __init__(self, dynamics: Dynamics, track: Track, deadline: Deadline = NEVER) -> None:
+        require_time(deadline)
+        self._delta, self._deadline = dynamics.delta, deadline
         state = track.state[:-1]
         self._state = _by_node(state)
         self._sources = _by_node((dynamics.guide or track).state[:-1])
@@ -94,6 +105,7 @@ class Regressions:
 
     def _through_filter(self, node: int, inputs: Floats) -> Floats:
         """Return how inputs to a node's steps move its standardised predictions."""
+        require_time(self._deadline)
         band = np.ones((2, inputs.shape[1]))
         band[1, :-1] = -self._carried[node, 1:]
         moved: Floats = lapack.dtbtrs(band, inputs.T, uplo="L", diag="U", overwrite_b=True)[0]

@@ -18,13 +18,24 @@ from epiweave.inference.likelihood._posterior import (
     links_among_all,
     wandering_predictor,
 )
+from epiweave.inference.likelihood._rows import OutOfTime
 from epiweave.inference.likelihood._series import Series, stack, varying_nodes
 from epiweave.inference.likelihood._size import require_room
 from epiweave.inference.likelihood._verdict import describe_misfit, judge
+from epiweave.inference.predictors import NimfaPredictor
 
 _LEAST_LISTED = 1e-3  # smaller probabilities are reported as zero
 _SETTLED_BELOW = 0.25  # the expected number of mistakes among a node's links (a judgement)
+_RECENT = 30  # samples that show how levels wander, where there is no time for more
 
+_NOTHING_CHANGES = (
+    "No region ever changes, so the data show neither links nor rates. Samples from an outbreak "
+    "that grows or declines are needed."
+)
+_NO_ROUND = (
+    "The time budget ran out in the first round of the fit, so neither links nor rates are "
+    "estimated, and predictions hold the last level. Allow much more time."
+)
 _ONE_CHANGES = "Only one region ever changes. Links show only in an outbreak that reaches others."
 _STILL = "Predictions hold the last level; a forecast suits such data better."
 _UNFINISHED = {
@@ -68,7 +79,10 @@ def solve_likelihood(problem: Problem) -> Estimate:
         if not keep.any():
             return _nothing_changes(problem)
         series = stack(problem.outbreaks, problem.population, keep, problem.seed)
-        answer = choose_answer(series, replace(problem, scheduler=client), keep)
+        try:
+            answer = choose_answer(series, replace(problem, scheduler=client), keep)
+        except OutOfTime:
+            return _out_of_time(problem)
         return _estimate(answer, series, problem, keep)
 
 
@@ -86,7 +100,7 @@ def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> 
     settled = np.full(len(keep), problem.network is not None)
     trusted = verdict != "unidentifiable" and not (answer.misfit and best.support.has_choice)
     settled[keep] = (mistakes < _SETTLED_BELOW) & trusted
-    predictor = best.predictor if best.predicts else wandering_predictor(series)
+    predictor = best.predictor if best.predicts else wandering_predictor(series, problem.deadline)
     delta, delta_interval = best.rates.reported(keep, per_node=problem.delta_per_node)
     links = probability if best.variant.directed else sparse.triu(probability)
     return Estimate(
@@ -151,14 +165,30 @@ def _remarks(best: Attempt, keep: Bools, problem: Problem) -> list[str]:
 
 def _nothing_changes(problem: Problem) -> Estimate:
     levels = _last_levels(problem)
-    nodes = len(levels)
+    still = among_all(constant_predictor(levels), np.ones(len(levels), bool), levels, problem)
+    return _without_fit(problem, _NOTHING_CHANGES, still)
+
+
+def _out_of_time(problem: Problem) -> Estimate:
+    warnings.warn(_NO_ROUND, EpiweaveWarning, stacklevel=2)
+    recent = [problem.outbreaks[-1][-_RECENT:]]
+    problem = replace(problem, outbreaks=recent)
+    if not (keep := varying_nodes(recent)).any():
+        return replace(_nothing_changes(problem), reason=_NO_ROUND)
+    series = stack(recent, problem.population, keep, problem.seed)
+    wandering = wandering_predictor(series, problem.deadline)
+    predictor = among_all(wandering, keep, _last_levels(problem), problem)
+    return _without_fit(problem, _NO_ROUND, predictor)
+
+
+def _without_fit(problem: Problem, reason: str, predictor: NimfaPredictor) -> Estimate:
+    nodes = len(predictor.state)
     empty = sparse.csr_array((nodes, nodes))
     given = _with_given(empty, problem)
     return Estimate(
         method="likelihood",
         verdict="unidentifiable",
-        reason="No region ever changes, so the data show neither links nor rates. Samples from "
-        "an outbreak that grows or declines are needed.",
+        reason=reason,
         adjacency=given,
         weights=empty,
         link_probability=given,
@@ -166,5 +196,5 @@ def _nothing_changes(problem: Problem) -> Estimate:
         delta=np.zeros(nodes) if problem.delta_per_node else 0.0,
         settled=np.zeros(nodes, dtype=bool),
         directed=problem.directed,
-        predictor=among_all(constant_predictor(levels), np.ones(nodes, bool), levels, problem),
+        predictor=predictor,
     )

@@ -16,6 +16,7 @@ from epiweave.inference.likelihood._candidates import Allowed
 from epiweave.inference.likelihood._fit import Fit, Variant, fit_network
 from epiweave.inference.likelihood._noise import log_likelihood
 from epiweave.inference.likelihood._rival import advantage
+from epiweave.inference.likelihood._rows import OutOfTime
 from epiweave.inference.likelihood._series import Series
 
 _LEAST_STEPS = 8  # for each node; with fewer, the noise cannot be told from the links
@@ -75,7 +76,10 @@ def _over_separate_epidemics(
     if deadline.passed:
         return None
     inside = Allowed.only_inside(series.nodes)
-    separate, _ = fit_network(series, inside, variant, deadline, like=start)
+    try:
+        separate, _ = fit_network(series, inside, variant, deadline, like=start)
+    except OutOfTime:
+        return None
     if separate.ending == "time budget":  # an unfinished rival would flatter the network
         return None
     # Only better predictions show contact. The two fits may also extrapolate the noise differently

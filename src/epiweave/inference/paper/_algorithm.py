@@ -3,12 +3,13 @@
 The unknown vector is (w, delta), where w lists the weights above the diagonal, row by row.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
 from epiweave._deadline import NEVER, Deadline
 from epiweave._errors import InputError
@@ -76,7 +77,7 @@ def link_estimates(
             f"The paper's method takes 2 to {_MOST_NODES:,} nodes; got {size:,}. "
             'Use method="exact".'
         )
-    matrix, target = stacked_system(outbreaks)
+    matrix, target = stacked_system(deadline.with_overtime(0).paced(outbreaks))
     there, missing = (_as_vector(links, size) for links in (present, absent))
     solution, steps, converged = basis_pursuit(matrix, target, np.append(missing, False), deadline)
     estimates = np.where(there, solution[:-1].max() or 1.0, solution[:-1])
@@ -117,7 +118,7 @@ def reduced_system(outbreak: Floats) -> tuple[Sparse, Floats]:
     return _assemble(right[:rank], inverse @ change, inverse @ curing)
 
 
-def stacked_system(outbreaks: Sequence[Floats]) -> tuple[Sparse, Floats]:
+def stacked_system(outbreaks: Iterable[Floats]) -> tuple[Sparse, Floats]:
     """Return the reduced systems of several outbreaks, one below the other."""
     matrices, targets = zip(*map(reduced_system, outbreaks), strict=True)
     return sparse.vstack(matrices, format="csr"), np.concatenate(targets)
@@ -134,18 +135,19 @@ def basis_pursuit(
     lengths = np.ones(matrix.shape[1])
     lengths[-1] = max(float(np.linalg.norm(matrix[:, [-1]].data)), 1)
     scaled = matrix @ sparse.diags_array(1 / lengths)
+    latest = deadline.with_overtime(0)
 
     def project(point: Floats) -> Floats:
-        gap = target - scaled @ point
+        operator, gap = _until(latest, scaled), target - scaled @ point
         tolerance = _LSQR_TOLERANCE
-        step: Floats = lsqr(scaled, gap, atol=tolerance, btol=tolerance, iter_lim=_LSQR_STEPS)[0]
+        step: Floats = lsqr(operator, gap, atol=tolerance, btol=tolerance, iter_lim=_LSQR_STEPS)[0]
         return point + step
 
-    z = project(np.zeros(len(lengths)))
-    dual = np.zeros(len(z))
-    shrinkage = 0.1 * np.abs(z[:-1]).max() / lengths  # 1 / rho, on the scale of the links
+    z, dual, step = np.zeros(len(lengths)), np.zeros(len(lengths)), 0
     # LSQR's products are sparse, and BLAS's threads would only slow its dot products down.
-    with single_threaded_blas(), progress("Basis pursuit") as advance:
+    with single_threaded_blas(), progress("Basis pursuit") as advance, suppress(TimeoutError):
+        z = project(z)
+        shrinkage = 0.1 * np.abs(z[:-1]).max() / lengths  # 1 / rho, on the scale of the links
         for step in range(1, _ADMM_STEPS + 1):
             x, previous = project(z - dual), z
             relaxed = _RELAXATION * x + (1 - _RELAXATION) * z + dual
@@ -156,7 +158,19 @@ def basis_pursuit(
             advance(1)
             if converged or deadline.passed:
                 return z / lengths, step, bool(converged)
-    return z / lengths, _ADMM_STEPS, False
+    return np.maximum(z, 0) * ~barred / lengths, step, False
+
+
+def _until(deadline: Deadline, matrix: Sparse) -> LinearOperator:
+    """Return the matrix, with a product that raises TimeoutError after the deadline."""
+    operator = aslinearoperator(matrix)
+
+    def product(vector: Floats) -> Floats:
+        if deadline.passed:
+            raise TimeoutError
+        return np.asarray(operator.matvec(vector))
+
+    return LinearOperator(matrix.shape, product, operator.rmatvec, dtype=float)
 
 
 def candidate_thresholds(estimates: Floats) -> Floats:
