@@ -151,6 +151,14 @@ def test_a_model_that_settles_no_probed_row_is_not_solved_in_full(calls, monkeyp
     assert 0 < calls["rows"] < NODES / 2
 
 
+def test_a_spent_budget_is_not_taken_for_a_misfit(calls, monkeypatch):
+    monkeypatch.setattr(_fit, "_BRIEF_ROUND", 0)
+    monkeypatch.setattr(_route, "_tried_by_nnls", lambda _: calls.update(probes=5) or (None, True))
+    fit = solved(outbreaks(UNEQUAL), budget=1, weighted=True)
+    assert "A larger time budget may find one that fits" in fit.reason
+    assert "no model reproduces" not in fit.reason
+
+
 @pytest.mark.parametrize("weights", [EQUAL, UNEQUAL])
 def test_equal_links_in_continuous_time_need_few_rows(weights, calls):
     options = {"t_eval": np.arange(100), "rtol": 1e-11, "atol": 1e-14}

@@ -224,9 +224,14 @@ def _with_misfit(fit: Estimate, problem: Problem) -> Estimate:
     probability = as_guesses(fit.link_probability)
     if problem.present is not None:
         probability = probability.maximum(problem.present)
+    error = f"errs by {residual:.0e} in a step"
+    finding = (
+        f"this model {error}. A larger time budget may find one that fits."
+        if problem.deadline.is_near
+        else f"no model reproduces them, and this one {error}. {OTHER_CAUSES}"
+    )
     seen = (
-        f"The data are smooth to {noise:.0e} of a typical value, yet no model reproduces them, "
-        f"and this one errs by {residual:.0e} in a step. {OTHER_CAUSES} No link is certain."
+        f"The data are smooth to {noise:.0e} of a typical value, yet {finding} No link is certain."
     )
     return replace(
         fit,
