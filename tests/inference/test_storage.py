@@ -13,6 +13,7 @@ from scipy import sparse
 import epiweave as ew
 from epiweave.data import Places
 from epiweave.inference import _storage
+from epiweave.inference._schema import RECORDS
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -41,7 +42,19 @@ def every_field(fit):
     return plain(fit._estimate), plain(fit._context)
 
 
-@pytest.mark.parametrize("name", ["clean_fit", "noisy_fit"])
+@pytest.fixture(scope="module")
+def case_fit():
+    counts = ew.simulate(seasons="flu", regions=8, years=2, seed=1).to_frame()
+    return ew.reconstruct(counts, generation_time=(4, 2), delay=5, incomplete=1)
+
+
+def test_the_schema_holds_every_field():
+    for record, entries in RECORDS.items():
+        saved = {entry.attribute or name for name, entry in entries.items()}
+        assert saved == {field.name for field in fields(record)}, record
+
+
+@pytest.mark.parametrize("name", ["clean_fit", "noisy_fit", "case_fit"])
 def test_a_saved_model_opens_whole(name, request, tmp_path):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "model")
@@ -89,6 +102,12 @@ def test_models_of_every_release_open_and_predict_as_they_did(file):
     assert (fit.nodes, fit.verdict, beta) == (then["nodes"], then["verdict"], then["beta"])
     assert fit.links().iloc[:, :5].to_numpy().tolist() == then["links"]
     assert list(fit.predict(2).index.astype(str)) == then["times"]
+    if "reproduction" in then:
+        assert_allclose(fit.reproduction([0.05, 0.5])["value"].iloc[::37], then["reproduction"])
+        assert_allclose(fit.imported, then["imported"])
+        # A prediction from case counts is drawn, and that of format 2 comes from a new fit.
+        assert_allclose(fit.predict(2).sum(axis=1), np.sum(then["prediction"], axis=1), rtol=0.25)
+        return
     assert_allclose(fit.predict(2), then["prediction"], rtol=1e-10)
     # Random streams may differ between versions of NumPy.
     quantiles = fit.predict_quantiles(2, [0.05, 0.95])["value"]
@@ -111,16 +130,19 @@ def test_an_old_model_survives_being_saved_again(file, tmp_path):
     assert_equal(every_field(ew.load(tmp_path / "again.npz")), every_field(ew.load(file)))
 
 
-@pytest.mark.parametrize("model", ["1-likelihood", "2-nimfa", "2-incidence"])
-def test_every_array_is_needed_and_checked(model, tmp_path):
+@pytest.mark.parametrize("model", ["1-likelihood", "2-nimfa", "cases"])
+def test_every_array_is_needed_and_checked(model, case_fit, tmp_path):
     file = SAVED / f"format-{model}.npz"
+    if model == "cases":
+        case_fit.save(file := tmp_path / "cases.npz")
     with np.load(file) as archive:
         kept = {name: array for name, array in archive.items() if name != "header"}
+    unknown = ("imported", "latitude", "longitude", "location", "reported", "factor.data")
+    free = ("singular_values", "timing.delay")  # no other array shares their length
     for name, array in kept.items():
         edits = [lambda _, arrays, name=name: arrays.pop(name)]
-        if array.size and array.ndim and name != "singular_values":  # which only a plot shows
-            may_be_unknown = name.endswith(("imported", "latitude", "longitude"))
-            faults = [array[..., :-1], *[array * np.nan] * (not may_be_unknown)]
+        if array.size and array.ndim and not name.endswith(free):
+            faults = [array[..., :-1], *[array * np.nan] * (not name.endswith(unknown))]
             edits += [lambda _, arrays, new={name: fault}: arrays.update(new) for fault in faults]
         for edit in edits:
             with pytest.raises(ew.InputError, match="damaged"):

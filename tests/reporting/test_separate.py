@@ -121,7 +121,7 @@ def test_last_values_that_are_incomplete(shares, daily, words):
     assert np.isnan(found.occurred).sum(axis=0).tolist() == [len(shares)] * 3
     np.testing.assert_allclose(found.factors(7), 1, rtol=0.08)
     assert f"The values of {words} look incomplete" in notes(found)
-    assert not separate(values, daily=daily, provisional=False).habits.incomplete.any()
+    assert not separate(values, daily=daily, incomplete=0).habits.incomplete.any()
 
 
 def test_many_small_regions_show_a_partial_week_together():
@@ -132,10 +132,9 @@ def test_many_small_regions_show_a_partial_week_together():
 @pytest.mark.parametrize(
     ("fall", "daily"),
     [
-        ([0] * 7, True),
         ([0.3] * 8, True),
-        ([*np.linspace(1, 0, 11), 0, 0], True),
-        ([*np.linspace(1, 0, 21), 0], True),
+        (0.85 ** np.arange(10), True),
+        (0.93 ** np.arange(21), True),
         ([0, 0], False),
         ([0.3, 0.3], False),
         ([0.45, 0.15, 0], False),
@@ -144,6 +143,13 @@ def test_many_small_regions_show_a_partial_week_together():
 def test_a_real_fall_is_followed(fall, daily):
     values = counts(np.r_[np.ones(50), fall])
     np.testing.assert_allclose(separate(values, daily=daily).occurred[-2:], values[-2:], rtol=0.2)
+
+
+@pytest.mark.parametrize("fall", [[0] * 7, [*np.linspace(1, 0, 11), 0, 0]])
+def test_a_fall_faster_than_any_epidemic_is_an_incomplete_end(fall):
+    found = separate(counts(np.r_[np.ones(50), fall]), daily=True)
+    assert np.isnan(found.occurred[-7:]).all()
+    assert np.isfinite(found.occurred[:45]).all()
 
 
 @pytest.mark.parametrize("level", [0.05, 0.5, 3, 30, 3000])

@@ -115,7 +115,7 @@ def check(value: Any, entry: Entry, name: str, lengths: dict[str, int]) -> None:
     numbers = np.asarray(
         () if labels else value.data if isinstance(value, sparse.csr_array) else value
     )
-    if entry.finite and not np.isfinite(numbers).all():
+    if entry.finite and (np.isnan(numbers) if entry.unbounded else ~np.isfinite(numbers)).any():
         raise ValueError(f"{name} holds NaN or infinity")
     if (outside := numbers[(numbers < entry.low) | (numbers > entry.high)]).size:
         raise ValueError(f"{name} holds {outside[0]:g}, outside [{entry.low:g}, {entry.high:g}]")

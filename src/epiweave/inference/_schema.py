@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
     finite: bool = True
+    unbounded: bool = False  # infinity is allowed, and NaN is not
     series: str = ""  # for a record: the length that "series" stands for inside it
     attribute: str = ""  # the field that holds it, if that has another name
 
@@ -88,8 +89,8 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "settled": Entry(Bools, "node"),
         "predictor": Entry(Predictor),
         "directed": Entry(bool),
-        "beta_interval": Entry(Floats | None, "2", finite=False),
-        "delta_interval": Entry(Floats | None, "2 | 2 node", finite=False),
+        "beta_interval": Entry(Floats | None, "2", unbounded=True),
+        "delta_interval": Entry(Floats | None, "2 | 2 node", unbounded=True),
         "singular_values": Entry(Floats),
         "noise_floor": Entry(float),
         "details": Entry(Mapping[str, float | int | str]),

@@ -87,7 +87,8 @@ def _vintage(observations: Observations, revisions: "Revisions") -> pd.Timestamp
             return pd.Timestamp(since[int(np.where(whole, misses, np.inf).argmin())])
     # The observations are newer than the archive, and are taken to be as fresh as its last table.
     newest_time = pd.Timestamp(revisions.known_on(days[-1]).outbreaks[0].times[-1])
-    return pd.Timestamp(days[-1] + (times[-1] - newest_time))
+    day: pd.Timestamp = days[-1] + (times[-1] - newest_time)
+    return day
 
 
 def _days_before(today: pd.Timestamp, step: Step, count: int) -> list[pd.Timestamp]:

@@ -139,6 +139,7 @@ def _anomalies(rates: Floats, daily: bool, declared: Bools) -> tuple[Bools, Bool
     rates = np.where(declared, np.nan, rates)
     high, low = outliers(rates, daily)
     last_high, incomplete = latest_outliers(np.where(high | low, np.nan, rates), daily)
+    high |= last_high
     if daily:
         incomplete = incomplete | (rows_of(rates) >= len(rates) - truncated_days(rates, high))
-    return high | last_high, low, incomplete
+    return high, low, incomplete

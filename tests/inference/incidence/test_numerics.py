@@ -1,37 +1,115 @@
 """Each piece against an independent calculation."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, sparse, stats
-from scipy.special import gammaln
+from scipy import integrate, optimize, stats
 
-from epiweave._deadline import NEVER
-from epiweave.inference.incidence import _links, _rows
+import epiweave as ew
+from epiweave.inference.incidence import _kalman, _links
 from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, list_candidates
-from epiweave.inference.incidence._comovement import comovement
+from epiweave.inference.incidence._comovement import Weekly
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._filter import log_likelihood, run_filter
-from epiweave.inference.incidence._noise import improve_parameters
-from epiweave.inference.incidence._parameters import Model, first_guess
-from epiweave.inference.incidence._prior import expected_settings, posterior
+from epiweave.inference.incidence._prior import expected_prior, posterior
+from epiweave.inference.incidence._regions import Quadratic
+from epiweave.inference.incidence._settings import LinkSettings, Settings
 from epiweave.inference.incidence._slab import Evidence, slab_of
-from epiweave.inference.incidence._smoother import _smoothed
+from epiweave.inference.incidence._smoother import Drivers, Smoother
+from epiweave.inference.incidence._variances import first_noise
+from epiweave.model import Interval, Timing
+
+WEEKLY = Timing.of(7, Interval(6, 3), Interval(4, 2))
+STEPS = 12
 
 
-def unlinked(counts):
-    nodes = len(counts.sizes)
-    mixing = sparse.csr_array((nodes, nodes))
-    return Model(logs=first_guess(1), sizes=counts.sizes, mixing=mixing, noise=np.ones(nodes))
+def smoother_of(values, offset=0.0):
+    substeps = np.ones((1, len(values) * WEEKLY.substeps))
+    drivers = Drivers(
+        offset=offset * substeps,
+        own=np.array([0.9]),
+        arriving=5 * substeps,
+        background=np.array([0.1]),
+        level=50 * substeps,
+    )
+    noise = first_noise(Settings().common_noise, 1, len(values))
+    return Smoother(Counts.complete(WEEKLY, values[:, None]), noise, drivers, Settings())
 
 
-def test_the_likelihood_is_scipys_negative_binomial():
-    count, mean, variance = np.arange(6.0), 2.5, 7.0
-    expected = stats.nbinom.logpmf(count, mean**2 / (variance - mean), mean / variance)
-    assert_allclose(log_likelihood(count, mean, variance) - gammaln(count + 1), expected)
+@pytest.fixture
+def counts():
+    return np.random.default_rng(0).poisson(100 * np.exp(np.sin(np.arange(STEPS) / 3) / 2)) * 1.0
+
+
+def test_the_smoother_matches_conditioning_the_joint_normal(counts):
+    """The linearised model is written out as one matrix over all its noise, and solved densely."""
+    smoother = smoother_of(counts)
+    system, tape, lags = smoother.system, smoother.tape, WEEKLY.lags
+    size, substeps = system.first_mean.shape[-1], tape.infections.shape[1]
+    noises = iter(np.eye(size + substeps * (size - lags + 1)))
+    state = np.linalg.cholesky(system.first_covariance[0, 0] + 1e-12 * np.eye(size))
+    state = state @ np.array([next(noises) for _ in range(size)])
+    log_r, offsets, design, observed, noise = [], [], [], [], []
+    prior = np.zeros(size)  # the forward pass's mean, less the one that no count has moved
+    for t in range(substeps):
+        s = t // WEEKLY.substeps
+        for c, kept in enumerate(system.persistence):
+            state[lags + c] = kept * state[lags + c] + system.drift[0, s, c] ** 0.5 * next(noises)
+            prior[lags + c] *= kept
+        log_r.append(system.on_reproduction[t] @ state[lags:])
+        offsets.append(system.on_reproduction[t] @ prior[lags:])
+        chance = system.demographic[0]
+        variance = system.shock[0] + chance / (tape.infections[0, t] + chance / 0.5)
+        state[t % lags] = tape.transition[0, t] @ state + variance**0.5 * next(noises)
+        prior[t % lags] = tape.transition[0, t] @ prior
+        if (t + 1) % WEEKLY.substeps == 0:
+            design.append(tape.design[0, s] @ state)
+            noise.append(1 / tape.information[0, s] - tape.reports_variance[0, s])
+            observed.append(tape.score[0, s] / tape.information[0, s] + tape.design[0, s] @ prior)
+            prior += tape.with_reports[0, s] * tape.score[0, s]
+    log_r, design = np.array(log_r), np.array(design)
+    gain = log_r @ design.T @ np.linalg.inv(design @ design.T + np.diag(noise))
+    found = smoother.posterior()
+    assert_allclose(offsets, tape.log_reproduction[0], atol=1e-9)
+    assert_allclose(found.log_reproduction[0], gain @ observed, atol=1e-7)
+    variances = np.diag(log_r @ log_r.T - gain @ design @ log_r.T)
+    assert_allclose(found.reproduction_variance[0], variances, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("count", "mean"), [(0, 3.0), (4, 3.0), (30, 10.0), (900, 1000.0)])
+def test_a_count_moves_the_state_to_the_mode_of_its_posterior(count, mean):
+    variance = 0.3
+    mode = optimize.brentq(lambda x: count - mean * np.exp(x) - x / variance, -9, 9)
+    score, information = _kalman._laplace(float(count), mean, variance, np.inf)
+    assert score * variance == pytest.approx(mode, abs=1e-5)
+    assert 1 / information == pytest.approx(variance + np.exp(-mode) / mean, rel=1e-3)
+
+
+def test_the_response_to_an_input_matches_finite_differences():
+    """Without counts no gain acts, so the response is that of the renewal equation itself."""
+    unseen, nudge = np.full(STEPS, np.nan), np.arange(STEPS * WEEKLY.substeps) >= 3
+    plain, nudged = (smoother_of(unseen, h * nudge) for h in (0, 1e-6))
+    inputs = nudge * (1 - 0.1 / plain.tape.infections)
+    responses = np.empty((1, STEPS, 1))
+    _kalman.respond(plain.system, plain.tape, inputs[..., None], responses)
+    expected = np.log(nudged.tape.reports / plain.tape.reports) / 1e-6
+    assert expected.max() > 1
+    assert_allclose(responses[..., 0], expected, atol=1e-4)
+
+
+def test_the_forward_pass_never_looks_ahead(counts):
+    changed = np.r_[counts[:8], 3 * counts[8:]]
+    plain, other = (smoother_of(values).tape.reports[0] for values in (counts, changed))
+    assert_allclose(plain[:9], other[:9])
+    assert other[9] > 1.5 * plain[9]
+
+
+@pytest.mark.parametrize("size", [5, 30])
+def test_the_overdispersion_of_steady_counts_is_found(size):
+    values = np.random.default_rng(0).negative_binomial(size, size / (size + 500), (150, 12))
+    drawn = ew.reconstruct(ew.read(values, kind="incidence"))._estimate.predictor.sample(1, 2000, 0)
+    assert drawn.std(axis=0).mean() == pytest.approx(np.sqrt(500 + 500**2 / size), rel=0.15)
 
 
 def test_the_slab_matches_quadrature():
@@ -41,104 +119,31 @@ def test_the_slab_matches_quadrature():
             0
         ]
 
-    slab = slab_of(np.array([0.03]), Evidence(np.array([60.0]), np.array([2000.0])))
+    slab = slab_of(np.array([0.03]), 0.6, Evidence(np.array([60.0]), np.array([2000.0])))
     assert_allclose(np.exp(slab.log_factor), moment(0), rtol=0.01)
     assert_allclose(
         [slab.mean[0], slab.square[0]], [moment(k) / moment(0) for k in (1, 2)], rtol=0.01
     )
 
 
-def test_the_smoother_matches_conditioning_the_joint_normal():
-    steps, slope, persistence, noise = 7, 0.9, 0.7, 0.3
-    move, drift = np.array([[slope, 1], [0, persistence]]), np.diag([0.05, 0.2])
-    observed = np.random.default_rng(0).normal(size=steps)
-    mean, covariance, predicted, filtered = np.zeros(2), np.zeros((2, 2)), [], []
-    for value in observed:
-        mean, covariance = move @ mean, move @ covariance @ move.T + drift
-        predicted.append([*mean, *covariance[np.triu_indices(2)]])
-        gain = covariance[0] / (covariance[0, 0] + noise)
-        mean, covariance = (
-            mean + gain * (value - mean[0]),
-            covariance - np.outer(gain, covariance[0]),
-        )
-        filtered.append([*mean, *covariance[np.triu_indices(2)]])
-    starts = np.arange(steps) == 0
-    found = _smoothed(
-        np.transpose(predicted), np.transpose(filtered), np.full(steps, slope), persistence, starts
-    )
-
-    spread = np.linalg.inv(np.eye(2 * steps) - np.kron(np.eye(steps, k=-1), move))
-    joint = spread @ np.kron(np.eye(steps), drift) @ spread.T
-    gain = joint[:, ::2] @ np.linalg.inv(joint[::2, ::2] + noise * np.eye(steps))
-    states, variances = gain @ observed, np.diag(joint - gain @ joint[::2])
-    assert_allclose(found, [states[::2], states[1::2], variances[1::2]])
-
-
-def test_the_derivatives_by_a_link_match_finite_differences(few_cases):
-    """With the gains and the sources held, a weight moves the means as the recursion says."""
-    counts = Counts.of([few_cases.to_frame().to_numpy(float)[:30]], 1.0)
-    model = unlinked(counts)
-    track, persistence = run_filter(counts, model), np.exp(-model.parameters.reversion)
-    before, size = track.before(counts) / model.sizes, model.sizes[0]
-
-    def means(weight):
-        level = local = 0.0  # the departures from the track
-        for time in range(30):
-            pull = weight * size * (before[time, 1] - before[time, 0])
-            grown = track.mean[time, 0] + np.exp(track.growth[time, 0]) * (
-                track.kept[0] * level + pull
-            )
-            change = grown * np.exp(local) - track.mean[time, 0]
-            level = change * (1 - track.gains[0, time, 0])
-            local = persistence * local - track.gains[1, time, 0] * change
-            yield change
-
-    series = np.stack([track.mean, np.exp(track.growth), *track.gains])[..., :1]
-    shared = _rows._Shared(
-        np.column_stack([before, track.pool]), counts.starts, persistence, None, 1
-    )
-    block = _rows._Block(
-        np.array([0]), np.array([[1]]), None, track.kept[:1], model.sizes[:1], series
-    )
-    expected = np.array(list(means(1e-7))) / 1e-7
-    assert np.abs(expected).max() > 1
-    assert_allclose(_rows._derivatives(shared, block)[0, :, 0], expected, rtol=1e-4, atol=1e-4)
-
-
-def test_the_filter_never_looks_ahead(few_cases):
-    counts = Counts.of([few_cases.to_frame().to_numpy(float)], 1.0)
-    model = replace(unlinked(counts), mixing=sparse.csr_array(0.05 * np.eye(6, k=1)))
-    early = run_filter(counts.before(20), model)
-    assert_allclose(run_filter(counts, model).mean[:20], early.mean)
-
-
-def test_the_dispersion_of_steady_counts_is_found():
-    values = np.random.default_rng(0).negative_binomial(10, 10 / 510, (150, 30)).astype(float)
-    counts = Counts.of([values], 1.0)
-    model = unlinked(counts)
-    for _ in range(3):
-        model = improve_parameters(counts, model, run_filter(counts, model), 6, NEVER)
-    noise = model.parameters.dispersion + model.parameters.batching / 500
-    assert noise == pytest.approx(0.1, rel=0.15)
-
-
 def test_the_posterior_of_a_pair_adds_up_its_four_states():
     scores = np.array([[0, 2, -1], [2, 0, 0.5], [-1, 0.5, 0.0]])
     candidates = list_candidates(
-        scores, np.full((3, 3), np.nan), np.ones(3), np.ones(3, bool), Knowledge()
+        scores, np.full((3, 3), np.nan), np.ones(3), np.ones(3, bool), Knowledge(), LinkSettings()
     )
-    settings = expected_settings(candidates, 1.0)._replace(logit_visible=0.0)
+    prior = expected_prior(candidates)._replace(logit_visible=0.0)
     factor = np.array([4.0, 0.5, 1.0])
-    near = np.exp(settings.base + candidates.comovement_log_ratio)
-    weather, hidden = near * (1 - settings.ceiling), near * settings.ceiling / 2
-    found = posterior(settings, candidates, np.zeros(3), np.log(factor))
+    near = np.exp(prior.base + candidates.comovement_log_ratio)
+    ceiling = prior.ceiling(candidates)
+    weather, hidden = near * (1 - ceiling), near * ceiling / 2
+    found = posterior(prior, candidates, np.zeros(3), np.log(factor))
     assert_allclose(found.link, hidden * (1 + factor) / (1 + weather + hidden * (1 + factor)))
 
 
 def test_the_cavity_is_the_row_with_the_other_sites_integrated_out():
     rng = np.random.default_rng(1)
     design, sites = rng.normal(size=(9, 3)), Evidence(rng.normal(size=(1, 3)), rng.random((1, 3)))
-    rows = _rows.Rows((design.T @ design)[None], rng.normal(size=(1, 3)))
+    rows = Quadratic((design.T @ design)[None], rng.normal(size=(1, 3)))
     others = np.array([0, 1, 1])
     covariance = np.linalg.inv(rows.information[0] + np.diag(sites.precision[0] * others))
     mean = covariance @ (rows.shift[0] + sites.shift[0] * others)
@@ -153,7 +158,8 @@ def test_comovement_ignores_a_common_wave_and_finds_shared_departures():
     departures = rng.normal(size=(200, 8)) * 0.3
     departures[:, [2, 5]] += rng.normal(size=(200, 1)) * 0.3
     wave = 2 * np.sin(np.arange(200) / 8)[:, None]
-    scores = comovement(Counts.of([rng.poisson(200 * np.exp(wave + departures)) * 1.0], 1.0))
+    counts = Counts.complete(WEEKLY, rng.poisson(200 * np.exp(wave + departures)) * 1.0)
+    scores = Weekly.of(counts, 0 * counts.values).comovement(LinkSettings())
     assert max(itertools.combinations(range(8), 2), key=scores.__getitem__) == (2, 5)
 
 
@@ -167,13 +173,14 @@ def test_a_rank_is_the_better_of_the_two_ends_and_needs_both_places():
 def test_days_are_pooled_into_weeks_that_end_on_the_last_day():
     values = np.arange(213.0)[:, None]
     values[-1] = np.nan
-    pooled = Counts.of([values], 1 / 7).pooled()
+    counts = Counts.complete(Timing.of(1, Interval(4, 2)), values)
+    pooled = Weekly.of(counts, 0 * counts.values)
     assert pooled.weeks == pytest.approx(1)
-    assert_allclose(pooled.values[[0, -1], 0], [7 * 6, 7 * 208.5])
+    assert_allclose(pooled.values[[1, -1], 0] * counts.usual, [6, 208.5])
 
 
 def test_a_late_starter_is_sized_by_the_waves_that_it_saw():
     values = np.outer([1, 1, 10, 10.0], [100, 50, 100])
     values[:2, 2] = np.nan
-    sizes = Counts.of([values], 1.0).sizes
+    sizes = Counts.complete(WEEKLY, values).sizes
     assert sizes[2] == pytest.approx(sizes[0], rel=0.05)

@@ -1,17 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.optimize import brentq
 
 import epiweave as ew
-from epiweave.inference.predictors import Intervention, Premises
-from epiweave.inference.predictors._links import draw_networks
-from epiweave.inference.predictors._past import Past
-from epiweave.inference.predictors._renewal_futures import Immunity, RenewalFutures
-from epiweave.inference.predictors._transmission import draw_transmission
+from epiweave.inference.predictors import Intervention
 from epiweave.simulation import continue_seasons
 
 
@@ -19,39 +15,6 @@ from epiweave.simulation import continue_seasons
 def flu():
     run = ew.simulate(seasons="flu", regions=8, samples=252, seed=2)
     return run, ew.reconstruct(run, generation_time=4)
-
-
-@pytest.fixture
-def epidemic():
-    """Two regions of 1,000 susceptible with R = 2, mixing evenly. Only the first is seeded."""
-    row = np.ones((1, 2))
-    return RenewalFutures(
-        networks=draw_networks(sparse.csr_array(0.8 * np.eye(2)), None, 1, None),
-        even=np.full(2, 0.2),
-        sizes=np.ones(2),
-        one_case=np.ones(2),
-        reproduction=np.full((60, 1, 2), 2.0),
-        background=0 * row,
-        turnover=0.02,
-        substeps=50,
-        immunity=Immunity(per_case=row / 1000 / 50, refill=np.zeros(2), retention=row[:, :1]),
-        infectious=np.array([[1e-3, 0]]),
-        depletion=0 * row,
-        assumptions=[],
-    )
-
-
-@pytest.mark.parametrize("protected", [0, 0.25])
-def test_a_wave_has_the_final_size_of_kermack_and_mckendrick(epidemic, protected):
-    final = brentq(lambda z: 1 - z - np.exp(-2 * (1 - protected) * z), 0.01, 1)
-    cases = epidemic.run(Intervention(susceptibility=1 - protected)).sum(axis=1)
-    assert_allclose(cases, 1000 * final, rtol=0.01)
-
-
-def test_a_cut_also_stops_even_mixing(epidemic):
-    cases = epidemic.run(Intervention(cut=sparse.csr_array(1 - np.eye(2)))).sum(axis=1)[0]
-    assert cases[0] > 500
-    assert abs(cases[1]) < 1e-3
 
 
 def test_the_gradient_matches_finite_differences(flu):
@@ -69,14 +32,16 @@ def test_the_gradient_matches_finite_differences(flu):
     assert_allclose(gradient, [(burden(h) - burden(-h)) / 2e-6 for h in 1e-6 * np.eye(8)], 1e-5)
 
 
-@pytest.mark.parametrize(("disease", "reproduction"), [("flu", 1.6), ("covid", 2.5)])
-def test_past_waves_narrow_down_the_susceptible_pool_of_the_simulator(disease, reproduction):
-    run = ew.simulate(seasons=disease, regions=10, years=6, seed=3)
-    cases, generation = run.outbreaks[0].values, run.generation_time / 7
-    past = Past(cases=cases, weeks=1, generation=generation, season_length=run.season_length)
-    pools = draw_transmission(past, 1, 200, np.random.default_rng(0)).pool.sum(axis=1)
-    low, high = np.quantile(pools, [0.02, 0.98]) * [0.88, 1.13]  # half a cell of the grid
-    assert low < run.reporting @ run.population / reproduction < high < 10 * low  # prior: 40
+def test_predict_and_what_if_draw_the_same_trajectories(flu):
+    fit = flu[1]
+    rows = ew.what_if(fit, 12, transmission={fit.nodes[0]: 0.9}).to_frame()
+    baseline = rows[rows["quantile"] == 0.5].groupby("time")["without"].sum()
+    assert_allclose(baseline, fit.predict(12).sum(axis=1), rtol=0.1)
+
+
+def test_a_longer_run_continues_a_shorter_one(flu):
+    short, long = (flu[1]._estimate.predictor.futures(n, 6, 0) for n in (3, 9))
+    assert_allclose(long.run(Intervention())[:, :3], short.run(Intervention()))
 
 
 def test_a_plan_beats_pro_rata_in_the_simulator(flu):
@@ -89,7 +54,7 @@ def test_a_plan_beats_pro_rata_in_the_simulator(flu):
     assert planned < even < none
     assert outcome["low"] < none - planned < outcome["high"]
     assert plan.unit == "reported cases"
-    assert "Immunity" in plan.assumptions[1]
+    assert "Past cases slow" in plan.assumptions[1]
     last_year = float(f"{run.outbreaks[0].values[-52:-12].sum():.2g}")
     assert f"latest first: {last_year:,.0f};" in plan.assumptions[2]
 
@@ -107,21 +72,25 @@ def test_given_shares_fix_the_pool_and_impossible_ones_are_refused(flu):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "changes",
+    ("step", "cases"),
     [
-        {"history": np.zeros((6, 8))},
-        {"history": np.ones((1, 8))},
-        {"history": np.outer(3.0 ** np.arange(12), np.ones(8)), "level": np.full(8, 3.0**11)},
-        {"weeks": 1 / 7, "generation": 4.0, "season_length": 365.25},
-        {"weeks": 52.0, "generation": 0.011, "season_length": None},
-        {"retention": np.ones(2)},
+        ("7D", [1, 0, 0, 0, 0, 0]),
+        ("7D", [30, 40]),
+        ("7D", 3.0 ** np.arange(10)),
+        ("D", 1.3 ** np.arange(40) // 1),
+        ("MS", [50, 300, 40, 10] * 8),
     ],
-    ids=["no cases", "one sample", "explosive", "daily", "yearly", "lasting immunity"],
+    ids=["one case", "two weeks", "explosive", "daily", "monthly"],
 )
-@pytest.mark.parametrize("population", [None, np.full(8, 1e7)], ids=["unknown", "known"])
-def test_any_history_gives_futures_that_are_finite(flu, changes, population):
-    predictor = replace(flu[1]._estimate.predictor, **changes)
-    futures = predictor.futures(30, 20, 0, Premises(population=population))
-    cases = futures.run(Intervention())
-    assert 0 <= cases.min() <= cases.sum(axis=1).max() < 1e9
-    assert not futures.run(Intervention(susceptibility=0.0)).any()
+@pytest.mark.parametrize("model", ["sis", "sir"])
+def test_no_trajectory_passes_the_population(step, cases, model):
+    table = pd.DataFrame(
+        np.outer(cases, [1, 2]), pd.date_range("2020", periods=len(cases), freq=step)
+    )
+    data = ew.read(table, kind="incidence", population=200_000)
+    predictor = ew.reconstruct(data, model=model)._estimate.predictor
+    drawn = predictor.sample(12 if step == "MS" else 50, 100, 0)
+    assert 0 <= drawn.min() <= drawn.sum(axis=1).max() <= 200_000
+    unbounded = replace(predictor, population=None).futures(30, 20, 0)
+    assert np.isfinite(unbounded.run(Intervention())).all()
+    assert not unbounded.run(Intervention(susceptibility=0.0))[:, -1].any()

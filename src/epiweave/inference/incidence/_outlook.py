@@ -27,6 +27,10 @@ def reproduction(fit: RenewalFit) -> tuple[Reproduction, Reproduction]:
     counts, shared = fit.counts, fit.total.reproduction_variance
 
     def by_step(found: Posterior, variance: Floats, of: Counts) -> Reproduction:
+        # Cases that come from outside are only known to about their own number.
+        background = fit.background * counts.sizes
+        background = background[:, None] if of is counts else background.sum()
+        variance = variance + np.minimum(background / found.infections, 0.3) ** 2
         logs, deviation = (
             counts.timing.by_step(x) for x in (found.log_reproduction, variance**0.5)
         )
