@@ -123,7 +123,7 @@ class RenewalFit:
         elif self.network and found.links:
             self.links = self.network.improve(found.links, self.task.deadline)
         self.local_noise = self._improved(self.local_noise, self.regions, settings.local_noise)
-        self._improve_coefficients(found.by_node, slowing, first=not done)
+        self._improve_coefficients(found, slowing, first=not done)
         self._local = self._centred(self.regions.log_reproduction - expected)
 
     def _smooth_total(self, offset: Floats, depleted: Floats) -> Posterior:
@@ -195,9 +195,10 @@ class RenewalFit:
             regress=regress,
         )
 
-    def _improve_coefficients(self, by_node: Quadratic, slowing: Floats, first: bool) -> None:
+    def _improve_coefficients(self, found: Pass, slowing: Floats, first: bool) -> None:
         """Take a Newton step in the homogeneous share and the background, on their logs."""
         settings, prior = self.task.settings, np.array(self.task.settings.depletion)
+        by_node = found.by_node
         scale = np.ones(by_node.shift.shape)
         scale[:, 0], scale[:, -2] = self.homogeneous, self.background
         information = by_node.information * scale[:, None] * scale[..., None]
@@ -206,8 +207,11 @@ class RenewalFit:
         logs = np.log(np.array([self.homogeneous, typical]) / medians)
         precision = np.r_[spreads[0], 2 * prior, spreads[1], settings.reversion] ** -2
         away = np.r_[logs[0], slowing - prior, logs[1], 0]
-        joint = information.sum(axis=0) + np.diag(precision)
-        step = np.linalg.solve(joint, shift.sum(axis=0) - precision * away)
+        # An error that all regions share belongs to the common part. Taken for background, it
+        # would lower the common R in the troughs, and so confirm itself.
+        pooled, units = found.by_step.without(np.ones(1)), scale.mean(axis=0)
+        joint = pooled.information.sum(axis=0) * np.outer(units, units) + np.diag(precision)
+        step = np.linalg.solve(joint, pooled.shift.sum(axis=0) * units - precision * away)
         self._depletion = np.maximum(slowing + step[1:-2], 0)
         self._depletion_precision = np.diag(joint)[1:-2]
         if first:
@@ -216,7 +220,7 @@ class RenewalFit:
         sd = settings.own_background
         own = (shift - information @ step)[:, -2] - np.log(self.background / typical) / sd**2
         own /= information[:, -2, -2] + 1 / sd**2
-        self.background = self.background * np.exp((step[-2] + own).clip(-1, 1))
+        self.background = self.background * np.exp((step[-2] + own - own.mean()).clip(-1, 1))
 
     def _centred(self, local: Floats) -> Floats:
         """Hand to the common part what the calm regions with enough cases have in common."""

@@ -61,7 +61,7 @@ class Pass(NamedTuple):
     posterior: Posterior
     foreseen: Floats  # node x substep: Λ, from the counts of earlier steps
     by_node: Quadratic
-    by_step: Quadratic
+    by_step: Quadratic  # with one more term, a factor on the reports of all regions
     links: Quadratic | None  # node x source
 
 
@@ -115,7 +115,7 @@ def _smooth(shared: _Shared, block: Block) -> Pass:
     gap = np.log((sizes * block.others + 0.1) / (tape.infectiousness + 0.1))
     rest = np.stack([sizes / tape.infections, caused * gap], axis=-1)
     inputs = [mixing_with(block.others[..., None]), block.trends * caused[..., None], rest]
-    design, errors = smoother.whitened(np.concatenate(inputs, axis=-1))
+    design, errors, unit = smoother.whitened(np.concatenate(inputs, axis=-1))
     links = None
     if block.sources is not None:
         linked = smoother.whitened(mixing_with(shared.pressure[block.sources].mT))[0]
@@ -126,6 +126,6 @@ def _smooth(shared: _Shared, block: Block) -> Pass:
         smoother.posterior(),
         tape.infectiousness,
         Quadratic.of(design, errors),
-        Quadratic.of(design.swapaxes(0, 1), errors.T),
+        Quadratic.of(np.dstack([design, unit]).swapaxes(0, 1), errors.T),
         links,
     )

@@ -53,14 +53,14 @@ class Settings:
     """Times are in days. A prior's weight is in degrees of freedom."""
 
     # The time scales of the three autoregressions, and the centres of the priors on all variances.
-    timescales: tuple[float, float, float] = (21.0, 180.0, 5.0)
+    timescales: tuple[float, float, float] = (30.0, 180.0, 5.0)
     common_noise: NoiseTerms[float] = _COMMON
     local_noise: NoiseTerms[float] = _LOCAL
     # A region's variance is drawn about that of all, and a period's about the region's. The second
     # makes the drift Student's t, so that a region can break away.
     region_weight: float = 6.0
     period_weight: float = 2.0
-    period: float = 14.0
+    period: float = 10.0
     report_weight: float = 4.0  # the same, for one report's dispersion
     surprise: float = 4.0  # standard deviations, beyond which a count weighs less
 

@@ -83,10 +83,11 @@ class Smoother:
             evidence=self._evidence(),
         )
 
-    def whitened(self, inputs: Floats) -> tuple[Floats, Floats]:
+    def whitened(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Return a regression of the one-step errors on node x substep x term additions to log I.
 
-        Both the node x step x term design and the errors are in standard deviations of a count.
+        The node x step x term design, the errors, and the effect of a unit more in a log report
+        are all in standard deviations of a count.
         """
         system, tape = self.system, self.tape
         responses = np.empty((*system.counts.shape, inputs.shape[2]))
@@ -98,8 +99,8 @@ class Smoother:
         # The first steps of an outbreak only set its level.
         settled = np.convolve(system.starts, np.ones(2))[:-1] == 0
         weight = settled / np.sqrt(np.maximum(np.abs(errors) / system.surprise, 1))
-        responses *= (weight * mean / deviation)[..., None]
-        return responses, weight * errors
+        unit = weight * mean / deviation
+        return responses * unit[..., None], weight * errors, unit
 
     def _evidence(self) -> Floats:
         found, system, timing = self._found, self.system, self.counts.timing

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from epiweave._types import Floats, Rates
 from epiweave.inference.incidence._settings import NoiseTerms, Settings
+from epiweave.model import YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,11 @@ def improved(
     scores, width = NoiseTerms(*evidence), max(settings.period / days, 0.5)
     new = NoiseTerms(*map(_by_node, noise, scores, prior, [settings.region_weight] * len(prior)))
 
-    def by_period(old: Variance, centre: Variance, evidence: Floats) -> Variance:
+    def by_period(old: Variance, centre: Variance, evidence: Floats, yearly: bool) -> Variance:
         sums = np.sqrt(2 * np.pi) * width * np.stack([old.cells * evidence[0], evidence[1]])
-        squares, expected = gaussian_filter1d(sums, width, mode="constant", truncate=3)
-        cells = _step(1.0, squares, expected, centre.cells, settings.period_weight)
+        sums, cells = gaussian_filter1d(sums, width, mode="constant", truncate=3), centre.cells
+        for squares, expected in (_in_other_years(sums, days), sums) if yearly else (sums,):
+            cells = _step(1.0, squares, expected, cells, settings.period_weight)
         return replace(centre, cells=np.minimum(cells, 1.0))
 
     squares, expected = scores.dispersion
@@ -60,10 +62,20 @@ def improved(
         noise.dispersion.cells, squares, expected, new.dispersion.cells, settings.report_weight
     )
     return new._replace(
-        fast=by_period(noise.fast, new.fast, scores.fast),
-        artefact=by_period(noise.artefact, new.artefact, scores.artefact),
+        fast=by_period(noise.fast, new.fast, scores.fast, yearly=False),
+        # Holidays upset the reports at the same time every year.
+        artefact=by_period(noise.artefact, new.artefact, scores.artefact, yearly=True),
         dispersion=replace(new.dispersion, cells=np.minimum(single, 4.0)),
     )
+
+
+def _in_other_years(values: Floats, days: float) -> Floats:
+    """Sum over the same time of the year in all other years, along the last axis."""
+    sums, steps = np.zeros(values.shape), values.shape[-1]
+    for shift in np.rint(np.arange(1, steps * days / YEAR) * YEAR / days).astype(int):
+        sums[..., shift:] += values[..., : steps - shift]
+        sums[..., : steps - shift] += values[..., shift:]
+    return sums
 
 
 def _by_node(old: Variance, evidence: Floats, prior: float, weight: float) -> Variance:
