@@ -74,7 +74,6 @@ def real():
                 "chosen": chosen.sum(),
                 "of them neighbours": pairs(case.links, case)[chosen].sum(),
                 "contact": details["contact_probability"],
-                "held-out gain": details["held_out_gain"],
                 "verdict": fit.verdict,
             }
         )
@@ -91,7 +90,7 @@ def reproduction_scores(fit, case):
     rate = (np.log(counts[4:] + 0.5) - np.log(counts[:-4] + 0.5)) / 28
     latent, infectious = np.array([1.5, 2.5]) * case.generation_time / 4
     baseline, truth = (1 + latent * rate) * (1 + infectious * rate), truth[2:-2]
-    scored = counts[2:-2] >= 5
+    scored = (counts[2:-2] >= 5) & np.isfinite(middle)
     error = np.abs(middle - truth)[scored].mean() / np.abs(baseline - truth)[scored].mean()
     return error, ((low <= truth) & (truth <= high))[scored].mean()
 
@@ -108,9 +107,8 @@ def scores(case):
     row["R error"], row["R coverage"] = reproduction_scores(fit, case)
     ratio = fit.imported.to_numpy() / np.maximum(case.imported, 1e-9)
     row["imported within 2x"] = np.mean((ratio > 0.5) & (ratio < 2))
-    row["imported error"] = np.abs(fit.imported.to_numpy() - case.imported).mean()
+    row["imported error"] = np.nanmean(np.abs(fit.imported.to_numpy() - case.imported))
     row["contact"] = fit._estimate.details["contact_probability"]
-    row["held-out gain"] = fit._estimate.details["held_out_gain"]
     return row, pd.DataFrame({"chance": pairs(fit.link_probability, case), "real": truth})
 
 

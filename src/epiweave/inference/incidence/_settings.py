@@ -1,4 +1,4 @@
-"""The priors of the renewal model. `benchmarks/priors.py` shows what each one is worth."""
+"""The priors of the renewal model. docs/method-incidence.md says how they were chosen."""
 
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -60,7 +60,7 @@ class Settings:
     # makes the drift Student's t, so that a region can break away.
     region_weight: float = 6.0
     period_weight: float = 2.0
-    period: float = 10.0
+    period: float = 14.0
     report_weight: float = 4.0  # the same, for one report's dispersion
     surprise: float = 4.0  # standard deviations, beyond which a count weighs less
 
