@@ -31,7 +31,7 @@ class Variance:
     @property
     def ahead(self) -> Floats:
         """What each region can expect: its calm and its rough periods both come back."""
-        return np.asarray(self.cells.mean(axis=1) + self.cells[:, -1]) / 2
+        return np.asarray((self.cells.mean(axis=1) + self.cells[:, -1]) / 2)
 
 
 Noise = NoiseTerms[Variance]
