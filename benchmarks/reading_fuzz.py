@@ -2,8 +2,8 @@
 
 python benchmarks/reading_fuzz.py [SECONDS [FIRST_SEED]]
 
-A case depends on its seed alone, so `reading_fuzz.py 0 SEED` repeats one. Workbooks are damaged
-inside their archive, where our own code reads them.
+A case depends on its seed alone, so `reading_fuzz.py 0 SEED` repeats one. Workbooks
+and shapefiles are damaged inside their archive. Paged replies come from a server on this machine.
 """
 
 import contextlib
@@ -21,14 +21,16 @@ import time
 import traceback
 import warnings
 import zipfile
-from collections import Counter
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from collections import Counter, defaultdict
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import count
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pandas as pd
+import pyogrio.raw
+import shapely
 
 import epiweave as ew
 from epiweave.data import past_total
@@ -71,6 +73,8 @@ ODS = (
     'xmlns:t="urn:oasis:names:tc:opendocument:xmlns:table:1.0">'
     '<t:table t:name="A">{}</t:table></o:document-content>'
 )
+RING = [[0, 0], [2, 0], [2, 2], [0, 0]]
+PROJECTIONS = ["EPSG:4326", "EPSG:3857", "EPSG:25832"]
 KNOWN = ew.read(pd.DataFrame(5, pd.date_range("2024-01-06", periods=9, freq="7D"), REGIONS[:3]))
 
 
@@ -184,50 +188,122 @@ def as_ods(rng, rows):
     return archived({"content.xml": with_damaged_bytes(rng, ODS.format("".join(body)).encode())})
 
 
-def outlines(rng):
-    ring = [[0, 0], [2, 0], [2, rng.choice([2, 0, 1e9, None, "x"])], [0, 0]]
-    shapes = [("Point", [1, 2]), ("Polygon", [ring]), ("MultiPolygon", [[ring, ring], []])]
+def with_damaged_json(rng, part):
+    """Replace a value here and there, so that the document still parses."""
+    if rng.random() < 0.01:
+        return rng.choice([None, "x", -1, 0.5, 1e308, 10**30, True, [], {}, [part], [[[part]]]])
+    if isinstance(part, dict):
+        return {key: with_damaged_json(rng, value) for key, value in part.items()}
+    return [with_damaged_json(rng, one) for one in part] if isinstance(part, list) else part
+
+
+def as_damaged_json(rng, document):
+    return with_damaged_bytes(rng, json.dumps(with_damaged_json(rng, document)).encode())
+
+
+def geojson(rng):
+    shapes = [("Point", [1, 2]), ("Polygon", [RING]), ("MultiPolygon", [[RING, RING], []])]
     features = [
-        {"id": label, "geometry": {"type": kind, "coordinates": coordinates}}
-        for label, (kind, coordinates) in zip(REGIONS, shapes, strict=False)
+        {
+            "id": rng.choice([label, k]),
+            "properties": {"code": rng.choice([label, label, *CELLS[:9]])},
+            "geometry": {"type": kind, "coordinates": coordinates},
+        }
+        for k, (label, (kind, coordinates)) in enumerate(zip(REGIONS, shapes, strict=False))
     ]
-    if rng.random() < 0.7:
-        crs = {"properties": {"name": rng.choice(["EPSG:3857", "CRS84", "x"])}}
-        return json.dumps({"type": "FeatureCollection", "features": features, "crs": crs}).encode()
-    arcs = [rng.choice([[0], [-1], [0, 0], [7], ["x"], []])]
-    regions = {
-        "type": "GeometryCollection",
-        "geometries": [{"type": "Polygon", "id": "AR", "arcs": arcs}],
-    }
-    return json.dumps({"type": "Topology", "objects": {"a": regions}, "arcs": [ring]}).encode()
+    crs = {"properties": {"name": rng.choice(["EPSG:3857", "CRS84", "CRS84", "EPSG:5703", "x"])}}
+    return as_damaged_json(rng, {"type": "FeatureCollection", "features": features, "crs": crs})
 
 
-def pages(rng):
-    """Return the pages of one reply, which link to each other by the names of their files."""
-    header, *rows = cases_rows(rng)
-    records = [dict(zip(map(str, header), row, strict=True)) for row in rows]
-    key = rng.choice(["next", "@odata.nextLink", "next_cursor", "total", "exceededTransferLimit"])
-    first = {"value": records[:5], key: rng.choice(["/second", "/second", "/file", "/[", 99, True])}
-    return [
-        with_damaged_bytes(rng, json.dumps(x).encode()) for x in (first, {"value": records[5:]})
-    ]
-
-
-def read_pages(path, second):
-    path.with_name("second").write_bytes(second)
-    return ew.read(f"http://127.0.0.1:{server_of(path.parent).server_port}/{path.name}")
+def topojson(rng):
+    arcs = [[0], [0], [0], [-1], [0, 0], [7], []]
+    shapes = [{"type": "Polygon", "id": x, "arcs": [rng.choice(arcs)]} for x in REGIONS[:2]]
+    objects = {"a": {"type": "GeometryCollection", "geometries": shapes}}
+    scaled = rng.choice([{}, {"transform": {"scale": [0.5, 2], "translate": [7, 46]}}])
+    return as_damaged_json(rng, {"type": "Topology", "objects": objects, "arcs": [RING]} | scaled)
 
 
 @functools.cache
-def server_of(folder):
-    class Handler(SimpleHTTPRequestHandler):
-        def log_message(self, *_):
-            pass
+def map_files(name, projection):
+    """Return the files in which GDAL writes three regions."""
+    shapes = shapely.to_wkb([shapely.Polygon(np.add(RING, 3 * k)) for k in range(3)])
+    columns = [np.array(REGIONS[:3], object), np.arange(3)]
+    with tempfile.TemporaryDirectory() as folder:
+        facts = {"geometry_type": "Polygon", "crs": projection}
+        pyogrio.raw.write(f"{folder}/{name}", shapes, columns, ["code", "n"], **facts)
+        return {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
 
+
+def with_changed_bytes(rng, content):
+    """Damage a binary file in place, so that its offsets still hold."""
+    content = bytearray(content)
+    used = np.flatnonzero(content)
+    for _ in range(rng.choice([0, 0, 1, 3, 9])):
+        content[rng.choice(used)] = rng.choice([0, 127, 255, rng.randrange(256)])
+    return with_damaged_bytes(rng, content)
+
+
+def shapefile(rng):
+    files = dict(map_files("map.shp", rng.choice(PROJECTIONS)))
+    name = rng.choice(list(files))
+    files[name] = with_changed_bytes(rng, files[name])
+    return archived({x: part for x, part in files.items() if rng.random() < 0.98})
+
+
+def geopackage(rng):
+    return with_changed_bytes(rng, map_files("map.gpkg", rng.choice(PROJECTIONS))["map.gpkg"])
+
+
+def pages(rng):
+    """Return the (headers, content) of each page of a reply. Links stay on the server."""
+    header, *rows = with_damaged_cells(rng, cases_rows(rng))
+    parts, replies = [rows[:5], rows[5:10], rows[10:]], []
+    write = rng.choice([as_text, as_json, None, None])
+    key = rng.choice(["next", "@odata.nextLink", "next_cursor", "total", "exceededTransferLimit"])
+    style, charset = rng.random(), rng.choice(["utf-8", "latin1", "utf-16", "x", "hex", "idna"])
+    for number, part in enumerate(parts, 1):
+        link = rng.choice([f"/{number}"] * 6 + ["?page=2", "/[", "", 99, True])
+        headers = {"Content-Type": f"text/plain; charset={charset}"}
+        more = number < len(parts) or rng.random() < 0.1
+        if write:
+            signs = [{"Link": f'<{link}>; rel="next"'}] * 3 + [{"X-SODA2-Fields": "[]"}]
+            signs += [{"X-Total-Count": link}, {"Content-Range": f"0-4/{link}"}]
+            headers |= random.Random(style).choice(signs) if more else {}
+            content = write(random.Random(style), [header, *part])
+        else:
+            records = [dict(zip(map(str, header), row, strict=True)) for row in part]
+            content = as_damaged_json(rng, {"value": records} | ({key: link} if more else {}))
+        replies.append((headers, content))
+    return replies
+
+
+class Portal(BaseHTTPRequestHandler):
+    """Answer each request with the next of the server's replies, and then with the last."""
+
+    def do_GET(self):
+        replies = self.server.replies
+        headers, content = replies.pop(0) if len(replies) > 1 else replies[0]
+        self.send_response(200)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content)
+
+    def log_message(self, *_):
+        pass
+
+
+@functools.cache
+def portal():
     os.environ["no_proxy"] = "*"
-    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=folder))
+    server = HTTPServer(("127.0.0.1", 0), Portal)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     return server
+
+
+def read_pages(replies):
+    portal().replies = replies
+    return ew.read(f"http://127.0.0.1:{portal().server_port}/rows?$limit=5&$order=date")
 
 
 def read_cases(path, options):
@@ -262,11 +338,11 @@ def make_case(seed):
         (cases_rows(rng), lambda path: ew.read(KNOWN, population=path)),
     ]
     rows, use = rng.choices(uses, [20, 4, 1, 1, 1, 2, 1])[0]
-    if rng.random() < 0.03:
-        first, second = pages(rng)
-        return "pages", first, lambda path: read_pages(path, second)
-    if rng.random() < 0.04:
-        return "geojson", with_damaged_bytes(rng, outlines(rng)), uses[3][1]
+    if rng.random() < 0.12:
+        return "pages", b"", lambda _: read_pages(pages(rng))
+    if rng.random() < 0.15:
+        draw = rng.choice([geojson, topojson, shapefile, geopackage])
+        return draw.__name__, draw(rng), uses[3][1]
     return write.__name__.removeprefix("as_"), write(rng, with_damaged_cells(rng, rows)), use
 
 
@@ -282,6 +358,7 @@ def outcome(use, path):
 
 def main(seconds=600, first_seed=0):
     tally, seen, end = Counter(), set(), time.monotonic() + seconds
+    kinds = defaultdict(Counter)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "file"
         for seed in count(first_seed):
@@ -300,8 +377,11 @@ def main(seconds=600, first_seed=0):
                 result = "FAULT"
                 print(f"seed {seed}, {name}: slow", flush=True)
             tally[result] += 1
+            kinds[name][result] += 1
             if time.monotonic() >= end:
                 break
+    for name, results in sorted(kinds.items()):
+        print(f"{name}: {dict(results)}")
     print(f"seeds {first_seed} to {seed}: {dict(tally)}, {time.process_time():.0f} CPU seconds")
     return tally["FAULT"] > 0
 

@@ -133,7 +133,7 @@ def _read(files: Mapping[str, bytes]) -> list[Feature]:
                 require_within("features", len(features), _limits.MAX_NODES, _SIMPLER)
         except InputError:
             raise
-        except (RuntimeError, ValueError, LookupError, OSError, sqlite3.Error) as error:
+        except Exception as error:  # pyogrio passes on whatever a damaged part raises
             cause = str(error).replace(f"{folder}/", "")
             raise InputError(f"The map is damaged ({cause}). Fetch or save it again.") from error
     return features
