@@ -117,7 +117,7 @@ def test_the_key_that_fits_is_taken_and_a_tie_is_a_question(save):
     for fitting in ({"OBJECTID": [1, 2, 3], "NR": [3, 1, 2]}, {"a": [2, 1, 3], "ZONE": [3, 1, 2]}):
         assert read_places(numbered(**fitting), cases).latitude.tolist() == [20, 30, 10]
     for tied in ({"a": [2, 1, 3], "b": [3, 1, 2]}, {"a": [1, 2, 3], "b": [3, 1, 9]}):
-        with pytest.raises(ew.InputError, match=r"'a', 'b'.*FILE#a"):
+        with pytest.raises(ew.InputError, match=r"'a', 'b'.*FILE#[ab]"):
             read_places(numbered(**tied), cases)
     path = save(json.dumps(numbered(a=[2, 1, 3], b=[3, 1, 2])).encode())
     assert read_places(f"{path}#b", cases).latitude.tolist() == [20, 30, 10]
@@ -256,3 +256,25 @@ def test_a_map_cannot_multiply_itself(tmp_path):
     index.write_bytes(index.read_bytes() + index.read_bytes()[100:] * 50)
     with pytest.raises(ew.InputError, match=r"valid \.shx"):
         read_places(tmp_path / "a.shp", CASES)
+
+
+def test_row_numbers_never_win_in_silence(save):
+    cases = ew.read(pd.DataFrame(5, [0, 1], ["1", "2", "3"]))
+    table = save("id,code,lat,lon,pop / 1,3,30,0,300 / 2,1,10,0,100 / 3,2,20,0,200")
+    with pytest.raises(ew.InputError, match=r"'id', 'code'.*FILE#code"):
+        read_places(table, cases)
+    assert read_places(f"{table}#code", cases).latitude.tolist() == [10, 20, 30]
+    with pytest.raises(ew.InputError, match=r"'id', 'code'.*Keep only"):
+        ew.read(cases, population=table)
+    with pytest.raises(ew.InputError, match="FILE#state"):
+        read_places(numbered(id=[1, 2, 3, 4], state=[3, 3, 1, 2]), cases)
+
+
+def test_a_map_without_usable_labels_or_projection(tmp_path):
+    with pytest.raises(ew.InputError, match="no place for any region"):
+        read_places(numbered(**{"": ["", ""]}), CASES)
+    shapes = write_map(tmp_path / "a.shp")
+    projection = shapes.with_suffix(".prj")
+    projection.write_bytes(projection.read_bytes().replace(b"WGS_", b"WG\xff_", 1))
+    with pytest.raises(ew.InputError, match="damaged"):
+        read_places(shapes, CASES)

@@ -13,65 +13,60 @@ from epiweave.reading.cells import Table
 
 
 def find_key(
-    table: Table, observations: Observations, taken: Sequence[int] = ()
+    table: Table,
+    observations: Observations,
+    taken: Sequence[int] = (),
+    remedy: str = "Keep only the right one.",
+    *,
+    is_map: bool = False,
 ) -> tuple[int, Ints]:
-    """Return the column that holds most of the nodes, and the node of each row or -1."""
+    """Return the column that holds most of the nodes, and the node of each row or -1.
+
+    Where several fit and disagree, the error ends in `remedy`, whose {} is one of their names.
+    """
+    names = [name.rpartition(".")[2] if is_map else name for name in table.header]  # less a layer
+    free = [k for k in range(len(names)) if k not in taken]
     amounts = _hints.VALUE | _hints.POPULATION  # a count of 1 is not the region 01
-    columns = [k for k, name in enumerate(table.header) if not _hints.means(name, amounts)]
-    places = {k: locate(table.labels(k), observations) for k in columns or [0] if k not in taken}
-    if not places:
+    columns = [k for k in free if not _hints.means(names[k], amounts)] or free[:1]
+    if not columns:
         raise InputError("No column names the regions. Add one.")
-
-    def merit(column: int) -> tuple[int, bool, bool, bool]:
-        name = table.header[column]
-        return (
-            nodes_found(places[column]),
-            name in observations.origin.node,
-            _hints.mentions(name, _hints.PLACE | _hints.CODE),
-            not _hints.is_unnamed(name),
-        )
-
-    key = max(places, key=merit)
-    joint = [k for name in observations.origin.node for k in places if table.header[k] == name]
+    labels = {k: locate(table.labels(k), observations) for k in columns}
+    found = {k: nodes_found(labels[k]) for k in columns}
+    most = max(found.values())
+    joint = [k for name in observations.origin.node for k in columns if table.header[k] == name]
     if len(joint) > 1:  # regions that take several columns to tell
         together = locate(table.joined(joint, np.arange(len(table.rows))), observations)
-        if nodes_found(together) > nodes_found(places[key]):
+        if nodes_found(together) > most:
             return joint[-1], together
-    return key, places[key][table.factor(key)[0]]
-
-
-def map_key(table: Table, observations: Observations, wanted: str) -> Ints:
-    """Return the node of each feature or -1, by the `wanted` property or the one that fits."""
-    columns = [table.find(wanted, "After #, the path")] if wanted else table.columns
-    places = {k: locate(table.labels(k), observations)[table.factor(k)[0]] for k in columns}
-    places[-1] = (
-        find_key(table, observations)[1]
-        if len(observations.origin.node) > 1 and not wanted
-        else places[columns[0]]
-    )
-    found = {k: nodes_found(nodes) for k, nodes in places.items()}
-    if found.pop(-1) > (most := max(found.values())) or not most:  # by several properties together
-        return places[-1]
+    places = {k: labels[k][table.factor(k)[0]] for k in columns if 2 * found[k] > most}
+    if not places:
+        return columns[0], np.full(len(table.rows), -1)
+    once = {k for k in places if (places[k] >= 0).sum() == found[k]}
+    counting = {k for k in once if _counts_rows(table, k)}
     # Row numbers fit any numbered regions, so they prove less than a code that fits most of them.
-    rows = list(map(str, range(len(table.rows) + 1)))
-    counting = {k for k in columns if table.labels(k) in (rows[:-1], rows[1:])}
-    sure = any(found[k] == most for k in columns if k not in counting)
-    fitting = [k for k in columns if found[k] == most or (not sure and 2 * found[k] > most)]
-    names = {k: table.header[k].rpartition(".")[2] for k in fitting}
+    fitting = [k for k in places if found[k] == most]
+    fitting = sorted(once) if counting.issuperset(fitting) else fitting
     for sign in (
         lambda k: loosely(names[k]) in map(loosely, observations.origin.node),
         lambda k: not (k in counting and _hints.means(names[k], _hints.ROW_NUMBER)),
-        lambda k: not _hints.means(names[k], _hints.VALUE | _hints.POPULATION),
-        lambda k: (places[k] >= 0).sum() == found[k],  # states, and not their counties
+        lambda k: not (k in counting and _hints.is_unnamed(names[k])),
+        lambda k: is_map or _hints.mentions(names[k], _hints.PLACE | _hints.CODE),
     ):
         fitting = list(filter(sign, fitting)) or fitting
+    if counting.isdisjoint(fitting):  # states, and not their counties
+        fitting = [k for k in fitting if k in once] or fitting
     best = max(fitting, key=found.__getitem__)
     if all(((places[k] == places[best]) | (places[k] < 0)).all() for k in fitting):
-        return places[best]
+        return best, places[best]
     raise InputError(
-        f"The regions fit the properties {table.titles(fitting)}, which place them differently. "
-        f"Name the right one after the path, as in 'FILE#{table.title(fitting[0])}'."
+        f"The regions fit {table.titles(fitting)}, which place them differently. "
+        + remedy.format(table.title(min(fitting, key=counting.__contains__)))
     )
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    labels, rows = table.labels(column), len(table.rows)
+    return any(labels == list(map(str, range(first, first + rows))) for first in (0, 1))
 
 
 def in_periods_of(observations: Observations, dates: np.ndarray, ends: bool = True) -> np.ndarray:

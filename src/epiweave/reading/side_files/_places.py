@@ -25,7 +25,7 @@ from epiweave.reading.cells import (
     parse,
     to_utf8,
 )
-from epiweave.reading.side_files._keys import find_key, map_key
+from epiweave.reading.side_files._keys import find_key
 from epiweave.reading.side_files._outlines import (
     Feature,
     features_in,
@@ -139,8 +139,7 @@ def _from_table(table: Table, observations: Observations, key: str = "") -> Plac
         _coordinate(table, _hints.LATITUDE, "y", "latitude"),
         _coordinate(table, _hints.LONGITUDE, "x", "longitude"),
     ]
-    taken = set(table.columns) - {table.find(key, "After #, the path")} if key else columns
-    _, nodes = find_key(table, observations, list(taken))
+    nodes = _nodes(table, observations, key, columns)
     if (nodes < 0).all():
         return _aligned(nodes[:0], np.zeros((0, 2)), observations)
     table = table.keep(nodes >= 0)
@@ -149,6 +148,15 @@ def _from_table(table: Table, observations: Observations, key: str = "") -> Plac
     return _aligned(
         nodes[nodes >= 0], read_numbers(table, columns, mark, Notes()).values, observations
     )
+
+
+def _nodes(table: Table, observations: Observations, key: str, coordinates: list[int]) -> Ints:
+    """Return the node of each row or -1, by the user's `key` or by the column that fits."""
+    if key:
+        column = table.find(key, "After #, the path")
+        return locate(table.labels(column), observations)[table.factor(column)[0]]
+    remedy = "Name the right one after the path, as in 'FILE#{}'."
+    return find_key(table, observations, coordinates, remedy, is_map=not coordinates)[1]
 
 
 def _coordinate(table: Table, hint: frozenset[str], letter: str, what: str) -> int:
@@ -170,7 +178,7 @@ def _from_features(features: list[Feature], observations: Observations, key: str
     labels = pd.DataFrame([feature.labels for feature in features], dtype=object)
     if labels.empty:
         raise InputError("No feature has an id or a property that could name its region.")
-    nodes = map_key(open_table(labels, Options(), Notes()), observations, key)
+    nodes = _nodes(open_table(labels, Options(), Notes()), observations, key, [])
     parts: list[list[Feature]] = [[] for _ in observations.nodes]
     for feature, node in zip(features, nodes, strict=True):
         if node >= 0:
