@@ -133,3 +133,15 @@ def test_one_odd_value_among_fractions_is_noticed(values, odd, unit, missing):
     values[5, 1] = odd
     observations = ew.read(values)
     assert (observations.unit, np.isnan(observations.outbreaks[0].values).sum()) == (unit, missing)
+
+
+@pytest.mark.parametrize("labels", [list("abcd"), range(4), ["01", "02", "03", "04"]])
+@pytest.mark.parametrize("silent", [1, 3])
+def test_a_column_without_any_value_stays_a_node(labels, silent):
+    values = np.random.default_rng(0).poisson(50, (9, 4)).astype(float)
+    values[:, silent] = values[-2:, -1] = np.nan
+    frame = pd.DataFrame(values, pd.date_range("2024-01-06", periods=9), labels)
+    for data in (values, frame, [frame, frame.fillna(1)]):
+        observations = ew.read(data, population=np.full(4, 1000))
+        np.testing.assert_array_equal(observations.outbreaks[0].values, values)
+    assert ew.read(frame).nodes == tuple(labels)

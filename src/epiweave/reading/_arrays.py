@@ -1,5 +1,6 @@
 """Arrays, NumPy files and clean DataFrames, which are taken as they are, without a copy."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -120,8 +121,8 @@ def _is_clean(frame: pd.DataFrame) -> bool:
         return False
     if index.dtype.kind in "iu" and len(index) and index[0] > 10_000:
         return False  # perhaps dates such as 20240106
-    if "reference" in str(index.name).lower() or (len(index) and _has_empty_corner(frame)):
-        return False  # perhaps a column a delay
+    if frame.size and _may_be_triangle(frame):
+        return False
     if columns.dtype.kind in "iuf":
         return True
     names = [str(name) for name in columns.tolist()]
@@ -136,8 +137,10 @@ def _is_clean(frame: pd.DataFrame) -> bool:
     )
 
 
-def _has_empty_corner(frame: pd.DataFrame) -> bool:
-    dated = frame.index.dtype.kind == "M" and frame.shape[1] > 2
-    return (
-        dated and bool(frame.iloc[-2:, -1].isna().all()) and bool(frame.iloc[-1, :1].notna().all())
-    )
+def _may_be_triangle(frame: pd.DataFrame) -> bool:
+    """Tell columns that may be the delays 0, 1, 2. One without any value is a silent region."""
+    if not re.fullmatch(r"\D*(0|-\d+)\D*", str(frame.columns[0])):
+        return False
+    cornered = frame.index.dtype.kind == "M" and frame.iloc[-2:, -1].isna().all()
+    named = "reference" in str(frame.index.name).lower()
+    return bool(named or (cornered and frame.notna().any().all()))
