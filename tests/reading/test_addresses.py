@@ -181,6 +181,10 @@ def paged(style, rows, query):
         "columns": {"data": page.to_dict("list"), "next": link},
         "last cursor": {"data": rows.to_dict("records"), "cursor": "abc", "has_more": False},
         "cursor": {"data": records, "meta": {"next_cursor": "abc" * more}},
+        "after": {"data": records, "paging": {"after": "MTAxNTEx"}},
+        "offset": {"records": records, "offset": "itr7x/rec4q"},
+        "truncated": {"rows": records, "truncated": True},
+        "echo": {"rows": rows.to_dict("records"), "after": "2024-01-01", "truncated": False},
         "total": {"results": records, "total_count": len(rows)},
         "circle": {"data": records, "next": "?at=0"},
         "elsewhere": {"data": records, "next": f"http://localhost:{query.get('port')}/0/data"},
@@ -195,7 +199,8 @@ def rows(long):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "style", ["Link", "OData", "CKAN", "DHIS2", "OGC", "ArcGIS", "sparse OData", "last cursor"]
+    "style",
+    ["Link", "OData", "CKAN", "DHIS2", "OGC", "ArcGIS", "sparse OData", "last cursor", "echo"],
 )
 def test_pages_are_followed_to_the_end(serve, rows, cases, same, style):
     same(ew.read(serve(lambda query: paged(style, rows, query))), cases)
@@ -218,8 +223,9 @@ def test_socrata_is_asked_for_more_than_its_first_thousand(
     [
         *(
             (style, "no address of the next")
-            for style in ("cursor", "total", "pages", "token", *HEADERS)
+            for style in ("cursor", "total", "pages", "token", "after", "offset", *HEADERS)
         ),
+        ("truncated", "no address of the next"),
         ("columns", "cannot be joined"),
         ("circle", "repeat"),
         ("elsewhere", "another server"),

@@ -20,13 +20,14 @@ _ADDRESS = re.compile("https?:|[/?]")
 _RECORD = re.compile(rb'(?:"[^"]*+"|[^"\r\n]++|")++')  # a line break may be quoted
 # Keys and headers, in lower case and without punctuation.
 _NEXT = re.compile(
-    "(odata)?next(page)?(link|url|uri|cursor|token|offset)?|cursor|continuation(token)?"
+    "(odata)?next(page)?(link|url|uri|cursor|token|offset)?|cursor|continuation(token)?|truncated"
 )
 _MORE = re.compile("hasmore|hasnext(page)?|exceededtransferlimit")
 _TOTAL = re.compile("total(count|records|elements|results|items)?|nhits|numbermatched|odatacount")
 _PAGES = re.compile("(total|num)?pages|pagecount|lastpage")
 _MAY_BE_PAGED = re.compile(
     rb"(?i)next|cursor|continuation|more|page|total|count\"|nhits|matched|transferlimit"
+    rb"|truncated|after|offset"
 )
 _NO = ("", "0", "false")
 _WHOLE = "Ask the portal for the whole table, or download it and give its path."
@@ -57,6 +58,8 @@ def _facts(holder: Any, depth: int) -> Iterator[tuple[str, Any]]:
             yield key, value.get("href", True)
         elif isinstance(value, dict):
             yield from _facts(value, depth + 1)
+        elif key in ("after", "offset") and re.match("[A-Za-z].{5}", str(value)):
+            yield "cursor", value  # and no date or number that the query held
         elif not isinstance(value, list):
             yield key, value
 
