@@ -244,7 +244,8 @@ def test_a_map_cannot_multiply_itself(tmp_path):
     package = write_map(tmp_path / "a.gpkg")
     with closing(sqlite3.connect(package)) as database:
         database.executescript(
-            """CREATE VIEW endless AS
+            """ALTER TABLE districts ADD COLUMN vast TEXT AS (hex(zeroblob(1000000)));
+            CREATE VIEW endless AS
             WITH RECURSIVE n(k) AS (SELECT 1 UNION ALL SELECT k + 1 FROM n)
             SELECT k AS fid, geom, code FROM n CROSS JOIN districts;
             INSERT INTO gpkg_contents (table_name, data_type, srs_id)
@@ -252,6 +253,8 @@ def test_a_map_cannot_multiply_itself(tmp_path):
             INSERT INTO gpkg_geometry_columns VALUES ('endless', 'geom', 'POLYGON', 3857, 0, 0);"""
         )
     np.testing.assert_allclose(read_places(package, CASES).latitude, [47, 51])
+    with pytest.raises(ew.InputError, match="no column 'vast'"):
+        read_places(f"{package}#vast", CASES)
     index = write_map(tmp_path / "a.shp").with_suffix(".shx")
     index.write_bytes(index.read_bytes() + index.read_bytes()[100:] * 50)
     with pytest.raises(ew.InputError, match=r"valid \.shx"):

@@ -36,6 +36,12 @@ _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE = b"\0\0\x27\x0a"
 _SIMPLER = "Give a simpler map."
 _DEEPEST = 12  # lists and objects around an arc's number
+_DROPS = (
+    """SELECT printf('DROP %s "%w"', type, name) FROM sqlite_master
+    WHERE type IN ('view', 'trigger') ORDER BY type""",
+    """SELECT printf('ALTER TABLE "%w" DROP COLUMN "%w"', t.name, c.name)
+    FROM sqlite_master t, pragma_table_xinfo(t.name) c WHERE t.rootpage AND c.hidden = 2""",
+)
 
 
 def file_features(source: File, content: bytes, format: Format) -> list[Feature]:
@@ -73,12 +79,12 @@ def _faulty_part(shapes: bytes, index: bytes, table: bytes) -> str | None:
     return ".shx" if not index or 2 * words > len(shapes) else None if table else ".dbf"
 
 
-def _drop_views(path: Path) -> None:
-    """Keep only what a GeoPackage stores. A view is a query, and may never end."""
+def _drop_queries(path: Path) -> None:
+    """Keep only what a GeoPackage stores. A view or a computed column has no bound in size."""
     with closing(sqlite3.connect(path, isolation_level=None)) as database:
-        views = database.execute("SELECT name FROM sqlite_master WHERE type = 'view'").fetchall()
-        for (name,) in views:
-            database.execute('DROP VIEW "{}"'.format(name.replace('"', '""')))
+        for query in _DROPS:
+            for (statement,) in database.execute(query).fetchall():
+                database.execute(statement)
 
 
 def topology_features(document: Mapping[str, Any]) -> list[Feature]:
@@ -120,7 +126,7 @@ def _read(files: Mapping[str, bytes]) -> list[Feature]:
             for path in paths:
                 path.write_bytes(files[path.name])
                 if path.suffix == ".gpkg":
-                    _drop_views(path)
+                    _drop_queries(path)
             layers = [
                 (path, name)
                 for path in paths
