@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiweave.data import Notes, Observations, SilentNotes, locate, loosely
+from epiweave._types import Ints
+from epiweave.data import Notes, Observations, SilentNotes, locate, loosely, node_index
 from epiweave.reading import _hints
 from epiweave.reading.values._repairs import LARGEST
 from epiweave.reading.values._totals import find_sums, second_division, stacked
@@ -48,11 +49,18 @@ def set_selection_apart(chosen: Observations, whole: Observations, notes: Notes)
         else:
             dropped.append(k)
             notes.append(f"{label!r} is a total over regions that were left out, so it was too.")
-    if not dropped:
-        return chosen
-    rest = np.delete(np.arange(len(places)), dropped)
-    runs = tuple(run.of_nodes(rest) for run in chosen.outbreaks)
-    return replace(chosen, outbreaks=runs, nodes=tuple(chosen.nodes[k] for k in rest))
+    return _of_nodes(chosen, np.delete(np.arange(len(places)), dropped)) if dropped else chosen
+
+
+def _of_nodes(observations: Observations, kept: Ints) -> Observations:
+    """Keep some nodes, also in the reports and the imported cases that come along."""
+    origin, nodes = observations.origin, tuple(observations.nodes[k] for k in kept)
+    if (reports := origin.reports) is not None:
+        reports = reports.assign(node=reports["node"].cat.set_categories(node_index(nodes)))
+        origin = replace(origin, reports=reports.dropna(subset="node"))
+    origin = replace(origin, imported=origin.imported and _of_nodes(origin.imported, kept))
+    runs = tuple(run.of_nodes(kept) for run in observations.outbreaks)
+    return replace(observations, outbreaks=runs, nodes=nodes, origin=origin)
 
 
 def _was_asked_for(observations: Observations, label: Hashable) -> bool:
