@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.reading import read_imported, read_revisions
+from epiweave.reading import read_imported, read_revisions, revisions_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,6 +90,7 @@ def test_empty_cells_and_dashes_may_be_zeros(read, refused, columns):
     assert columns(read(text, blanks="zero")) == {"A": [3, 0, 1], "B": [0, None, 2]}
     for source in (pd.DataFrame({0: [3, np.nan, 2]}), [[3], [None], [2]]):
         assert columns(ew.read(source, blanks="zero")) == {0: [3, 0, 2]}
+    assert columns(read("t,A,B / 1,3, / 2,4,", blanks="zero")) == {"A": [3, 4], "B": [0, 0]}
     assert "running total" in refused(text, blanks="zero", kind="cumulative")
     rare = pd.DataFrame({"A": [1, None, 1, 2] * 5}, DAYS[:20])
     with pytest.warns(ew.EpiweaveWarning, match="--blanks zero"):
@@ -125,7 +126,7 @@ def test_a_period_with_a_gap_is_missing_and_a_correction_counts(columns):
         (lambda t: t.cumsum(), {}, "look cumulative"),
         (lambda t: t[::7], {"resample": "month"}, "do not add up to 1 month"),
         (lambda t: t.to_numpy(), {}, "needs dates"),
-        (lambda t: t[:5], {}, "At least 2 samples"),
+        (lambda t: t[:5], {}, "At least 2 samples.*shorter --resample"),
         (lambda t: t[t.index.day_of_week < 5], {}, "--omits-zeros"),
     ],
 )
@@ -246,3 +247,23 @@ def test_cases_of_one_week_in_two_lists_are_added(same, strata):
 def test_rates_are_not_joined_to_counts(long):
     with pytest.raises(ew.InputError, match="Some sources hold rates"):
         ew.read([long[:6], long[6:].rename(columns={"n": "rate"})], join=True)
+
+
+@pytest.mark.parametrize("total", ["All", "Total", "World"])
+def test_joined_reports_and_imported_cases_follow_a_selection(same, cases, total):
+    table = cases.assign(Uri=cases["Bern"] * 40)
+    table = table.assign(**{total: table.sum(axis=1)}).rename_axis("date").reset_index()
+    rows = table.melt("date", var_name="region", value_name="cases")
+    options = {"where": {"region!": "Uri"}, "join": True}
+    late = pd.concat([rows.assign(delay=0), rows.assign(delay=1, cases=0)])
+    revisions = revisions_of(ew.read([late, late], **options), None)
+    np.testing.assert_array_equal(revisions.editions(revisions.days[-1:])[0], cases)
+    rows = rows.assign(imported=rows["cases"] // 2)
+    observations = ew.read([rows, rows], imported="imported", **options)
+    same(observations, cases)
+    np.testing.assert_array_equal(read_imported(None, observations)[0][0], cases // 2)
+
+
+@pytest.mark.parametrize("options", [{}, {"sum_over": "age"}, {"where": {"age": "all"}}])
+def test_a_header_alone_is_reported_before_any_option(refused, options):
+    assert "no rows of data" in refused("date,region,age,cases", **options)

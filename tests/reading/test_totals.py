@@ -179,6 +179,8 @@ def test_rates_in_whole_numbers_are_averaged(name):
         lambda rates: as_long(rates).assign(metric="admissionRateByWeek"),
         lambda rates: as_long(rates).rename(columns={"cases": "cases/100k"}),
         lambda rates: as_long(rates).rename(columns={"cases": "viral_load"}),
+        lambda rates: as_long(rates).rename(columns={"cases": "Hospitalisierungsrate"}),
+        lambda rates: as_long(rates).rename(columns={"cases": "Positivenanteil"}),
         lambda rates: rates.add_suffix(" per 100k"),
         lambda rates: rates.T.rename_axis("region").reset_index().assign(Indicator="Rate"),
     ],

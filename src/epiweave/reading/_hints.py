@@ -76,8 +76,9 @@ QUANTITY = MEASURE | _set(
 MEASURED = _set("unit units einheit unidad unite metric measure indicator indikator target")
 _RATE = re.compile(
     r"%|\b((weekly|daily)?rates?|p(er|or|our)cent(age|aje|uale)?|pct|proportion|share|positivity"
-    r"|taux|tasa|tasso|taxa|prozent|anteil|concentration|conc|copies|viral load|viruslast"
-    r"|incidenza|incidencia|100k|gc m?l)\b|inzidenz|konzentration"
+    r"|taux|tasa|tasso|taxa|prozent|concentration|conc|copies|viral load|viruslast|incidenza"
+    r"|incidencia|100k|gc m?l)\b|inzidenz|konzentration|anteil\b"
+    r"|(positiv|positiven|ungs|ions|melde|sterbe)(rate|quote)\b"
     r"|\b(per|pro|por|pour) (1|million|thousand|hundred|capita|cent|m?l\b)"
 )
 _RATE_WITH_DECIMALS = _set("incidence incidentie per")

@@ -165,10 +165,11 @@ def read_as(source: Any, population: Any, options: Options) -> Observations:
             _require_new_cases(observations, options)
         per_node = population is not None or observations.population is not None
         observations, ranges = repair(observations, options, notes, per_node=per_node)
-        for run in (
-            observations.outbreaks if options.kind == "cumulative" or options.resample else ()
-        ):
-            require_size(len(run.times), len(observations.nodes))
+        shortest = min(len(run.times) for run in observations.outbreaks)
+        if options.resample:
+            require_size(shortest, len(observations.nodes), "Choose a shorter --resample.")
+        elif options.kind == "cumulative":
+            require_size(shortest, len(observations.nodes), "The first total shows no rise.")
     if imported := observations.origin.imported:
         imported = repair(imported, options, Notes())[0]
         observations = replace(observations, origin=replace(observations.origin, imported=imported))

@@ -10,7 +10,7 @@ from epiweave._errors import InputError, counted
 from epiweave.data import Notes, Observations, Options, SilentNotes
 from epiweave.reading import _hints
 from epiweave.reading._pivot import pivot
-from epiweave.reading.cells import Content, Table
+from epiweave.reading.cells import NO_ROWS, Content, Table
 from epiweave.reading.roles import (
     LATEST,
     WIDE,
@@ -27,6 +27,8 @@ _MOST_NAMED = 1000  # columns in one note
 
 def from_table(table: Table, options: Options, notes: Notes) -> Observations:
     """Return the chosen part of a table on a regular grid, not yet checked or repaired."""
+    if len(table.rows) == 1 and not any(table.header) and not table.holding(Content.NUMBER):
+        raise InputError(NO_ROWS)
     where = {
         name: wanted
         for name, wanted in (options.where or {}).items()

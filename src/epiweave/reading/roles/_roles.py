@@ -7,12 +7,7 @@ import numpy as np
 from epiweave._errors import InputError, counted, listing
 from epiweave.data import Notes, Options
 from epiweave.reading import _hints
-from epiweave.reading.cells import (
-    MOST_LISTED,
-    NO_ROWS,
-    Content,
-    Table,
-)
+from epiweave.reading.cells import MOST_LISTED, Content, Table
 from epiweave.reading.roles._bookkeeping import (
     Bookkeeping,
     describes_place,
@@ -120,7 +115,7 @@ def _roles_by_time(
     one_column = value or evident or (placed and len(numeric) == 1)
     long = splitting or one_column or options.node is not None
     if not (long or _has_measures(table, numeric, placed, options)):
-        return _wide(table, time, outbreak, free, notes)
+        return Roles(WIDE, _wide(table, time, free, options, notes), time, outbreak=outbreak)
     if not time:
         _refuse_without_time(table, [k for k in labels if table.distinct(k) > 1], options)
     if placed:  # the age groups of one region are not regions
@@ -185,21 +180,22 @@ def _has_measures(table: Table, numeric: list[int], placed: list[int], options: 
 
 
 def _wide(
-    table: Table, time: list[int], outbreak: list[int], free: list[int], notes: Notes
-) -> Roles:
+    table: Table, time: list[int], free: list[int], options: Options, notes: Notes
+) -> list[int]:
+    """Return the columns that are regions."""
     # A region with many damaged cells is an error, not a column of remarks.
     damaged = [
         k
         for k in table.holding(Content.TEXT)
         if np.mean(table.contents[:, k] == Content.NUMBER) >= _SOME_NUMBERS
     ]
-    values = [k for k in free if Content.EMPTY < table.holds[k] <= Content.NUMBER or k in damaged]
+    filled = (table.holds > Content.EMPTY) | (options.blanks == "zero")
+    values = [k for k in free if (filled[k] and table.holds[k] <= Content.NUMBER) or k in damaged]
     values = [k for k in values if not describes_place(table, k)]
     ignored = sorted(set(free) - set(values))
     if not values:
         remedy = COUNT_ROWS if time else "Check the file, or set --separator."
-        no_numbers = f"No column holds numbers. {remedy}"
-        raise InputError(NO_ROWS if len(table.rows) == 1 else no_numbers)
+        raise InputError(f"No column holds numbers. {remedy}")
     if not time:
         _refuse_without_time(table, [k for k in ignored if table.distinct(k) > 1], Options())
     if odd := [k for k in values if seems_no_region(table, k)]:
@@ -207,7 +203,7 @@ def _wide(
             f"Took {table.titles(odd)} as regions, since the values vary like counts. If they are "
             "none, give them to --drop-columns."
         )
-    return Roles(WIDE, values, time, outbreak=outbreak)
+    return values
 
 
 def _refuse_without_time(table: Table, varying: list[int], options: Options) -> None:

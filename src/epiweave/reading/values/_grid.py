@@ -26,6 +26,7 @@ _SINGLE_ERROR, _SUMMED_ERROR = 2e-7, 1e-11  # relative: of a float32, and of dou
 _FAR_STEPS = 20
 _FAR_DAYS = 300  # a mistyped year moves a date at least this far from its neighbours
 
+_LAYOUT = "Rows are times and columns are regions."
 _CLOSER_THAN_STEP = (
     "and most other times are closer together than --step, which states their distance and adds "
     "nothing up. Leave it out; or, for new cases, add them up with --resample."
@@ -92,15 +93,14 @@ def lay_out(times: np.ndarray, step: Step | None, notes: Notes) -> Axis:
     return Axis(in_days(stride), first, stride, places)
 
 
-def require_size(samples: int, nodes: int) -> None:
+def require_size(samples: int, nodes: int, advice: str = _LAYOUT) -> None:
     """Refuse a grid that is too small to use or too large to hold."""
     if samples < LEAST_SAMPLES:
         raise InputError(
-            f"At least {LEAST_SAMPLES} samples in time are needed; found {samples}. "
-            "Rows are times and columns are regions."
+            f"At least {LEAST_SAMPLES} samples in time are needed; found {samples}. {advice}"
         )
     if not nodes:
-        raise InputError("There is no column of values. Rows are times and columns are regions.")
+        raise InputError(f"There is no column of values. {_LAYOUT}")
     require_within("regions", nodes, _limits.MAX_NODES, "Check --node, or keep fewer.")
     remedy = "Check the times, or keep fewer regions."
     require_within("cells of time x region", samples * nodes, _limits.MAX_GRID_CELLS, remedy)
