@@ -169,3 +169,13 @@ def test_regions_that_are_named_like_delays(read, same, cases, names):
         read(cases.set_axis(names, axis=1).to_csv(index_label="date")),
         cases.set_axis(names, axis=1),
     )
+
+
+@pytest.mark.parametrize("silences", [[0, 0, 0, 0], [0, 0, 2, 4], [0, 1, 2, 6], [0, 1, 2, 20]])
+def test_numbered_regions_that_end_early_are_no_delays(save, silences):
+    values = np.random.default_rng(0).poisson([90, 50, 30, 9], (20, 4))
+    table = pd.DataFrame(values, DAYS.rename("reference_date")).mask(
+        np.arange(20)[::-1, None] < silences
+    )
+    for source in (table, save(table.to_csv(na_rep="NA"))):
+        np.testing.assert_array_equal(ew.read(source).outbreaks[0].values, table)

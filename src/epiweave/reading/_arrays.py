@@ -1,6 +1,5 @@
 """Arrays, NumPy files and clean DataFrames, which are taken as they are, without a copy."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -138,9 +137,8 @@ def _is_clean(frame: pd.DataFrame) -> bool:
 
 
 def _may_be_triangle(frame: pd.DataFrame) -> bool:
-    """Tell columns that may be the delays 0, 1, 2. One without any value is a silent region."""
-    if not re.fullmatch(r"\D*(0|-\d+)\D*", str(frame.columns[0])):
+    """Tell columns that may be delays: the last rows lack a corner, and there is no other gap."""
+    if frame.index.dtype.kind != "M" or not frame.iloc[-2:, -1].isna().all():
         return False
-    cornered = frame.index.dtype.kind == "M" and frame.iloc[-2:, -1].isna().all()
-    named = "reference" in str(frame.index.name).lower()
-    return bool(named or (cornered and frame.notna().any().all()))
+    filled = frame.notna().to_numpy()
+    return bool(filled[0].all() and (filled[:, :-1] >= filled[:, 1:]).all())

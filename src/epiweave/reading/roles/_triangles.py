@@ -69,11 +69,11 @@ def delay_columns(table: Table, *, expected: bool = False) -> list[int]:
         return []
     first = table.header[columns[0]]
     expected = expected or first[-1].isalpha()
-    expected = expected or any("reference" in _hints.words(name) for name in table.header)
     # Otherwise only the empty corner tells delays 0, 1, 2 from regions 0, 1, 2.
     filled = table.contents[:, columns] > Content.MISSING
     short = np.bincount(filled.sum(axis=1), minlength=len(columns))[1 : len(columns)]
-    cornered = (filled[:, :-1] >= filled[:, 1:]).all() and np.count_nonzero(short[-2:]) == 2
+    even = len(short) > 1 and short.all() and short[-1] == short[-2]
+    cornered = even and (filled[:, :-1] >= filled[:, 1:]).all() and filled[:, -1].any()
     named = _hints.mentions(first, _hints.DELAY)
     return columns if named or ((cornered or expected) and delays[0] <= 0) else []
 
