@@ -19,7 +19,7 @@ from epiweave.data import (
 )
 from epiweave.reading import _hints
 from epiweave.reading.cells import Content, content_of
-from epiweave.reading.values import BadTime, explain, lay_out, require_size
+from epiweave.reading.values import BadTime, lay_out, require_size
 
 _NAMES_EXAMINED = 12
 _TABLE_WORDS = _hints.TIME | _hints.VALUE | _hints.OUTBREAK
@@ -65,7 +65,7 @@ def from_clean_frame(frame: pd.DataFrame, options: Options, notes: Notes) -> Obs
         try:
             axis = lay_out(local.to_numpy(), step, notes)
         except BadTime as error:
-            raise explain(error, error.position + 1, index[error.position]) from None
+            raise error.among(index, range(1, len(index) + 1)) from None
         require_size(len(axis), values.shape[1])
         step, times = axis.step, axis.times(dated)
         if not np.array_equal(axis.places, np.arange(len(axis))):

@@ -7,11 +7,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats, Ints
-from epiweave.data import (
-    Notes,
-    Options,
-    SilentNotes,
-)
+from epiweave.data import Notes, Options, SilentNotes
 from epiweave.reading.cells import Table
 from epiweave.reading.roles import (
     BY_ROW,
@@ -87,10 +83,8 @@ def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
         try:
             values = read_times(texts, "", options, notes)
         except BadTime as error:
-            raise InputError(
-                f"In the header, {texts[error.position]!r} {error} If it is no time, give "
-                f"--drop-columns {roles.values[error.position] + 1}."
-            ) from None
+            remedy = f"If it is no time, give --drop-columns {roles.values[error.position] + 1}."
+            raise InputError(f"{error.among(texts, None)} {remedy}") from None
         return Times(values, np.arange(len(texts)), texts, None)
     steps = pd.Series(table.rows).groupby(table.groups(*roles.outbreak)).cumcount().to_numpy()
     return Times(np.arange(steps.max() + 1), steps.astype(np.intp), [], None)

@@ -29,11 +29,7 @@ from epiweave.reading.roles import (
     explain_conflict,
     in_periods,
 )
-from epiweave.reading.values import (
-    Axis,
-    as_given,
-    require_size,
-)
+from epiweave.reading.values import Axis, as_given, require_size
 
 _LEAST_ONES = 10  # among the counts of a table without zeros, to suspect that it omits them
 

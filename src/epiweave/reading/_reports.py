@@ -5,22 +5,11 @@ import pandas as pd
 
 from epiweave._errors import InputError
 from epiweave._types import Ints
-from epiweave.data import (
-    Notes,
-    Observations,
-    node_index,
-)
+from epiweave.data import Notes, Observations, node_index
 from epiweave.reading import _hints
 from epiweave.reading._entries import Entries
 from epiweave.reading.cells import Table
-from epiweave.reading.roles import (
-    LATEST,
-    LINE_LIST,
-    Roles,
-    are_additions,
-    report_days,
-    where_hint,
-)
+from epiweave.reading.roles import LATEST, LINE_LIST, Roles, are_additions, report_days, where_hint
 
 
 def reports_in(

@@ -17,7 +17,7 @@ from ._download import download, is_address
 from ._encoding import to_utf8
 from ._frames import originals
 from ._framing import NO_ROWS
-from ._sources import is_folder, open_file, open_table, parse
+from ._sources import as_table, is_folder, open_file, open_table, parse
 from ._spelling import (
     GROUPING,
     NUMBER_WITH,
@@ -45,6 +45,7 @@ __all__ = [
     "Texts",
     "Written",
     "as_pandas",
+    "as_table",
     "content_of",
     "download",
     "ends_of",

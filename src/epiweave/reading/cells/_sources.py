@@ -25,7 +25,7 @@ _JSON = re.compile(rb'(?:\s|(?://|```).*)*+(\{\s*["}]|\[\s*[\[{\]"])')
 def open_table(source: Any, options: Options, notes: Notes) -> Table:
     """Return the table in a file or a frame."""
     if is_file(source):
-        return _as_table(open_file(source, options, notes))
+        return as_table(open_file(source, options, notes))
     if isinstance(frame := as_pandas(source), pd.DataFrame):
         return from_frame(frame, "DataFrame", source_kept=True)
     raise InputError(f"Expected a path or a DataFrame; got {type(source).__name__}.")
@@ -66,7 +66,8 @@ def parse(
     return find_table(split_text(content, encoding, options), notes, links=links)
 
 
-def _as_table(found: Table | np.ndarray) -> Table:
+def as_table(found: Table | np.ndarray) -> Table:
+    """Refuse an array where a table is needed."""
     if isinstance(found, np.ndarray):
         raise InputError("Expected a table here, not a NumPy file.")
     return found

@@ -30,6 +30,11 @@ class Labels:
     labels: list[Hashable]
     index: Ints
 
+    def merged(self, target: Ints) -> "Labels":
+        """Replace each label by its target."""
+        kept, index = np.unique(target, return_inverse=True)
+        return Labels([self.labels[k] for k in kept], index[self.index])
+
 
 def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
     """Return the regions, and the region of each row, or of each column of a wide table."""
@@ -98,8 +103,7 @@ def _under_last_names(table: Table, roles: Roles, nodes: Labels, notes: Notes) -
         if (old := np.flatnonzero(target != np.arange(len(target)))).size:
             names = ", ".join(f"{nodes.labels[k]!r} as {nodes.labels[target[k]]!r}" for k in old)
             notes.append(f"Took {names}, since they have one code in {table.title(column)!r}.")
-            kept, index = np.unique(target, return_inverse=True)
-            return Labels([nodes.labels[k] for k in kept], index[nodes.index])
+            return nodes.merged(target)
     return nodes
 
 
@@ -117,10 +121,9 @@ def _one_spelling(nodes: Labels, times: Ints, notes: Notes) -> Labels:
         own = np.concatenate([np.unique(times[rows[k]]) for k in group])
         if len(np.unique(own)) == len(own):
             target[group] = max(group, key=lambda k: len(rows[k]))
-    kept, index = np.unique(target, return_inverse=True)
     if merged := [label for k, label in enumerate(nodes.labels) if target[k] != k]:
         notes.append(f"Took {listing(merged)} as other spellings of regions, and merged them.")
-    return Labels([nodes.labels[k] for k in kept], index[nodes.index])
+    return nodes.merged(target)
 
 
 def display_names(table: Table, roles: Roles, nodes: Labels) -> dict[Hashable, str]:

@@ -16,7 +16,7 @@ from epiweave.reading.roles._region_columns import find_regions, is_numeric, is_
 from epiweave.reading.roles._time_columns import find_time
 from epiweave.reading.roles._times import Times, is_season, share_in_order
 from epiweave.reading.roles._triangles import named_reports
-from epiweave.reading.values import Axis, BadTime, explain
+from epiweave.reading.values import Axis, BadTime
 
 COUNT_ROWS = "If each row is one case, give --count-rows to count them."
 
@@ -194,7 +194,5 @@ def _refuse_mistyped(times: Times, days: Ints) -> None:
     cut = int(gaps.argmax())
     few, many = sorted((ordered[:cut], ordered[cut:]), key=len)
     if gaps[cut] > max(_FAR_DAYS, np.ptp(many)) and len(few) <= max(_FEW_ROWS * len(many), 1):
-        position = int(np.argmax(days == few[0]))
         problem = f"lies {gaps[cut]:,} days from the other cases. Correct it, or remove it."
-        row = 0 if times.rows is None else times.rows[position]
-        raise explain(BadTime(position, problem), row, times.texts[position])
+        raise BadTime(int(np.argmax(days == few[0])), problem).among(times.texts, times.rows)

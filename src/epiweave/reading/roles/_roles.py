@@ -17,12 +17,7 @@ from epiweave.reading.roles._bookkeeping import (
 from epiweave.reading.roles._by_row import dated_columns, roles_by_row
 from epiweave.reading.roles._imported import imported_column, is_flag, offer_imported
 from epiweave.reading.roles._layout import BY_DELAY, LONG, WIDE, Roles
-from epiweave.reading.roles._line_lists import (
-    COUNT_ROWS,
-    are_uneven,
-    is_all_ones,
-    roles_of_cases,
-)
+from epiweave.reading.roles._line_lists import COUNT_ROWS, are_uneven, is_all_ones, roles_of_cases
 from epiweave.reading.roles._periods import of_one_length, require_one_length
 from epiweave.reading.roles._region_columns import (
     find_regions,

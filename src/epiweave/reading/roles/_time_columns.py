@@ -6,13 +6,7 @@ import numpy as np
 
 from epiweave.data import Notes, Options
 from epiweave.reading import _hints
-from epiweave.reading.cells import (
-    YEARS,
-    Content,
-    Table,
-    is_serial,
-    looks_packed,
-)
+from epiweave.reading.cells import YEARS, Content, Table, is_serial, looks_packed
 from epiweave.reading.roles._times import LEADING, is_season
 
 # All judgements.

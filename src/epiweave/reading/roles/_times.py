@@ -9,15 +9,8 @@ from epiweave._errors import InputError, counted
 from epiweave._types import Ints
 from epiweave.data import Notes, Options, SilentNotes, Step
 from epiweave.reading import _hints
-from epiweave.reading.cells import (
-    Content,
-    Table,
-    Written,
-    full_year,
-    row_numbers,
-    written_date,
-)
-from epiweave.reading.values import Axis, BadTime, explain, lay_out, read_times, resolve
+from epiweave.reading.cells import Content, Table, Written, full_year, row_numbers, written_date
+from epiweave.reading.values import Axis, BadTime, lay_out, read_times, resolve
 
 LEADING = 6  # columns in which an unnamed time, or the word for a sum, is sought
 
@@ -40,10 +33,7 @@ class Times:
         try:
             return lay_out(self.values[used], step, notes)
         except BadTime as error:
-            position = used[error.position]
-            if self.rows is None:
-                raise InputError(f"In the header, {self.texts[position]!r} {error}") from None
-            raise explain(error, self.rows[position], self.texts[position]) from None
+            raise BadTime(used[error.position], str(error)).among(self.texts, self.rows) from None
 
 
 def read_time(table: Table, columns: list[int], options: Options, notes: Notes) -> Times:
@@ -67,7 +57,7 @@ def read_time(table: Table, columns: list[int], options: Options, notes: Notes) 
         else:
             values = resolve(_joined(cells), name, options, notes, texts[0])
     except BadTime as error:
-        raise explain(error, table.rows[firsts[error.position]], texts[error.position]) from None
+        raise error.among(texts, table.rows[firsts]) from None
     return Times(values, index, texts, table.rows[firsts])
 
 

@@ -1,15 +1,17 @@
 """Which region and which period each row of a side file belongs to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError
-from epiweave._types import Ints
+from epiweave._errors import InputError, listing
+from epiweave._types import Floats, Ints
 from epiweave.data import LAST_DAY, Observations, locate, loosely, nodes_found, on_day
 from epiweave.reading import _hints
 from epiweave.reading.cells import Table
+
+_SAME = 1e-6  # of a person; or of a degree, which is about 10 cm
 
 
 def find_key(
@@ -46,15 +48,15 @@ def find_key(
     # Row numbers fit any numbered regions, so they prove less than a code that fits most of them.
     fitting = [k for k in places if found[k] == most]
     fitting = sorted(once) if counting.issuperset(fitting) else fitting
-    for sign in (
+    fitting = narrowed(
+        fitting,
         lambda k: loosely(names[k]) in map(loosely, observations.origin.node),
         lambda k: not (k in counting and _hints.means(names[k], _hints.ROW_NUMBER)),
         lambda k: not (k in counting and _hints.is_unnamed(names[k])),
         lambda k: is_map or _hints.mentions(names[k], _hints.PLACE | _hints.CODE),
-    ):
-        fitting = list(filter(sign, fitting)) or fitting
+    )
     if counting.isdisjoint(fitting):  # states, and not their counties
-        fitting = [k for k in fitting if k in once] or fitting
+        fitting = narrowed(fitting, once.__contains__)
     best = max(fitting, key=found.__getitem__)
     if all(((places[k] == places[best]) | (places[k] < 0)).all() for k in fitting):
         return best, places[best]
@@ -62,6 +64,34 @@ def find_key(
         f"The regions fit {table.titles(fitting)}, which place them differently. "
         + remedy.format(table.title(min(fitting, key=counting.__contains__)))
     )
+
+
+def nodes_by(table: Table, column: int, observations: Observations) -> Ints:
+    """Return the node that a column gives each row, or -1."""
+    return locate(table.labels(column), observations)[table.factor(column)[0]]
+
+
+def narrowed(columns: list[int], *signs: Callable[[int], object]) -> list[int]:
+    """Keep the columns that show each sign in turn, as long as some do."""
+    for sign in signs:
+        columns = list(filter(sign, columns)) or columns
+    return columns
+
+
+def at_nodes(nodes: Ints, given: Floats, observations: Observations, what: str) -> Floats:
+    """Put each row of numbers at its node, unless that is -1. Rows of one node must agree."""
+    known = (nodes >= 0) & ~np.isnan(given).any(axis=1)
+    nodes, given = nodes[known], given[known]
+    placed = np.full((len(observations.nodes), given.shape[1]), np.nan)
+    placed[nodes] = given
+    if not (same := np.isclose(placed[nodes], given, rtol=0, atol=_SAME).all(axis=1)).all():
+        node = nodes[~same][0]
+        shown = dict.fromkeys(" ".join(f"{x:.10g}" for x in row) for row in given[nodes == node])
+        raise InputError(
+            f"{observations.nodes[node]!r} has several {what}: {listing(shown)}. "
+            "Keep one a region; they are never summed."
+        )
+    return placed
 
 
 def _counts_rows(table: Table, column: int) -> bool:

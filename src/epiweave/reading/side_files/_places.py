@@ -16,6 +16,7 @@ from epiweave.reading.cells import (
     Content,
     File,
     Table,
+    as_table,
     is_address,
     is_file,
     is_folder,
@@ -25,7 +26,7 @@ from epiweave.reading.cells import (
     parse,
     to_utf8,
 )
-from epiweave.reading.side_files._keys import find_key
+from epiweave.reading.side_files._keys import at_nodes, find_key, nodes_by
 from epiweave.reading.side_files._outlines import (
     Feature,
     features_in,
@@ -37,7 +38,6 @@ from epiweave.reading.side_files._outlines import (
 from epiweave.reading.values import read_numbers
 
 _FEW = 0.5  # of the regions have several features, unless the map is finer than the data
-_SAME_POINT = 1e-6  # degrees: about 10 cm
 
 
 def read_places(source: Any, observations: Observations) -> Places:
@@ -99,10 +99,7 @@ def _from_file(source: File, observations: Observations) -> Places:
         content = to_utf8(content, None, Notes())[0]
         if document := parse_geojson(content):
             return _from_features(_features(document), observations, key)
-    table = parse(content, format, Options(), Notes())
-    if not isinstance(table, Table):
-        raise InputError("Expected a table or a map here, not a NumPy file.")
-    return _from_table(table, observations, key)
+    return _from_table(as_table(parse(content, format, Options(), Notes())), observations, key)
 
 
 def _features(document: Mapping[str, Any]) -> list[Feature]:
@@ -153,8 +150,7 @@ def _from_table(table: Table, observations: Observations, key: str = "") -> Plac
 def _nodes(table: Table, observations: Observations, key: str, coordinates: list[int]) -> Ints:
     """Return the node of each row or -1, by the user's `key` or by the column that fits."""
     if key:
-        column = table.find(key, "After #, the path")
-        return locate(table.labels(column), observations)[table.factor(column)[0]]
+        return nodes_by(table, table.find(key, "After #, the path"), observations)
     remedy = "Name the right one after the path, as in 'FILE#{}'."
     return find_key(table, observations, coordinates, remedy, is_map=not coordinates)[1]
 
@@ -199,13 +195,6 @@ def _from_features(features: list[Feature], observations: Observations, key: str
 
 def _aligned(nodes: Ints, points: Floats, observations: Observations) -> Places:
     """Put each (latitude, longitude) at its node."""
-    known = (nodes >= 0) & ~np.isnan(points).any(axis=1)
-    nodes, points = nodes[known], points[known]
-    require_degrees(points[:, 0], points[:, 1])
-    placed = np.full((len(observations.nodes), 2), np.nan)
-    placed[nodes] = points
-    if (clash := (np.abs(placed[nodes] - points) > _SAME_POINT).any(axis=1)).any():
-        label = observations.nodes[nodes[clash][0]]
-        raise InputError(f"{label!r} has several places. Keep one point a region.")
-    latitude, longitude = placed.T.copy()
+    latitude, longitude = at_nodes(nodes, points, observations, "places").T.copy()
+    require_degrees(np.nan_to_num(latitude), np.nan_to_num(longitude))
     return Places(latitude, np.where(longitude > 180, longitude - 360, longitude))

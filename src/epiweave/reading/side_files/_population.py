@@ -22,7 +22,7 @@ from epiweave.reading.cells import (
     open_table,
 )
 from epiweave.reading.roles import find_time, read_time
-from epiweave.reading.side_files._keys import find_key
+from epiweave.reading.side_files._keys import at_nodes, find_key, narrowed
 from epiweave.reading.values import read_numbers
 
 # Shares, densities and coordinates have decimals. A missing cell does not tell.
@@ -92,18 +92,7 @@ def _in_order(source: Any, observations: Observations) -> Floats:
 def _by_label(places: Ints, given: Floats, observations: Observations) -> Floats:
     if given.shape != places.shape:
         raise InputError("Expected one number for each region.")
-    known = (places >= 0) & ~np.isnan(given)
-    places, given = places[known], given[known]
-    population = np.full(len(observations.nodes), np.nan)
-    population[places] = given
-    if (clash := population[places] != given).any():
-        place = places[clash][0]
-        raise InputError(
-            f"{observations.nodes[place]!r} has several populations: "
-            f"{listing(f'{size:.10g}' for size in given[places == place])}. "
-            "Keep one row a region; they are never summed."
-        )
-    return population
+    return at_nodes(places, given[:, None], observations, "populations")[:, 0]
 
 
 def _from_table(
@@ -155,7 +144,7 @@ def _latest(
     if all(map(table.has, observations.origin.time)):  # the data's own file
         options = observations.origin.options
     times = read_time(table, time, options, SilentNotes())
-    moments, last = times.values, pd.Index([run.times[-1] for run in observations.outbreaks[-1:]])
+    moments, last = times.values, pd.Index([observations.outbreaks[-1].times[-1]])
     waits = -moments.astype(float)
     if isinstance(last, pd.DatetimeIndex):
         end = last.to_numpy("datetime64[s]") if moments.dtype.kind == "M" else last.year.to_numpy()
@@ -173,18 +162,15 @@ def _are_numbered(nodes: Sequence[Hashable]) -> bool:
 
 
 def _population_column(table: Table, key: int) -> int:
-    """Narrow the columns of numbers down by each sign in turn, as long as one is left."""
-    numeric = [k for k in table.holding(Content.NUMBER) if k != key]
-    names = {k: table.header[k] for k in numeric}
-    labelling = _hints.CODE | _hints.PLACE | _hints.YEAR
-    for likely in (
-        [k for k in numeric if _hints.means(names[k], _hints.POPULATION)],
-        [k for k in numeric if all(map(_WHOLE.fullmatch, table.labels(k)))],
-        [k for k in numeric if _hints.mentions(names[k], _hints.POPULATION)],
-        [k for k in numeric if not _hints.mentions(names[k], labelling)],
-        [k for k in numeric if not _hints.is_unnamed(names[k])],
-    ):
-        numeric = [k for k in numeric if k in likely] or numeric
+    names = table.header
+    numeric = narrowed(
+        [k for k in table.holding(Content.NUMBER) if k != key],
+        lambda k: _hints.means(names[k], _hints.POPULATION),
+        lambda k: all(map(_WHOLE.fullmatch, table.labels(k))),
+        lambda k: _hints.mentions(names[k], _hints.POPULATION),
+        lambda k: not _hints.mentions(names[k], _hints.CODE | _hints.PLACE | _hints.YEAR),
+        lambda k: not _hints.is_unnamed(names[k]),
+    )
     if len(numeric) != 1:
         raise InputError(
             f"Columns that could be the population: {table.titles(numeric) or 'none'}. "

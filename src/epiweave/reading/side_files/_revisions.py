@@ -30,7 +30,7 @@ from epiweave.reading.roles import (
     share_in_order,
 )
 from epiweave.reading.side_files._editions import Revisions
-from epiweave.reading.side_files._keys import find_key, in_periods_of
+from epiweave.reading.side_files._keys import find_key, in_periods_of, nodes_by
 from epiweave.reading.values import BadTime, lay_out, read_numbers, require_size
 
 _CLEARLY_CLOSER = 2  # times, to the data, for one reading of a file to win: a judgement
@@ -101,11 +101,8 @@ def _roles(table: Table, observations: Observations) -> tuple[Table, Roles, Ints
     key, places = -1, np.full(len(table.rows), -1)
     if any(k not in taken and not _hints.is_value(table.header[k]) for k in table.columns):
         key, places = find_key(table, _with_totals(observations), taken)
-        if (places < 0).any():  # another spelling of a region is one too
-            lost = table.keep(places < 0)
-            places[places < 0] = locate(lost.labels(key), _with_totals(observations))[
-                lost.factor(key)[0]
-            ]
+        if (lost := places < 0).any():  # another spelling of a region is one too
+            places[lost] = nodes_by(table.keep(lost), key, _with_totals(observations))
     lone = len(observations.nodes) == 1
     if lone and (places < 0).all():
         key, places = -1, np.zeros_like(places)
@@ -145,14 +142,7 @@ def _time_and_report(
     by_delay = delay_columns(table, expected=True) if len(dates) < 2 else []
     report = [] if by_delay else (versions + named_reports(table, []))[:1]
     if len(dates) == 2 and not (len(versions) == 1 or set(report) & set(dates) - set(versions)):
-        report = [
-            dates[
-                int(
-                    share_in_order(table, dates, options)
-                    > share_in_order(table, dates[::-1], options)
-                )
-            ]
-        ]
+        report = max(dates[::-1], dates, key=lambda pair: share_in_order(table, pair, options))[1:]
     if not (report or by_delay) or (dates and report == dates):
         raise InputError(
             "Expected two columns of dates, the day of publication and the time, or a time and a "

@@ -1,7 +1,7 @@
 from ._cumulative import looks_cumulative
 from ._dates import read_times, resolve
 from ._findings import add_findings
-from ._grid import Axis, BadTime, as_given, explain, lay_out, require_size
+from ._grid import Axis, BadTime, as_given, lay_out, require_size
 from ._numbers import read_numbers
 from ._repairs import SUPPRESSION_CODES, node_ranges, repair, with_unit
 from ._resample import holds_rates, refuse_rates
@@ -15,7 +15,6 @@ __all__ = [
     "BadTime",
     "add_findings",
     "as_given",
-    "explain",
     "find_subtotals",
     "holds_rates",
     "lay_out",

@@ -1,6 +1,7 @@
 """From the times that occur to a regular axis."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,11 @@ class BadTime(InputError):
     def __init__(self, position: int, problem: str) -> None:
         super().__init__(problem)
         self.position = position
+
+    def among(self, times: Any, rows: Any) -> InputError:
+        """Point to the time, and to its row. Without `rows`, the times are a header."""
+        place = "In the header," if rows is None else f"Row {rows[self.position]}:"
+        return InputError(f"{place} {show_time(times[self.position])!r} {self}")
 
 
 @dataclass(frozen=True)
@@ -255,8 +261,3 @@ def _refuse_outlier(ticks: Ints, distinct: Ints, stride: int, far: int) -> None:
             f"lies {widest // stride:,} steps from the other times. Correct it if it is "
             "mistyped, or remove it.",
         )
-
-
-def explain(error: BadTime, row: int, time: object) -> InputError:
-    """Point to the row of a bad time."""
-    return InputError(f"Row {row}: {show_time(time)!r} {error}")

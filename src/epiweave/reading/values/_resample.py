@@ -7,15 +7,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats
-from epiweave.data import (
-    Notes,
-    Observations,
-    Options,
-    Outbreak,
-    Step,
-    parse_step,
-    week_end,
-)
+from epiweave.data import Notes, Observations, Options, Outbreak, Step, parse_step, week_end
 
 
 def holds_rates(called: bool, values: Floats, unit: str | None) -> bool:
