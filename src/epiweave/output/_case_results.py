@@ -61,6 +61,13 @@ def open_steps(fit: Reconstruction) -> int:
     return 0 if nowcast is None else len(nowcast.added)
 
 
+def late_steps(fit: Reconstruction) -> int:
+    """Count the last steps since the total first lacks 2% or more, and at least one."""
+    nowcast = nowcast_in(fit)[0]
+    short = np.nansum(nowcast.reported, axis=1) < 0.98 * np.nansum(nowcast.expected, axis=1)
+    return max(int(np.maximum.accumulate(short).sum()), 1)
+
+
 def completed(fit: Reconstruction, observations: Observations) -> Observations:
     """Put the nowcast's medians in the place of values that are still filling in."""
     run, steps = observations.outbreaks[-1], open_steps(fit)

@@ -11,7 +11,7 @@ from epiweave import model
 from epiweave._errors import InputError
 from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
-from epiweave.output._case_results import open_steps, reproduction_numbers, total_nowcast
+from epiweave.output._case_results import late_steps, reproduction_numbers, total_nowcast
 from epiweave.output._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
 from epiweave.output._outlook import (
     fit_outlook,
@@ -99,7 +99,7 @@ def draw_reproduction(
 
 def draw_nowcast(ax: Axes, fit: Reconstruction, observations: Observations) -> Axes:
     """Draw the total as reported so far, and as it is expected to stand."""
-    times = observations.outbreaks[-1].times[-open_steps(fit) - 14 :]
+    times = observations.outbreaks[-1].times[-late_steps(fit) - 14 :]
     reported, (low, median, high) = total_nowcast(fit, observations, len(times))
     ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% interval")
     ax.plot(times, median, color=BLUE, linewidth=1, label="nowcast")

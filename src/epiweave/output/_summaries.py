@@ -15,6 +15,7 @@ from epiweave.model import next_generation, spectral_radius
 from epiweave.output._case_results import (
     ReproductionNumbers,
     is_of_cases,
+    late_steps,
     open_steps,
     total_nowcast,
 )
@@ -112,12 +113,13 @@ def case_facts(
             reproduction += f", and clearly below in {below}"
         reproduction += ". Later values rest on little data." if numbers.provisional else "."
     facts = [("Reproduction number", reproduction)]
-    if steps := open_steps(fit):
+    if open_steps(fit):
+        steps = late_steps(fit)
         reported, bands = total_nowcast(fit, observations, 1, steps)
         least, middle, most = (roughly(value) for value in bands[:, 0])
         nowcast = (
-            f"The last {counted(steps, 'step')} may still change: from {number(reported[0])} in "
-            f"all to about {middle} (90% interval {least} to {most})."
+            f"{number(reported[0])} reported so far for the last {counted(steps, 'step')}, and "
+            f"about {middle} (90% interval {least} to {most}) once all reports are in."
         )
         facts.append(("Nowcast", nowcast))
     if len(low) == 1:

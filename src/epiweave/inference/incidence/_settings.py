@@ -35,8 +35,8 @@ class LinkSettings:
     # Log odds of being near: for each unit of co-movement, of shared neighbours (among 40 and
     # among 200 regions), and against regions that have many. A map leaves them only a part.
     comovement: float = 2.0
-    closure: tuple[float, float] = (1.2, 2.4)
-    crowding: float = 1.2
+    closure: tuple[float, float] = (2.0, 2.4)
+    crowding: float = 0.6
     beside_map: float = 0.5
     ridge: float = 2.0  # on the correlations
     ample_weeks: float = 170.0  # with cases; in fewer, co-movement is more often chance
