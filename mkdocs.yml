@@ -48,6 +48,7 @@ nav:
   - tutorial.md
   - Guides:
       - input.md
+      - growth.md
       - reconstruction.md
       - forecasting.md
       - hubs.md
@@ -74,6 +75,7 @@ nav:
       - paper.md
   - Benchmarks:
       - benchmarks/index.md
+      - benchmarks/growth.md
       - benchmarks/incidence.md
       - benchmarks/forecasts.md
       - benchmarks/clean.md
