@@ -24,6 +24,27 @@ def test_seasons_are_written_as_the_library_makes_them(cli):
         )
 
 
+def test_an_invasion_under_gravity_is_written_with_its_links_and_routes(cli):
+    flags = "--seasons covid --regions 15 --mixing gravity --coupling-spread 0.5 --invasion"
+    out = cli("simulate", *flags.split()).out
+    run = ew.simulate(
+        seasons="covid", regions=15, mixing="gravity", coupling_spread=0.5, invasion=True
+    )
+    links = pd.read_csv("out/true-links.csv")
+    weights = links.pivot(index="target", columns="source", values="weight").fillna(0)
+    assert f"began in {run.first_region}." in out
+    assert len(links) == run.adjacency.nnz < run.weights.nnz
+    assert_allclose(weights, run.weights.toarray() * run.adjacency.toarray())
+    assert_array_equal(pd.read_csv("out/cases.csv", index_col=0), run.to_frame())
+    pd.testing.assert_frame_equal(pd.read_csv("out/true-spread.csv"), run.spread())
+
+
+def test_too_many_routes_are_left_out_with_a_word(cli):
+    flags = "--seasons flu --mixing even --regions 2001 --samples 1 --invasion"
+    assert "no true-spread.csv" in " ".join(cli("simulate", *flags.split()).out.split())
+    assert Path("out/cases.csv").exists()
+
+
 def test_directed_reads_a_file_but_thins_a_generated_graph(cli):
     Path("graph.csv").write_text("source,target\na,b\nb,a\nb,c\nc,b\n")
     cli("simulate", "--graph", "graph.csv", "--directed", "--nodes", 3, "--samples", 5)
@@ -44,6 +65,8 @@ def test_directed_reads_a_file_but_thins_a_generated_graph(cli):
         ("--seasons flu --model sis", "model does"),
         ("--seasons flu --format npy", "seasons does"),
         ("--coupling 0.1", "coupling does"),
+        ("--coupling-spread 0", "coupling_spread does"),
+        ("--invasion", "invasion does"),
         ("--irregular", "irregular does"),
     ],
 )

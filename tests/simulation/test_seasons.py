@@ -140,6 +140,101 @@ def test_measures_act_on_the_regions_that_they_name(flu):
     assert cut[:, 0].sum() < 0.5 * continue_seasons(flu, 20, **slowed)[:, 0].sum()
 
 
+def invasion(seasons="covid", **options):
+    return ew.simulate(seasons=seasons, invasion=True, **options)
+
+
+def kilometres(run):
+    return Places(run.places["latitude"].to_numpy(), run.places["longitude"].to_numpy()).distances()
+
+
+def test_gravity_follows_size_and_distance_but_for_a_few_far_routes():
+    run = invasion(mixing="gravity", regions=100, samples=1)
+    shares, km = run.weights.toarray() / 0.08, kilometres(run)
+    row, column = np.nonzero(~np.eye(100, dtype=bool))
+    terms = [np.log(run.population[column]), np.log(km[row, column] + 20), np.eye(100)[row]]
+    design, logs = np.column_stack(terms), np.log(shares[row, column])
+    fitted = np.linalg.lstsq(design, logs, rcond=None)[0]
+    departures = logs - design @ fitted
+    far = departures > 2.5
+    assert_allclose(fitted[:2], [1, -3], atol=0.1)
+    assert departures[~far].std() == pytest.approx(0.5, abs=0.03)
+    assert far.sum() == 2 * 10
+    assert run.adjacency.toarray()[row[far], column[far]].all()
+    assert_allclose(shares.sum(axis=1), 1)
+    assert_array_equal(run.adjacency.toarray(), np.maximum(shares, shares.T) >= 0.1)
+
+
+def test_the_largest_regions_are_hubs_with_far_links():
+    run = invasion(mixing="hubs", regions=100, samples=1)
+    links, km = run.adjacency.toarray() > 0, kilometres(run)
+    rest, hubs = np.split(run.population.argsort(), [95])
+    assert_array_equal(links, links.T)
+    assert links[:, hubs].any(axis=1).all()
+    assert links[hubs].sum(axis=1).mean() > 4 * links[rest].sum(axis=1).mean()
+    assert km[hubs][links[hubs]].mean() > 3 * np.median(km[rest][links[rest]])
+    assert np.take_along_axis(links, km.argsort(axis=1)[:, 1:2], axis=1).all()
+
+
+def test_unequal_coupling_is_log_normal_about_the_coupling():
+    run = invasion(regions=1000, samples=1, coupling=0.03, coupling_spread=0.7)
+    logs = np.log(run.weights.sum(axis=1))
+    assert_allclose([logs.mean(), logs.std()], [np.log(0.03), 0.7], atol=0.06)
+    capped = invasion(samples=4, coupling=0.5, coupling_spread=3)
+    assert capped.weights.sum(axis=1).max() == pytest.approx(1)
+
+
+def test_unequal_coupling_holds_without_links_too():
+    options = {"seasons": "covid", "regions": 12, "years": 2, "coupling_spread": 0.7}
+    shares = ew.simulate(**options).weights.sum(axis=1)
+    assert_allclose(ew.simulate(mixing="even", **options).imported, shares, rtol=0.35)
+
+
+@pytest.mark.parametrize("mixing", ["network", "gravity", "hubs"])
+@pytest.mark.parametrize(("step", "days"), [("day", 1), ("week", 7)])
+def test_an_invasion_reaches_the_regions_over_weeks(mixing, step, days):
+    for seed in range(4):
+        run = invasion(mixing=mixing, step=step, samples=140 // days, population=300_000, seed=seed)
+        cases = run.to_frame()
+        arrival = (cases > 0).to_numpy().argmax(axis=0) * days
+        assert cases.sum().min() > 0
+        assert np.ptp(arrival) >= 21
+        assert (
+            cases.cumsum().idxmax(axis=1)[cases.cumsum().sum(axis=1) > 20].iloc[0]
+            == run.first_region
+        )
+
+
+def test_an_invasion_goes_only_where_links_lead():
+    graph = nx.DiGraph([("a", "b")])
+    graph.add_node("c")
+    run = invasion(graph=graph, population=100_000, samples=26)
+    cases = run.to_frame().sum()
+    assert (run.first_region, cases["c"]) == ("a", 0)
+    assert cases["b"] > 1000
+    assert run.reproduction.iloc[0, 2] == pytest.approx(2.5 * 1.1, rel=0.2)
+    assert run.spread()[["source", "target"]].to_numpy().tolist() == [["a", "b"]]
+
+
+def test_a_region_without_contacts_of_its_own_owes_all_its_cases_to_the_other():
+    run = invasion("childhood", regions=2, coupling=1, step="day", population=10**6)
+    caused = run.spread().set_index("target")["cases"].sort_index()
+    assert_allclose(caused, 10**6 * run.reporting, rtol=0.02)  # each person, once
+    assert_allclose(caused, run.to_frame().sum(), rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("mixing", "regions"), [("network", 300), ("gravity", 10), ("even", 10), ("isolated", 3)]
+)
+def test_the_routes_into_a_region_add_up_to_its_imported_cases(mixing, regions):
+    run = ew.simulate(seasons="covid", regions=regions, years=2, mixing=mixing, population=10**6)
+    spread = run.spread()
+    caused = spread.groupby("target")["cases"].sum().reindex(run.nodes, fill_value=0)
+    assert_allclose(caused / run.to_frame().sum(), run.imported, rtol=0.2, atol=0.001)
+    assert (spread["source"] != spread["target"]).all()
+    pd.testing.assert_frame_equal(spread, run.spread())
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -153,6 +248,13 @@ def test_measures_act_on_the_regions_that_they_name(flu):
         ({"coupling": 8}, "from 0 to 1"),
         ({"mixing": "isolated", "coupling": 0.1}, "coupling does not apply"),
         ({"mixing": "even", "graph": nx.path_graph(3)}, "graph does not apply"),
+        ({"mixing": "hubs", "graph": nx.path_graph(3)}, "draws its own links"),
+        ({"mixing": "gravity", "regions": 2001}, "2,000"),
+        ({"mixing": "isolated", "invasion": True}, "invasion does not apply"),
+        ({"coupling": 0, "coupling_spread": 1}, "coupling_spread does not apply"),
+        ({"coupling_spread": -1}, "from 0 to 3"),
+        ({"invasion": "r03"}, "True or False"),
+        ({"invasion": True, "graph": nx.empty_graph(3)}, "link"),
         ({"regions": 3, "graph": nx.path_graph(3)}, "regions does not apply"),
         ({"graph": np.ones((2, 2))}, "to itself"),
     ],

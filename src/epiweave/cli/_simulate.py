@@ -88,16 +88,26 @@ def simulate(
         str | None, _seasons(metavar="DISEASE", help="flu, childhood or covid.")
     ] = None,
     regions: Annotated[int | None, _seasons(help="On the map. Default: 40.")] = None,
-    years: Annotated[float | None, _seasons(help="Default: 8.")] = None,
+    years: Annotated[float | None, _seasons(help="Default: 8, or 1 for an invasion.")] = None,
     step: Annotated[
         str | None, _seasons(metavar="day|week|month", help="Between reports. Default: week.")
     ] = None,
     mixing: Annotated[
-        str | None, _seasons(metavar="KIND", help="network (default), even, weather or isolated.")
+        str | None,
+        _seasons(
+            metavar="KIND", help="network (default), gravity, hubs, even, weather or isolated."
+        ),
     ] = None,
     coupling: Annotated[
         float | None, _seasons(help="Share of contacts with other regions. Default: 0.08.")
     ] = None,
+    coupling_spread: Annotated[
+        float | None,
+        _seasons(help="Standard deviation of that share's logarithm between regions. Default: 0."),
+    ] = None,
+    invasion: Annotated[
+        bool, _seasons("--invasion", help="Start in one region, with everyone susceptible.")
+    ] = False,
     seed: Seed = 0,
 ) -> None:
     """Simulate outbreaks on a graph, or --seasons of reported cases, and write the truth too.
@@ -139,6 +149,8 @@ def simulate(
             years=years,
             step=step,
             coupling=coupling,
+            coupling_spread=coupling_spread,
+            invasion=invasion,
             seed=seed,
             **choices,
         )

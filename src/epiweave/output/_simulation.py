@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from epiweave._errors import counted
+from epiweave._errors import InputError, counted
 from epiweave._types import Floats
 from epiweave.inference import link_table
 from epiweave.model import is_symmetric
@@ -17,7 +18,8 @@ from epiweave.simulation import SimulatedSeasons, Simulation
 def write_simulation(run: Simulation, folder: Path, *, suffix: str = "csv") -> str:
     """Write the data, the true links and any places or population, and say what they are."""
     directed = isinstance(run, SimulatedSeasons) or not is_symmetric(run.weights)
-    links = link_table(run.nodes, {"weight": run.weights}, directed=directed)
+    weights = sparse.csr_array(run.weights.multiply(run.adjacency))  # gravity has lesser flows too
+    links = link_table(run.nodes, {"weight": weights}, directed=directed)
     _exports.write_csv(links, folder / "true-links.csv")
     if isinstance(run, SimulatedSeasons):
         return _write_seasons(run, folder)
@@ -45,10 +47,15 @@ def _write_seasons(run: SimulatedSeasons, folder: Path) -> str:
         _write_population(run, folder)
     else:
         _exports.write_csv(run.places, folder / "places.csv")
+    notes = "" if run.first_region is None else f" The invasion began in {run.first_region}."
+    try:
+        _exports.write_csv(run.spread(), folder / "true-spread.csv")
+    except InputError as too_many:
+        notes += f" There is no true-spread.csv. {too_many}"
     return (
         f"Simulated {counted(int(cases.sum()), 'reported case')} in "
         f"{counted(len(run.nodes), 'region')}, over {counted(len(cases), 'step')} of {run.step}. "
-        f"The generation time is {run.generation_time:g} days."
+        f"The generation time is {run.generation_time:g} days.{notes}"
     )
 
 

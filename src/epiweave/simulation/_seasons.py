@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from numbers import Real
 from typing import Literal, get_args
 
@@ -21,12 +22,22 @@ from epiweave.simulation import _geography
 from epiweave.simulation._arguments import checked_population, labels, refuse
 from epiweave.simulation._result import SimulatedSeasons
 from epiweave.simulation._seirs import DISEASES, YEAR, Epidemic, Period, Regions
+from epiweave.simulation._spread import MOST_REGIONS_IN_PAIRS
 
-Mixing = Literal["network", "even", "weather", "isolated"]
+Mixing = Literal["network", "gravity", "hubs", "even", "weather", "isolated"]
+
+_NETWORKS = {
+    "network": _geography.random_links,
+    "gravity": _geography.gravity_flows,
+    "hubs": _geography.hub_links,
+}
 
 # Judgements. Regions without links drift twice as much, which makes them a harder test.
 _REGIONS, _YEARS, _COUPLING = 40, 8, 0.08
-_LOCAL_DRIFT = {"network": 0.05, "even": 0.05, "weather": 0.11, "isolated": 0.1}
+_LOCAL_DRIFT = dict.fromkeys([*_NETWORKS, "even"], 0.05) | {"weather": 0.11, "isolated": 0.1}
+_INVASION_YEARS = 1
+_LINK_SHARE = 0.1  # of a region's outside contacts, from which a flow of gravity is a link
+_MOST_COUPLING_SPREAD = 3  # a factor of 20 for each standard deviation
 _REPORTING_RANGE = (0.5, 1.5)  # times the disease's mean share
 _BURN_IN_DAYS = 1461  # four years, in which the seasons take over from the steady start
 _FIRST_DAY = pd.Timestamp("2012-01-01")  # a Sunday, so that weeks end on Saturdays
@@ -43,6 +54,8 @@ def simulate_seasons(
     step: str = "week",
     mixing: Mixing = "network",
     coupling: float | None = None,
+    coupling_spread: float | None = None,
+    invasion: bool = False,
     population: ArrayLike | None = None,
     seed: int = 0,
 ) -> SimulatedSeasons:
@@ -50,27 +63,35 @@ def simulate_seasons(
     require_choice("seasons", disease, DISEASES)
     require_choice("mixing", mixing, get_args(Mixing))
     require_count("seed", seed, 0)
+    if not isinstance(invasion, bool | np.bool_):
+        raise InputError(f"invasion is True or False; got {invasion!r}.")
     if graph is not None:
         refuse("with a graph, which sets the regions", regions=regions)
     if mixing != "network":
-        refuse(f"to mixing {mixing!r}, which has no links", graph=graph)
+        reason = "draws its own links" if mixing in _NETWORKS else "has no links"
+        refuse(f"to mixing {mixing!r}, which {reason}", graph=graph)
     matrix = None if graph is None else as_matrix(graph)
     size = (_REGIONS if regions is None else regions) if matrix is None else matrix.shape[0]
-    require_count("regions", size, 2, MAX_NODES)
+    require_count("regions", size, 2, MOST_REGIONS_IN_PAIRS if mixing == "gravity" else MAX_NODES)
     interval = parse_step(step)
+    if invasion and years is None and samples is None:
+        years = _INVASION_YEARS
     dates = _dates(interval, years, samples, size)
-    share = _checked_coupling(coupling, mixing)
-    infection = DISEASES[disease]
+    coupling = _checked_coupling(coupling, mixing)
+    if not coupling:
+        refuse("to isolated regions", coupling_spread=coupling_spread, invasion=bool(invasion))
+    infection = replace(DISEASES[disease], introductions=0) if invasion else DISEASES[disease]
 
     # A stream each, so that one seed gives one map whatever the disease and the mixing.
-    of_map, of_links, of_epidemic = np.random.default_rng(seed).spawn(3)
+    of_map, of_links, of_epidemic, of_coupling, of_origin = np.random.default_rng(seed).spawn(5)
+    share = _outside_shares(coupling, coupling_spread, size, of_coupling)
     points = _geography.random_points(size, of_map)
     reporting = infection.reported * of_map.uniform(*_REPORTING_RANGE, size)
     residents = checked_population(
         _geography.random_population(size, of_map) if population is None else population, size
     )
-    if matrix is None and mixing == "network":
-        matrix = _geography.random_links(points, residents, of_links)
+    if matrix is None and mixing in _NETWORKS:
+        matrix = _NETWORKS[mixing](points, residents, of_links)
     country = Regions(
         population=residents,
         links=sparse.csr_array((size, size)) if matrix is None else _as_shares(matrix, share),
@@ -79,8 +100,13 @@ def simulate_seasons(
         local_drift=_LOCAL_DRIFT[mixing],
         weather=_geography.random_weather(points, of_links) if mixing == "weather" else None,
     )
-    epidemic = Epidemic(infection, country, -_BURN_IN_DAYS, of_epidemic)
-    epidemic.advance(_BURN_IN_DAYS)
+    epidemic = Epidemic(infection, country, 0 if invasion else -_BURN_IN_DAYS, of_epidemic)
+    origin = _random_origin(country, of_origin) if invasion else None
+    if origin is None:
+        epidemic.advance(_BURN_IN_DAYS)
+    else:
+        epidemic.invade(origin)
+    start = copy.deepcopy(epidemic)
     record = _record(epidemic, dates)
 
     nodes = _region_names(size) if graph is None else labels(graph, size)
@@ -96,7 +122,7 @@ def simulate_seasons(
         kind="incidence",
         season_length=per_year if per_year >= 2 else None,
         source="simulation",
-        adjacency=country.links.sign(),
+        adjacency=_main_links(country.links) if mixing == "gravity" else country.links.sign(),
         weights=country.links,
         beta=infection.r0 * recovery,
         delta=recovery,
@@ -106,6 +132,8 @@ def simulate_seasons(
         / record.infections.sum(0),
         reporting=pd.Series(reporting, index, name="reporting"),
         generation_time=infection.latent + infection.infectious,
+        first_region=None if origin is None else nodes[origin],
+        _start=start,
         _epidemic=epidemic,
     )
 
@@ -177,7 +205,37 @@ def _checked_coupling(coupling: float | None, mixing: Mixing) -> float:
     return float(coupling)
 
 
-def _as_shares(strengths: Sparse, coupling: float) -> Sparse:
+def _outside_shares(
+    coupling: float, spread: float | None, size: int, rng: np.random.Generator
+) -> float | Floats:
+    """Return the share of contacts with other regions: one for all, or log-normal about it."""
+    if spread is None:
+        return coupling
+    if not (isinstance(spread, Real) and 0 <= spread <= _MOST_COUPLING_SPREAD):
+        raise InputError(
+            "coupling_spread is the standard deviation of a logarithm, from 0 to "
+            f"{_MOST_COUPLING_SPREAD}; got {spread!r}."
+        )
+    return np.minimum(coupling * rng.lognormal(0, spread, size), 1)
+
+
+def _random_origin(country: Regions, rng: np.random.Generator) -> int:
+    """Draw one of the regions that can infect another, in proportion to its population."""
+    able = np.flatnonzero(country.links.sum(axis=0) + country.even)
+    if not len(able):
+        raise InputError("An invasion needs a graph with at least one link.")
+    people = country.population[able]
+    return int(rng.choice(able, p=people / people.sum()))
+
+
+def _main_links(shares: Sparse) -> Sparse:
+    """Link the pairs of which one end has a tenth of its outside contacts with the other."""
+    dense = shares.toarray()
+    strong = (dense > 0) & (dense >= _LINK_SHARE * dense.sum(axis=1, keepdims=True))
+    return sparse.csr_array((strong | strong.T).astype(float))
+
+
+def _as_shares(strengths: Sparse, coupling: float | Floats) -> Sparse:
     """Scale the links into each region so that they add up to `coupling`."""
     if strengths.diagonal().any():
         raise InputError(

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from epiweave._types import Floats, Ints, Sparse
 
@@ -26,6 +27,7 @@ _STEPS_PER_DAY = 2
 _COMMON_PERSISTENCE = 0.9  # from week to week
 _LOCAL_PERSISTENCE = 0.8
 _DISPERSION = 50.0  # of the negative binomial: 14% of noise on top of Poisson's
+_FIRST_INFECTED = 10  # of an invasion: at R = 2, all their chains end once in 2**10 runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +84,7 @@ class Regions:
 
     population: Floats
     links: Sparse  # the share of i's contacts that are with j
-    even: float  # the share that is spread over everyone in the other regions
+    even: float | Floats  # the share that is spread over everyone in the other regions
     reporting: Floats
     local_drift: float  # standard deviation of log transmission
     weather: Floats | None  # region x mode, with rows of length 1: correlates the local drifts
@@ -117,8 +119,18 @@ class Epidemic:
         self._common, self._local = 0.0, np.zeros(len(regions.population))
         self._compartments = _endemic_state(disease, regions.population)
 
-    def advance(self, days: int) -> Period:
-        """Run for some days, and report the cases."""
+    def invade(self, origin: int) -> None:
+        """Make everyone susceptible, but for a few people just infected in one region."""
+        state = self._compartments
+        state[0], state[1:] = state.sum(axis=0), 0
+        state[1, origin] = min(_FIRST_INFECTED, state[0, origin])
+        state[0, origin] -= state[1, origin]
+
+    def advance(self, days: int, trace: list[tuple[Floats, Floats]] | None = None) -> Period:
+        """Run for some days, and report the cases.
+
+        Each half day adds vectors (a, b) to `trace`: j is expected to infect a_i c_ij b_j in i.
+        """
         disease, population = self.disease, self.regions.population
         state = self._compartments
         susceptible, infectious = state[0], state[2]
@@ -138,6 +150,8 @@ class Epidemic:
                 infections += susceptible * force
                 imported += susceptible * outside
                 leaving[0] = -np.expm1(-force)
+                if trace is not None:
+                    trace.append((susceptible * rate * exprel(-force), prevalence))
                 moved = self._infections.binomial(state, leaving)
                 state -= moved
                 state[1:] += moved[:-1]
@@ -167,7 +181,7 @@ class Epidemic:
 
     def _met_elsewhere(self, prevalence: Floats) -> Floats:
         """Return Σ c_ij I_j / n_j over the other regions."""
-        if not self.regions.even:
+        if not np.any(self.regions.even):
             return np.asarray(self.links @ prevalence)
         population = self.regions.population
         infectious = prevalence * population

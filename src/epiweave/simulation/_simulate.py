@@ -34,6 +34,8 @@ def simulate(
     step: str | None = None,
     mixing: Mixing | None = None,
     coupling: float | None = None,
+    coupling_spread: float | None = None,
+    invasion: bool = False,
     seed: int = 0,
 ) -> Simulation:
     """Simulate outbreaks on a graph, or with `seasons`, years of reported cases.
@@ -78,21 +80,30 @@ def simulate(
     seasons : {"flu", "childhood", "covid"}, optional
         The disease, in a stochastic SEIRS model with seasons, drift and under-reporting.
     regions : int, default 40
-    years : float, default 8
+    years : float, optional
+        Default: 8, or 1 for an invasion.
     step : str, default "week"
         The time between reports, such as "day", "2 weeks" or "month".
-    mixing : {"network", "even", "weather", "isolated"}, default "network"
-        Contact along links; with all regions alike; the same, with transmission that is
+    mixing : {"network", "gravity", "hubs", "even", "weather", "isolated"}, default "network"
+        Contact along near links and a few far ones; between all pairs, by size and distance;
+        through a few large regions; with all regions alike; the same, with transmission that is
         correlated between near regions; or no contact.
     coupling : float, default 0.08
         The share of a region's contacts that are with other regions.
+    coupling_spread : float, default 0
+        The standard deviation of the logarithm of that share between regions. `coupling` is then
+        the median, and no share exceeds 1.
+    invasion : bool
+        Start with ten infections in one random region. Everyone else is susceptible, and no
+        infection comes from beyond the regions.
     seed : int
 
     Returns
     -------
     Simulation
         Observations with the true `adjacency`, `weights`, `beta` and `delta`. Seasons also have
-        `places`, `reproduction`, `imported`, `reporting` and `generation_time`.
+        `places`, `reproduction`, `imported`, `reporting`, `generation_time`, `first_region`
+        and `spread()`.
 
     Examples
     --------
@@ -104,7 +115,15 @@ def simulate(
     ((104, 12), 4.0)
     """
     shared = _given(samples=samples, population=population, seed=seed)
-    of_seasons = _given(regions=regions, years=years, step=step, mixing=mixing, coupling=coupling)
+    of_seasons = _given(
+        regions=regions,
+        years=years,
+        step=step,
+        mixing=mixing,
+        coupling=coupling,
+        coupling_spread=coupling_spread,
+        invasion=invasion,
+    )
     of_outbreaks = _given(
         beta=beta,
         delta=delta,
