@@ -34,7 +34,7 @@ def write_fit(
     truth: Floats | None = None,
 ) -> Facts:
     """Write a reconstruction. A simulation can add its `preface` and the true future."""
-    summary = _summaries.fit_summary(fit)
+    summary = _summaries.fit_summary(fit) | {"total_reproduction": None}
     facts = [*preface, *_summaries.fit_facts(fit)]
     write_network(fit, folder)
     if is_of_cases(fit):

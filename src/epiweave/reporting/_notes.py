@@ -27,10 +27,10 @@ def reporting_notes(
 ) -> tuple[str, ...]:
     """Describe the habits. `nodes` and `times` label the columns and rows of the reports.
 
-    It warns where a week or more is set aside on a guess.
+    It warns where most of a week or more is set aside on a guess.
     """
     guessed = int(reporting.habits.incomplete.any(axis=1).sum()) * (not reporting.declared)
-    if guessed >= WEEK:
+    if guessed >= WEEK - 1:
         text = f"The last {guessed} days look incomplete, and are set aside. {_REMEDY}"
         warnings.warn(text, EpiweaveWarning, stacklevel=2)
     writer = _Writer(reporting, nodes, times)
