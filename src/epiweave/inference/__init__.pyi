@@ -10,10 +10,14 @@ from ._result import (
     load,
     nimfa_of,
     nowcast_in,
+    routes_in,
 )
+from ._routes import NEVER_REACHED, OUTSIDE
 
 __all__ = [
     "DEFAULT_LEVELS",
+    "NEVER_REACHED",
+    "OUTSIDE",
     "Context",
     "Estimate",
     "Method",
@@ -28,4 +32,5 @@ __all__ = [
     "nowcast_in",
     "quantile_frame",
     "reconstruct",
+    "routes_in",
 ]

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import inv_boxcox, ndtri
 
 from epiweave._types import Floats, Sparse
+from epiweave.inference._routes import Routes
 from epiweave.reporting import Nowcast
 
 
@@ -34,8 +35,10 @@ class CaseResults:
     total: Reproduction
     provisional: int | None  # the last steps of R that rest on little data, if the user says
     nowcast: Nowcast | None  # in cases; None in a model of format 2, which kept no reports
+    routes: Routes | None  # the same
     imported: Floats  # node; NaN for one without cases
     sources: Sparse  # [i, j]: the share of i's cases that came over its link from j
     mean_weights: Sparse
     log_bayes_factor: Sparse  # of each link, from the order of events alone
-    map_probability: Sparse | None  # of each link, from the distance alone
+    map_probability: Sparse | None  # of each link, from the map alone
+    map_weights: Sparse | None  # each region's coupling, shared out by the map alone

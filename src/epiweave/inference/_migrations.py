@@ -118,5 +118,7 @@ def from_format_2(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         "mean_weights": saved["mixing"],
         "provisional": None,
         "nowcast": None,
+        "routes": None,
+        "map_weights": None,
     }
     return header | {"cases": {"fields": cases}, "predictor": encode(predictor, "refit", arrays)}

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,13 @@ from epiweave.data import node_index
 from epiweave.inference._case_results import CaseResults
 from epiweave.inference._estimate import Context, Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
+from epiweave.inference._routes import Routes
 from epiweave.inference._storage import read_model, write_model
 from epiweave.inference.predictors import (
     FEWEST_TRAJECTORIES,
     IncidencePredictor,
     NimfaPredictor,
+    Transmission,
     affordable,
 )
 from epiweave.reporting import Nowcast
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 _MAX_STEPS = 1_000_000
 _TRAJECTORY_ARRAYS = 8 * FEWEST_TRAJECTORIES
+_LEAST_ROUTE = 0.05  # cases
 _SUPPORTING_FACTOR = 3.0  # "positive" evidence, on the scale of Kass and Raftery (1995)
 
 
@@ -206,6 +209,48 @@ class Reconstruction:
         values = nowcast.quantiles(levels, len(times), window) * unit[:, None]
         return quantile_frame(values, self.nodes, times, levels).drop(columns="horizon")
 
+    def spread(self, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """For new cases: how many in each region were caused by each other one.
+
+        A region's cases are shared among its sources by its contacts with them, and by how
+        infectious they were at the time. Cases are dated as in the data.
+
+        Parameters
+        ----------
+        start, end : date or sample time, optional
+            The first and last time that count. Default: the whole of the last outbreak.
+
+        Returns
+        -------
+        DataFrame
+            The columns are source, target, the expected cases, and low and high, the ends of a 90%
+            interval. The largest routes come first, and those under 0.05 cases are left out.
+        """
+        routes, model = routes_in(self)
+        found = routes.between(model, _period(case_results(self).times, start, end), _LEAST_ROUTE)
+        columns = dict(zip(("cases", "low", "high"), found, strict=True))
+        table = link_table(self.nodes, columns, directed=True)
+        return table.sort_values("cases", ascending=False, ignore_index=True, kind="stable")
+
+    def arrival(self, steps: int) -> "pd.Series[float]":
+        """For new cases: each region's probability of reporting a case within so many steps.
+
+        It is of most use for regions without a case so far, and needs places and populations to
+        tell those apart.
+
+        Parameters
+        ----------
+        steps : int
+
+        Returns
+        -------
+        Series
+            By node.
+        """
+        predictor = _case_predictor(self)
+        self._times(steps, copies=_TRAJECTORY_ARRAYS)
+        return pd.Series(predictor.arrival(steps), node_index(self.nodes), name="arrival")
+
     def predict(self, steps: int) -> pd.DataFrame:
         """Continue the last outbreak from its last sample, with the `mean_weights`.
 
@@ -263,8 +308,8 @@ class Reconstruction:
         DataFrame
             The columns are source, target, weight, probability and chosen (1 if in `adjacency`).
             An undirected link has one row. With places there are also distance_km,
-            map_probability (from the distance alone) and beyond_map (1 for a chosen link that the
-            order of events makes at least three times as likely).
+            what the map alone says as map_probability and map_weight, and beyond_map (1 for a
+            chosen link that the order of events makes at least three times as likely).
         """
         columns = {
             "weight": self.weights,
@@ -282,6 +327,9 @@ class Reconstruction:
             table["distance_km"] = places.distances()[ends].round(1)
             table["map_probability"] = cases.map_probability.toarray()[ends]
             table["beyond_map"] = table["chosen"] * supported
+            if (mapped := cases.map_weights) is not None:
+                mapped = mapped if self._estimate.directed else (mapped + mapped.T) / 2
+                table["map_weight"] = mapped.toarray()[ends]
         return table.sort_values(["probability", "weight"], ascending=False, ignore_index=True)
 
     def to_networkx(self) -> "nx.Graph":
@@ -349,17 +397,45 @@ def case_results(fit: Reconstruction) -> CaseResults:
     if fit._estimate.cases is None:
         raise _NotFromCasesError(
             f"This result comes from the method {fit.method!r}, whose rates are constant. "
-            "Rt, nowcasts and imported shares need a fit to new cases."
+            "Rt, nowcasts, spread and arrivals need a fit to new cases."
         )
     return fit._estimate.cases
 
 
+def _case_predictor(fit: Reconstruction) -> IncidencePredictor:
+    case_results(fit)
+    assert isinstance(fit._estimate.predictor, IncidencePredictor)
+    return fit._estimate.predictor
+
+
 def nowcast_in(fit: Reconstruction) -> tuple[Nowcast, Floats]:
     """Return the nowcast, which counts cases, and each node's value of one case."""
-    nowcast, predictor = case_results(fit).nowcast, fit._estimate.predictor
-    if nowcast is None or not isinstance(predictor, IncidencePredictor):
+    if (nowcast := case_results(fit).nowcast) is None:
         raise InputError("This model was saved without its reports. Fit it again to nowcast.")
-    return nowcast, predictor.observation.one_case
+    return nowcast, _case_predictor(fit).observation.one_case
+
+
+def routes_in(fit: Reconstruction) -> tuple[Routes, Transmission]:
+    """Return what tells who infected whom."""
+    if (routes := case_results(fit).routes) is None:
+        raise InputError("This model was saved without its routes. Fit it again for the spread.")
+    return routes, _case_predictor(fit).transmission
+
+
+def _period(times: pd.Index, start: Any, end: Any) -> slice:
+    span, ends = f"The data run from {times[0]} to {times[-1]}.", (start, end)
+    dated = isinstance(times, pd.DatetimeIndex)
+    try:
+        if any(x is not None and pd.api.types.is_number(x) == dated for x in ends):
+            raise TypeError
+        period = times.slice_indexer(start, end)
+    except (TypeError, ValueError, KeyError):
+        raise InputError(
+            f"start and end must be times like the data's; got {ends}. {span}"
+        ) from None
+    if not len(times[period]):
+        raise InputError(f"No sample lies between {start!r} and {end!r}. {span}")
+    return period
 
 
 def load(path: str | PathLike[str]) -> Reconstruction:

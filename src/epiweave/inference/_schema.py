@@ -17,6 +17,7 @@ from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.data import Places, Step
 from epiweave.inference._case_results import CaseResults, Reproduction
 from epiweave.inference._estimate import Context, Estimate
+from epiweave.inference._routes import Routes
 from epiweave.inference.predictors import (
     Autoregressions,
     IncidencePredictor,
@@ -122,11 +123,18 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "total": Entry(Reproduction, series="1"),
         "provisional": _amount("", kind=int | None),
         "nowcast": Entry(Nowcast | None),
+        "routes": Entry(Routes | None),
         "imported": Entry(Floats, "node", 0, 1, finite=False),
         "sources": _share("node node", Sparse),
         "mean_weights": _share("node node", Sparse),
         "log_bayes_factor": Entry(Sparse, "node node"),
         "map_probability": _share("node node", Sparse | None),
+        "map_weights": _share("node node", Sparse | None),
+    },
+    Routes: {
+        "cases": _amount("time node"),
+        "pressure": _amount("time node"),
+        "outside": _amount("time node", _TINY),
     },
     Reproduction: {
         "location": Entry(Floats, "time series", finite=False),
@@ -158,6 +166,7 @@ RECORDS: dict[type, dict[str, Entry]] = {
     },
     Transmission: {
         "sizes": _amount("node", _TINY),
+        "mapped": _share("node node", Sparse),
         "links": _share("node node", Sparse),
         "probability": _share("node node", Sparse),
         "homogeneous": _share("", float),

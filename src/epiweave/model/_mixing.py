@@ -14,34 +14,44 @@ from epiweave._types import Floats, Sparse
 class Mixing:
     """The matrix m_ij s_i / s_j, which turns infectiousness into exposure.
 
-    m_ij is the share of i's contacts that are with j: over a link, or by homogeneous mixing with
-    all others. s is a region's size in reported cases, so that regions may differ in reporting.
-    Regions are the last axis of all values.
+    m_ij is the share of i's contacts that are with j: as the map has it, over a link, or by
+    homogeneous mixing with all others. s is a region's size in reported cases, so that regions may
+    differ in reporting. Regions are the last axis of all values.
     """
 
     sizes: Floats
     own: Floats  # m_ii
-    homogeneous: Floats  # the share that is spread over the other regions, by their sizes
+    homogeneous: float  # the share that is spread over the other regions, by their sizes
+    mapped: Sparse
     links: Sparse  # or, for trajectory x node values, each trajectory's along the diagonal
 
     @classmethod
-    def of(cls, sizes: Floats, homogeneous: Floats, links: Sparse) -> Self:
+    def of(cls, sizes: Floats, homogeneous: float, mapped: Sparse, links: Sparse) -> Self:
         """Leave to each region the contacts that it does not have elsewhere."""
-        own = np.maximum(1 - homogeneous - links.sum(axis=1), 0)
-        return cls(sizes=sizes, own=own, homogeneous=homogeneous, links=links)
+        own = np.maximum(1 - homogeneous - (mapped + links).sum(axis=1), 0)
+        return cls(sizes=sizes, own=own, homogeneous=homogeneous, mapped=mapped, links=links)
+
+    @property
+    def matrix(self) -> Floats:
+        """m itself, of a single network."""
+        matrix = np.outer(self.homogeneous / self._other_sizes, self.sizes)
+        matrix += (self.mapped + self.links).toarray()
+        np.fill_diagonal(matrix, self.own)
+        return matrix
 
     def exposure(self, infectiousness: Floats) -> Floats:
         """Return what each region meets, at home and elsewhere.
 
-        >>> pair = Mixing.of(np.array([1.0, 4.0]), np.array([0.1, 0.5]), sparse.csr_array((2, 2)))
+        >>> pair = Mixing.of(np.array([1.0, 4.0]), 0.1, *[sparse.csr_array((2, 2))] * 2)
         >>> pair.exposure(np.array([0.0, 8.0])).tolist()
-        [0.2, 4.0]
+        [0.2, 7.2]
         """
         return self.own * infectiousness + self.arriving(infectiousness)
 
     def arriving(self, infectiousness: Floats) -> Floats:
         """Return what each region meets elsewhere."""
-        linked = _product(self.links, infectiousness / self.sizes)
+        pressure = infectiousness / self.sizes
+        linked = _product(self.links, pressure) + _product(self.mapped, pressure)
         return self.sizes * (linked + self.homogeneous * self.of_others(infectiousness))
 
     def of_others(self, infectiousness: Floats) -> Floats:
@@ -54,22 +64,27 @@ class Mixing:
         met = worth * self.sizes
         evenly = met * self.homogeneous / self._other_sizes
         spread: Floats = evenly.sum(axis=-1, keepdims=True) - evenly
-        return self.own * worth + _product(self._transposed, met) / self.sizes + spread
+        linked = _product(self._transposed[0], met) + _product(self._transposed[1], met)
+        return self.own * worth + linked / self.sizes + spread
 
     def without(self, cut: Sparse) -> Self:
         """Remove all contact between the pairs that are 1 in a node x node matrix."""
         evenly = cut * (self.homogeneous / self._other_sizes)[:, None] * self.sizes
         copies = sparse.eye_array(self.links.shape[0] // len(self.sizes))
         gone = self.links.multiply(sparse.kron(copies, cut)) + sparse.kron(copies, evenly)
-        return replace(self, links=sparse.csr_array(self.links - gone))
+        return replace(
+            self,
+            mapped=sparse.csr_array(self.mapped - self.mapped.multiply(cut)),
+            links=sparse.csr_array(self.links - gone),
+        )
 
     @cached_property
     def _other_sizes(self) -> Floats:
         return np.asarray(np.maximum(self.sizes.sum() - self.sizes, np.finfo(float).tiny))
 
     @cached_property
-    def _transposed(self) -> Sparse:
-        return sparse.csr_array(self.links.T)
+    def _transposed(self) -> tuple[Sparse, Sparse]:
+        return sparse.csr_array(self.links.T), sparse.csr_array(self.mapped.T)
 
 
 def _product(links: Sparse, values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.inference.incidence._settings import LinkSettings
+from epiweave.model import row_shares
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,10 +32,10 @@ class Candidates:
     sources: Ints  # node x source
     link: Ints  # node x source: the link of each entry
     size_ratio: Floats  # node x source: the log of the source's usual count over the target's
-    given_weight: Floats  # node x source: its log, relative to a typical link
+    shares: Floats  # node x source: of the target's trips, by the map or the given flows
     ends: Ints  # 2 x link: target and source
     comovement: Floats  # link
-    rank: Floats  # link: 1 if one end is the other's nearest region, and so on; NaN without places
+    rank: Floats  # link: by `map_ranks`; NaN without places
     present: Bools  # link
     absent: Bools  # link
     directed: bool
@@ -92,11 +93,16 @@ class Candidates:
         return matrix
 
 
-def distance_ranks(distances: Floats) -> Floats:
-    """Rank the pairs by distance, which unlike km means the same in dense and in empty parts."""
+def map_ranks(distances: Floats, shares: Floats) -> Floats:
+    """Rank the pairs by distance and by the `shares` of trips: 1 for a region's first partner.
+
+    Unlike km, ranks mean the same in dense and in empty parts.
+    """
     others = np.where(np.eye(len(distances), dtype=bool), np.nan, distances)
     ranks = pd.DataFrame(others).rank(axis=1).to_numpy()
-    return np.asarray(np.minimum(ranks, ranks.T))
+    # A region's k-th partner has about this share of its trips: 0.35 / k^1.35.
+    by_trips = (0.35 / np.maximum(np.maximum(shares, shares.T), 1e-12)) ** (1 / 1.35)
+    return np.asarray(np.sqrt(np.minimum(ranks, ranks.T) * by_trips))
 
 
 def nearness(comovement: Floats, ranks: Floats) -> Floats:
@@ -108,6 +114,7 @@ def nearness(comovement: Floats, ranks: Floats) -> Floats:
 def list_candidates(
     comovement: Floats,
     ranks: Floats,
+    shares: Floats,
     sizes: Floats,
     cases: Bools,
     known: Knowledge,
@@ -115,24 +122,19 @@ def list_candidates(
 ) -> Candidates:
     """Take for each region the links that were given, and then its nearest regions."""
     nodes = len(sizes)
-    given = known.present if known.network is None else known.network
-    weight = np.zeros((nodes, nodes)) if given is None else given.toarray()
-    np.fill_diagonal(weight, 0)
-    present = weight > 0
-    absent = ~(cases & cases[:, None]) | (known.network is not None)
-    if known.absent is not None:
-        absent |= known.absent.toarray() > 0
-    absent &= ~present
-
-    order = np.where(present, -np.inf, np.where(absent, 1e9, -nearness(comovement, ranks)))
-    np.fill_diagonal(order, np.inf)
-    wanted = (
-        1
-        if known.network is not None
-        else nodes
-        if nodes < 1.6 * settings.sources
-        else settings.sources
+    present, absent = (
+        np.zeros((nodes, nodes), bool) if given is None else given.toarray() > 0
+        for given in (known.present, known.absent)
     )
+    np.fill_diagonal(present, False)
+    shares = shares * ~absent
+    order = -nearness(comovement, ranks) if known.network is None else -shares
+    absent |= ~(cases & cases[:, None]) & (shares == 0) & ~present
+    order = np.where(present, -np.inf, np.where(absent, 1e9, order))
+    np.fill_diagonal(order, np.inf)
+    wanted = nodes if nodes < 1.6 * settings.sources else settings.sources
+    if known.network is not None:
+        wanted = min(wanted, max((shares > 0).sum(axis=1).max(), 1))
     width = min(wanted + present.sum(axis=1).max(), nodes - 1)
     sources = np.argsort(order, axis=1, kind="stable")[:, :width]
     targets = np.broadcast_to(np.arange(nodes)[:, None], sources.shape)
@@ -144,7 +146,7 @@ def list_candidates(
         sources=sources,
         link=link.reshape(sources.shape),
         size_ratio=np.log(sizes[sources] / sizes[targets]),
-        given_weight=np.log(np.where(present, weight, 1)[targets, sources]),
+        shares=row_shares(shares[targets, sources]),
         ends=np.stack(ends),
         comovement=comovement[ends],
         rank=ranks[ends],

@@ -49,15 +49,16 @@ class RenewalFit:
         self.counts, self.task, settings = counts, task, task.settings
         nodes, steps = counts.values.shape
         self._rough = counts.by_infection(counts.level)
-        self._imported = self._infectiousness(counts.by_infection(counts.imported))
+        self.imported = self._infectiousness(counts.by_infection(counts.imported))
         self._usual_infectiousness = self._infectiousness(self._rough)
-        self.infectiousness = self._usual_infectiousness + self._imported
+        self.infectiousness = self._usual_infectiousness + self.imported
         self.memories = Memories.of(counts, self._rough, task.lasting, settings)
         self.common_noise = first_noise(settings.common_noise, 1, steps)
         self.local_noise = first_noise(settings.local_noise, nodes, steps)
         self.homogeneous = settings.homogeneous[0] * (nodes > 1)
         self.background = np.full(nodes, settings.background[0])  # for each usual case
-        self.links = sparse.csr_array((nodes, nodes)) if task.links is None else task.links
+        self.mapped = sparse.csr_array((nodes, nodes))
+        self.links = self.mapped if task.links is None else task.links
         self.network: Network | None = None
         self._depletion = np.array(settings.depletion)
         self._depletion_precision = 1 / (2 * self._depletion) ** 2
@@ -74,8 +75,7 @@ class RenewalFit:
     @property
     def mixing(self) -> Mixing:
         """The mean mixing."""
-        sizes = self.counts.sizes
-        return Mixing.of(sizes, np.full(len(sizes), self.homogeneous), self.links)
+        return Mixing.of(self.counts.sizes, self.homogeneous, self.mapped, self.links)
 
     @property
     def slowing(self) -> Floats:
@@ -115,13 +115,13 @@ class RenewalFit:
         self.regions = found.posterior
         # A smoother that has lost its way in one region must not infect the rest.
         bounded = np.minimum(self.regions.infections, 4 * self._rough + 1 / counts.timing.substeps)
-        self.infectiousness = self._infectiousness(bounded) + self._imported
+        self.infectiousness = self._infectiousness(bounded) + self.imported
         if last:
             return
         if seeking and self.network is None:
             self.network = self._seek_links(block, found)
         elif self.network and found.links:
-            self.links = self.network.improve(found.links, self.task.deadline)
+            self.mapped, self.links = self.network.improve(found.links, self.task.deadline)
         self.local_noise = self._improved(self.local_noise, self.regions, settings.local_noise)
         self._improve_coefficients(found, slowing, first=not done)
         self._local = self._centred(self.regions.log_reproduction - expected)
@@ -138,7 +138,7 @@ class RenewalFit:
         drivers = Drivers(
             offset=offset[None],
             own=np.ones(1),
-            arriving=self._imported.sum(axis=0, keepdims=True),
+            arriving=self.imported.sum(axis=0, keepdims=True),
             background=np.full(1, self.background @ self.counts.sizes),
             level=self._rough.sum(axis=0, keepdims=True),
             regression=regression,
@@ -158,8 +158,7 @@ class RenewalFit:
         drivers = Drivers(
             offset=expected,
             own=mixing.own,
-            arriving=mixing.arriving(self.infectiousness.T).T
-            + mixing.own[:, None] * self._imported,
+            arriving=mixing.arriving(self.infectiousness.T).T + mixing.own[:, None] * self.imported,
             background=self.background * counts.sizes,
             level=self._rough,
         )

@@ -3,17 +3,20 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from epiweave._deadline import Deadline
 from epiweave._types import Floats, Sparse
-from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, list_candidates
+from epiweave.inference.incidence._candidates import Knowledge, list_candidates, map_ranks
 from epiweave.inference.incidence._comovement import Weekly
 from epiweave.inference.incidence._contact import near_terms, try_contact
 from epiweave.inference.incidence._counts import Counts
+from epiweave.inference.incidence._coupling import fit_coupling
 from epiweave.inference.incidence._links import improve_links, prior_links
 from epiweave.inference.incidence._prior import expected_prior
 from epiweave.inference.incidence._regions import Quadratic
 from epiweave.inference.incidence._settings import LinkSettings
+from epiweave.model import mobility, row_shares
 
 
 class Network:
@@ -36,14 +39,26 @@ class Network:
     ) -> None:
         weekly, nodes = Weekly.of(counts, drift), len(counts.sizes)
         distances = np.full((nodes, nodes), np.nan) if known.distances is None else known.distances
-        ranks, has_cases = distance_ranks(distances), counts.values.sum(axis=1) > 0
+        trips, self._mobile, self.given = np.zeros((nodes, nodes)), np.zeros(nodes), None
+        if known.network is not None:
+            trips = known.network.toarray() * (1 - np.eye(nodes))
+            self.given = sparse.csr_array(row_shares(trips))
+        elif known.distances is not None:
+            people = counts.sizes if counts.population is None else counts.population
+            trips = mobility(distances, people)
+            if (placed := trips.any(axis=1)).any():
+                logs = np.log(trips.sum(axis=1)[placed])
+                self._mobile[placed] = (logs - np.median(logs)).clip(-2, 2)
+        shares, has_cases = row_shares(trips), counts.values.sum(axis=1) > 0
+        ranks = map_ranks(distances, shares)
         self.candidates = list_candidates(
-            weekly.comovement(settings), ranks, counts.sizes, has_cases, known, settings
+            weekly.comovement(settings), ranks, shares, counts.sizes, has_cases, known, settings
         )
         terms = near_terms(weekly, pressure, local, ranks, known, settings)
         self.contact = try_contact(regress(terms), settings)
         self.links = prior_links(self.candidates, expected_prior(self.candidates))
-        self._weights = np.zeros(self.candidates.sources.shape)
+        self._weights = np.zeros((*self.candidates.sources.shape, 2))
+        self._scale = np.ones((nodes, 1))
         self._active_weeks = weekly.active_weeks
 
     @property
@@ -51,16 +66,39 @@ class Network:
         """Of each link."""
         return self.links.probability(self._active_weeks) * self._trust
 
-    def improve(self, rows: Quadratic, deadline: Deadline) -> Sparse:
-        """Weigh the links by each row's likelihood about the last weights, and return the next."""
-        about_zero = rows.shift + (rows.information @ self._weights[..., None])[..., 0]
-        self.links = improve_links(
-            self.links, rows._replace(shift=about_zero), self.contact.surviving, deadline
+    @property
+    def weights_if_linked(self) -> Floats:
+        """The node x source shares of contacts, supposing that each link exists."""
+        return np.asarray(self._weights[..., 0] + self._scale * self.links.slab.mean)
+
+    def improve(self, rows: Quadratic, deadline: Deadline) -> tuple[Sparse, Sparse]:
+        """Use each row's likelihood about the last weights. Return the next, on the map and off."""
+        candidates, parts = self.candidates, np.zeros(self._weights.shape)
+        moved = rows.information @ self._weights
+        rows = rows._replace(shift=rows.shift + moved.sum(axis=2))
+        parts[..., 0] = candidates.shares
+        if self.given is None:
+            self.links = improve_links(
+                self.links,
+                rows._replace(shift=rows.shift - candidates.settings.beyond * moved[..., 0]),
+                self.contact.surviving,
+                deadline,
+            )
+            parts[..., 1] = self._trust[candidates.link] * self.links.weights
+        t = candidates.settings.temper
+        factors = fit_coupling(
+            Quadratic(t * rows.information, t * rows.shift),
+            parts,
+            self._mobile,
+            candidates.settings,
         )
-        change = self._trust[self.candidates.link] * self.links.weights - self._weights
-        weights = self._weights + (0.6 if self._weights.any() else 1) * change  # damped
-        self._weights = weights / np.maximum(2 * weights.sum(axis=1, keepdims=True), 1)
-        return self.candidates.matrix(self._weights)
+        parts, self._scale = parts * factors[:, None], factors[:, 1:]
+        weights = self._weights + (0.6 if self._weights.any() else 1) * (parts - self._weights)
+        self._weights = weights / np.maximum(2 * weights.sum(axis=(1, 2), keepdims=True), 1)
+        mapped, links = (candidates.matrix(self._weights[..., part]) for part in (0, 1))
+        if self.given is not None:  # with the links beyond a region's candidates
+            mapped = sparse.csr_array(sparse.diags_array(mapped.sum(axis=1)) @ self.given)
+        return mapped, links
 
     @property
     def _trust(self) -> Floats:

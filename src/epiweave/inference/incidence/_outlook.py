@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from epiweave._parallel import single_threaded_blas
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._case_results import Reproduction
+from epiweave.inference._routes import Routes
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._fit import RenewalFit, Task
 from epiweave.inference.incidence._smoother import Posterior
@@ -55,17 +56,33 @@ def _has_cases(counts: Counts) -> Bools:
     return np.asarray(near)
 
 
+def routes_of(fit: RenewalFit) -> Routes:
+    """Return the cases of all outbreaks, with the pressures that they met when infected."""
+    counts, sizes = fit.counts, fit.counts.sizes[:, None]
+    outside = fit.background[:, None] / np.exp(fit.regions.log_reproduction)
+    pressure, outside = (
+        counts.by_outbreak(counts.timing.reports, x).T
+        for x in ((fit.infectiousness - fit.imported) / sizes, outside + fit.imported / sizes)
+    )
+    return Routes(cases=_filled(fit).T, pressure=pressure, outside=outside)
+
+
+def _filled(fit: RenewalFit) -> Floats:
+    factors = fit.counts.factors
+    return np.where(factors > 0, fit.counts.values / np.maximum(factors, 1e-9), fit.regions.reports)
+
+
 def predictor_of(
     fit: RenewalFit, probability: Sparse, observation: Observation
 ) -> IncidencePredictor:
     """Return the model at the last sample of the last outbreak."""
     counts, timing, memories = fit.counts, fit.counts.timing, fit.memories
     alone = fit.regions is fit.total
-    reported = counts.values / np.maximum(counts.factors, 1e-9)
-    history = np.where(counts.factors > 0, reported, fit.regions.reports)[:, counts.last]
+    history = _filled(fit)[:, counts.last]
     lately = counts.imported[:, counts.last][:, -max(round(14 / timing.days), 1) :]
     transmission = Transmission(
         sizes=counts.sizes,
+        mapped=fit.mapped,
         links=fit.links,
         probability=probability,
         homogeneous=float(fit.homogeneous),

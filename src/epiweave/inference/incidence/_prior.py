@@ -59,7 +59,12 @@ def expected_prior(candidates: Candidates) -> Prior:
 
 def typical_weights(prior: Prior, candidates: Candidates) -> Floats:
     """Return the prior median of each entry's weight."""
-    logs = prior.log_scale + prior.gravity * candidates.size_ratio + candidates.given_weight
+    on_map = (
+        candidates.settings.follow
+        * candidates.map_relevance
+        * np.log(np.maximum(candidates.shares, 0.08) / 0.15)
+    )
+    logs = prior.log_scale + prior.gravity * candidates.size_ratio + on_map
     return np.exp(np.minimum(logs, np.log(0.2)))
 
 

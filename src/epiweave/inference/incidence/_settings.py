@@ -32,6 +32,16 @@ class LinkSettings:
     share_spread: float = 0.6  # of its log
     highest_prior: float = 0.89  # so that only the order of events makes a link near certain
 
+    # The share of contacts that follow the map, as a median and the deviation of its log. Then the
+    # deviations of the log for the links together and for one region, and the power of its trips.
+    coupling: tuple[float, float] = (0.04, 1.2)
+    link_scale: float = 0.5
+    own_coupling: float = 0.4
+    by_mobility: float = 0.3
+    temper: float = 1.0
+    beyond: float = 0.0
+    follow: float = 0.7
+
     # Log odds of being near: for each unit of co-movement, of shared neighbours (among 40 and
     # among 200 regions), and against regions that have many. A map leaves them only a part.
     comovement: float = 2.0

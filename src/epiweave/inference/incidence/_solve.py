@@ -13,12 +13,13 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.data import Places
 from epiweave.inference._case_results import CaseResults
 from epiweave.inference._estimate import Estimate, Problem
+from epiweave.inference._routes import Routes
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._fit import RenewalFit, Task
-from epiweave.inference.incidence._outlook import predictor_of, reproduction
+from epiweave.inference.incidence._outlook import predictor_of, reproduction, routes_of
 from epiweave.inference.incidence._verdict import Findings, findings
-from epiweave.inference.predictors import Observation
+from epiweave.inference.predictors import Observation, Transmission
 from epiweave.reporting import Nowcast
 
 _MOST_NODES = 12_000  # a dozen node x node arrays then take about 12 GB
@@ -63,13 +64,15 @@ def solve_incidence(problem: Problem, cases: CaseProblem) -> Estimate:
 
 def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bool) -> Estimate:
     reason, silent = found.reason, ~fit.counts.values.any(axis=1)
-    if silent.any():
+    if silent.any() and found.map_probability is None:
         reason += f" Links are unknown for {counted(silent.sum(), 'region')} without cases."
     if fit.hurried:
         reason += f" {_UNFINISHED}"
         warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
     observation = replace(cases.observation, clustering=fit.own_noise.clustering.nodes)
-    (regions, total), (sources, imported) = reproduction(fit), _origins(fit)
+    predictor, routes = predictor_of(fit, found.probability, observation), routes_of(fit)
+    regions, total = reproduction(fit)
+    sources, imported = _origins(routes, predictor.transmission)
     return Estimate(
         method="incidence",
         verdict=found.verdict,
@@ -80,7 +83,7 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
         beta=np.nan,
         delta=np.nan,
         settled=found.settled & ~silent,
-        predictor=predictor_of(fit, found.probability, observation),
+        predictor=predictor,
         directed=directed,
         details={
             "model": "new cases, with transmission that varies in common and locally",
@@ -93,25 +96,23 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
             total=total,
             provisional=cases.provisional,
             nowcast=_nowcast(fit, cases),
+            routes=replace(routes, **{k: x[fit.counts.last] for k, x in vars(routes).items()}),
             imported=np.where(silent, np.nan, imported),
             sources=sources,
-            mean_weights=fit.links,
+            mean_weights=fit.mapped + fit.links,
             log_bayes_factor=found.log_bayes_factor,
             map_probability=found.map_probability,
+            map_weights=found.map_weights,
         ),
     )
 
 
-def _origins(fit: RenewalFit) -> tuple[Sparse, Floats]:
+def _origins(routes: Routes, model: Transmission) -> tuple[Sparse, Floats]:
     """Return the share of each region's cases that came over each link, and from all others."""
-    counts, mixing, infectiousness = fit.counts, fit.mixing, fit.infectiousness
-    arriving = mixing.arriving(infectiousness.T).T
-    outside = (fit.background * counts.sizes)[:, None] / np.exp(fit.regions.log_reproduction)
-    cases = counts.by_infection(counts.level)
-    cases = cases / cases.sum(axis=1, keepdims=True)
-    by_exposure = cases / (mixing.own[:, None] * infectiousness + arriving + outside)
-    met = (by_exposure * counts.sizes[:, None]) @ (infectiousness.T / counts.sizes)
-    return sparse.csr_array(fit.links.multiply(met)), (by_exposure * arriving).sum(axis=1)
+    shares = routes.caused(model, slice(None)) / (routes.cases.sum(axis=0)[:, None] + 1e-9)
+    np.fill_diagonal(shares, 0)
+    linked = (model.mapped + model.links).sign().multiply(shares)
+    return sparse.csr_array(linked), shares.sum(axis=1)
 
 
 def _nowcast(fit: RenewalFit, cases: CaseProblem) -> Nowcast:

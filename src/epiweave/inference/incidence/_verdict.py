@@ -25,6 +25,7 @@ class Findings(NamedTuple):
     probability: Sparse
     log_bayes_factor: Sparse
     map_probability: Sparse | None
+    map_weights: Sparse | None
     settled: Bools
     details: dict[str, float]
 
@@ -35,10 +36,10 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         none, reason = fit.links, "One region has no links, so only its R is estimated."
         facts = {"contact_probability": 0.0, "expected_links": 0.0, "link_threshold": threshold}
         return Findings(
-            "unidentifiable", reason, none, none, none, none, None, np.zeros(1, bool), facts
+            "unidentifiable", reason, none, none, none, none, None, None, np.zeros(1, bool), facts
         )
     links, candidates, chance = network.links, network.candidates, network.probability
-    given = fit.task.known.network is not None
+    given = network.given is not None
     verdict, reason = judge(network.contact, given, bool((chance >= 0.5).any()))
     details = {
         "contact_probability": network.contact.probability,
@@ -46,13 +47,21 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         "expected_links": float(chance.sum()),
         "link_threshold": threshold,
     }
+    if given:
+        both = fit.mapped if candidates.directed else (fit.mapped + fit.mapped.T) / 2
+        known, settled = both.sign(), np.ones(len(candidates.sources), bool)
+        details["expected_links"] = known.sum() / (1 if candidates.directed else 2)
+        return Findings(
+            verdict, reason, known, both, known, 0 * known, None, None, settled, details
+        )
+    coupling = (fit.mapped + fit.links).sum(axis=1)[:, None]
     if candidates.mapped:
         details["map_relevance"] = candidates.map_relevance
         details["map_decay"] = float(np.exp(links.prior.log_decay))
         details["map_reach"] = float(np.exp(links.prior.log_reach))
         if candidates.map_relevance < 0.5:
             reason += " The counts do not bear out the places, which were given little weight."
-    weights = candidates.by_link(links.slab.mean) / candidates.by_link(
+    weights = candidates.by_link(network.weights_if_linked) / candidates.by_link(
         np.ones(links.slab.mean.shape)
     )
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
@@ -64,6 +73,7 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         probability=candidates.by_pair(chance * (chance >= min(1e-4, threshold))),
         log_bayes_factor=candidates.by_pair(links.log_factor),
         map_probability=candidates.by_pair(links.map_probability) if candidates.mapped else None,
+        map_weights=candidates.matrix(coupling * candidates.shares) if candidates.mapped else None,
         settled=(mistakes < 0.5) & (verdict != "unidentifiable"),  # under half a mistake expected
         details=details,
     )
@@ -96,7 +106,7 @@ def judge(contact: ContactTest, given: bool, any_likely: bool) -> tuple[Verdict,
             "the series may be too short. The imported shares are then only rough."
         )
     if given:
-        finding = "The network was given, and only its weights are estimated. " + (
+        finding = "The network was given, and only its strength in each region is estimated. " + (
             finding if trust >= _SURE else "The counts do not show contact along it."
         )
     verdict: Verdict = "estimated" if given or (trust >= 0.5 and any_likely) else "unidentifiable"

@@ -43,7 +43,8 @@ class Transmission:
     """How infections cause others. Arrays have a value for each node, unless they say otherwise."""
 
     sizes: Floats
-    links: Sparse  # [i, j]: the share of i's contacts that are with j, times the link's probability
+    mapped: Sparse  # [i, j]: the share of i's contacts that are with j, by the map or given flows
+    links: Sparse  # the same beyond the map, times the link's probability
     probability: Sparse
     homogeneous: float
     background: Floats
@@ -59,7 +60,7 @@ class Transmission:
     @property
     def mixing(self) -> Mixing:
         """The mean over networks."""
-        return Mixing.of(self.sizes, np.full(len(self.sizes), self.homogeneous), self.links)
+        return Mixing.of(self.sizes, self.homogeneous, self.mapped, self.links)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

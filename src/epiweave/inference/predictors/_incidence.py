@@ -102,6 +102,13 @@ class IncidencePredictor:
             mean[:] = draw_counts(mean, excess, rng)
         return drawn.values(means)
 
+    def arrival(self, steps: int) -> Floats:
+        """Return each region's probability of reporting a case within so many steps."""
+        count = affordable(steps * self.substeps * len(self.current))
+        expected = self.futures(steps, count, 0).reports(Intervention()).sum(axis=0)
+        excess = np.maximum(self.observation.clustering, 1e-9)  # cases come in clusters
+        return np.asarray(-np.expm1(-expected * np.log1p(excess) / excess).mean(axis=0))
+
     def futures(
         self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
     ) -> CaseTrajectories:
