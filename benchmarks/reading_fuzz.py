@@ -50,6 +50,7 @@ OPTIONS = {
     "kind": ["cumulative", "incidence"],
     "count_rows": [True],
     "omits_zeros": [True],
+    "unit": ["count", "rate"],
     "step": ["day", "week", "2 weeks", "month", "6 hours"],
     "time": ["1", "2", "1,2"],
     "node": ["1", "2"],
@@ -65,7 +66,6 @@ OPTIONS = {
     "imported": ["3", "4"],
     "resample": ["week", "2 weeks", "month", "day"],
     "blanks": ["zero"],
-    "join": [True],
     "date_format": ["%G-W%V", "%Y-W%U"],
 }
 ODS = (
@@ -306,8 +306,11 @@ def read_pages(replies):
     return ew.read(f"http://127.0.0.1:{portal().server_port}/rows?$limit=5&$order=date")
 
 
-def read_cases(path, options):
-    observations = ew.read([path, path] if "join" in options else path, **options)
+def read_cases(rng, path, options):
+    if "join" in options:  # with itself, or with another table
+        header, *rows = cases_rows(rng)
+        path = [path, rng.choice([path, pd.DataFrame(rows, columns=header)])]
+    observations = ew.read(path, **options)
     describe(observations), past_total(observations), read_imported(None, observations)
     look_back(revisions_of(observations, None))
 
@@ -328,8 +331,9 @@ def make_case(seed):
     options = {
         name: rng.choice(OPTIONS[name]) for name in rng.sample(list(OPTIONS), rng.randrange(3))
     }
+    options |= {"join": True} if rng.random() < 0.1 else {}
     uses = [
-        (cases_rows(rng), lambda path: read_cases(path, options)),
+        (cases_rows(rng), lambda path: read_cases(rng, path, options)),
         (cases_rows(rng), lambda path: look_back(revisions_of(KNOWN, path))),
         (places, lambda path: ew.read(KNOWN, population=path)),
         (places, lambda path: read_places(path, KNOWN)),
