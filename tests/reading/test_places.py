@@ -2,7 +2,7 @@ import json
 import shutil
 import sqlite3
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pandas as pd
@@ -280,4 +280,17 @@ def test_a_map_without_usable_labels_or_projection(tmp_path):
     projection = shapes.with_suffix(".prj")
     projection.write_bytes(projection.read_bytes().replace(b"WGS_", b"WG\xff_", 1))
     with pytest.raises(ew.InputError, match="damaged"):
+        read_places(shapes, CASES)
+
+
+def test_half_a_character_in_a_map(save):
+    half, cases = "\ud800", ew.read(pd.DataFrame(5, [0, 1], ["1", "2"]))
+    text = json.dumps(numbered(codeX=[2, 1], name=["X", "b"]))
+    document = json.loads(text.replace("X", "\\ud800"))
+    assert read_places(save(json.dumps(document).encode()), cases).latitude.tolist() == [20, 10]
+    with pytest.raises(ew.InputError):
+        read_places(document | {"crs": {"properties": {"name": half}}}, cases)
+    shapes = topology()
+    shapes["objects"]["districts"]["geometries"][0]["properties"] = {half: half}
+    with suppress(ew.InputError):
         read_places(shapes, CASES)

@@ -67,7 +67,11 @@ def _labels(feature: Mapping[str, Any]) -> dict[str, Any]:
     properties = feature.get("properties")
     labels = dict(properties) if isinstance(properties, Mapping) else {}
     labels["feature_id" if "id" in labels else "id"] = feature.get("id")
-    return {name: text for name, text in labels.items() if isinstance(text, str | int | float)}
+    return {
+        str(name).encode(errors="replace").decode(): text  # JSON may hold half a character
+        for name, text in labels.items()
+        if isinstance(text, str | int | float)
+    }
 
 
 def joined_shape(features: Sequence[Feature]) -> Shape:
