@@ -7,7 +7,7 @@ from epiweave._types import Floats
 _LEAST_KM = 2.0  # two points on one spot still stand for areas
 
 
-def mobility(distances: Floats, population: Floats) -> Floats:
+def mobility(distances: Floats, population: Floats, rad=0.5) -> Floats:
     """Return [i, j]: the trips between i and j for each head of i, up to a common factor.
 
     It is the geometric mean of the radiation model (Simini et al. 2012), which knows that near
@@ -20,7 +20,7 @@ def mobility(distances: Floats, population: Floats) -> Floats:
     """
     km = np.nan_to_num(np.maximum(distances, _LEAST_KM), nan=np.inf)
     np.fill_diagonal(km, np.inf)
-    return np.asarray(np.sqrt(_radiation(km, population) * population / population[:, None]) / km)
+    return np.asarray((_radiation(km, population) / population[:, None]) ** rad * (population / km**2) ** (1 - rad))
 
 
 def _radiation(km: Floats, population: Floats) -> Floats:

@@ -39,12 +39,13 @@ class Candidates:
     present: Bools  # link
     absent: Bools  # link
     directed: bool
+    belief: float
     settings: LinkSettings
 
     @cached_property
     def comovement_log_ratio(self) -> Floats:
         """The log-likelihood ratio of near to far, set so that a region has its near ones."""
-        nodes, odds = len(self.sources), self.settings.comovement * self.comovement
+        nodes, odds = len(self.sources), self.belief * self.settings.comovement * self.comovement
         degree = self.settings.degree
         wanted = min(degree * nodes / (1 if self.directed else 2), 0.4 * len(odds))
         offset = brentq(lambda x: expit(x + odds).sum() - wanted, -200, 200) if len(odds) else 0.0
@@ -65,7 +66,7 @@ class Candidates:
         # Their mean is about 0 if it does not, and 1.3 ± 0.5 in the benchmarks where it does.
         means, variances = np.array([0, 1.3]), np.array([0, 0.5**2]) + 1 / len(scores)
         if_not, if_so = -((scores.mean() - means) ** 2) / variances / 2 - np.log(variances) / 2
-        return max(float(expit(if_so - if_not + logit(0.9))), 0.1)  # any map may break ties
+        return max(float(expit(self.belief**2 * (if_so - if_not) + logit(0.9))), 0.1)  # any map may break ties
 
     @property
     def omitted(self) -> int:
@@ -93,7 +94,7 @@ class Candidates:
         return matrix
 
 
-def map_ranks(distances: Floats, shares: Floats) -> Floats:
+def map_ranks(distances: Floats, shares: Floats, th) -> Floats:
     """Rank the pairs by distance and by the `shares` of trips: 1 for a region's first partner.
 
     Unlike km, ranks mean the same in dense and in empty parts.
@@ -102,7 +103,7 @@ def map_ranks(distances: Floats, shares: Floats) -> Floats:
     ranks = pd.DataFrame(others).rank(axis=1).to_numpy()
     # A region's k-th partner has about this share of its trips: 0.35 / k^1.35.
     by_trips = (0.35 / np.maximum(np.maximum(shares, shares.T), 1e-12)) ** (1 / 1.35)
-    return np.asarray(np.sqrt(np.minimum(ranks, ranks.T) * by_trips))
+    return np.asarray(np.minimum(ranks, ranks.T) ** th * by_trips ** (1 - th))
 
 
 def nearness(comovement: Floats, ranks: Floats) -> Floats:
@@ -119,6 +120,7 @@ def list_candidates(
     cases: Bools,
     known: Knowledge,
     settings: LinkSettings,
+    belief: float,
 ) -> Candidates:
     """Take for each region the links that were given, and then its nearest regions."""
     nodes = len(sizes)
@@ -153,5 +155,6 @@ def list_candidates(
         present=present[ends],
         absent=absent[ends],
         directed=known.directed,
+        belief=belief,
         settings=settings,
     )

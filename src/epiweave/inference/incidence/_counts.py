@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 
 from epiweave._types import Bools, Floats
 from epiweave.model import YEAR, Timing
@@ -101,9 +102,17 @@ class Counts:
         sizes = self.usual / self.timing.substeps
         if self.population is None:
             return sizes
-        waves = (len(self.starts) * self.timing.days / YEAR) ** 2
+        waves = (self.waves - 1) ** 2 / 4
         by_population = self.population * sizes.sum() / self.population.sum()
         return np.asarray((waves * sizes + by_population) / (waves + 1))
+
+    @cached_property
+    def waves(self) -> float:
+        """How many times the total has tripled and fallen back, and at least once in two years."""
+        cases, seen = self.values.sum(axis=0), self.usual @ self.factors
+        wave = self.smoothed(cases, 14) / self.smoothed(seen + 1e-9, 14)
+        peaks = find_peaks(np.log(np.pad(wave, 1) + 0.1), prominence=np.log(3))[0]
+        return max(len(peaks), len(self.starts) * self.timing.days / YEAR / 2, 1)
 
     @cached_property
     def level(self) -> Floats:
@@ -118,6 +127,13 @@ class Counts:
         share /= self.smoothed(self.factors * wave, 60) + 0.1 / usual
         level: Floats = (cases + 0.1 * share * wave) / (factors + 0.1)
         return level
+
+    @cached_property
+    def reached(self) -> Bools:
+        """Node x substep: whether a case has been infected there, or the region is yet unseen."""
+        so_far = self.by_outbreak(partial(np.cumsum, axis=1), self.values + self.imported)
+        seen = self.by_outbreak(partial(np.cumsum, axis=1), self.factors)
+        return self.by_infection(((so_far > 0) | (seen == 0)).astype(float)) > 0
 
     def smoothed(self, values: Floats, days: float) -> Floats:
         """Smooth values by step with a normal kernel of this deviation."""

@@ -137,7 +137,7 @@ class RenewalFit:
         )
         drivers = Drivers(
             offset=offset[None],
-            own=np.ones(1),
+            own=np.ones((1, len(offset))),
             arriving=self.imported.sum(axis=0, keepdims=True),
             background=np.full(1, self.background @ self.counts.sizes),
             level=self._rough.sum(axis=0, keepdims=True),
@@ -157,7 +157,8 @@ class RenewalFit:
         artefact *= np.convolve(counts.starts, unsettled)[: len(counts.starts)] == 0
         drivers = Drivers(
             offset=expected,
-            own=mixing.own,
+            # Before its first case, a region has nobody to infect it from within.
+            own=mixing.own[:, None] * counts.reached,
             arriving=mixing.arriving(self.infectiousness.T).T + mixing.own[:, None] * self.imported,
             background=self.background * counts.sizes,
             level=self._rough,

@@ -181,10 +181,10 @@ def _infect(
     variance = _project(covariance, row, tape.with_reproduction[n, t])
     own = _weigh(given.generation, infections, (t + lags - 1) % lags, row)
     reproduction = math.exp(min(max(log_reproduction, -6.0), 4.0))
-    caused = reproduction * (given.own[n] * own + given.arriving[n, t])
+    caused = reproduction * (given.own[n, t] * own + given.arriving[n, t])
     new = caused + given.background[n]
     for a in range(len(mean)):
-        row[a] *= (reproduction * given.own[n] if a < lags else caused) / new
+        row[a] *= (reproduction * given.own[n, t] if a < lags else caused) / new
     shared, chance = tape.with_infections[n, t], given.demographic[n]
     noise = given.shock[n] + chance / (new + chance / given.widest_chance)
     shared[place] = _project(covariance, row, shared) + noise

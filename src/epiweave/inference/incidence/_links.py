@@ -49,19 +49,6 @@ class Links:
             self.prior.ceiling(self.candidates) * expit(map_log_odds(self.prior, self.candidates))
         )
 
-    def probability(self, active_weeks: float) -> Floats:
-        """Return each link's probability, drawn towards the map's where there are few waves.
-
-        The prior's weights were measured on eight seasons. In fewer, co-movement is more often
-        chance. `active_weeks` is the time in which an average region has cases.
-        """
-        belief = min(active_weeks / self.candidates.settings.ample_weeks, 1) ** 0.4
-        if belief == 0:
-            return self.posterior.link
-        on_map = logit(self.map_probability)
-        drawn: Floats = expit(belief * logit(self.posterior.link) + (1 - belief) * on_map)
-        return drawn
-
 
 def prior_links(candidates: Candidates, prior: Prior) -> Links:
     """Return the beliefs before any directed evidence."""
@@ -106,7 +93,7 @@ def _tempered(cavity: Evidence, candidates: Candidates, surviving: float) -> Evi
     root = np.sqrt(candidates.by_link(cavity.precision)) + 1e-9
     scores = (candidates.by_link(cavity.shift) / root)[root > 1e-3]
     low, middle = np.quantile(scores, [0.16, 0.5]) if len(scores) > 20 else (-1, 0)
-    weight = surviving**2 / max((middle - low) ** 2, 1)
+    weight = surviving ** (2 * candidates.settings.sv) / max((middle - low) ** 2, 1)
     return Evidence(weight * cavity.shift, weight * cavity.precision)
 
 

@@ -45,26 +45,26 @@ class Network:
             self.given = sparse.csr_array(row_shares(trips))
         elif known.distances is not None:
             people = counts.sizes if counts.population is None else counts.population
-            trips = mobility(distances, people)
+            trips = mobility(distances, people, settings.rad)
             if (placed := trips.any(axis=1)).any():
                 logs = np.log(trips.sum(axis=1)[placed])
                 self._mobile[placed] = (logs - np.median(logs)).clip(-2, 2)
         shares, has_cases = row_shares(trips), counts.values.sum(axis=1) > 0
-        ranks = map_ranks(distances, shares)
+        ranks = map_ranks(distances, row_shares(mobility(distances, people)) if known.network is None and known.distances is not None else shares, settings.theta)
         self.candidates = list_candidates(
-            weekly.comovement(settings), ranks, shares, counts.sizes, has_cases, known, settings
+            weekly.comovement(settings), ranks, shares, counts.sizes, has_cases, known, settings, max(min(weekly.active_weeks / settings.ample_weeks, 1) ** 0.5, 0.01)
         )
         terms = near_terms(weekly, pressure, local, ranks, known, settings)
         self.contact = try_contact(regress(terms), settings)
         self.links = prior_links(self.candidates, expected_prior(self.candidates))
         self._weights = np.zeros((*self.candidates.sources.shape, 2))
+        self._shown = 1 - self.candidates.mapped / counts.waves**2
         self._scale = np.ones((nodes, 1))
-        self._active_weeks = weekly.active_weeks
 
     @property
     def probability(self) -> Floats:
         """Of each link."""
-        return self.links.probability(self._active_weeks) * self._trust
+        return self.links.posterior.link * self._trust
 
     @property
     def weights_if_linked(self) -> Floats:
@@ -84,7 +84,7 @@ class Network:
                 self.contact.surviving,
                 deadline,
             )
-            parts[..., 1] = self._trust[candidates.link] * self.links.weights
+            parts[..., 1] = self._trust[candidates.link] * self.links.weights * self._shown
         t = candidates.settings.temper
         factors = fit_coupling(
             Quadratic(t * rows.information, t * rows.shift),

@@ -96,7 +96,7 @@ def network_log_odds(prior: Prior, candidates: Candidates, log_factor: Floats) -
     shared = np.log(degree.mean() * (scaled @ scaled).toarray()[ends] + 0.05)
     crowded = (degree[ends[0]] + degree[ends[1]] - 2 * near) / degree.mean()
     closure = np.interp(nodes, (40, 200), candidates.settings.closure)
-    odds = (closure * shared - candidates.settings.crowding * crowded) * _beside_map(candidates)
+    odds = (closure * shared - candidates.settings.crowding * crowded) * (1 - (1 - candidates.settings.net_map) * candidates.map_relevance) * candidates.belief
     # Centred on the pairs that are in doubt, it leaves the number of near pairs about the same.
     doubt = near * (1 - near)
     centred: Floats = odds - odds @ doubt / max(doubt.sum(), 1e-9)

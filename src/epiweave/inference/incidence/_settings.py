@@ -37,17 +37,26 @@ class LinkSettings:
     coupling: tuple[float, float] = (0.04, 1.2)
     link_scale: float = 0.5
     own_coupling: float = 0.4
-    by_mobility: float = 0.3
+    by_mobility: float = 0.7
     temper: float = 1.0
-    beyond: float = 0.0
+    beyond: float = 1.0
     follow: float = 0.7
+    net_map: float = 0.0
+    nuisance: tuple = (0.005, 0.1)
+    ws: float = 4
+    cap: float = 4
+    sv: float = 1
+    sec: float = 0.025
+    theta: float = 0.5
+    rad: float = 0.25
+    bw: float = 0.0
 
     # Log odds of being near: for each unit of co-movement, of shared neighbours (among 40 and
     # among 200 regions), and against regions that have many. A map leaves them only a part.
     comovement: float = 2.0
     closure: tuple[float, float] = (2.0, 2.4)
     crowding: float = 0.6
-    beside_map: float = 0.5
+    beside_map: float = 0.25
     ridge: float = 2.0  # on the correlations
     ample_weeks: float = 170.0  # with cases; in fewer, co-movement is more often chance
 

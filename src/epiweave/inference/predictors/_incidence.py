@@ -105,7 +105,11 @@ class IncidencePredictor:
     def arrival(self, steps: int) -> Floats:
         """Return each region's probability of reporting a case within so many steps."""
         count = affordable(steps * self.substeps * len(self.current))
-        expected = self.futures(steps, count, 0).reports(Intervention()).sum(axis=0)
+        drawn, unreached = self.futures(steps, count, 0), self.history.sum(axis=0) < 0.5
+        # A first case must come from elsewhere.
+        mixing = replace(drawn.renewal.mixing, own=drawn.renewal.mixing.own * ~unreached)
+        drawn = replace(drawn, renewal=replace(drawn.renewal, mixing=mixing))
+        expected = drawn.reports(Intervention()).sum(axis=0)
         excess = np.maximum(self.observation.clustering, 1e-9)  # cases come in clusters
         return np.asarray(-np.expm1(-expected * np.log1p(excess) / excess).mean(axis=0))
 
