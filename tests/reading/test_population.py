@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
+from epiweave.reading.side_files import _keys
 
 CASES = (
     "t,code,name,n / 0,01,Ulm,3 / 0,NA,Köln,5 / 0,12,Bonn,1 / "
@@ -73,3 +74,12 @@ def test_faults_in_a_population_file_are_listed(refused, save, text, message):
 @pytest.mark.parametrize("population", [0, -5, np.nan, [1, 2], {}, {"01": "many"}, object()])
 def test_unusable_populations(refused, population):
     assert refused(CASES, population=population).startswith("population: ")
+
+
+def test_the_regions_are_not_sought_in_each_column_of_a_wide_table(monkeypatch):
+    calls, locate = [], _keys.locate
+    monkeypatch.setattr(_keys, "locate", lambda *given: calls.append(given) or locate(*given))
+    people = pd.DataFrame([1000 + np.arange(300)]).add_prefix("r")
+    observations = ew.read(pd.DataFrame(5, range(3), people.columns), population=people)
+    assert observations.population.tolist() == people.iloc[0].tolist()
+    assert len(calls) < 3

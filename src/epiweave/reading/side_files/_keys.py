@@ -32,15 +32,20 @@ def find_key(
     columns = [k for k in free if not _hints.means(names[k], amounts)] or free[:1]
     if not columns:
         raise InputError("No column names the regions. Add one.")
-    labels = {k: locate(table.labels(k), observations) for k in columns}
-    found = {k: nodes_found(labels[k]) for k in columns}
-    most = max(found.values())
+    # Locating takes a pass over the nodes, and a wide table has as many columns as those.
+    known = set(map(loosely, (*observations.nodes, *observations.names.values())))
+    texts = {k: tuple(table.labels(k)) for k in columns}
+    likely = (own for own in set(texts.values()) if not known.isdisjoint(map(loosely, own)))
+    located = {own: locate(own, observations) for own in likely}
+    labels = {k: located[own] for k, own in texts.items() if own in located}
+    found = {k: nodes_found(own) for k, own in labels.items()}
+    most = max(found.values(), default=0)
     joint = [k for name in observations.origin.node for k in columns if table.header[k] == name]
     if len(joint) > 1:  # regions that take several columns to tell
         together = locate(table.joined(joint, np.arange(len(table.rows))), observations)
         if nodes_found(together) > most:
             return joint[-1], together
-    places = {k: labels[k][table.factor(k)[0]] for k in columns if 2 * found[k] > most}
+    places = {k: labels[k][table.factor(k)[0]] for k in labels if 2 * found[k] > most}
     if not places:
         return columns[0], np.full(len(table.rows), -1)
     once = {k for k in places if (places[k] >= 0).sum() == found[k]}
