@@ -11,6 +11,7 @@ from epiweave.output import (
     region_map,
     reproduction,
     singular_values,
+    spread,
     steady_state,
     transmission,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "region_map",
     "reproduction",
     "singular_values",
+    "spread",
     "steady_state",
     "transmission",
 ]

@@ -13,6 +13,7 @@ from scipy import sparse
 from selenium import webdriver
 from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
+from selenium.webdriver.support.wait import WebDriverWait
 
 import epiweave as ew
 from epiweave.data import Places
@@ -185,6 +186,55 @@ def test_a_fit_to_cases_shows_a_regions_reproduction_number_and_sources(cli, bro
     written = pd.read_csv("out/reproduction.csv", parse_dates=["time"])
     expected = table.round({"value": 3}).replace({"=1+1": "'=1+1"})
     pd.testing.assert_frame_equal(written, expected, check_dtype=False)
+
+
+def report_invasion(cli, browser, invasion, *options):
+    cases, places = invasion(AWKWARD_NAMES)
+    cases.to_csv("cases.csv")
+    places.to_csv("places.csv", index=False)
+    cli("reconstruct", "cases.csv", "--kind", "incidence", *options)
+    open_report(browser)
+    return cases, ew.load("out/model.npz")
+
+
+def test_the_map_plays_the_epidemic_by_keyboard(cli, browser, invasion):
+    cases, fit = report_invasion(cli, browser, invasion, "--places", "places.csv")
+    play, slider = browser.find_elements("css selector", ".player > *")
+    assert (play.text, texts(browser, ".drawing .arrows path")) == ("Play", [])
+
+    slider.send_keys(Keys.END)
+    routes = fit.spread("2024-03-09").query("cases >= 0.1")
+    assert texts(browser, ".moment")[0].startswith(
+        f"2024-03-09 to 2024-03-10: {cases.tail(2).sum().sum()} cases. "
+        f"Largest route: {routes['source'][0]} to {routes['target'][0]},"
+    )
+    assert len(texts(browser, ".drawing .arrows path")) == len(routes)
+    assert texts(browser, ".layers [aria-pressed=true]") == ["Cases through time"]
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+
+    play.send_keys(Keys.SPACE)  # from the end, it starts again
+    assert play.text == "Pause"
+    WebDriverWait(browser, 20, 0.1).until(lambda _: 0 < int(slider.get_property("value")) < 30)
+    play.send_keys(Keys.SPACE)
+    assert play.text == "Play"
+    slider.send_keys(Keys.END, Keys.LEFT)
+    play.click()
+    WebDriverWait(browser, 20, 0.1).until(lambda _: play.text == "Play")
+    assert slider.get_property("value") == slider.get_property("max")
+
+    play.click()
+    browser.find_element("xpath", "//button[.='Risk of a case by 2024-03-17']").click()
+    assert (play.text, texts(browser, ".drawing .arrows path")) == ("Play", [])
+    Select(browser.find_element("class name", "choice")).select_by_visible_text(AWKWARD_NAMES[1])
+    assert f"2024-01-13. Likeliest source: {AWKWARD_NAMES[0]}" in texts(browser, ".remark")[0]
+    assert browser.get_log("browser") == []
+    assert browser.title != "ran"
+
+
+def test_without_places_the_largest_routes_are_a_table(cli, browser, invasion):
+    _, fit = report_invasion(cli, browser, invasion)
+    assert texts(browser, ".player") == []
+    assert texts(browser, "#section-3 .table:last-child td")[:2] == list(fit.spread().iloc[0, :2])
 
 
 def test_backtest_shows_the_baselines(cli, browser, weekly_counts):

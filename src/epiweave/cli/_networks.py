@@ -75,7 +75,7 @@ def reconstruct(
     # The library checks these.
     choices: dict[str, Any] = {"method": method, "model": model, "dynamics": dynamics}
     with _terminal.results_in(
-        out, related=("report.html", "regions.csv", "reproduction.csv", "nowcast.csv")
+        out, related=("report.html", "regions.csv", "reproduction.csv", "nowcast.csv", "spread.csv")
     ) as folder:
         fit = ew.reconstruct(
             observations,

@@ -77,7 +77,7 @@ def results_in(out: Path, *, related: Sequence[str] = ("report.html",)) -> Itera
     with staged(out) as folder:
         yield folder
         written = sorted(file.name for file in folder.iterdir())
-    say(f"Wrote to {out}: {some_of(written, most=8)}")
+    say(f"Wrote to {out}: {some_of(written, most=10)}")
     present = {file.name for pattern in related for file in out.glob(pattern)}
     if stale := sorted(present.difference(written)):
         warning(f"Left from an earlier run, and not updated: {some_of(stale)}.")

@@ -2,7 +2,7 @@ from ._demo import write_demo, write_paper_demo
 from ._exports import write_csv
 from ._fit_plots import prediction, reproduction, singular_values, steady_state
 from ._forecast_plots import accuracy, fan, transmission
-from ._link_plots import network, region_map
+from ._link_plots import network, region_map, spread
 from ._reproduction import write_experiments
 from ._results import write_backtest, write_fit, write_forecast
 from ._simulation import write_simulation
@@ -22,6 +22,7 @@ __all__ = [
     "score_table",
     "singular_values",
     "some_of",
+    "spread",
     "steady_state",
     "transmission",
     "write_backtest",

@@ -55,6 +55,11 @@ def reproduction_numbers(fit: Reconstruction) -> ReproductionNumbers:
     return ReproductionNumbers(cases.times, bands, total[..., 0], cases.provisional)
 
 
+def reported_cases(fit: Reconstruction) -> Floats:
+    """Return the time x node reports of the last outbreak, in cases and NaN where missing."""
+    return nowcast_in(fit)[0].reported
+
+
 def open_steps(fit: Reconstruction) -> int:
     """Count the last steps whose values may still change."""
     nowcast = case_results(fit).nowcast if is_of_cases(fit) else None

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epiweave.evaluation import Demo
+from epiweave.output._arrivals import arrivals_of
 from epiweave.output._figures import INK, ORANGE, data_url, label_time_axis, new_figure, save_png
 from epiweave.output._fit_plots import reproduction
 from epiweave.output._leads import forecast_lead
@@ -18,6 +19,7 @@ from epiweave.output._page import Picture, Section, write_page
 from epiweave.output._plots import draw_fan
 from epiweave.output._region_map import Layer, Links, RegionMap
 from epiweave.output._result_maps import fit_map
+from epiweave.output._spread_maps import with_spread
 from epiweave.output._text import Table, number, percent
 
 _BANNER = "Simulated data, not real: the truth is known, so each answer can be checked."
@@ -38,7 +40,7 @@ def write_demo_report(
     demo: Demo, regions: Outlook, total: Outlook, facts: Mapping[str, str], folder: Path
 ) -> None:
     """Write report.html and overview.png."""
-    fitted = fit_map(demo.fit, regions)
+    fitted = with_spread(fit_map(demo.fit, regions), demo.fit, arrivals_of(demo.fit))
     bare = RegionMap(names=fitted.names, places=fitted.places)
     rates = 100_000 * regions.latest / np.asarray(demo.seen.population)
     latest = Layer("Cases per 100,000 in the last week", rates)

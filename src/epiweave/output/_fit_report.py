@@ -14,6 +14,7 @@ from epiweave._types import Floats
 from epiweave.data import Observations
 from epiweave.inference import Reconstruction, nimfa_of
 from epiweave.output import _fit_plots, _link_plots, _plots
+from epiweave.output._arrivals import Arrivals
 from epiweave.output._case_results import completed, is_of_cases, open_steps
 from epiweave.output._figures import data_url, new_figure, save_png
 from epiweave.output._leads import fit_lead
@@ -29,9 +30,11 @@ from epiweave.output._page import (
     write_page,
 )
 from epiweave.output._result_maps import fit_map
+from epiweave.output._spread_maps import with_spread
 from epiweave.output._summaries import Facts, has_equal_weights
 from epiweave.output._text import Table, fit_names, number
 
+_LISTED_ROUTES = 10
 _CASES_CONTINUED = (
     "The dashed line continues the fitted model, with 50% and 90% intervals. For the best "
     "forecast, use epiweave forecast."
@@ -51,6 +54,7 @@ def write_fit_report(
     fit: Reconstruction,
     observations: Observations,
     outlook: Outlook,
+    arrivals: Arrivals | None,
     summary: Mapping[str, Any],
     facts: Facts,
     folder: Path,
@@ -59,6 +63,8 @@ def write_fit_report(
     """Write report.html and overview.png. `truth` is the future, where a simulation knows it."""
     whole = completed(fit, observations)
     regions, total = fit_map(fit, outlook), fit_total_outlook(fit, whole, outlook)
+    if arrivals:
+        regions = with_spread(regions, fit, arrivals)
     figure, (left, right) = new_figure(2, height=3.8)
     if is_of_cases(fit):
         _plots.draw_fan(left, total, 0).legend(frameon=False, fontsize=9)
@@ -115,6 +121,8 @@ def _network_section(fit: Reconstruction, *, pictured: bool) -> Section:
     if "beyond_map" in links:
         beyond = links[links["beyond_map"].astype(bool)]
         tables.append(_link_table(fit, beyond, "Supported by the counts beyond the map: {:,}"))
+    if pictured and is_of_cases(fit):
+        tables.append(_route_table(fit))
     return Section(
         title="Network",
         paragraphs=[] if fit.verdict == "exact" else [NOT_PROOF],
@@ -140,6 +148,16 @@ def _link_table(fit: Reconstruction, links: pd.DataFrame, caption: str) -> Table
         columns["km"] = [number(round(km, 0)) for km in shown["distance_km"]]
     rows = list(zip(*columns.values(), strict=True))
     return Table(caption.format(len(links)), list(columns), rows, text_columns=2)
+
+
+def _route_table(fit: Reconstruction) -> Table:
+    names, routes = dict(zip(fit.nodes, fit_names(fit), strict=True)), fit.spread()
+    rows = [
+        [names[source], names[target], number(cases), f"{number(low)} to {number(high)}"]
+        for source, target, cases, low, high in routes.head(_LISTED_ROUTES).itertuples(index=False)
+    ]
+    caption = f"Who infected whom: the largest of the {len(routes):,} routes in spread.csv"
+    return Table(caption, ["from", "to", "cases", "90% interval"], rows, text_columns=2)
 
 
 def _rates_section(fit: Reconstruction, summary: Mapping[str, Any]) -> Section:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from epiweave.output._outlook import (
 )
 from epiweave.output._region_map import Layer, Scale
 from epiweave.output._result_maps import fit_map, forecast_map
+from epiweave.output._spread_maps import period_map
 from epiweave.output._text import display_name, fit_names
 
 
@@ -60,7 +62,7 @@ def region_map(
         Made with `places`. A fit to new cases is coloured by the latest reproduction number, and a
         forecast by the change that it expects.
     values : Series, optional
-        A value by node, such as `fit.imported` or `plan.protected`. Its name is the title, and
+        A value by node, such as `fit.arrival(7)` or `plan.protected`. Its name is the title, and
         values within [0, 1] are shown as percentages.
     ax : Axes, optional
         Where to draw. The legend stands to its right.
@@ -84,6 +86,39 @@ def region_map(
         regions = forecast_map(result, forecast_outlook(result))
     if values is not None:
         regions = replace(regions, layers=[_layer_of(pd.Series(values), list(result.nodes))])
+    return draw_map(axes_or_new(ax), regions)
+
+
+def spread(
+    fit: Reconstruction, start: Any = None, end: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the 30 largest routes of a period as arrows, over regions coloured by their cases.
+
+    An arrow points from the source. It is wider for more cases, and pale for less than one.
+
+    Parameters
+    ----------
+    fit : Reconstruction
+        Made from new cases, with `places`.
+    start, end : date or sample time, optional
+        As in `Reconstruction.spread`. Default: the whole of the last outbreak.
+    ax : Axes, optional
+        Where to draw. The legend stands to its right.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epiweave as ew
+    >>> run = ew.simulate(seasons="flu", regions=8, years=1)
+    >>> fit = ew.reconstruct(run, places=run.places, generation_time=4)
+    >>> ax = ew.plots.spread(fit)
+    """
+    from epiweave.output._map_plot import draw_map
+
+    regions = period_map(fit, start, end)
     return draw_map(axes_or_new(ax), regions)
 
 

@@ -1,5 +1,6 @@
 """A map of the regions as the JSON that the page's scripts draw."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,16 @@ from epiweave._types import Floats, Ints, Sparse
 from epiweave.output._case_results import ReproductionNumbers
 from epiweave.output._geometry import shapes_of
 from epiweave.output._outlook import Outlook
-from epiweave.output._region_map import LOOKS, NO_VALUE, Layer, RegionMap
+from epiweave.output._region_map import (
+    ARROW,
+    LOOKS,
+    NO_VALUE,
+    Layer,
+    Period,
+    RegionMap,
+    arrow_key,
+    arrow_widths,
+)
 from epiweave.output._text import printable, time_labels
 
 # Together these hold the page under 10 MB.
@@ -34,6 +44,10 @@ def map_data(regions: RegionMap) -> dict[str, Any]:
     }
     if regions.is_drawn:
         data["map"] = _drawing(regions, kept, position)
+    if regions.periods:
+        data["playback"] = _playback(regions.periods, kept, position)
+    if regions.remarks:
+        data["remarks"] = [regions.remarks[i] for i in kept]
     if outlook:
         data |= _outlook(outlook, kept)
         if regions.reproduction:
@@ -75,6 +89,33 @@ def _drawing(regions: RegionMap, kept: Ints, position: Ints) -> dict[str, Any]:
         "points": [shapes.points[i].round().tolist() if position[i] >= 0 else None for i in kept],
         "shapes": ["".join(map(_path, shapes.rings[i])) for i in kept],
         "links": groups,
+    }
+
+
+def _playback(periods: Sequence[Period], kept: Ints, position: Ints) -> dict[str, Any]:
+    """Give all periods the same classes and widths, so that they can be compared."""
+    cases = np.array([period.cases for period in periods])
+    members, legend = Layer("", cases, "count").classes()
+    most = max(period.arrows.cases.max(initial=0) for period in periods)
+    frames = []
+    for period, classes in zip(periods, members, strict=True):
+        ends, caused = position[period.arrows.ends], period.arrows.cases
+        arrows = zip(ends.tolist(), caused, arrow_widths(caused, most).round(1), strict=True)
+        known = period.cases[np.isfinite(period.cases)]
+        frames.append(
+            {
+                "label": period.label,
+                "classes": classes[kept].tolist(),
+                "cases": _short(period.cases[kept]),
+                "total": round(known.sum(), 1) if len(known) else None,
+                "arrows": [[*x, float(f"{n:.2g}"), width] for x, n, width in arrows if min(x) >= 0],
+            }
+        )
+    return {
+        "legend": [*legend, (NO_VALUE, "unknown")] if (members < 0).any() else legend,
+        "arrowColour": ARROW,
+        "arrowKey": arrow_key(most) if most else [],
+        "periods": frames,
     }
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.path import Path
 
 from epiweave._errors import InputError
@@ -14,10 +15,21 @@ from epiweave._types import Floats
 from epiweave.output._figures import INK
 from epiweave.output._geometry import Shapes, placed, shapes_of
 from epiweave.output._plots import label_nodes
-from epiweave.output._region_map import LOOKS, NO_VALUE, Layer, Links, RegionMap
+from epiweave.output._region_map import (
+    ARROW,
+    LOOKS,
+    NO_VALUE,
+    Arrows,
+    Layer,
+    Links,
+    RegionMap,
+    arrow_key,
+    arrow_widths,
+)
 
 _NAMED_REGIONS = 30  # both are judgements of what stays legible
 _FEW_REGIONS = 60  # beyond these, lines and dots get thinner
+_POINTS_A_PIXEL = 0.6  # less than a screen's 0.75, as a figure is smaller than the page's map
 
 
 def draw_map(ax: Axes, regions: RegionMap) -> Axes:
@@ -30,6 +42,8 @@ def draw_map(ax: Axes, regions: RegionMap) -> Axes:
     legend = _draw_regions(ax, shapes, layer, thickness)
     for links in regions.links:
         legend += _draw_links(ax, shapes, links, thickness)
+    if regions.arrows and len(regions.arrows.cases):
+        legend += _draw_arrows(ax, shapes, regions.arrows)
     ax.plot(*shapes.points.T, "o", color=INK, markersize=3 * thickness, mew=0, zorder=3)
     if len(regions.names) <= _NAMED_REGIONS:
         known = np.flatnonzero(placed(regions.places))
@@ -72,6 +86,25 @@ def _outline(rings: list[Floats]) -> Path:
 def _signed_area(ring: Floats) -> float:
     x, y = ring.T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+def _draw_arrows(ax: Axes, shapes: Shapes, arrows: Arrows) -> list[Artist]:
+    """Bend each arrow to its left, which parts the two directions of a route."""
+    most = arrows.cases.max()
+    widths = _POINTS_A_PIXEL * arrow_widths(arrows.cases, most)
+    look: dict[str, Any] = {"facecolor": ARROW, "edgecolor": "white", "lw": 0.3, "zorder": 4}
+    look |= {"connectionstyle": "arc3,rad=-0.15", "shrinkA": 0, "shrinkB": 0}
+    routes = zip(shapes.points[arrows.ends], arrows.cases, widths, strict=True)
+    for ends, cases, width in reversed(list(routes)):  # the largest on top
+        if (ends[0] != ends[1]).any():
+            head = 4 + 1.5 * width
+            style = f"simple,head_length={head},head_width={head},tail_width={width}"
+            alpha = 0.9 if cases >= 1 else 0.5
+            ax.add_patch(FancyArrowPatch(*map(tuple, ends), arrowstyle=style, alpha=alpha, **look))
+    return [
+        Line2D([], [], color=ARROW, lw=_POINTS_A_PIXEL * width, label=f"route of {label}")
+        for width, label in reversed(arrow_key(most))
+    ]
 
 
 def _draw_links(ax: Axes, shapes: Shapes, links: Links, thickness: float) -> list[Artist]:

@@ -9,14 +9,14 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from epiweave._types import Ints, Sparse
+from epiweave._types import Floats, Ints, Sparse
 from epiweave.data import Places
 from epiweave.output._case_results import ReproductionNumbers
 from epiweave.output._geometry import placed
 from epiweave.output._outlook import Outlook
 from epiweave.output._text import number, percent
 
-Scale = Literal["amount", "share", "change", "reproduction"]
+Scale = Literal["amount", "count", "share", "change", "reproduction"]
 Look = Literal["sure", "likely", "faint", "wrong"]
 
 NO_VALUE, _NOTHING = "#d9d9d6", "#f2f1ec"
@@ -34,14 +34,16 @@ LOOKS: dict[Look, tuple[str, tuple[float, ...]]] = {  # colour, and dashes in li
     "faint": ("#77828c", (1, 2.5)),
     "wrong": ("#b3261e", ()),
 }
+ARROW = "#a8380b"
+_WIDEST_FROM = 10  # cases: a route of one case is never drawn as a large one
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
     """A value for each region, NaN where there is none, by which the map can be coloured.
 
-    An "amount" is any number and a "share" lies in [0, 1]. A "change" is relative, so 0.2 is
-    +20%. "reproduction" is centred on 1.
+    An "amount" is any number, a "count" is of cases and a "share" lies in [0, 1]. A "change" is
+    relative, so 0.2 is +20%. "reproduction" is centred on 1.
     """
 
     name: str
@@ -68,7 +70,7 @@ class Layer:
         labels = [f"under {texts[0]}", *between, f"{texts[-1]} or more"]
         members = np.digitize(self.values, edges)
         classes = [(palette[k], label) for k, label in zip(shades, labels, strict=True)]
-        if self.scale == "share" and (self.values == 0).any():
+        if self.scale in ("count", "share") and (self.values == 0).any():
             members, classes = members + (self.values > 0), [(_NOTHING, "none"), *classes]
         return np.where(np.isnan(self.values), -1, members), classes
 
@@ -76,6 +78,11 @@ class Layer:
         if self.scale in _FIXED_EDGES:
             return _FIXED_EDGES[self.scale]
         values = self.values[np.isfinite(self.values) & (self.values != 0)]
+        if self.scale == "count":
+            # Equal ratios tell the first few cases apart as well as the peak.
+            ends = np.maximum([values.min(), values.max()] if len(values) else [1, 1], 1)
+            edges = np.geomspace(ends[0], ends[1], len(_SEQUENTIAL) + 1)[1:-1]
+            return sorted({max(float(f"{edge:.1g}"), 2) for edge in edges})
         if not len(values):
             return [0.01]
         if self.scale == "share":
@@ -95,6 +102,35 @@ class Links:
     look: Look = "sure"
 
 
+@dataclass(frozen=True, eq=False)
+class Arrows:
+    """Routes of spread, the largest first."""
+
+    ends: Ints  # route x (source, target) positions of regions that have a place
+    cases: Floats
+
+
+def arrow_widths(cases: Floats, most: float) -> Floats:
+    """Return widths in pixels. They follow the root, so that early routes show beside the peak."""
+    return np.asarray(1 + 7 * np.sqrt(cases / max(most, _WIDEST_FROM)))
+
+
+def arrow_key(most: float) -> list[tuple[float, str]]:
+    """Return the width and the label of a few round numbers of cases, for a legend."""
+    cases = np.unique([max(float(f"{most / part:.1g}"), 1) for part in (np.inf, 10, 1)])
+    labels = [f"{number(count)} case{'' if count == 1 else 's'}" for count in cases]
+    return list(zip(arrow_widths(cases, most).round(1).tolist(), labels, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """One frame of the epidemic as the page plays it."""
+
+    label: str
+    cases: Floats  # by region; NaN where none of its values is known
+    arrows: Arrows
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegionMap:
     """The regions on a map, and what choosing one of them shows. Without places, only the latter.
@@ -106,6 +142,9 @@ class RegionMap:
     places: Places | None
     layers: Sequence[Layer] = ()  # the first colours the map at the start
     links: Sequence[Links] = ()
+    arrows: Arrows | None = None  # only in the static plot
+    periods: Sequence[Period] = ()  # only on the page
+    remarks: Sequence[str] = ()  # a line on each region
     outlook: Outlook | None = None
     reproduction: ReproductionNumbers | None = None
     sources: Sparse | None = None  # [i, j] is the share of i's cases that come from j

@@ -29,11 +29,10 @@ def fit_map(fit: Reconstruction, outlook: Outlook | None = None) -> RegionMap:
     )
     if is_of_cases(fit):
         numbers = reproduction_numbers(fit)
-        layers = [
-            Layer("Reproduction number", numbers.latest[1], "reproduction"),
-            *regions.layers,
-            Layer("Imported share", fit.imported.to_numpy(), "share"),
-        ]
+        layers = [Layer("Reproduction number", numbers.latest[1], "reproduction"), *regions.layers]
+        if fit.imported.isna().all():
+            return replace(regions, layers=layers, reproduction=numbers)
+        layers.append(Layer("Imported share", fit.imported.to_numpy(), "share"))
         own = sparse.diags_array(1 - fit.imported.to_numpy())
         sources = sparse.csr_array(case_results(fit).sources + own)
         return replace(regions, layers=layers, reproduction=numbers, sources=sources)

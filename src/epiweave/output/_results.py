@@ -12,6 +12,7 @@ from epiweave.evaluation import Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
 from epiweave.output import _summaries
+from epiweave.output._arrivals import arrival_columns, arrivals_of, spread_facts
 from epiweave.output._case_results import (
     completed,
     is_of_cases,
@@ -37,12 +38,15 @@ def write_fit(
     summary = _summaries.fit_summary(fit) | {"total_reproduction": None}
     facts = [*preface, *_summaries.fit_facts(fit)]
     write_network(fit, folder)
-    if is_of_cases(fit):
+    arrivals = arrivals_of(fit) if is_of_cases(fit) else None
+    if arrivals:
         numbers = reproduction_numbers(fit)
-        facts += _summaries.case_facts(fit, observations, numbers)
+        facts += _summaries.case_facts(fit, observations, numbers) + spread_facts(fit, arrivals)
         summary["total_reproduction"] = _summaries.reproduction_summary(numbers)
         write_csv(nowcast_table(fit), folder / "nowcast.csv")
-        write_csv(region_table(fit, observations, numbers), folder / "regions.csv")
+        regions = region_table(fit, observations, numbers)
+        write_csv(regions.assign(**arrival_columns(fit, arrivals)), folder / "regions.csv")
+        write_csv(fit.spread().round(3), folder / "spread.csv")
         write_reproduction(fit.nodes, numbers, folder / "reproduction.csv")
     write_json(summary | {"input": input_summary(observations)}, folder / "summary.json")
     if report:
@@ -51,7 +55,7 @@ def write_fit(
         outlook = fit_outlook(
             fit, completed(fit, observations), None if truth is None else len(truth)
         )
-        write_fit_report(fit, observations, outlook, summary, facts, folder, truth)
+        write_fit_report(fit, observations, outlook, arrivals, summary, facts, folder, truth)
     return facts
 
 

@@ -122,7 +122,7 @@ def case_facts(
             f"about {middle} (90% interval {least} to {most}) once all reports are in."
         )
         facts.append(("Nowcast", nowcast))
-    if len(low) == 1:
+    if len(low) == 1 or fit.imported.isna().all():
         return facts
     least, middle, most = (percent(share) for share in fit.imported.quantile([0, 0.5, 1]))
     imported = f"{middle} of the cases of the median region, and {least} to {most} by region."

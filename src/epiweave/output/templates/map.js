@@ -8,6 +8,7 @@ class RegionMap {
     this.centre = this.size.map((side) => side / 2);
     this.svg.style.aspectRatio = Math.min(2, Math.max(0.85, this.size[0] / this.size[1]));
     this.draw();
+    if (data.playback) this.player = new Player(this);
     this.addLegends();
     this.listen();
     this.view();
@@ -33,10 +34,11 @@ class RegionMap {
 
   addLegends() {
     const { layers } = this.data;
-    this.buttons = layers.map((layer, k) => {
-      const button = add(this.root.querySelector(".layers"), "button", { type: "button" }, layer.name);
-      button.disabled = layers.length === 1; // it is then a title
-      button.addEventListener("click", () => this.colour(k));
+    const names = [...layers.map((layer) => layer.name), ...(this.player ? ["Cases through time"] : [])];
+    this.buttons = names.map((name, k) => {
+      const button = add(this.root.querySelector(".layers"), "button", { type: "button" }, name);
+      button.disabled = names.length === 1; // it is then a title
+      button.addEventListener("click", () => (k < layers.length ? this.colour(k) : this.player.show()));
       return button;
     });
     if (layers.length) this.colour(0);
@@ -52,7 +54,11 @@ class RegionMap {
   }
 
   colour(chosen) {
-    const { legend, classes, texts } = this.data.layers[chosen];
+    this.player?.hide();
+    this.paint(this.data.layers[chosen], chosen);
+  }
+
+  paint({ legend, classes, texts }, chosen) {
     this.buttons.forEach((button, k) => button.setAttribute("aria-pressed", k === chosen));
     this.areas.forEach((area, region) => {
       area.setAttribute("fill", legend.at(classes[region])[0]);
@@ -89,6 +95,7 @@ class RegionMap {
     this.svg.classList.toggle("zoomed", this.zoom > 1);
     // Lines thin out where many regions are in view.
     this.svg.style.setProperty("--thickness", Math.max(0.55, Math.min(1, this.zoom * Math.sqrt(100 / this.points.length))));
+    this.player?.drawArrows();
   }
 
   zoomBy(factor) {

@@ -45,13 +45,14 @@ class Explorer {
   }
 
   choose(region) {
-    const { layers, past, trends, sources } = this.data;
+    const { layers, past, trends, sources, remarks } = this.data;
     this.region = this.find(".choice").value = region;
     this.map?.show(region);
     const values = this.find(".values");
     values.replaceChildren();
     add(values, "span", { class: "spoken" }, this.data.names[region]);
     for (const layer of layers) add(add(values, "span", {}, `${layer.name} `), "b", {}, layer.texts[region]);
+    if (remarks) this.find(".remark").textContent = remarks[region];
     if (past) {
       markTrend(this.find(".region .trend"), trends[region]);
       this.drawCharts();

@@ -1,0 +1,92 @@
+"""The routes of spread on a map: those of one period, or period after period."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiweave._types import Bools, Floats
+from epiweave.data import Step, node_index
+from epiweave.inference import Reconstruction, case_results, routes_in
+from epiweave.output._arrivals import Arrivals, arrival_sentences
+from epiweave.output._case_results import reported_cases
+from epiweave.output._geometry import placed
+from epiweave.output._region_map import Arrows, Layer, Period, RegionMap
+from epiweave.output._text import fit_names, time_labels, when
+
+# Judgements of what stays legible.
+_MOST_ARROWS = 30
+_LEAST_ARROW = 0.1  # cases
+_MOST_PERIODS, _FEWEST_PERIODS = 60, 12
+_MOST_PAIRS = 200_000_000  # over all periods, each of which weighs every pair: a few seconds
+
+
+def with_spread(regions: RegionMap, fit: Reconstruction, arrivals: Arrivals) -> RegionMap:
+    """Add each region's arrival, the risk where some have had no recent case, and the periods."""
+    if len(fit.nodes) == 1:
+        return regions
+    risk = Layer(f"Risk of a case by {when(arrivals.ahead)}", arrivals.risk, "share")
+    return replace(
+        regions,
+        layers=[*regions.layers, risk] if arrivals.quiet.any() else regions.layers,
+        remarks=arrival_sentences(fit, arrivals),
+        periods=_periods(fit) if regions.is_drawn else (),
+    )
+
+
+def period_map(fit: Reconstruction, start: Any, end: Any) -> RegionMap:
+    """Describe the cases and the largest routes from `start` to `end`."""
+    table, labels = fit.spread(start, end), node_index(fit.nodes)
+    source, target = (labels.get_indexer(node_index(table[x].tolist())) for x in table.columns[:2])
+    cases, shown = table["cases"].to_numpy(), _placed(fit)
+    kept = np.flatnonzero(shown[source] & shown[target] & (cases >= _LEAST_ARROW))[:_MOST_ARROWS]
+    times = case_results(fit).times
+    steps = times.slice_indexer(start, end)
+    return RegionMap(
+        names=fit_names(fit),
+        places=fit._context.places,
+        layers=[Layer(f"Cases, {_span(times[steps])}", _sum(reported_cases(fit)[steps]), "count")],
+        arrows=Arrows(np.column_stack([source, target])[kept], cases[kept]),
+    )
+
+
+def _periods(fit: Reconstruction) -> list[Period]:
+    (routes, model), times = routes_in(fit), case_results(fit).times
+    reported, shown = reported_cases(fit), _placed(fit)
+    most = int(np.clip(_MOST_PAIRS // len(shown) ** 2, _FEWEST_PERIODS, _MOST_PERIODS))
+    length = -(-len(times) // most)
+    if fit._context.step == Step(1, "day") and length > 3:
+        length += -length % 7  # whole weeks, so that weekends do not make the map flicker
+    # Counted from the end, so that only the first period can be short.
+    bounds = [0, *range(len(times), 0, -length)[::-1]]
+    return [
+        Period(_span(times[x]), _sum(reported[x]), _largest(routes.caused(model, x), shown))
+        for x in (slice(*ends) for ends in pairwise(bounds))
+    ]
+
+
+def _largest(caused: Floats, shown: Bools) -> Arrows:
+    np.fill_diagonal(caused, 0)
+    caused[~shown] = caused[:, ~shown] = 0
+    target, source = np.nonzero(caused >= _LEAST_ARROW)
+    cases = caused[target, source]
+    kept = np.argsort(-cases, kind="stable")[:_MOST_ARROWS]
+    return Arrows(np.column_stack([source[kept], target[kept]]), cases[kept])
+
+
+def _placed(fit: Reconstruction) -> Bools:
+    places = fit._context.places
+    return np.zeros(len(fit.nodes), bool) if places is None else placed(places)
+
+
+def _sum(cases: Floats) -> Floats:
+    return np.where(np.isnan(cases).all(axis=0), np.nan, np.nansum(cases, axis=0))
+
+
+def _span(times: pd.Index) -> str:
+    if len(times) == 1:
+        return when(times)
+    span = " to ".join(time_labels(times[[0, -1]]))
+    return span if isinstance(times, pd.DatetimeIndex) else f"steps {span}"
