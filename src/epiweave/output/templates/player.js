@@ -33,7 +33,7 @@ class Player {
     if (this.arrowKey.length) add(this.find(".routes"), "li", {}, "Caused by another region (pale: under 1):");
     for (const [width, label] of this.arrowKey) {
       const item = add(this.find(".routes"), "li");
-      add(add(item, "svg", { class: "arrows", viewBox: "0 0 32 18" }), "path", { d: arrowOutline([1, 10], [31, 8], width, 1) });
+      add(add(item, "svg", { class: "arrows", viewBox: "0 0 40 22" }), "path", { d: arrowOutline([1, 14], [39, 14], width, 1) });
       item.append(label);
     }
     this.hide();
