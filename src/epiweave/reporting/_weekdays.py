@@ -16,6 +16,7 @@ from epiweave.reporting._series import WEEK, carried, latest, log_ratio, steadin
 _FALSE_ALARM = 1e-3
 _HALF_LIFE = 5.0  # weeks: habits drift
 _LARGEST_RATIO, _LEAST_FACTOR = 3.0, 0.03
+_CLUSTER = 3.0  # cases that tend to be reported together
 _SCHEDULE_HALF_LIFE = 1.5  # weeks: two in a row outweigh all before them, and one does not
 _SCHEDULE_WEEKS = 4
 _MOST_EXCEPTIONS = 0.25  # of the reports, off a schedule that still counts as one
@@ -43,12 +44,17 @@ def weekday_factors(rates: Floats, flat: Bools) -> Floats:
     mean = uniform_filter1d(carried(rates), WEEK, axis=0).clip(min=0)
     weights = np.where(np.isnan(rates), 0.0, steadiness(mean))
     weights[: WEEK // 2] = weights[-(WEEK // 2) :] = 0.0
+    # Where cases rise or fall by several times a week, the mean says little of a single day.
+    padded = np.pad(mean, ((WEEK // 2, WEEK // 2), (0, 0)), mode="edge")
+    calm = np.exp(-(log_ratio(padded[WEEK - 1 :], padded[: 1 - WEEK]) ** 4))
+    weights *= calm
+    cases = _by_week(mean * calm * (weights > 0))
     ratios = _by_week(np.where(flat, 1.0, np.fmin(rates / (mean + 1e-9), _LARGEST_RATIO)))
     weights = _by_week(weights)
     pooled = weights.sum(axis=2, keepdims=True)
     shared = (weights * ratios).sum(axis=2, keepdims=True) / (pooled + 1e-9)
-    common = 1 + _shrunk(shared - 1, pooled / (pooled.max() + 1e-9))
-    factors = np.maximum(common + _shrunk(ratios - common, weights), _LEAST_FACTOR)
+    common = 1 + _shrunk(shared - 1, pooled / (pooled.max() + 1e-9), cases.sum(axis=2, keepdims=True))
+    factors = np.maximum(common + _shrunk(ratios - common, weights, cases), _LEAST_FACTOR)
     factors /= factors.mean(axis=1, keepdims=True)
     return factors.reshape(-1, rates.shape[1])[-len(rates) :]
 
@@ -59,7 +65,7 @@ def _by_week(values: Floats) -> Floats:
     return padded.reshape(-1, WEEK, values.shape[1])
 
 
-def _shrunk(departures: Floats, weights: Floats) -> Floats:
+def _shrunk(departures: Floats, weights: Floats, cases: Floats) -> Floats:
     """Average over nearby weeks, and keep the share of the result that is not noise."""
     weeks = np.arange(len(weights))
     kernel = 0.5 ** (np.abs(weeks[:, None] - weeks) / _HALF_LIFE)
@@ -68,7 +74,9 @@ def _shrunk(departures: Floats, weights: Floats) -> Floats:
     squares = np.tensordot(kernel, weights * departures**2, 1) / evidence
     share = (np.tensordot(kernel**2, weights**2, 1) / evidence**2).clip(1e-9, 0.9)  # 1 / samples
     within = (squares - effects**2).mean(axis=1, keepdims=True).clip(min=0)
-    noise = within * share / (1 - share)
+    # Few weeks can agree by chance. A weekday with few cases has at least the noise of counting.
+    counting = _CLUSTER / (np.tensordot(kernel, cases, 1).min(axis=1, keepdims=True) + 1e-9)
+    noise = np.maximum(within * share / (1 - share), counting)
     signal = (effects**2 - noise).mean(axis=1, keepdims=True).clip(min=0)
     shrunk: Floats = effects * signal / (signal + noise + 1e-12)
     return shrunk
