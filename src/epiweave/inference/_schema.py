@@ -172,6 +172,7 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "homogeneous": _share("", float),
         "background": _amount("node"),
         "imported": _amount("node"),
+        "seeding": _amount("", _TINY, float),
         "demographic": _amount("node", _TINY),
         "persistence": _share("3"),
         "common": Entry(Autoregressions, series="1"),

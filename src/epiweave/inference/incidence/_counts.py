@@ -128,6 +128,15 @@ class Counts:
         level: Floats = (cases + 0.1 * share * wave) / (factors + 0.1)
         return level
 
+    def without_seeds(self, most: float) -> tuple[Self, Floats]:
+        """Split off what a region's first report holds beyond `most` cases, after zeros.
+
+        Those spread unseen before it. Contact need not explain them, though they infect others.
+        """
+        before = [self.by_outbreak(partial(np.cumsum, axis=1), x) - x for x in (self.values, self.factors)]
+        seeds = (self.values - most).clip(0) * (before[0] < 0.5) * (before[1] > 0.5)
+        return replace(self, values=self.values - seeds), seeds / np.maximum(self.factors, 1e-9)
+
     @cached_property
     def reached(self) -> Bools:
         """Node x substep: whether a case has been infected there, or the region is yet unseen."""

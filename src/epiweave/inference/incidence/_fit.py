@@ -46,10 +46,11 @@ class RenewalFit:
     depleted: Floats  # substep x memory: the total's
 
     def __init__(self, counts: Counts, task: Task) -> None:
+        counts, self.seeds = counts.without_seeds(task.settings.first_cases)
         self.counts, self.task, settings = counts, task, task.settings
         nodes, steps = counts.values.shape
         self._rough = counts.by_infection(counts.level)
-        self.imported = self._infectiousness(counts.by_infection(counts.imported))
+        self.imported = self._infectiousness(counts.by_infection(counts.imported + self.seeds))
         self._usual_infectiousness = self._infectiousness(self._rough)
         self.infectiousness = self._usual_infectiousness + self.imported
         self.memories = Memories.of(counts, self._rough, task.lasting, settings)
@@ -217,6 +218,9 @@ class RenewalFit:
         if first:
             return
         self.homogeneous = min(self.homogeneous * np.exp(np.clip(step[0], -1, 1)), 0.5)
+        if self.network and self.network.candidates.map_relevance > 0.5:
+            # The map reaches far regions too, and knows better which of them are in contact.
+            self.homogeneous = min(self.homogeneous, settings.homogeneous_beside_map)
         sd = settings.own_background
         own = (shift - information @ step)[:, -2] - np.log(self.background / typical) / sd**2
         own /= information[:, -2, -2] + 1 / sd**2

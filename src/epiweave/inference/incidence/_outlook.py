@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.special import softmax
 
 from epiweave._parallel import single_threaded_blas
 from epiweave._types import Bools, Floats, Sparse
@@ -60,16 +61,18 @@ def routes_of(fit: RenewalFit) -> Routes:
     """Return the cases of all outbreaks, with the pressures that they met when infected."""
     counts, sizes = fit.counts, fit.counts.sizes[:, None]
     outside = fit.background[:, None] / np.exp(fit.regions.log_reproduction)
+    imported = counts.by_outbreak(counts.timing.infectiousness, counts.by_infection(counts.imported))
     pressure, outside = (
         counts.by_outbreak(counts.timing.reports, x).T
-        for x in ((fit.infectiousness - fit.imported) / sizes, outside + fit.imported / sizes)
+        for x in ((fit.infectiousness - imported).clip(0) / sizes, outside + imported / sizes)
     )
     return Routes(cases=_filled(fit).T, pressure=pressure, outside=outside)
 
 
 def _filled(fit: RenewalFit) -> Floats:
     factors = fit.counts.factors
-    return np.where(factors > 0, fit.counts.values / np.maximum(factors, 1e-9), fit.regions.reports)
+    reported = fit.counts.values / np.maximum(factors, 1e-9) + fit.seeds
+    return np.where(factors > 0, reported, fit.regions.reports * fit.counts.reached[:, :: fit.counts.timing.substeps])
 
 
 def predictor_of(
@@ -88,6 +91,7 @@ def predictor_of(
         homogeneous=float(fit.homogeneous),
         background=fit.background * counts.sizes,
         imported=lately.mean(axis=1) / timing.substeps,
+        seeding=_seeding(fit),
         demographic=fit.own_noise.demographic.nodes,
         persistence=np.exp(-timing.substep / np.array(fit.task.settings.timescales)),
         common=_ahead(fit.common_noise, timing, 1),
@@ -106,6 +110,25 @@ def predictor_of(
     )
 
 
+def _seeding(fit: RenewalFit) -> float:
+    """Return the regions that were lately reached, over those that the mixing would have reached.
+
+    Travellers and unreported cases reach new regions too. The prior is gamma, with a mean of 1.
+    """
+    counts, settings = fit.counts, fit.task.settings
+    arriving = fit.mixing.arriving(fit.infectiousness.T).T * np.exp(fit.regions.log_reproduction)
+    arriving += (fit.background * counts.sizes)[:, None]
+    hazard = (counts.by_outbreak(counts.timing.reports, arriving) * counts.factors)[:, counts.last]
+    cases = (counts.values + counts.imported)[:, counts.last] > 0
+    at_risk = (cases.cumsum(axis=1) == cases)[:, 1:]
+    age = np.arange(at_risk.shape[1])[::-1] * counts.timing.substeps / counts.timing.mean_generation
+    weights, factors = at_risk * 0.5 ** (age / settings.sm), np.geomspace(0.05, 50, 61)
+    hit, missed = hazard[:, 1:][at_risk & cases[:, 1:]], weights * hazard[:, 1:] * ~cases[:, 1:]
+    logs = np.log(-np.expm1(-np.outer(factors, hit + 1e-12))) @ weights[at_risk & cases[:, 1:]]
+    logs += -factors * missed.sum() - np.log(factors) ** 2 / 2 / settings.ss**2
+    return float(softmax(logs) @ factors)
+
+
 def _ahead(noise: Noise, timing: Timing, weight: float) -> Autoregressions:
     return Autoregressions(
         variance=weight * np.array([term.ahead for term in noise[:3]]),
@@ -121,6 +144,9 @@ def _state(fit: RenewalFit) -> State:
     regions, covariance = fit.regions.last_mean[:, own], fit.regions.last_covariance[:, own, own]
     if fit.regions is fit.total:
         regions, covariance = regions * (np.arange(lags + 3) < lags), 0 * covariance
+    seeded = fit.counts.by_infection(fit.seeds)[:, -lags:]
+    seeded = np.pad(seeded, ((0, 0), (lags - seeded.shape[1], 0)))
+    regions = np.hstack([np.log(np.exp(regions[:, :lags].clip(-40, 40)) + seeded), regions[:, lags:]])
     kept = np.delete(np.eye(terms), lags + 3, axis=0)
     kept[lags + 3 + count, lags + 4 :][:count] = -fit.depleted[-1]
     total = kept @ fit.total.last_mean[0]

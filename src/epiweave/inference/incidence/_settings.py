@@ -95,12 +95,17 @@ class Settings:
 
     # Log-normal priors, as a median and the standard deviation of the log.
     homogeneous: tuple[float, float] = (0.02, 1.0)  # the share of contacts with all others alike
+    homogeneous_beside_map: float = 0.002  # at most
     background: tuple[float, float] = (0.001, 1.5)  # cases from outside, for each usual case
     own_background: float = 1.0  # the standard deviation of the log of a region's, about all
     # Regions also return to their usual share of cases without any contact: measures and
     # reporting do that. Contact is told from it by acting most where a region has fewest cases.
     reversion: float = 0.3
 
+    first_cases: float = 1.0  # of a region, that contact must explain
+
+    sm: float = 1.0
+    ss: float = 0.5
     rounds: int = 10
     rounds_without_links: int = 5
     links: LinkSettings = LinkSettings()

@@ -49,6 +49,7 @@ class Transmission:
     homogeneous: float
     background: Floats
     imported: Floats  # known to come from outside, in a substep
+    seeding: float  # first cases, over those that the mixing and the background explain
     demographic: Floats
     persistence: Floats  # autoregression: over a substep
     common: Autoregressions

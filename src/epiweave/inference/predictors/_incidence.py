@@ -110,8 +110,16 @@ class IncidencePredictor:
         mixing = replace(drawn.renewal.mixing, own=drawn.renewal.mixing.own * ~unreached)
         drawn = replace(drawn, renewal=replace(drawn.renewal, mixing=mixing))
         expected = drawn.reports(Intervention()).sum(axis=0)
-        excess = np.maximum(self.observation.clustering, 1e-9)  # cases come in clusters
-        return np.asarray(-np.expm1(-expected * np.log1p(excess) / excess).mean(axis=0))
+        excess = np.maximum(self.observation.clustering, 1e-9)  # later cases come in clusters
+        hazard = expected * np.where(unreached, 1, np.log1p(excess) / excess)
+        if unreached.any():
+            # Of the first cases that the mixing does not explain, half go by size alone.
+            seeding, sizes = self.transmission.seeding, self.transmission.sizes[unreached]
+            mixed = expected[:, unreached]
+            by_size = max(seeding - 1, 0) / 2
+            hazard[:, unreached] = (seeding - by_size) * mixed
+            hazard[:, unreached] += by_size * np.outer(mixed.sum(axis=1), sizes / sizes.sum())
+        return np.asarray(-np.expm1(-hazard).mean(axis=0))
 
     def futures(
         self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
