@@ -18,7 +18,7 @@ def epidemic(days, pool, timing=DAILY):
     recent[-1, 0, 0] = 1e-3
     return Renewal(
         timing=timing,
-        mixing=Mixing.of(np.ones(2), np.full(2, 0.2), sparse.csr_array((2, 2))),
+        mixing=Mixing.of(np.ones(2), 0.2, *[sparse.csr_array((2, 2))] * 2),
         depletion=Depletion(
             retention=np.ones(1),
             slowing=np.zeros((1, 1, 2)),
@@ -61,11 +61,12 @@ def test_a_cut_also_stops_homogeneous_mixing():
 
 def test_mixing_is_its_matrix_and_the_adjoint_its_transpose():
     rng = np.random.default_rng(0)
-    sizes, even, links = rng.uniform(1, 9, 4), rng.random(4) / 5, rng.random((4, 4)) / 9
+    sizes, even, links = rng.uniform(1, 9, 4), 0.1, rng.random((4, 4)) / 9
     np.fill_diagonal(links, 0)
     shares = links + (1 - np.eye(4)) * np.outer(even / (sizes.sum() - sizes), sizes)
     matrix = (shares + np.diag(1 - shares.sum(axis=1))) * sizes[:, None] / sizes
-    mixing = Mixing.of(sizes, even, sparse.csr_array(links))
+    mixing = Mixing.of(sizes, even, *map(sparse.csr_array, (np.triu(links), np.tril(links))))
+    assert_allclose(mixing.matrix * sizes[:, None] / sizes, matrix)
     assert_allclose(mixing.exposure(np.eye(4)), matrix.T)
     assert_allclose(mixing.passed_on(np.eye(4)), matrix)
 

@@ -217,3 +217,9 @@ def test_real_countries(public_data):
     assert days["Switzerland"] == [0, 1, 2, 3, 4]
     assert days["Sweden"] == [1, 2, 3, 4]
     assert len(days["Italy"]) == 7
+
+
+def test_the_first_weeks_of_an_epidemic_show_no_weekdays():
+    total = np.r_[np.zeros(21), 1, 3, 7, 23, 47, 23, 35, 41, 84, 158, 186]
+    values = np.random.default_rng(0).multinomial(total.astype(int), np.full(50, 0.02))
+    np.testing.assert_allclose(separate(values, daily=True).pattern, 1, rtol=0.15)

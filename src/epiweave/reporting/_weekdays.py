@@ -53,7 +53,9 @@ def weekday_factors(rates: Floats, flat: Bools) -> Floats:
     weights = _by_week(weights)
     pooled = weights.sum(axis=2, keepdims=True)
     shared = (weights * ratios).sum(axis=2, keepdims=True) / (pooled + 1e-9)
-    common = 1 + _shrunk(shared - 1, pooled / (pooled.max() + 1e-9), cases.sum(axis=2, keepdims=True))
+    common = 1 + _shrunk(
+        shared - 1, pooled / (pooled.max() + 1e-9), cases.sum(axis=2, keepdims=True)
+    )
     factors = np.maximum(common + _shrunk(ratios - common, weights, cases), _LEAST_FACTOR)
     factors /= factors.mean(axis=1, keepdims=True)
     return factors.reshape(-1, rates.shape[1])[-len(rates) :]

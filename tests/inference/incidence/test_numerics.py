@@ -9,7 +9,7 @@ from scipy import integrate, optimize, stats
 
 import epiweave as ew
 from epiweave.inference.incidence import _kalman, _links
-from epiweave.inference.incidence._candidates import Knowledge, distance_ranks, list_candidates
+from epiweave.inference.incidence._candidates import Knowledge, list_candidates, map_ranks
 from epiweave.inference.incidence._comovement import Weekly
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._prior import expected_prior, posterior
@@ -28,7 +28,7 @@ def smoother_of(values, offset=0.0):
     substeps = np.ones((1, len(values) * WEEKLY.substeps))
     drivers = Drivers(
         offset=offset * substeps,
-        own=np.array([0.9]),
+        own=0.9 * substeps,
         arriving=5 * substeps,
         background=np.array([0.1]),
         level=50 * substeps,
@@ -128,9 +128,8 @@ def test_the_slab_matches_quadrature():
 
 def test_the_posterior_of_a_pair_adds_up_its_four_states():
     scores = np.array([[0, 2, -1], [2, 0, 0.5], [-1, 0.5, 0.0]])
-    candidates = list_candidates(
-        scores, np.full((3, 3), np.nan), np.ones(3), np.ones(3, bool), Knowledge(), LinkSettings()
-    )
+    counts, unmapped = Counts.complete(WEEKLY, np.ones((9, 3))), (np.nan * scores, 0 * scores)
+    candidates = list_candidates(scores, *unmapped, counts, Knowledge(), LinkSettings(), 1.0)
     prior = expected_prior(candidates)._replace(logit_visible=0.0)
     factor = np.array([4.0, 0.5, 1.0])
     near = np.exp(prior.base + candidates.comovement_log_ratio)
@@ -165,7 +164,8 @@ def test_comovement_ignores_a_common_wave_and_finds_shared_departures():
 
 def test_a_rank_is_the_better_of_the_two_ends_and_needs_both_places():
     line = np.array([0, 1, 3, 10, np.nan])
-    ranks = distance_ranks(np.abs(line[:, None] - line))
+    distances = np.abs(line[:, None] - line)
+    ranks = map_ranks(distances, np.full(distances.shape, 0.35)) ** 2  # all first by their trips
     assert_allclose(ranks[0], [np.nan, 1, 2, 3, np.nan])
     assert ranks[2, 3] == 1
 

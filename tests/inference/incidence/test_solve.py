@@ -155,7 +155,7 @@ def test_gaps_late_starts_and_silent_regions(few_cases):
     fit = ew.reconstruct(counts)
     assert np.isfinite(fit.predict_quantiles(3)["value"]).all()
     assert set(fit.reproduction().dropna()["node"]) == set(fit.nodes) - {fit.nodes[2], "never"}
-    assert list(fit.imported.isna()) == [False, False, True, False, False, False, True]
+    assert fit.imported.iloc[[2, 6]].isna().all()
     assert fit.link_probability[[2, 6]].nnz == 0
     assert "2 regions without cases" in fit.reason
 

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from epiweave._types import Bools, Floats, Ints, Sparse
+from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._settings import LinkSettings
 from epiweave.model import row_shares
 
@@ -39,7 +40,7 @@ class Candidates:
     present: Bools  # link
     absent: Bools  # link
     directed: bool
-    belief: float
+    belief: float  # the weight of co-movement, which in few waves is more often chance
     settings: LinkSettings
 
     @cached_property
@@ -66,7 +67,9 @@ class Candidates:
         # Their mean is about 0 if it does not, and 1.3 ± 0.5 in the benchmarks where it does.
         means, variances = np.array([0, 1.3]), np.array([0, 0.5**2]) + 1 / len(scores)
         if_not, if_so = -((scores.mean() - means) ** 2) / variances / 2 - np.log(variances) / 2
-        return max(float(expit(self.belief**2 * (if_so - if_not) + logit(0.9))), 0.1)  # any map may break ties
+        return max(
+            float(expit(self.belief**2 * (if_so - if_not) + logit(0.9))), 0.1
+        )  # any map may break ties
 
     @property
     def omitted(self) -> int:
@@ -94,7 +97,7 @@ class Candidates:
         return matrix
 
 
-def map_ranks(distances: Floats, shares: Floats, th) -> Floats:
+def map_ranks(distances: Floats, shares: Floats) -> Floats:
     """Rank the pairs by distance and by the `shares` of trips: 1 for a region's first partner.
 
     Unlike km, ranks mean the same in dense and in empty parts.
@@ -103,7 +106,7 @@ def map_ranks(distances: Floats, shares: Floats, th) -> Floats:
     ranks = pd.DataFrame(others).rank(axis=1).to_numpy()
     # A region's k-th partner has about this share of its trips: 0.35 / k^1.35.
     by_trips = (0.35 / np.maximum(np.maximum(shares, shares.T), 1e-12)) ** (1 / 1.35)
-    return np.asarray(np.minimum(ranks, ranks.T) ** th * by_trips ** (1 - th))
+    return np.asarray(np.sqrt(np.minimum(ranks, ranks.T) * by_trips))
 
 
 def nearness(comovement: Floats, ranks: Floats) -> Floats:
@@ -116,14 +119,13 @@ def list_candidates(
     comovement: Floats,
     ranks: Floats,
     shares: Floats,
-    sizes: Floats,
-    cases: Bools,
+    counts: Counts,
     known: Knowledge,
     settings: LinkSettings,
     belief: float,
 ) -> Candidates:
     """Take for each region the links that were given, and then its nearest regions."""
-    nodes = len(sizes)
+    nodes, sizes, cases = len(shares), counts.sizes, counts.values.sum(axis=1) > 0
     present, absent = (
         np.zeros((nodes, nodes), bool) if given is None else given.toarray() > 0
         for given in (known.present, known.absent)

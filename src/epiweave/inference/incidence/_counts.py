@@ -129,20 +129,31 @@ class Counts:
         return level
 
     def without_seeds(self, most: float) -> tuple[Self, Floats]:
-        """Split off what a region's first report holds beyond `most` cases, after zeros.
+        """Split off what a region's first report in an invasion holds beyond `most` cases.
 
         Those spread unseen before it. Contact need not explain them, though they infect others.
         """
-        before = [self.by_outbreak(partial(np.cumsum, axis=1), x) - x for x in (self.values, self.factors)]
-        seeds = (self.values - most).clip(0) * (before[0] < 0.5) * (before[1] > 0.5)
+        seeds = (self.values - most).clip(0) * self.awaiting
         return replace(self, values=self.values - seeds), seeds / np.maximum(self.factors, 1e-9)
 
     @cached_property
+    def awaiting(self) -> Bools:
+        """The steps of an invasion before which a region has only reported zeros.
+
+        Where the disease comes in waves, first zeros are a trough like any other.
+        """
+        cases, seen = (
+            self.by_outbreak(partial(np.cumsum, axis=1), x) - x
+            for x in (self.values + self.imported, self.factors)
+        )
+        return np.asarray((cases < 1e-6) & (seen > 1e-6) & (self.waves < 2 * self.starts.sum()))
+
+    @cached_property
     def reached(self) -> Bools:
-        """Node x substep: whether a case has been infected there, or the region is yet unseen."""
-        so_far = self.by_outbreak(partial(np.cumsum, axis=1), self.values + self.imported)
-        seen = self.by_outbreak(partial(np.cumsum, axis=1), self.factors)
-        return self.by_infection(((so_far > 0) | (seen == 0)).astype(float)) > 0
+        """Node x substep: whether a region can have infections of its own."""
+        empty = self.awaiting & (self.values + self.imported == 0)
+        empty[:, :-1] |= self.awaiting[:, 1:] & self.starts[:-1]
+        return self.by_infection((~empty).astype(float)) > 0
 
     def smoothed(self, values: Floats, days: float) -> Floats:
         """Smooth values by step with a normal kernel of this deviation."""

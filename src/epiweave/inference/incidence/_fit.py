@@ -57,6 +57,7 @@ class RenewalFit:
         self.common_noise = first_noise(settings.common_noise, 1, steps)
         self.local_noise = first_noise(settings.local_noise, nodes, steps)
         self.homogeneous = settings.homogeneous[0] * (nodes > 1)
+        self.homogeneous_error = 0.0  # by the counts alone
         self.background = np.full(nodes, settings.background[0])  # for each usual case
         self.mapped = sparse.csr_array((nodes, nodes))
         self.links = self.mapped if task.links is None else task.links
@@ -212,6 +213,9 @@ class RenewalFit:
         # would lower the common R in the troughs, and so confirm itself.
         pooled, units = found.by_step.without(np.ones(1)), scale.mean(axis=0)
         joint = pooled.information.sum(axis=0) * np.outer(units, units) + np.diag(precision)
+        ends = np.ix_([0, -1], [0, -1])  # mixing and reversion, which are hard to tell apart
+        rivals = pooled.information.sum(axis=0)[ends] + np.diag([1, precision[-1]])
+        self.homogeneous_error = float(np.sqrt(np.linalg.inv(rivals)[0, 0]))
         step = np.linalg.solve(joint, pooled.shift.sum(axis=0) * units - precision * away)
         self._depletion = np.maximum(slowing + step[1:-2], 0)
         self._depletion_precision = np.diag(joint)[1:-2]

@@ -8,7 +8,7 @@ with all other sites held. So candidates that tell the same story share the cred
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from epiweave._deadline import Deadline
 from epiweave._types import Floats
@@ -93,7 +93,7 @@ def _tempered(cavity: Evidence, candidates: Candidates, surviving: float) -> Evi
     root = np.sqrt(candidates.by_link(cavity.precision)) + 1e-9
     scores = (candidates.by_link(cavity.shift) / root)[root > 1e-3]
     low, middle = np.quantile(scores, [0.16, 0.5]) if len(scores) > 20 else (-1, 0)
-    weight = surviving ** (2 * candidates.settings.sv) / max((middle - low) ** 2, 1)
+    weight = surviving**2 / max((middle - low) ** 2, 1)
     return Evidence(weight * cavity.shift, weight * cavity.precision)
 
 

@@ -20,7 +20,7 @@ from epiweave.model import mobility, row_shares
 
 
 class Network:
-    """What is believed of the links, and of contact between near regions at all.
+    """What is believed of the links, of their strength, and of contact between near regions at all.
 
     It starts from a fit without links: each region's `pressure` as foreseen a step before, the
     `local` part of its log R, and its `drift` by step. `regress` tries terms on that fit's errors.
@@ -38,27 +38,18 @@ class Network:
         regress: Callable[[Floats], Quadratic],
     ) -> None:
         weekly, nodes = Weekly.of(counts, drift), len(counts.sizes)
-        distances = np.full((nodes, nodes), np.nan) if known.distances is None else known.distances
-        trips, self._mobile, self.given = np.zeros((nodes, nodes)), np.zeros(nodes), None
-        if known.network is not None:
-            trips = known.network.toarray() * (1 - np.eye(nodes))
-            self.given = sparse.csr_array(row_shares(trips))
-        elif known.distances is not None:
-            people = counts.sizes if counts.population is None else counts.population
-            trips = mobility(distances, people, settings.rad)
-            if (placed := trips.any(axis=1)).any():
-                logs = np.log(trips.sum(axis=1)[placed])
-                self._mobile[placed] = (logs - np.median(logs)).clip(-2, 2)
-        shares, has_cases = row_shares(trips), counts.values.sum(axis=1) > 0
-        ranks = map_ranks(distances, row_shares(mobility(distances, people)) if known.network is None and known.distances is not None else shares, settings.theta)
+        shares, ranks, self._mobile = _expected_flows(counts, known)
+        self.given = None if known.network is None else sparse.csr_array(shares)
+        belief = float(np.clip(weekly.active_weeks / settings.ample_weeks, 1e-4, 1) ** 0.5)
         self.candidates = list_candidates(
-            weekly.comovement(settings), ranks, shares, counts.sizes, has_cases, known, settings, max(min(weekly.active_weeks / settings.ample_weeks, 1) ** 0.5, 0.01)
+            weekly.comovement(settings), ranks, shares, counts, known, settings, belief
         )
         terms = near_terms(weekly, pressure, local, ranks, known, settings)
         self.contact = try_contact(regress(terms), settings)
         self.links = prior_links(self.candidates, expected_prior(self.candidates))
-        self._weights = np.zeros((*self.candidates.sources.shape, 2))
-        self._shown = 1 - self.candidates.mapped / counts.waves**2
+        self._weights = np.zeros((*self.candidates.sources.shape, 2))  # on the map, and beyond it
+        # In a single wave, a departure from the map cannot be told from where the wave went.
+        self._departing = 1 - self.candidates.mapped / counts.waves**2
         self._scale = np.ones((nodes, 1))
 
     @property
@@ -69,31 +60,24 @@ class Network:
     @property
     def weights_if_linked(self) -> Floats:
         """The node x source shares of contacts, supposing that each link exists."""
-        return np.asarray(self._weights[..., 0] + self._scale * self.links.slab.mean)
+        beyond = self._scale * self._departing * self.links.slab.mean
+        return np.asarray(self._weights[..., 0] + beyond)
 
     def improve(self, rows: Quadratic, deadline: Deadline) -> tuple[Sparse, Sparse]:
         """Use each row's likelihood about the last weights. Return the next, on the map and off."""
         candidates, parts = self.candidates, np.zeros(self._weights.shape)
-        moved = rows.information @ self._weights
-        rows = rows._replace(shift=rows.shift + moved.sum(axis=2))
-        parts[..., 0] = candidates.shares
+        by_map, by_links = np.moveaxis(rows.information @ self._weights, -1, 0)
+        parts[..., 0], surviving = candidates.shares, self.contact.surviving
         if self.given is None:
-            self.links = improve_links(
-                self.links,
-                rows._replace(shift=rows.shift - candidates.settings.beyond * moved[..., 0]),
-                self.contact.surviving,
-                deadline,
-            )
-            parts[..., 1] = self._trust[candidates.link] * self.links.weights * self._shown
-        t = candidates.settings.temper
-        factors = fit_coupling(
-            Quadratic(t * rows.information, t * rows.shift),
-            parts,
-            self._mobile,
-            candidates.settings,
-        )
-        parts, self._scale = parts * factors[:, None], factors[:, 1:]
-        weights = self._weights + (0.6 if self._weights.any() else 1) * (parts - self._weights)
+            beyond_map = rows._replace(shift=rows.shift + by_links)
+            self.links = improve_links(self.links, beyond_map, surviving, deadline)
+            parts[..., 1] = self._departing * self._trust[candidates.link] * self.links.weights
+        about_zero = Quadratic(rows.information, rows.shift + by_map + by_links)
+        factors = np.ones((len(parts), 2))
+        if candidates.shares.any():  # links that only the counts chose would overrate themselves
+            factors = fit_coupling(about_zero, parts, self._mobile, candidates.settings)
+        change, self._scale = parts * factors[:, None] - self._weights, factors[:, 1:]
+        weights = self._weights + (0.6 if self._weights.any() else 1) * change  # damped
         self._weights = weights / np.maximum(2 * weights.sum(axis=(1, 2), keepdims=True), 1)
         mapped, links = (candidates.matrix(self._weights[..., part]) for part in (0, 1))
         if self.given is not None:  # with the links beyond a region's candidates
@@ -103,3 +87,23 @@ class Network:
     @property
     def _trust(self) -> Floats:
         return np.where(self.candidates.present, 1, self.contact.probability)
+
+
+def _expected_flows(counts: Counts, known: Knowledge) -> tuple[Floats, Floats, Floats]:
+    """Return the shares of each region's trips, the pairs' ranks, and the log trips for each head.
+
+    Given flows take the map's place. Their unit is unknown, so only their shares count.
+    """
+    nodes = len(counts.sizes)
+    unranked, mobile = np.broadcast_to(np.nan, (nodes, nodes)), np.zeros(nodes)
+    if known.network is not None:
+        return row_shares(known.network.toarray() * (1 - np.eye(nodes))), unranked, mobile
+    if known.distances is None:
+        return np.broadcast_to(0.0, unranked.shape), unranked, mobile
+    people = counts.sizes if counts.population is None else counts.population
+    trips = mobility(known.distances, people)
+    if (placed := trips.any(axis=1)).any():
+        logs = np.log(trips.sum(axis=1)[placed])
+        mobile[placed] = (logs - np.median(logs)).clip(-2, 2)
+    shares = row_shares(trips)
+    return shares, map_ranks(known.distances, shares), mobile

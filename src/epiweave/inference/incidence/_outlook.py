@@ -61,7 +61,9 @@ def routes_of(fit: RenewalFit) -> Routes:
     """Return the cases of all outbreaks, with the pressures that they met when infected."""
     counts, sizes = fit.counts, fit.counts.sizes[:, None]
     outside = fit.background[:, None] / np.exp(fit.regions.log_reproduction)
-    imported = counts.by_outbreak(counts.timing.infectiousness, counts.by_infection(counts.imported))
+    imported = counts.by_outbreak(
+        counts.timing.infectiousness, counts.by_infection(counts.imported)
+    )
     pressure, outside = (
         counts.by_outbreak(counts.timing.reports, x).T
         for x in ((fit.infectiousness - imported).clip(0) / sizes, outside + imported / sizes)
@@ -72,7 +74,11 @@ def routes_of(fit: RenewalFit) -> Routes:
 def _filled(fit: RenewalFit) -> Floats:
     factors = fit.counts.factors
     reported = fit.counts.values / np.maximum(factors, 1e-9) + fit.seeds
-    return np.where(factors > 0, reported, fit.regions.reports * fit.counts.reached[:, :: fit.counts.timing.substeps])
+    return np.where(
+        factors > 0,
+        reported,
+        fit.regions.reports * fit.counts.reached[:, :: fit.counts.timing.substeps],
+    )
 
 
 def predictor_of(
@@ -113,7 +119,8 @@ def predictor_of(
 def _seeding(fit: RenewalFit) -> float:
     """Return the regions that were lately reached, over those that the mixing would have reached.
 
-    Travellers and unreported cases reach new regions too. The prior is gamma, with a mean of 1.
+    Travellers and unreported cases reach new regions too. The factor has a log-normal prior, and
+    an arrival weighs half after a generation.
     """
     counts, settings = fit.counts, fit.task.settings
     arriving = fit.mixing.arriving(fit.infectiousness.T).T * np.exp(fit.regions.log_reproduction)
@@ -122,10 +129,10 @@ def _seeding(fit: RenewalFit) -> float:
     cases = (counts.values + counts.imported)[:, counts.last] > 0
     at_risk = (cases.cumsum(axis=1) == cases)[:, 1:]
     age = np.arange(at_risk.shape[1])[::-1] * counts.timing.substeps / counts.timing.mean_generation
-    weights, factors = at_risk * 0.5 ** (age / settings.sm), np.geomspace(0.05, 50, 61)
+    weights, factors = at_risk * 0.5**age, np.geomspace(0.05, 50, 61)
     hit, missed = hazard[:, 1:][at_risk & cases[:, 1:]], weights * hazard[:, 1:] * ~cases[:, 1:]
     logs = np.log(-np.expm1(-np.outer(factors, hit + 1e-12))) @ weights[at_risk & cases[:, 1:]]
-    logs += -factors * missed.sum() - np.log(factors) ** 2 / 2 / settings.ss**2
+    logs += -factors * missed.sum() - np.log(factors) ** 2 / 2 / settings.seeding**2
     return float(softmax(logs) @ factors)
 
 
@@ -146,7 +153,9 @@ def _state(fit: RenewalFit) -> State:
         regions, covariance = regions * (np.arange(lags + 3) < lags), 0 * covariance
     seeded = fit.counts.by_infection(fit.seeds)[:, -lags:]
     seeded = np.pad(seeded, ((0, 0), (lags - seeded.shape[1], 0)))
-    regions = np.hstack([np.log(np.exp(regions[:, :lags].clip(-40, 40)) + seeded), regions[:, lags:]])
+    regions = np.hstack(
+        [np.log(np.exp(regions[:, :lags].clip(-40, 40)) + seeded), regions[:, lags:]]
+    )
     kept = np.delete(np.eye(terms), lags + 3, axis=0)
     kept[lags + 3 + count, lags + 4 :][:count] = -fit.depleted[-1]
     total = kept @ fit.total.last_mean[0]

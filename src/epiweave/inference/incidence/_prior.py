@@ -1,10 +1,11 @@
 """The prior on a link, whose settings are learnt from all pairs together (empirical Bayes).
 
-    log odds that a pair is near = log(exp(base) + (reach / rank of its distance) ^ decay)
+    log odds that a pair is near = log(exp(base) + (reach / its rank on the map) ^ decay)
                                    + slope · co-movement + its place in the rest of the network
     a near pair is a link with the probability `ceiling`; otherwise it only shares its weather
     a link is strong enough to show in the counts with the probability `visible`
-    its weight is then about scale · (size of the source / size of the target) ^ gravity
+    its weight is then about scale · (size of the source / size of the target) ^ gravity,
+    and more where the map sends more of the target's trips
 
 Without places the term of the distance is absent. With them, the base keeps far links possible.
 The ceiling keeps nearness from making a link near certain: only the directed evidence can.
@@ -59,11 +60,9 @@ def expected_prior(candidates: Candidates) -> Prior:
 
 def typical_weights(prior: Prior, candidates: Candidates) -> Floats:
     """Return the prior median of each entry's weight."""
-    on_map = (
-        candidates.settings.follow
-        * candidates.map_relevance
-        * np.log(np.maximum(candidates.shares, 0.08) / 0.15)
-    )
+    # A main partner has about 0.15 of a region's trips. A far link counts as half of one.
+    on_map = np.log(np.maximum(candidates.shares / 0.15, 0.5))
+    on_map *= candidates.settings.follow * candidates.map_relevance
     logs = prior.log_scale + prior.gravity * candidates.size_ratio + on_map
     return np.exp(np.minimum(logs, np.log(0.2)))
 
@@ -96,7 +95,8 @@ def network_log_odds(prior: Prior, candidates: Candidates, log_factor: Floats) -
     shared = np.log(degree.mean() * (scaled @ scaled).toarray()[ends] + 0.05)
     crowded = (degree[ends[0]] + degree[ends[1]] - 2 * near) / degree.mean()
     closure = np.interp(nodes, (40, 200), candidates.settings.closure)
-    odds = (closure * shared - candidates.settings.crowding * crowded) * (1 - (1 - candidates.settings.net_map) * candidates.map_relevance) * candidates.belief
+    odds = closure * shared - candidates.settings.crowding * crowded
+    odds *= candidates.belief * (1 - candidates.map_relevance)  # a map knows this better
     # Centred on the pairs that are in doubt, it leaves the number of near pairs about the same.
     doubt = near * (1 - near)
     centred: Floats = odds - odds @ doubt / max(doubt.sum(), 1e-9)

@@ -121,7 +121,7 @@ def _smooth(shared: _Shared, block: Block) -> Pass:
         linked = smoother.whitened(mixing_with(shared.pressure[block.sources].mT))[0]
         links = Quadratic.of(np.concatenate([linked, design[..., [0, -1]]], axis=-1), errors)
         # A row may have more homogeneous mixing or reversion, either of which could pass for links.
-        links = links.without(np.array(shared.settings.links.nuisance))
+        links = links.without(np.array([0.005, 0.1]))
     return Pass(
         smoother.posterior(),
         tape.infectiousness,

@@ -38,21 +38,10 @@ class LinkSettings:
     link_scale: float = 0.5
     own_coupling: float = 0.4
     by_mobility: float = 0.7
-    temper: float = 1.0
-    beyond: float = 1.0
-    follow: float = 0.7
-    net_map: float = 0.0
-    nuisance: tuple = (0.005, 0.1)
-    ws: float = 4
-    cap: float = 4
-    sv: float = 1
-    sec: float = 0.025
-    theta: float = 0.5
-    rad: float = 0.25
-    bw: float = 0.0
+    follow: float = 0.7  # the power of its share on the map, to which a link's weight is expected
 
     # Log odds of being near: for each unit of co-movement, of shared neighbours (among 40 and
-    # among 200 regions), and against regions that have many. A map leaves them only a part.
+    # among 200 regions), and against regions that have many. A map leaves a part of the first.
     comovement: float = 2.0
     closure: tuple[float, float] = (2.0, 2.4)
     crowding: float = 0.6
@@ -101,11 +90,12 @@ class Settings:
     # Regions also return to their usual share of cases without any contact: measures and
     # reporting do that. Contact is told from it by acting most where a region has fewest cases.
     reversion: float = 0.3
+    # Without a map, imported shares need the homogeneous one to be known this closely.
+    widest_share: float = 0.02
 
     first_cases: float = 1.0  # of a region, that contact must explain
+    seeding: float = 0.5  # the deviation of the log of first cases over those that it does explain
 
-    sm: float = 1.0
-    ss: float = 0.5
     rounds: int = 10
     rounds_without_links: int = 5
     links: LinkSettings = LinkSettings()

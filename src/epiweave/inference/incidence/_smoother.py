@@ -98,8 +98,9 @@ class Smoother:
         errors = (system.counts - mean) / deviation
         # The first steps of an outbreak only set its level.
         settled = np.convolve(system.starts, np.ones(2))[:-1] == 0
-        unit = settled * mean / deviation
-        return responses * unit[..., None], settled * errors, unit
+        weight = settled / np.sqrt(np.maximum(np.abs(errors) / system.surprise, 1))
+        unit = weight * mean / deviation
+        return responses * unit[..., None], weight * errors, unit
 
     def _evidence(self) -> Floats:
         found, system, timing = self._found, self.system, self.counts.timing

@@ -23,6 +23,10 @@ from epiweave.inference.predictors import Observation, Transmission
 from epiweave.reporting import Nowcast
 
 _MOST_NODES = 12_000  # a dozen node x node arrays then take about 12 GB
+_NO_SHARES = (
+    " No imported share is given for {}: they follow the common wave, as they would under strong "
+    "mixing, such as that of age groups. Places or a known network would help."
+)
 _UNFINISHED = "The time budget ended the fit before it had settled; allow more time."
 
 
@@ -73,6 +77,12 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
     predictor, routes = predictor_of(fit, found.probability, observation), routes_of(fit)
     regions, total = reproduction(fit)
     sources, imported = _origins(routes, predictor.transmission)
+    if (untold := _may_mix_strongly(fit) & ~silent).any():
+        sources, imported = (
+            sparse.diags_array(1.0 - untold) @ sources,
+            np.where(untold, np.nan, imported),
+        )
+        reason += _NO_SHARES.format(counted(untold.sum(), "region"))
     return Estimate(
         method="incidence",
         verdict=found.verdict,
@@ -105,6 +115,15 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
             map_weights=found.map_weights,
         ),
     )
+
+
+def _may_mix_strongly(fit: RenewalFit) -> Bools:
+    """Tell the regions that mostly follow the common wave, unless the mixing is known otherwise."""
+    logs, known = np.log(fit.counts.level), fit.task.known
+    logs -= logs.mean(axis=1, keepdims=True)
+    wave, vague = np.median(logs, axis=0), fit.homogeneous_error > fit.task.settings.widest_share
+    unguided = known.distances is None and known.network is None
+    return np.asarray(((logs - wave).std(axis=1) < wave.std()) & vague & unguided)
 
 
 def _origins(routes: Routes, model: Transmission) -> tuple[Sparse, Floats]:

@@ -1,0 +1,105 @@
+"""Who infected whom, where cases arrive, and how strongly regions are coupled."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import epiweave as ew
+from epiweave.inference import routes_in
+from epiweave.model import mobility
+
+
+@pytest.fixture(scope="module")
+def invasion():
+    options = {"mixing": "gravity", "invasion": True, "coupling": 0.03, "samples": 120}
+    return ew.simulate(seasons="covid", step="day", regions=60, seed=2, **options)
+
+
+def fit_until(run, day, **options):
+    data = ew.read(run.to_frame()[:day], kind="incidence", population=run.population)
+    return ew.reconstruct(data, generation_time=run.generation_time, **options)
+
+
+@pytest.fixture(scope="module")
+def fit(invasion):
+    return fit_until(invasion, 120, places=invasion.places)
+
+
+def test_mobility_of_two_towns_on_paper():
+    # Radiation: 100² · 300 / (100 · 400) = 75 trips out and 75 in. Gravity: 300 / 10².
+    trips = mobility(np.array([[0.0, 10], [10, 0]]), np.array([100.0, 300]))
+    assert_allclose(trips, [[0, 1.5**0.25 * 3**0.75], [0.5**0.25, 0]])
+
+
+def test_a_region_without_a_place_has_no_trips():
+    distances = np.array([[0, 5, np.nan], [5, 0, np.nan], [np.nan] * 3])
+    assert (mobility(distances, np.ones(3)) > 0).sum(axis=1).tolist() == [1, 1, 0]
+
+
+def test_the_routes_add_up_over_periods_and_to_the_imported_share(fit):
+    routes, model = routes_in(fit)
+    parts = [routes.caused(model, period) for period in (slice(50), slice(50, None), slice(None))]
+    assert_allclose(parts[0] + parts[1], parts[2])
+    table, cases = fit.spread(), routes.cases.sum(axis=0)
+    arrived = table.groupby("target")["cases"].sum().reindex(fit.nodes).to_numpy()
+    assert_allclose(arrived[cases > 500], (fit.imported * cases)[cases > 500], rtol=0.05)
+    assert ((table["low"] <= table["cases"]) & (table["cases"] <= table["high"])).all()
+
+
+def test_the_routes_are_near_the_true_ones(invasion, fit):
+    both = fit.spread().merge(invasion.spread(), on=["source", "target"], suffixes=("", "_true"))
+    assert np.corrcoef(np.log(both[["cases", "cases_true"]].to_numpy().T + 1))[0, 1] > 0.7
+    assert 0.5 < fit.imported.median() / invasion.imported.median() < 2
+
+
+def test_the_first_region_gives_more_than_it_gets_at_first(invasion, fit):
+    times = invasion.to_frame().index
+    early = fit.spread(end=times[35])
+    net = (
+        early.groupby("source")["cases"]
+        .sum()
+        .sub(early.groupby("target")["cases"].sum(), fill_value=0)
+    )
+    assert net.idxmax() == invasion.to_frame()[:30].sum().idxmax()
+    assert fit.spread(times[0], str(times[35].date())).equals(early)
+
+
+@pytest.mark.parametrize("period", [(3, None), ("soon", None), ("1990", "1991")])
+def test_a_period_that_is_not_in_the_data_is_refused(fit, period):
+    with pytest.raises(ew.InputError, match="The data run from"):
+        fit.spread(*period)
+
+
+def test_arrivals_are_right_in_number_and_order(invasion):
+    so_far = invasion.to_frame().cumsum().to_numpy() > 0
+    day = int(np.argmax(so_far.mean(axis=1) > 0.3))
+    early, free = fit_until(invasion, day + 1, places=invasion.places), ~so_far[day]
+    risk, hit = early.arrival(7).to_numpy()[free], so_far[day + 7, free]
+    assert 0.5 < risk.sum() / hit.sum() < 2
+    assert risk[hit].mean() > risk[~hit].mean()
+    assert (early.arrival(14).to_numpy()[free] > risk).all()
+    assert (early.mean_weights.sum(axis=1)[free] > 0).all()
+
+
+def test_flows_take_the_place_of_the_map_in_any_unit(invasion):
+    flows = sparse.csr_array(invasion.weights)
+    one, other = (fit_until(invasion, 80, network=k * flows, directed=True) for k in (1, 1e6))
+    assert_allclose(one.mean_weights.toarray(), other.mean_weights.toarray(), rtol=1e-3)
+    ratios = one.mean_weights.toarray()[0, 1:] / flows.toarray()[0, 1:]
+    assert_allclose(ratios, ratios[0])
+
+
+def test_nodes_that_mix_strongly_get_no_imported_share():
+    run = ew.simulate(seasons="flu", regions=6, years=3, mixing="even", coupling=0.6)
+    fit = ew.reconstruct(run, generation_time=4)
+    assert fit.imported.isna().all()
+    assert "age groups" in fit.reason
+
+
+def test_a_saved_model_keeps_its_routes_and_risks(fit, tmp_path):
+    fit.save(tmp_path / "model.npz")
+    opened = ew.load(tmp_path / "model.npz")
+    pd.testing.assert_frame_equal(opened.spread(), fit.spread())
+    pd.testing.assert_series_equal(opened.arrival(3), fit.arrival(3))
