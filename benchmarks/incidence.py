@@ -12,6 +12,7 @@ from sklearn.metrics import average_precision_score
 
 import epiweave as ew
 from epiweave.inference import choose_method
+from epiweave.reading import read_places
 
 # None of these seeds was used to choose a constant.
 FRESH = {
@@ -99,7 +100,8 @@ def scores(case):
     truth, row = pairs(case.links, case), {"data": case.name, "correlation": best_correlation(case)}
     fit = ew.reconstruct(case.data, generation_time=case.generation_time)
     mapped = ew.reconstruct(case.data, generation_time=case.generation_time, places=case.places)
-    row |= {"links": truth.sum()}
+    nearest = read_places(case.places, case.data).distances().argsort(axis=1).argsort(axis=1)
+    row |= {"links": truth.sum(), "distance": precision(-np.minimum(nearest, nearest.T), case)}
     for name, one in (("", fit), (", places", mapped)):
         chance = pairs(one.link_probability, case)
         row[f"AP{name}"] = precision(one.link_probability, case)

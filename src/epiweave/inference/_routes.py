@@ -10,8 +10,8 @@ from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference.predictors import Transmission
 
 OUTSIDE, NEVER_REACHED = -1, -2
-# The variance of a route's share of contacts over its square, even where it surely exists.
-_ROUTE_VARIANCE = 0.25
+# The variance of a route's share of contacts over its square: for a sure link, and at most.
+_LEAST_VARIANCE, _MOST_VARIANCE = 0.3, 3.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,9 +36,8 @@ class Routes:
         caused = self.caused(model, period)
         np.fill_diagonal(caused, 0)
         ends = np.nonzero(caused >= least)
-        mean, linked = caused[ends], model.links.toarray()[ends] / model.mixing.matrix[ends]
-        chance = model.probability.toarray()[ends].clip(0.01)
-        size = 1 / (_ROUTE_VARIANCE + linked**2 * (1 + _ROUTE_VARIANCE) * (1 / chance - 1))
+        mean, chance = caused[ends], model.probability.toarray()[ends].clip(0.01)
+        size = 1 / np.minimum((1 + _LEAST_VARIANCE) / chance - 1, _MOST_VARIANCE)
         low, high = (nbinom.ppf(level, size, size / (size + mean)) for level in (0.05, 0.95))
         high = np.minimum(high, self.cases[period].sum(axis=0)[ends[0]])
         values = mean, np.minimum(low, mean), np.maximum(high, mean)

@@ -123,7 +123,7 @@ def _may_mix_strongly(fit: RenewalFit) -> Bools:
     logs -= logs.mean(axis=1, keepdims=True)
     wave, vague = np.median(logs, axis=0), fit.homogeneous_error > fit.task.settings.widest_share
     unguided = known.distances is None and known.network is None
-    return np.asarray(((logs - wave).std(axis=1) < wave.std()) & vague & unguided)
+    return np.asarray(((logs - wave).std(axis=1) < wave.std() / 2) & vague & unguided)
 
 
 def _origins(routes: Routes, model: Transmission) -> tuple[Sparse, Floats]:

@@ -1,0 +1,195 @@
+"""Links with a map, coupling, routes of spread and arrivals, each beside what the map alone gives.
+
+python benchmarks/network.py [commuters] [kinds] [routes] [arrivals]
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from _common import PUBLIC_DATA, print_table, run_parts
+from scipy.stats import spearmanr
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+import epiweave as ew
+from epiweave.data import Places
+from epiweave.model import mobility, row_shares
+
+SEEDS = range(300, 303)  # none was used to choose a constant
+KINDS = ("network", "gravity", "hubs")
+
+
+def table_of(name, file, **options):
+    return pd.read_csv(PUBLIC_DATA / name / file, index_col=0, **options)
+
+
+def matrix_of(rows, nodes):
+    """Turn rows of source, target and amount into a matrix whose entry [i, j] is from j to i."""
+    source, target, amount = rows.columns[:3]
+    table = rows.pivot(index=target, columns=source, values=amount)
+    return table.reindex(index=nodes, columns=nodes).fillna(0).to_numpy() * (1 - np.eye(len(nodes)))
+
+
+def map_alone(places):
+    """Return the trips between each pair by our own model of mobility, which sees no cases."""
+    km = Places(places["latitude"].to_numpy(), places["longitude"].to_numpy()).distances()
+    people = places["population"].to_numpy(float)
+    return mobility(km, people) * people[:, None]
+
+
+def fit_on(cases, places, **options):
+    data = ew.read(cases, kind="incidence", population=places["population"])
+    return ew.reconstruct(data, places=places[["latitude", "longitude"]], **options)
+
+
+def pairs(matrix):
+    return np.maximum(matrix, matrix.T)[np.triu_indices(len(matrix), 1)]
+
+
+def countries():
+    """Yield daily cases and places."""
+    totals = table_of("italy-provinces", "cumulative.csv", parse_dates=True)
+    places = table_of("italy-provinces", "places.csv")
+    places = places.join(table_of("italy-provinces", "population.csv")).loc[totals.columns]
+    yield "italy-provinces", totals.diff().fillna(totals.iloc[0]).clip(0), places
+    cases = table_of("germany-districts", "cases.csv", parse_dates=True)
+    yield "germany-districts", cases, table_of("germany-districts", "places.csv").loc[cases.columns]
+
+
+def commuters():
+    """Score links against each region's five largest flows, and try the flows as the network."""
+    rows = []
+    for name, days, places in countries():
+        flows = matrix_of(pd.read_csv(PUBLIC_DATA / name / "flows.csv"), days.columns)
+        real, mapped = row_shares(flows + flows.T), row_shares(map_alone(places))
+        main = (-real).argsort(axis=1).argsort(axis=1) < 5
+        weeks = days.resample("W").sum()[1:-1]
+        fit = fit_on(weeks, places, generation_time=5)
+        errors = []
+        for end in np.linspace(30, len(weeks) - 2, 6).astype(int):
+            data = ew.read(weeks[:end], kind="incidence", population=places["population"])
+            given = ({}, {"places": places[["latitude", "longitude"]]}, {"network": flows})
+            ahead = [ew.reconstruct(data, generation_time=5, **x).predict(2) for x in given]
+            misses = np.log1p(np.array(ahead)) - np.log1p(weeks[end : end + 2].to_numpy())
+            errors.append(np.abs(misses - np.median(misses, axis=2, keepdims=True)).mean((1, 2)))
+        neither, by_map, by_flows = np.mean(errors, axis=0)
+        rows.append(
+            {
+                "data": name,
+                "precision, map alone": average_precision_score(pairs(main), pairs(mapped)),
+                "with counts": average_precision_score(
+                    pairs(main), pairs(fit.link_probability.toarray())
+                ),
+                "weights, map alone": spearmanr(mapped[main], real[main])[0],
+                "weights with counts": spearmanr(fit.mean_weights.toarray()[main], real[main])[0],
+                "error with places": by_map / neither,
+                "with flows": by_flows / neither,
+            }
+        )
+    print_table(rows)
+
+
+def kinds():
+    rows, calibration = [], []
+    for kind in KINDS:
+        chances, links = [], []
+        for coupling in (0.02, 0.08, 0.25):
+            found = []
+            for seed in SEEDS:
+                options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
+                run = ew.simulate(seasons="flu", seed=seed, **options)
+                places = run.places.set_index("region")
+                fit = fit_on(run.to_frame(), places, generation_time=4)
+                chances.append(pairs(fit.link_probability.toarray()))
+                links.append(pairs(run.adjacency.toarray()) > 0)
+                ours, true = np.log([fit.imported, run.imported])
+                found.append(
+                    {
+                        "precision, map alone": average_precision_score(
+                            links[-1], pairs(row_shares(map_alone(places)))
+                        ),
+                        "with counts": average_precision_score(links[-1], chances[-1]),
+                        "estimated coupling": fit.imported.median(),
+                        "true": run.imported.median(),
+                        "error of regions over a constant's": np.std(ours - true) / np.std(true),
+                    }
+                )
+            rows.append({"kind": kind, "coupling": coupling} | dict(pd.DataFrame(found).mean()))
+        chance, real = np.concatenate(chances), np.concatenate(links)
+        calibration.append(
+            {"kind": kind}
+            | {f"rated {x}": real[np.abs(chance - x) < 0.1].mean() for x in (0.3, 0.6, 0.9)}
+        )
+    print_table(rows)
+    print_table(calibration)
+
+
+def invasions():
+    for kind in KINDS[1:]:
+        for seed in SEEDS:
+            options = {"mixing": kind, "coupling": 0.03, "invasion": True, "samples": 150}
+            run = ew.simulate(seasons="covid", step="day", regions=80, seed=seed, **options)
+            yield f"simulated, {kind}", run, run.places.set_index("region")
+
+
+def route_scores(name, fit, places, truth, scored, least):
+    rows = fit.spread()
+    ours, low, high = (
+        matrix_of(rows[["source", "target", x]], fit.nodes) for x in ("cases", "low", "high")
+    )
+    scored = scored & ~np.eye(len(truth), dtype=bool)
+    large, one_way = truth[scored] >= least, scored & (truth - truth.T >= least)
+    return {
+        "data": name,
+        "precision, map alone": average_precision_score(large, map_alone(places)[scored]),
+        "with counts": average_precision_score(large, ours[scored]),
+        "direction right": (ours > ours.T)[one_way].mean(),
+        "90% holds": ((low <= truth) & (truth <= high))[ours >= 5].mean(),
+    }
+
+
+def routes():
+    cases, places = (
+        table_of("ebola", "cases.csv", parse_dates=True),
+        table_of("ebola", "places.csv"),
+    )
+    jumps = matrix_of(pd.read_csv(PUBLIC_DATA / "ebola/jumps.csv"), cases.columns)
+    sequenced = places["genomes"].to_numpy() >= 5
+    fit = fit_on(cases, places, generation_time=15)
+    rows = [route_scores("ebola", fit, places, jumps, np.outer(sequenced, sequenced), 1.5)]
+    rows[0]["90% holds"] = np.nan  # genomes show a sample of the moves
+    for name, run, places in invasions():
+        fit = fit_on(run.to_frame(), places, generation_time=run.generation_time)
+        truth = matrix_of(run.spread(), fit.nodes)
+        rows.append(route_scores(name, fit, places, truth, truth >= 0, np.quantile(truth, 0.97)))
+    print_table(pd.DataFrame(rows).groupby("data").mean().reset_index().to_dict("records"))
+
+
+def arrivals():
+    """Which regions report a first case within a week, once 20, 35 and 50% have one."""
+    sets = [(name, cases, places, 5) for name, cases, places in countries()]
+    sets += [(name, run.to_frame(), at, run.generation_time) for name, run, at in invasions()]
+    rows = []
+    for name, cases, places, generation in sets:
+        cases = cases.reindex(pd.date_range(cases.index[0] - pd.Timedelta("14D"), cases.index[-1]))
+        totals, people = cases.fillna(0).cumsum().to_numpy(), places["population"].to_numpy()
+        for day in {np.argmax((totals > 0).mean(axis=1) >= share) for share in (0.2, 0.35, 0.5)}:
+            free, fit = (
+                totals[day] == 0,
+                fit_on(cases[: day + 1].fillna(0), places, generation_time=generation),
+            )
+            risk, hit = fit.arrival(7).to_numpy()[free], totals[day + 7, free] > 0
+            by_map = (map_alone(places) @ (totals[day] / people))[free]
+            if 0 < hit.mean() < 1:
+                rows.append(
+                    {"data": name, "AUC, population": roc_auc_score(hit, people[free])}
+                    | {"cases over the map": roc_auc_score(hit, by_map)}
+                    | {"epiweave": roc_auc_score(hit, risk)}
+                    | {"expected": risk.sum(), "reached": hit.sum()}
+                )
+    print_table(pd.DataFrame(rows).groupby("data").mean().reset_index().to_dict("records"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ew.EpiweaveWarning)
+    run_parts(commuters, kinds, routes, arrivals)
