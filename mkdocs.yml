@@ -77,6 +77,7 @@ nav:
       - benchmarks/index.md
       - benchmarks/growth.md
       - benchmarks/incidence.md
+      - benchmarks/network.md
       - benchmarks/forecasts.md
       - benchmarks/clean.md
       - benchmarks/large.md
