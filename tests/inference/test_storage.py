@@ -102,8 +102,12 @@ def test_models_of_every_release_open_and_predict_as_they_did(file):
     assert (fit.nodes, fit.verdict, beta) == (then["nodes"], then["verdict"], then["beta"])
     assert fit.links().iloc[:, :5].to_numpy().tolist() == then["links"]
     assert list(fit.predict(2).index.astype(str)) == then["times"]
+    if "spread" in then:
+        assert_allclose(fit.spread()["cases"], then["spread"])
     if "reproduction" in then:
-        assert_allclose(fit.reproduction([0.05, 0.5])["value"].iloc[::37], then["reproduction"])
+        assert_allclose(
+            fit.reproduction([0.05, 0.5])["value"].iloc[::37], np.array(then["reproduction"], float)
+        )
         assert_allclose(fit.imported, then["imported"])
         # A prediction from case counts is drawn, and that of format 2 comes from a new fit.
         assert_allclose(fit.predict(2).sum(axis=1), np.sum(then["prediction"], axis=1), rtol=0.25)
