@@ -124,7 +124,7 @@ def continued(run, shares, runs):
 def seasons(seeds=range(100, 110), runs=24):
     rows = []
     for disease in ("flu", "childhood", "covid"):
-        shares, covered, single, early = [], [], [], []
+        shares, covered, single = [], [], []
         for seed in seeds:
             weeks = 260 + 52 * (seed % 10) // 10  # the data end at ten times of the year
             run = ew.simulate(seasons=disease, samples=weeks, seed=seed)
@@ -135,14 +135,12 @@ def seasons(seeds=range(100, 110), runs=24):
             shares.append([each.mean() / none.mean() for each in averted.values()])
             covered.append(holds(plan, averted["plan"]))
             single.append(np.mean(averted["plan"] >= averted["pro rata"]))
-            early.append((averted["plan"] - averted["pro rata"])[:6].sum() >= 0)
         gains = 100 * (np.array(shares)[:, 0] - np.array(shares)[:, 1])
         rows.append(
             {"disease": disease}
             | {key: f"{x:.1%}" for key, x in zip(averted, np.mean(shares, axis=0), strict=True)}
             | {"points over pro rata": f"{gains.mean():+.1f}", "worst seed": f"{gains.min():+.1f}"}
             | {"seeds no worse": f"{(gains >= 0).sum()} of {len(gains)}"}
-            | {"by the first 6 runs": f"{sum(early)} of {len(early)}"}
             | {"single runs no worse": f"{np.mean(single):.0%}"}
             | {"90% interval holds": f"{np.mean(covered):.0%}"}
         )
