@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 
 import epiweave as ew
@@ -23,3 +26,9 @@ def test_the_return_from_one_low_value_is_no_rise(weekly_counts):
     forecast = ew.forecast(ew.read(counts, kind="prevalence"))
     assert forecast.rising["a"] > 0.75
     assert forecast_outlook(forecast).trend[0] == 0
+
+
+def test_a_region_that_has_ended_is_neither_rising_nor_falling(public_data, cli):
+    cli("forecast", next((public_data.parent / "inputs").glob("30-*.csv")), "--no-report")
+    summary = json.loads(Path("out/summary.json").read_text("utf-8"))
+    assert (sorted(summary["falling"]), summary["rising"]) == (["East", "North", "South"], [])

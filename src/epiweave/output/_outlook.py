@@ -8,7 +8,14 @@ import pandas as pd
 
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats, Ints
-from epiweave.data import Observations, Step, past_total, total_is_a_mean, total_weights
+from epiweave.data import (
+    Observations,
+    Step,
+    current_nodes,
+    past_total,
+    total_is_a_mean,
+    total_weights,
+)
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
 from epiweave.inference.predictors import affordable
@@ -96,7 +103,7 @@ def fit_outlook(
         latest=latest,
         times=observations.step.following(run.times, steps),
         bands=bands,
-        trend=trend_of(bands, latest),
+        trend=trend_of(bands, latest) * current_nodes(observations),
     )
 
 
@@ -129,7 +136,7 @@ def forecast_outlook(forecast: Forecast) -> Outlook:
         latest=_last_seen(run.values),
         times=forecast.times,
         bands=bands,
-        trend=rising.astype(int) - falling,
+        trend=(rising.astype(int) - falling) * current_nodes(observations),
     )
 
 
