@@ -10,6 +10,7 @@ from ._result import (
     load,
     nimfa_of,
     nowcast_in,
+    period_of,
     routes_in,
 )
 from ._routes import NEVER_REACHED, OUTSIDE
@@ -30,6 +31,7 @@ __all__ = [
     "load",
     "nimfa_of",
     "nowcast_in",
+    "period_of",
     "quantile_frame",
     "reconstruct",
     "routes_in",

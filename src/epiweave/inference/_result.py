@@ -227,7 +227,7 @@ class Reconstruction:
             interval. The largest routes come first, and those under 0.05 cases are left out.
         """
         routes, model = routes_in(self)
-        found = routes.between(model, _period(case_results(self).times, start, end), _LEAST_ROUTE)
+        found = routes.between(model, period_of(case_results(self).times, start, end), _LEAST_ROUTE)
         columns = dict(zip(("cases", "low", "high"), found, strict=True))
         table = link_table(self.nodes, columns, directed=True)
         return table.sort_values("cases", ascending=False, ignore_index=True, kind="stable")
@@ -422,7 +422,8 @@ def routes_in(fit: Reconstruction) -> tuple[Routes, Transmission]:
     return routes, _case_predictor(fit).transmission
 
 
-def _period(times: pd.Index, start: Any, end: Any) -> slice:
+def period_of(times: pd.Index, start: Any, end: Any) -> slice:
+    """Return the steps from `start` to `end`, or say why there are none."""
     span, ends = f"The data run from {times[0]} to {times[-1]}.", (start, end)
     dated = isinstance(times, pd.DatetimeIndex)
     try:

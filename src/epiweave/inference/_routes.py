@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import nbinom
 
-from epiweave._types import Floats, Ints, Sparse
+from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.inference.predictors import Transmission
 
 OUTSIDE, NEVER_REACHED = -1, -2
@@ -43,13 +43,12 @@ class Routes:
         values = mean, np.minimum(low, mean), np.maximum(high, mean)
         return tuple(sparse.csr_array((x, ends), caused.shape) for x in values)
 
-    def arrivals(self, model: Transmission) -> tuple[Ints, Ints, Floats]:
+    def arrivals(self, model: Transmission, reached: Bools) -> tuple[Ints, Ints, Floats]:
         """Return each region's first step with a case, its likeliest source, and how likely.
 
-        Only a region that has had a case by then can be the source. Where cases were there from
-        the first step on, the source counts as outside the data.
+        `reached` marks the time x node reports with a case. Only a region that has had one before
+        can be the source, so cases of the first step come from outside the data.
         """
-        reached = self.cases >= 0.5
         ever, nodes = reached.any(axis=0), np.arange(reached.shape[1])
         first = np.where(ever, reached.argmax(axis=0), len(reached))
         steps = np.minimum(first, len(reached) - 1)

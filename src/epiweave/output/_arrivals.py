@@ -1,6 +1,6 @@
 """When and from where cases first reached each region, and where they may come next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def arrivals_of(fit: Reconstruction) -> Arrivals:
     (routes, model), reported = routes_in(fit), reported_cases(fit)
     seen = reported > 0
     # The model's own cases are corrected for weekdays and gaps, and would give other dates.
-    first, source, chance = replace(routes, cases=seen.astype(float)).arrivals(model)
+    first, source, chance = routes.arrivals(model, seen)
     ever = source != NEVER_REACHED
     at_start = ever & (first == np.isfinite(reported).argmax(axis=0))
     declared = ever & (routes.cases[first, np.arange(len(first))] == 0)  # as imported

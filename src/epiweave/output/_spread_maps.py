@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from epiweave._types import Bools, Floats
-from epiweave.data import Step, node_index
-from epiweave.inference import Reconstruction, case_results, routes_in
+from epiweave.data import Step
+from epiweave.inference import Reconstruction, case_results, period_of, routes_in
 from epiweave.output._arrivals import Arrivals, arrival_sentences
 from epiweave.output._case_results import reported_cases
 from epiweave.output._geometry import placed
@@ -38,17 +38,13 @@ def with_spread(regions: RegionMap, fit: Reconstruction, arrivals: Arrivals) -> 
 
 def period_map(fit: Reconstruction, start: Any, end: Any) -> RegionMap:
     """Describe the cases and the largest routes from `start` to `end`."""
-    table, labels = fit.spread(start, end), node_index(fit.nodes)
-    source, target = (labels.get_indexer(node_index(table[x].tolist())) for x in table.columns[:2])
-    cases, shown = table["cases"].to_numpy(), _placed(fit)
-    kept = np.flatnonzero(shown[source] & shown[target] & (cases >= _LEAST_ARROW))[:_MOST_ARROWS]
-    times = case_results(fit).times
-    steps = times.slice_indexer(start, end)
+    (routes, model), times = routes_in(fit), case_results(fit).times
+    steps = period_of(times, start, end)
     return RegionMap(
         names=fit_names(fit),
         places=fit._context.places,
         layers=[Layer(f"Cases, {_span(times[steps])}", _sum(reported_cases(fit)[steps]), "count")],
-        arrows=Arrows(np.column_stack([source, target])[kept], cases[kept]),
+        arrows=_largest(routes.caused(model, steps), _placed(fit)),
     )
 
 

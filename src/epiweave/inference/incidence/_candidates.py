@@ -67,9 +67,8 @@ class Candidates:
         # Their mean is about 0 if it does not, and 1.3 ± 0.5 in the benchmarks where it does.
         means, variances = np.array([0, 1.3]), np.array([0, 0.5**2]) + 1 / len(scores)
         if_not, if_so = -((scores.mean() - means) ** 2) / variances / 2 - np.log(variances) / 2
-        return max(
-            float(expit(self.belief**2 * (if_so - if_not) + logit(0.9))), 0.1
-        )  # any map may break ties
+        relevance = float(expit(self.belief**2 * (if_so - if_not) + logit(0.9)))
+        return max(relevance, 0.1)  # any map may break ties
 
     @property
     def omitted(self) -> int:

@@ -102,9 +102,9 @@ class Counts:
         sizes = self.usual / self.timing.substeps
         if self.population is None:
             return sizes
-        waves = (self.waves - 1) ** 2 / 4
+        weight = (self.waves - 1) ** 2 / 4
         by_population = self.population * sizes.sum() / self.population.sum()
-        return np.asarray((waves * sizes + by_population) / (waves + 1))
+        return np.asarray((weight * sizes + by_population) / (weight + 1))
 
     @cached_property
     def waves(self) -> float:
@@ -152,7 +152,7 @@ class Counts:
     def reached(self) -> Bools:
         """Node x substep: whether a region can have infections of its own."""
         empty = self.awaiting & (self.values + self.imported == 0)
-        empty[:, :-1] |= self.awaiting[:, 1:] & self.starts[:-1]
+        empty[:, :-1] |= self.awaiting[:, 1:] & self.starts[:-1]  # a first zero counts too
         return self.by_infection((~empty).astype(float)) > 0
 
     def smoothed(self, values: Floats, days: float) -> Floats:

@@ -50,9 +50,9 @@ class RenewalFit:
         self.counts, self.task, settings = counts, task, task.settings
         nodes, steps = counts.values.shape
         self._rough = counts.by_infection(counts.level)
-        self.imported = self._infectiousness(counts.by_infection(counts.imported + self.seeds))
+        self._introduced = self._infectiousness(counts.by_infection(counts.imported + self.seeds))
         self._usual_infectiousness = self._infectiousness(self._rough)
-        self.infectiousness = self._usual_infectiousness + self.imported
+        self.infectiousness = self._usual_infectiousness + self._introduced
         self.memories = Memories.of(counts, self._rough, task.lasting, settings)
         self.common_noise = first_noise(settings.common_noise, 1, steps)
         self.local_noise = first_noise(settings.local_noise, nodes, steps)
@@ -117,7 +117,7 @@ class RenewalFit:
         self.regions = found.posterior
         # A smoother that has lost its way in one region must not infect the rest.
         bounded = np.minimum(self.regions.infections, 4 * self._rough + 1 / counts.timing.substeps)
-        self.infectiousness = self._infectiousness(bounded) + self.imported
+        self.infectiousness = self._infectiousness(bounded) + self._introduced
         if last:
             return
         if seeking and self.network is None:
@@ -140,7 +140,7 @@ class RenewalFit:
         drivers = Drivers(
             offset=offset[None],
             own=np.ones((1, len(offset))),
-            arriving=self.imported.sum(axis=0, keepdims=True),
+            arriving=self._introduced.sum(axis=0, keepdims=True),
             background=np.full(1, self.background @ self.counts.sizes),
             level=self._rough.sum(axis=0, keepdims=True),
             regression=regression,
@@ -161,7 +161,8 @@ class RenewalFit:
             offset=expected,
             # Before its first case, a region has nobody to infect it from within.
             own=mixing.own[:, None] * counts.reached,
-            arriving=mixing.arriving(self.infectiousness.T).T + mixing.own[:, None] * self.imported,
+            arriving=mixing.arriving(self.infectiousness.T).T
+            + mixing.own[:, None] * self._introduced,
             background=self.background * counts.sizes,
             level=self._rough,
         )
@@ -212,9 +213,10 @@ class RenewalFit:
         # An error that all regions share belongs to the common part. Taken for background, it
         # would lower the common R in the troughs, and so confirm itself.
         pooled, units = found.by_step.without(np.ones(1)), scale.mean(axis=0)
-        joint = pooled.information.sum(axis=0) * np.outer(units, units) + np.diag(precision)
+        gram = pooled.information.sum(axis=0)
+        joint = gram * np.outer(units, units) + np.diag(precision)
         ends = np.ix_([0, -1], [0, -1])  # mixing and reversion, which are hard to tell apart
-        rivals = pooled.information.sum(axis=0)[ends] + np.diag([1, precision[-1]])
+        rivals = gram[ends] + np.diag([1, precision[-1]])
         self.homogeneous_error = float(np.sqrt(np.linalg.inv(rivals)[0, 0]))
         step = np.linalg.solve(joint, pooled.shift.sum(axis=0) * units - precision * away)
         self._depletion = np.maximum(slowing + step[1:-2], 0)
