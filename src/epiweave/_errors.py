@@ -23,6 +23,12 @@ class EpiweaveWarning(UserWarning):
     """The result stands, but something about it needs the user's attention."""
 
 
+class Caveat(str):
+    """A note that changes how a result should be read, unlike one on a routine repair."""
+
+    __slots__ = ()
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Quote a few items for a message.
 

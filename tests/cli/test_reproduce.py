@@ -7,7 +7,7 @@ import pytest
 
 from epiweave.evaluation import _experiments
 from epiweave.evaluation._experiments import experiments, growth_exponent, samples_needed
-from epiweave.output._reproduction import write_experiments
+from epiweave.output._experiments import write_experiments
 
 
 def test_n_max_is_where_every_graph_stays_accurate():

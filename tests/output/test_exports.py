@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epiweave.output._exports import write_csv, write_json
+from epiweave.output.tables._exports import write_csv, write_json
 
 
 def test_formulas_become_text_and_all_else_is_unchanged(tmp_path):

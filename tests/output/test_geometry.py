@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
 
 from epiweave.data import Places
-from epiweave.output._geometry import SIDE, shapes_of
-from epiweave.output._region_map import Layer
+from epiweave.output.views._geometry import SIDE, shapes_of
+from epiweave.output.views._region_map import Layer
 
 
 def shapes(latitude, longitude, outlines=()):

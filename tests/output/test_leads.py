@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
-from epiweave.output._leads import forecast_lead
-from epiweave.output._outlook import forecast_outlook, total_outlook
+from epiweave.output.views._leads import forecast_lead
+from epiweave.output.views._outlook import forecast_outlook, total_outlook
 
 
 def lead_of(table, **options):

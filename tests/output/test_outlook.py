@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 import epiweave as ew
-from epiweave.output._outlook import forecast_outlook, total_outlook
+from epiweave.output.views._outlook import forecast_outlook, total_outlook
 
 
 def test_a_region_that_stopped_reporting_long_ago_is_not_in_the_latest_total(weekly_counts):

@@ -11,9 +11,9 @@ from scipy import sparse
 
 import epiweave as ew
 from epiweave.data import Places
-from epiweave.output._map_plot import draw_map
-from epiweave.output._network_plot import draw_probable_links
-from epiweave.output._region_map import RegionMap
+from epiweave.output.plots._map import draw_map
+from epiweave.output.plots._network import draw_probable_links
+from epiweave.output.views._region_map import RegionMap
 
 
 @pytest.fixture

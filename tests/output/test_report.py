@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from epiweave.output._text import Lead
 from scipy import sparse
 from selenium import webdriver
 from selenium.webdriver import Keys
@@ -17,10 +18,9 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 import epiweave as ew
 from epiweave.data import Places
-from epiweave.output._outlook import Outlook
-from epiweave.output._page import Section, write_page
-from epiweave.output._region_map import Layer, Links, RegionMap
-from epiweave.output._text import Lead
+from epiweave.output.pages._page import Section, write_page
+from epiweave.output.views._outlook import Outlook
+from epiweave.output.views._region_map import Layer, Links, RegionMap
 
 AWKWARD_NAMES = [
     "</script><script>document.title='ran'</script>",

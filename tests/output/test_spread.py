@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 import epiweave as ew
 from epiweave.inference import case_results
 from epiweave.output import write_fit
-from epiweave.output._arrivals import arrivals_of
-from epiweave.output._result_maps import fit_map
-from epiweave.output._spread_maps import period_map, with_spread
+from epiweave.output.views._arrivals import arrivals_of
+from epiweave.output.views._result_maps import fit_map
+from epiweave.output.views._spread_maps import period_map, with_spread
 
 NAMES = ["never", "=1+1", "outside", "007", "far"]  # none may be mistaken for a marker
 FORMAT_2 = Path(__file__).parents[1] / "inference" / "saved" / "format-2-incidence.npz"

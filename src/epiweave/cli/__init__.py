@@ -7,13 +7,12 @@ import atexit
 import gc
 import io
 import sys
-import warnings
 from typing import Annotated
 
 import typer
 
 import epiweave
-from epiweave._errors import EpiweaveError, EpiweaveWarning
+from epiweave._errors import EpiweaveError
 from epiweave._progress import listening
 from epiweave.cli import (
     _decisions,
@@ -70,9 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:
-        with warnings.catch_warnings(), listening(_terminal.ProgressBars()):
-            warnings.simplefilter("default", EpiweaveWarning)
-            warnings.showwarning = lambda message, *_, **__: _terminal.warning(str(message))
+        with _terminal.warnings_last(), listening(_terminal.ProgressBars()):
             app(arguments, prog_name="epiweave")
     except (EpiweaveError, OSError) as error:
         _terminal.error(str(error))

@@ -35,7 +35,7 @@ def predict(
     no_report: NoReport = False,
 ) -> None:
     """Continue a saved model from its last sample."""
-    from epiweave.output.decisions import write_prediction
+    from epiweave.output import write_prediction
 
     fit = ew.load(model)
     with _terminal.results_in(out) as folder:
@@ -66,7 +66,7 @@ def what_if(
     no_report: NoReport = False,
 ) -> None:
     """Run a saved model with and without a change. Each kind of change can be repeated."""
-    from epiweave.output.decisions import write_scenario
+    from epiweave.output import write_scenario
 
     if not (protect or transmission or cut):
         raise ew.InputError("Say what changes: give --protect, --transmission or --cut.")
@@ -85,7 +85,8 @@ def what_if(
             susceptible=susceptible,
             seed=seed,
         )
-        _terminal.facts(write_scenario(scenario, fit, _shown(model), folder, report=not no_report))
+        facts = write_scenario(scenario, fit, _shown(model), folder, report=not no_report)
+        _terminal.answer(facts, scenario.assumptions, report=not no_report)
 
 
 def allocate(
@@ -108,7 +109,7 @@ def allocate(
     no_report: NoReport = False,
 ) -> None:
     """Find where limited doses avert most under a saved model, beside simpler plans."""
-    from epiweave.output.decisions import write_plan
+    from epiweave.output import write_plan
 
     fit = ew.load(model)
     with _terminal.results_in(out) as folder:
@@ -125,7 +126,8 @@ def allocate(
             susceptible=susceptible,
             seed=seed,
         )
-        _terminal.facts(write_plan(plan, fit, _shown(model), folder, report=not no_report))
+        facts = write_plan(plan, fit, _shown(model), folder, report=not no_report)
+        _terminal.answer(facts, plan.assumptions, report=not no_report)
 
 
 def _by_region(option: str, texts: list[str] | None) -> dict[Any, float] | None:

@@ -68,7 +68,8 @@ def forecast(
         result = ew.forecast(observations, steps if horizon is None else horizon, **keywords)
         submitted = entry.write(result, folder, out) if entry else []
         past = None if no_report else spot_check(result, **keywords)
-        _terminal.facts([*write_forecast(result, past, folder, report=not no_report), *submitted])
+        facts = [*write_forecast(result, past, folder, report=not no_report), *submitted]
+        _terminal.answer(facts, [*observations.notes, *result.notes], report=not no_report)
 
 
 @reads_files
@@ -109,5 +110,6 @@ def backtest(
             scheduler=scheduler,
             seed=seed,
         )
-        _terminal.facts(write_backtest(result, folder, report=not no_report))
+        facts = write_backtest(result, folder, report=not no_report)
+        _terminal.answer(facts, [*observations.notes, *result.notes], report=not no_report)
         _terminal.table(score_table("Lower scores are better", result.summary(), ["model"]))

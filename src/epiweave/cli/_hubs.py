@@ -131,11 +131,11 @@ def _planned(
     from epiweave.hubs import plan_submission
 
     chosen = dict(pair.partition("=")[::2] for pair in columns or ())
-    with _terminal.held_warnings() as announce:
+    with _terminal.noted(about="") as notes:
         plan = plan_submission(
             observations, replace(request, targets=targets or (), columns=chosen)
         )
-    announce(plan.notes)
+        notes += plan.notes
     return plan
 
 

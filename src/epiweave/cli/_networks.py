@@ -6,14 +6,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import epiweave as ew
+from epiweave._errors import require_count
 from epiweave.cli import _terminal
-from epiweave.cli._options import Incomplete, Model, NoReport, Out, Revisions, Scheduler, Seed
-from epiweave.cli._reading import reads_files
+from epiweave.cli._options import (
+    Incomplete,
+    Model,
+    NoReport,
+    Out,
+    Revisions,
+    Scheduler,
+    Seed,
+    Signal,
+)
+from epiweave.cli._reading import read_signals, reads_files
 
 if TYPE_CHECKING:
-    from epiweave import Observations
+    from epiweave import Forecast, Observations
 
-_TABLES = ("links", "regions", "reproduction", "nowcast", "spread")
+_TABLES = ("links", "regions", "reproduction", "nowcast", "spread", "forecast")
+_STEPS_AHEAD, _DAYS_AHEAD = 4, 14
 
 
 @reads_files
@@ -39,6 +50,11 @@ def reconstruct(
     imported: Annotated[
         str | None, Option(metavar="FILE|COLUMN", help="Cases infected outside the data.")
     ] = None,
+    horizon: Annotated[
+        int | None,
+        Option(help=f"For new cases: steps ahead. Default: {_STEPS_AHEAD}, or {_DAYS_AHEAD} days."),
+    ] = None,
+    signal: Signal = None,
     network: Annotated[
         str | None, Option(metavar="FILE", help="The known network: estimate only the rates.")
     ] = None,
@@ -73,21 +89,23 @@ def reconstruct(
         bool, Option("--parquet", help="Write the tables as Parquet instead of CSV.")
     ] = False,
 ) -> None:
-    """Find the contact network and the spreading rates, and say whether the data decide them."""
+    """Find the network and the rates. From new cases, also Rt, a nowcast and a forecast."""
     from epiweave.inference import choose_method
-    from epiweave.output import write_fit
+    from epiweave.output import Situation, write_fit, write_situation
 
     # The library checks these.
     choices: dict[str, Any] = {"method": method, "model": model, "dynamics": dynamics}
     tables = [name + suffix for name in _TABLES for suffix in (".csv", ".parquet")]
+    shared: dict[str, Any] = {"places": places, "revisions": revisions, "incomplete": incomplete}
+    signals, report = read_signals(signal), not no_report
+    asked = horizon is not None or bool(signals)
+    if horizon is not None:
+        require_count("horizon", horizon)
     with _terminal.results_in(out, related=("report.html", *tables)) as folder:
         fit = ew.reconstruct(
             observations,
-            places=places,
             generation_time=_days("--generation-time", generation_time),
             delay=_days("--delay", delay),
-            revisions=revisions,
-            incomplete=incomplete,
             imported=imported,
             network=network,
             present=present,
@@ -99,13 +117,42 @@ def reconstruct(
             time_budget=time_budget,
             scheduler=scheduler,
             seed=seed,
+            **shared,
             **choices,
         )
-        for note in fit.notes:
-            _terminal.notice(note)
-        if fit.method == "incidence":  # running totals are shown as the new cases that were fitted
+        if fit.method == "incidence":
+            # Running totals are shown and forecast as the new cases that were fitted.
             observations, _ = choose_method(observations, "incidence", "auto")
-        _terminal.facts(write_fit(fit, observations, folder, report=not no_report, parquet=parquet))
+            shared |= {"signals": signals, "neighbours": network, "seed": seed}
+            situation = Situation.of(fit, observations, _forecast(observations, horizon, shared))
+            facts = write_situation(situation, folder, report=report, parquet=parquet)
+            notes = situation.notes
+        elif asked:
+            raise ew.InputError(
+                "--horizon and --signal are for new cases. If the values are those, give --kind "
+                "incidence; to forecast the number infected, use epiweave forecast."
+            )
+        else:
+            facts = write_fit(fit, observations, folder, report=report, parquet=parquet)
+            notes = list(fit.notes)
+        _terminal.answer(facts, [*observations.notes, *notes], report=report)
+
+
+def _forecast(
+    observations: "Observations", horizon: int | None, keywords: dict[str, Any]
+) -> "Forecast | None":
+    """Do as `epiweave forecast` does. A series too short for it still gets its Rt."""
+    import numpy as np
+
+    from epiweave.data import Step
+    from epiweave.forecasting import MIN_SAMPLES
+
+    run = observations.outbreaks[-1]
+    samples = int(np.isfinite(run.values).any(axis=1).sum()) - (keywords["incomplete"] or 0)
+    if samples < MIN_SAMPLES and horizon is None and not keywords["signals"]:
+        return None
+    usual = _DAYS_AHEAD if observations.step == Step(1, "day") else _STEPS_AHEAD
+    return ew.forecast(observations, horizon or usual, **keywords)
 
 
 def _days(flag: str, text: str | None) -> Any:

@@ -62,18 +62,18 @@ _FILES = Parameter(
 )
 
 
-def reads_files(command: Callable[..., Any]) -> Callable[..., Any]:
+def reads_files(command: Callable[..., Any], about: str | None = None) -> Callable[..., Any]:
     """Give a command FILE... and the reading options, in place of its first parameter."""
 
     @functools.wraps(command)
     def run(files: list[str], **arguments: Any) -> Any:
         options = {name: arguments.pop(name) for name in _OPTIONS}
-        with _terminal.held_warnings() as announce:
+        with _terminal.noted(about) as notes:
             observations = _read(
                 files, options, arguments.get("revisions"), arguments.get("imported")
             )
-        if command.__name__ != "inspect":  # which lists the notes as its result
-            announce(observations.notes)
+            if command.__name__ != "inspect":  # which lists the notes as its result
+                notes += observations.notes
         return command(observations, **arguments)
 
     own = list(signature(command).parameters.values())[1:]
@@ -93,9 +93,9 @@ def run_quoted(flag: str, text: str, command: Callable[..., _Result]) -> _Result
         arguments = [text] if " --" not in text and Path(text).exists() else list(words)
     except (ValueError, OSError) as error:
         raise ew.InputError(f"{flag}: {error}.") from error
-    _terminal.notice(f"What follows is about {flag} {name_of(next(iter(arguments), ''), '')}.")
+    about = f"{flag} {name_of(next(iter(arguments), ''), '')}: "
     app = Typer(add_completion=False)
-    app.command(add_help_option=False)(reads_files(command))
+    app.command(add_help_option=False)(reads_files(command, about))
     further = get_command(app)
     hint = f"{flag} (whose own options go inside its quotes, as in 'FILE --value COLUMN')"
     with reading(flag if arguments[1:] else hint), further.make_context(flag, arguments) as context:

@@ -21,7 +21,7 @@ def demo(
     seed: Seed = 0,
     no_report: NoReport = False,
 ) -> None:
-    """Simulate seasons of flu, then find the network, growth, a forecast and a plan."""
+    """Simulate an outbreak, reported late, and set each answer beside the truth."""
     from epiweave import evaluation, output
 
     with _terminal.results_in(out, related=_DEMO_FILES) as folder:

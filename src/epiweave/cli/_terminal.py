@@ -1,7 +1,7 @@
 """Results on standard output; progress, notices and errors on standard error."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table as Grid
 
-from epiweave._errors import EpiweaveWarning
+from epiweave._errors import Caveat, EpiweaveWarning, counted
 from epiweave._files import staged
 from epiweave._progress import Advance
 
@@ -32,30 +32,54 @@ def say(text: str, *, style: str | None = None, stderr: bool = False) -> None:
     _console(stderr=stderr).print(printable(text), style=style)
 
 
-def notice(text: str) -> None:
-    say(f"Note: {text}", style="dim", stderr=True)
-
-
-def warning(text: str) -> None:
-    say(f"Warning: {text}", style="yellow", stderr=True)
-
-
 def error(text: str) -> None:
     say(f"Error: {text}", style="red", stderr=True)
 
 
+class _Notice(EpiweaveWarning):
+    """A note that no report will hold."""
+
+
 @contextmanager
-def held_warnings() -> Iterator[Callable[[Iterable[str]], None]]:
-    """Hold warnings back. Yield what prints notes, as warnings where they were raised as such."""
-
-    def announce(notes: Iterable[str]) -> None:
-        warned = {str(one.message) for one in caught}
-        for note in notes:
-            (warning if note in warned else notice)(note)
-
+def warnings_last() -> Iterator[None]:
+    """Hold warnings back until the answer has been given, and show each once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EpiweaveWarning)
-        yield announce
+        try:
+            yield
+        finally:
+            notices = {str(one.message): one.category is _Notice for one in caught}
+            for text, is_notice in notices.items():
+                kind, style = ("Note", "dim") if is_notice else ("Warning", "yellow")
+                say(f"{kind}: {text}", style=style, stderr=True)
+
+
+@contextmanager
+def noted(about: str | None = None) -> Iterator[list[str]]:
+    """Pass on the warnings of a reading that are among its notes, which go in the yielded list.
+
+    With `about`, the notes are of something that the report does not describe, so all are shown.
+    """
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EpiweaveWarning)
+        yield notes
+    warned = {str(one.message) for one in caught}
+    for note in notes:
+        if note in warned or about is not None:
+            category = EpiweaveWarning if note in warned else _Notice
+            warnings.warn(f"{about or ''}{note}", category, stacklevel=1)
+
+
+def answer(pairs: Iterable[tuple[str, str]], notes: Iterable[str], *, report: bool) -> None:
+    """Show the answer, and warn of the `notes` that change it. The others get one line."""
+    distinct = dict.fromkeys(notes)
+    caveats = [note for note in distinct if isinstance(note, Caveat)]
+    for caveat in caveats:
+        warnings.warn(str(caveat), EpiweaveWarning, stacklevel=1)
+    routine, where = len(distinct) - len(caveats), "report.html" if report else "summary.json"
+    pointer = f"{counted(routine, 'note')} on assumptions and routine repairs in {where}."
+    facts([*pairs, *([("Notes", pointer)] if routine else [])])
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> None:
@@ -92,11 +116,12 @@ def results_in(out: Path, *, related: Sequence[str] = ("report.html",)) -> Itera
 
     with staged(out) as folder:
         yield folder
-        written = sorted(file.name for file in folder.iterdir())
-    say(f"Wrote to {out}: {some_of(written, most=10)}")
+        written = sorted((x.name for x in folder.iterdir()), key=lambda x: (x != "report.html", x))
+    say(f"Wrote to {out}: {some_of(written, most=5)}")
     present = {file.name for pattern in related for file in out.glob(pattern)}
     if stale := sorted(present.difference(written)):
-        warning(f"Left from an earlier run, and not updated: {some_of(stale)}.")
+        text = f"Left from an earlier run, and not updated: {some_of(stale)}."
+        warnings.warn(text, EpiweaveWarning, stacklevel=1)
 
 
 class ProgressBars:

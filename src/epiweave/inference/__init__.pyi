@@ -1,3 +1,4 @@
+from ._diagnostics import diagnostics_of, present_of, total_paths
 from ._estimate import Context, Estimate, Method
 from ._kind import choose_method
 from ._quantiles import DEFAULT_LEVELS, checked_levels, quantile_frame
@@ -30,13 +31,16 @@ __all__ = [
     "checked_levels",
     "choose_method",
     "context_of",
+    "diagnostics_of",
     "link_count",
     "link_table",
     "load",
     "nimfa_of",
     "nowcast_in",
     "period_of",
+    "present_of",
     "quantile_frame",
     "reconstruct",
     "routes_in",
+    "total_paths",
 ]

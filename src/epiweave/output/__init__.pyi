@@ -1,15 +1,24 @@
+from ._decisions import write_plan, write_prediction, write_scenario
 from ._demo import write_demo, write_paper_demo
-from ._exports import write_csv
-from ._fit_plots import prediction, reproduction, singular_values, steady_state
-from ._forecast_plots import accuracy, fan, transmission
-from ._link_plots import network, region_map, spread
-from ._reproduction import write_experiments
-from ._results import write_backtest, write_fit, write_forecast
-from ._simulation import write_simulation
-from ._summaries import score_table
-from ._text import Table, number, printable, some_of
+from ._experiments import write_experiments
+from ._results import write_backtest, write_fit, write_forecast, write_situation
+from .plots import (
+    accuracy,
+    fan,
+    network,
+    prediction,
+    region_map,
+    reproduction,
+    singular_values,
+    spread,
+    steady_state,
+    transmission,
+)
+from .tables import write_csv, write_simulation
+from .views import Situation, Table, number, printable, score_table, some_of
 
 __all__ = [
+    "Situation",
     "Table",
     "accuracy",
     "fan",
@@ -32,5 +41,9 @@ __all__ = [
     "write_fit",
     "write_forecast",
     "write_paper_demo",
+    "write_plan",
+    "write_prediction",
+    "write_scenario",
     "write_simulation",
+    "write_situation",
 ]

@@ -2,41 +2,50 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from epiweave._errors import counted
 from epiweave.evaluation import Demo, Trial
-from epiweave.output._case_results import reproduction_numbers
-from epiweave.output._exports import write_csv
-from epiweave.output._outlook import HIGH, LOW, MEDIAN, Outlook, forecast_outlook, total_outlook
-from epiweave.output._results import write_fit
-from epiweave.output._simulation import write_simulation
-from epiweave.output._summaries import Facts
-from epiweave.output._text import number, percent, roughly, when
+from epiweave.output._results import write_fit, write_situation
+from epiweave.output.tables import write_csv, write_simulation
+from epiweave.output.views import (
+    HIGH,
+    LOW,
+    MEDIAN,
+    Facts,
+    Situation,
+    interval,
+    number,
+    percent,
+    roughly,
+    total_nowcast,
+    when,
+)
 
 
 def write_demo(demo: Demo, folder: Path, *, report: bool) -> Facts:
     """Write the simulated data, the fit, the forecast and the plan."""
     write_simulation(demo.truth, folder)
-    for name in ("cases.csv", "places.csv"):  # which a user's own data may well be called
-        (folder / name).rename(folder / f"demo-{name}")
-    of_fit = dict(write_fit(demo.fit, demo.seen, folder, report=False))
-    write_csv(demo.forecast.to_frame(), folder / "forecast.csv")
+    # The user's own data may well be called cases.csv.
+    (folder / "cases.csv").rename(folder / "true-cases.csv")
+    (folder / "places.csv").rename(folder / "demo-places.csv")
+    reported = demo.seen.to_frame().astype(int).rename_axis("date").reset_index()
+    write_csv(reported, folder / "demo-cases.csv")
+    write_csv(demo.revisions, folder / "demo-revisions.csv")
     write_csv(demo.plan.to_frame(), folder / "plan.csv")
-    regions = forecast_outlook(demo.forecast)
-    total = total_outlook(demo.forecast, regions)
+    situation = Situation.of(demo.fit, demo.seen, demo.forecast)
+    write_situation(situation, folder, report=False)
     facts = {
         "Data": _data(demo),
-        "Network": _network(demo),
-        "Verdict": of_fit["Verdict"],
-        "Growth": _growth(demo),
-        "Forecast": _forecast(demo, regions, total),
+        "Nowcast": _nowcast(demo),
+        "Rt": _growth(demo),
+        "Routes": _routes(demo),
+        "Arrivals": _arrivals(demo, situation),
+        "Forecast": _forecast(demo, situation),
         "Plan": _plan(demo),
     }
     if report:
-        from epiweave.output._demo_report import write_demo_report
+        from epiweave.output.pages import write_demo_report
 
-        write_demo_report(demo, regions, total, facts, folder)
+        write_demo_report(demo, situation, facts, folder)
     return list(facts.items())
 
 
@@ -60,50 +69,68 @@ def write_paper_demo(trial: Trial, folder: Path, *, report: bool) -> Facts:
 
 
 def _data(demo: Demo) -> str:
-    weeks, regions = demo.seen.outbreaks[0].values.shape
+    days, regions = demo.seen.outbreaks[0].values.shape
     return (
-        f"Simulated, not real: {weeks} weeks of flu in {regions} regions on a hidden network, with "
-        f"about {demo.truth.reporting.mean():.0%} of the cases reported. epiweave saw the weekly "
-        "counts, the populations, the map and the generation time."
+        f"Simulated, not real: the first {days} days of a new flu in {regions} regions, reported "
+        "late. epiweave saw the reports, the map, the populations and the timing of an infection."
     )
 
 
-def _network(demo: Demo) -> str:
-    found, missed, false = (len(ends) for ends in demo.pairs().values())
+def _nowcast(demo: Demo) -> str:
+    reported, bands = total_nowcast(demo.fit, demo.seen, 1, 7)
+    low, median, high = bands[:, 0]
     return (
-        f"It found {found} of the {found + missed} true links, and chose "
-        f"{counted(false, 'false one') if false else 'no false one'}. The map helps: most true "
-        "links join near regions, and the few far ones are the hardest to find."
+        f"{number(reported[0])} cases are reported for the last week, and about {roughly(median)}"
+        f"{interval(low, high)} expected; there were "
+        f"{number(demo.truth.outbreaks[0].values[-7:].sum())}."
     )
 
 
 def _growth(demo: Demo) -> str:
     error, coverage = demo.reproduction_scores()
-    low, median, _ = reproduction_numbers(demo.fit).latest
     return (
-        f"The reproduction number is now {np.nanmedian(median):.2f} in the median region, and "
-        f"clearly above 1 in {(low > 1).sum()} of {len(low)}. Over the weeks with 5 cases or more "
-        f"it was off by {error:.2f} on average, and its 90% intervals held {coverage:.0%} "
-        "of the truths."
+        f"On a region's days with 5 cases or more it was off by {error:.2f} on average, and its "
+        f"90% intervals held {coverage:.0%} of the truths."
     )
 
 
-def _forecast(demo: Demo, regions: Outlook, total: Outlook) -> str:
-    came = demo.future[: len(regions.times)]
-    held = (regions.bands[LOW] <= came) & (came <= regions.bands[HIGH])
-    low, median, high = (roughly(value) for value in total.bands[[LOW, MEDIAN, HIGH], -1, 0])
+def _routes(demo: Demo) -> str:
+    sources = demo.main_sources()
+    found, by_map = (int((sources[name] == sources["true"]).sum()) for name in ("found", "map"))
     return (
-        f"From {number(total.latest[0])} cases a week to about {median} (90% interval {low} to "
-        f"{high}) at {when(total.times)}; {number(came[-1].sum())} came. The regions' 90% "
-        f"intervals held {held.mean():.0%} of what came."
+        f"The main source is right for {found} of the {counted(len(sources), 'region')} reached; "
+        f"the nearest region with earlier cases would be right for {by_map}."
+    )
+
+
+def _arrivals(demo: Demo, situation: Situation) -> str:
+    arrivals = situation.arrivals
+    awaited = arrivals.awaited
+    came = demo.future[: len(arrivals.ahead), awaited].sum(axis=0) > 0
+    half = len(awaited) // 2
+    return (
+        f"Of {counted(len(awaited), 'region')} without a reported case, "
+        f"{arrivals.risk[awaited].sum():.1f} were expected to have one within a week, and "
+        f"{came.sum()} did: {came[:half].sum()} of the {half} most at risk, and "
+        f"{came[half:].sum()} of the other {len(awaited) - half}."
+    )
+
+
+def _forecast(demo: Demo, situation: Situation) -> str:
+    total = situation.total
+    low, median, high = total.ending()[[LOW, MEDIAN, HIGH]]
+    came = demo.future[: len(total.times)][-total.cycle :].sum(axis=1).mean()
+    return (
+        f"About {roughly(median)} cases a day{interval(low, high)} in the week to "
+        f"{when(total.times)}; {number(came)} came."
     )
 
 
 def _plan(demo: Demo) -> str:
-    plan, averted = demo.plan, {name: percent(share) for name, share in demo.averted.items()}
+    (soon, first), (_, whole) = demo.averted.map(percent).items()
     return (
-        f"{number(plan.doses.sum())} doses go to {(plan.protected > 0).sum()} of "
-        f"{len(plan.protected)} regions. In one run of the hidden simulation they avert "
-        f"{averted['plan']} of the cases of the next {len(plan.times)} weeks, against "
-        f"{averted['pro rata']} pro rata and {averted['by current cases']} by current cases."
+        f"{number(demo.plan.doses.sum())} doses avert {first['plan']} of the next {soon} days' "
+        f"cases, against {first['pro rata']} pro rata and {first['by current cases']} by current "
+        f"cases. Planning does not always matter: over the whole wave they avert {whole['plan']}, "
+        f"against {whole['pro rata']} pro rata."
     )

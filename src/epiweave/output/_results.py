@@ -11,19 +11,28 @@ from epiweave.data import Observations
 from epiweave.evaluation import Backtest
 from epiweave.forecasting import Forecast
 from epiweave.inference import Reconstruction
-from epiweave.output import _summaries
-from epiweave.output._arrivals import arrival_columns, arrivals_of, spread_facts
-from epiweave.output._case_results import (
-    completed,
-    is_of_cases,
+from epiweave.output.tables import (
+    fit_summary,
+    forecast_summary,
+    input_summary,
     nowcast_table,
     region_table,
-    reproduction_numbers,
+    reproduction_summary,
     reproduction_table,
+    write_csv,
+    write_json,
+    write_network,
+    write_table,
 )
-from epiweave.output._exports import write_csv, write_json, write_network, write_table
-from epiweave.output._outlook import fit_outlook, forecast_outlook, total_outlook
-from epiweave.output._summaries import Facts, input_summary
+from epiweave.output.views import (
+    Facts,
+    Situation,
+    backtest_facts,
+    fit_facts,
+    forecast_lead,
+    forecast_outlook,
+    total_outlook,
+)
 
 
 def write_fit(
@@ -36,41 +45,48 @@ def write_fit(
     preface: Sequence[tuple[str, str]] = (),
     truth: Floats | None = None,
 ) -> Facts:
-    """Write a reconstruction. A simulation can add its `preface` and the true future."""
-    summary = _summaries.fit_summary(fit) | {"total_reproduction": None}
-    facts = [*preface, *_summaries.fit_facts(fit)]
-    suffix, links, spread = ".parquet" if parquet else ".csv", fit.links(), None
+    """Write a fit to the number infected. A simulation can add its `preface` and the future."""
+    summary = fit_summary(fit) | {"total_reproduction": None}
+    facts, suffix, links = [*preface, *fit_facts(fit)], _suffix(parquet), fit.links()
     write_table(links, folder / f"links{suffix}")
     write_network(fit, folder)
-    arrivals = arrivals_of(fit) if is_of_cases(fit) else None
-    if arrivals:
-        numbers = reproduction_numbers(fit)
-        facts += _summaries.case_facts(fit, observations, numbers) + spread_facts(fit, arrivals)
-        summary["total_reproduction"] = _summaries.reproduction_summary(numbers)
-        regions = region_table(fit, observations, numbers).assign(**arrival_columns(fit, arrivals))
-        write_table(regions, folder / f"regions{suffix}")
-        write_table(nowcast_table(fit), folder / f"nowcast{suffix}")
-        write_table((spread := fit.spread()).round(3), folder / f"spread{suffix}")
-        write_table(reproduction_table(fit, as_text=not parquet), folder / f"reproduction{suffix}")
     write_json(summary | {"input": input_summary(observations)}, folder / "summary.json")
     if report:
-        from epiweave.output._fit_report import Tables, write_fit_report
+        from epiweave.output.pages import Tables, write_fit_report
 
-        outlook = fit_outlook(
-            fit, completed(fit, observations), None if truth is None else len(truth)
-        )
-        write_fit_report(
-            fit,
-            observations,
-            outlook,
-            arrivals,
-            Tables(suffix, links, spread),
-            summary,
-            facts,
-            folder,
-            truth,
-        )
+        write_fit_report(fit, observations, Tables(suffix, links), summary, facts, folder, truth)
     return facts
+
+
+def write_situation(
+    situation: Situation, folder: Path, *, report: bool, parquet: bool = False
+) -> Facts:
+    """Write a fit to new cases, with its forecast."""
+    fit, observations, numbers = situation.fit, situation.observations, situation.reproduction
+    suffix, links, spread = _suffix(parquet), fit.links(), fit.spread()
+    write_table(links, folder / f"links{suffix}")
+    write_table(spread.round(3), folder / f"spread{suffix}")
+    regions = region_table(fit, observations, numbers, situation.arrivals)
+    write_table(regions, folder / f"regions{suffix}")
+    write_table(nowcast_table(fit), folder / f"nowcast{suffix}")
+    write_table(reproduction_table(fit, as_text=not parquet), folder / f"reproduction{suffix}")
+    if situation.forecast:
+        write_table(situation.forecast.to_frame(), folder / f"forecast{suffix}")
+    write_network(fit, folder)
+    summary = fit_summary(fit) | {
+        "notes": situation.notes,
+        "total_reproduction": reproduction_summary(numbers),
+    }
+    write_json(summary | {"input": input_summary(observations)}, folder / "summary.json")
+    if report:
+        from epiweave.output.pages import Tables, write_situation_report
+
+        write_situation_report(situation, Tables(suffix, links, spread), folder)
+    return situation.lead()
+
+
+def _suffix(parquet: bool) -> str:
+    return ".parquet" if parquet else ".csv"
 
 
 def write_forecast(
@@ -79,27 +95,20 @@ def write_forecast(
     """Write a forecast, with its `past` accuracy where that was measured."""
     regions = forecast_outlook(forecast)
     total = total_outlook(forecast, regions)
-    facts = _summaries.forecast_facts(regions, total)
-    if past:
-        facts += _summaries.backtest_facts(past)
-        facts.append(("Caution", "So few origins give a rough guide. Run epiweave backtest."))
-    elif forecast.method == "reconstruction":
-        facts.append(("Trust", " ".join(forecast.notes)))
-    else:
-        facts.append(("Past accuracy", "Not measured here. epiweave backtest measures it."))
-    summary = _summaries.forecast_summary(forecast, regions, total)
+    lead = forecast_lead(forecast, regions, total, past)
+    summary = forecast_summary(forecast, regions, total)
     write_csv(forecast.to_frame(), folder / "forecast.csv")
     write_json(summary | {"input": input_summary(forecast.observations)}, folder / "summary.json")
     if report:
-        from epiweave.output._forecast_report import write_forecast_report
+        from epiweave.output.pages import write_forecast_report
 
-        write_forecast_report(forecast, regions, total, past, facts, folder)
-    return facts
+        write_forecast_report(forecast, regions, total, past, lead, folder)
+    return lead
 
 
 def write_backtest(backtest: Backtest, folder: Path, *, report: bool) -> Facts:
     """Write the scores of a backtest."""
-    facts = _summaries.backtest_facts(backtest)
+    facts = backtest_facts(backtest)
     write_csv(backtest.to_frame(), folder / "scores.csv")
     write_csv(backtest.summary("horizon"), folder / "scores-by-horizon.csv")
     write_csv(backtest.summary("node"), folder / "scores-by-node.csv")
@@ -111,7 +120,7 @@ def write_backtest(backtest: Backtest, folder: Path, *, report: bool) -> Facts:
     }
     write_json(summary, folder / "summary.json")
     if report:
-        from epiweave.output._forecast_report import write_backtest_report
+        from epiweave.output.pages import write_backtest_report
 
         write_backtest_report(backtest, facts, folder)
     return facts

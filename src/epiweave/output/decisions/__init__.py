@@ -1,8 +1,0 @@
-"""The files and reports of the commands that work from a saved model.
-
-`__init__.pyi` names what the package offers. Each name loads on first use.
-"""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
