@@ -45,33 +45,33 @@ plugins:
 
 nav:
   - index.md
+  - overview.md
   - tutorial.md
+  - case-study.md
   - Guides:
       - input.md
+      - data-needs.md
       - growth.md
       - reconstruction.md
       - forecasting.md
       - hubs.md
       - decisions.md
+      - simulation.md
+      - scaling.md
   - Reference:
       - reference.md
       - python.md
       - commands.md
-      - input-reference.md
       - outputs.md
       - saved-models.md
       - glossary.md
       - bibliography.md
+      - CHANGELOG.md
   - Methods:
       - method-incidence.md
-      - method-clean.md
-      - method-noisy.md
-      - method-dynamics.md
-      - method-forecast.md
       - method-reporting.md
-      - method-decisions.md
-      - scaling.md
-      - simulation.md
+      - method-forecast.md
+      - method-prevalence.md
       - paper.md
   - Benchmarks:
       - benchmarks/index.md

@@ -1,7 +1,6 @@
-"""A MkDocs hook for the generated pages: the front page, the Python names and the commands."""
+"""A MkDocs hook for the front page, the changelog, the Python names and the commands."""
 
 import inspect
-import re
 from html import escape
 from pathlib import Path
 
@@ -17,7 +16,12 @@ ROOT = Path(__file__).parents[2]
 def on_files(files, config):
     from mkdocs.structure.files import File
 
-    pages = {"index.md": front_page(), "python.md": python_page(), "commands.md": commands_page()}
+    pages = {
+        "index.md": root_page("README.md"),
+        "CHANGELOG.md": root_page("CHANGELOG.md"),
+        "python.md": python_page(),
+        "commands.md": commands_page(),
+    }
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
     for name in ("LICENSE", "CITATION.cff"):
@@ -26,12 +30,12 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    """Lead links to the README to the front page, which stands in for it."""
-    return re.sub(r"\.\./README\.md", "index.md", markdown)
+    """Lead links to the README and the changelog to the pages that stand in for them."""
+    return markdown.replace("../README.md", "index.md").replace("../CHANGELOG.md", "CHANGELOG.md")
 
 
-def front_page():
-    return (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+def root_page(name):
+    return (ROOT / name).read_text("utf-8").replace("](docs/", "](")
 
 
 def python_page():
