@@ -7,7 +7,10 @@ import re
 import shlex
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.main import get_command
 
@@ -15,7 +18,8 @@ import epiweave as ew
 from epiweave.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+CASE_STUDY = ROOT / "docs" / "case-study.md"
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 PUBLIC_HOST = "https://raw.githubusercontent.com/"
@@ -26,6 +30,9 @@ COPIES = {
     f"{FLUSIGHT}/hub-config/tasks.json": "us-flu/tasks.json",
     "robert-koch-institut/Influenzafaelle_in_Deutschland/main/IfSG_Influenzafaelle.tsv": (
         "germany-flu/IfSG_Influenzafaelle.tsv"
+    ),
+    "pcm-dpc/COVID-19/master/dati-regioni/dpc-covid19-ita-regioni.csv": (
+        "italy-covid/regions-2020.csv"
     ),
 }
 
@@ -52,8 +59,35 @@ def mirror(public_data, folder):
         (folder / address).symlink_to(public_data / copy)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name_of)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page != CASE_STUDY and any(examples(page))], ids=name_of
+)
 def test_examples_run(page, cli, tmp_path, monkeypatch, request):
+    run_examples(page, cli, tmp_path, monkeypatch, request)
+
+
+def test_the_case_study_finds_what_it_says(cli, tmp_path, monkeypatch, request):
+    found = SimpleNamespace(**run_examples(CASE_STUDY, cli, tmp_path, monkeypatch, request))
+    for file in ("italy/report.html", "rt.png", "forecast.png", "map.png"):
+        assert Path(file).stat().st_size
+
+    autumn = found.rt.query("quantile == 0.5 and time >= '2020-09-01'").set_index("time")["value"]
+    assert autumn.max() == pytest.approx(1.8, abs=0.1)
+    assert "10-01" <= f"{autumn.idxmax():%m-%d}" <= "10-10"
+    assert set(found.latest["time"].astype(str)) == {"2020-11-06"}
+    assert found.latest["value"].tolist() == pytest.approx([0.9, 1.0, 1.2], abs=0.06)
+
+    low, median, _ = found.fortnight
+    assert median == pytest.approx(460_000, rel=0.05)
+    assert low < found.reported == 406_690 < median
+
+    regions = found.fit.reproduction([0.05, 0.95]).query("time == '2020-11-06'")
+    assert ((regions["value"] > 1) == (regions["quantile"] > 0.5)).all()
+    assert not found.fit.links()["beyond_map"].any()
+
+
+def run_examples(page, cli, tmp_path, monkeypatch, request):
+    """Return the names that the page's Python blocks define."""
     (tmp_path / "checkout").mkdir()
     monkeypatch.chdir(tmp_path / "checkout")
     if any(PUBLIC_HOST in code for _, code in examples(page)):
@@ -70,6 +104,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch, request):
             download(*words)
         else:
             cli(*(match for word in words for match in expanded(word)))
+    return namespace
 
 
 def download(*words):
@@ -89,6 +124,21 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_stated_precision_of_rt_from_two_weeks_holds():
+    def interval(mean, seed):
+        counts = np.random.default_rng(seed).poisson(mean, 14)
+        table = pd.DataFrame({"cases": counts}, pd.date_range("2024-01-01", periods=14))
+        fit = ew.reconstruct(ew.read(table, kind="incidence"), generation_time=5, incomplete=0)
+        return fit.reproduction([0.05, 0.95])["value"].tail(2)
+
+    page = (ROOT / "docs" / "data-needs.md").read_text("utf-8")
+    measured = [
+        np.nanmedian([interval(mean, seed) for seed in range(10)], axis=0) for mean in (1, 1000)
+    ]
+    stated = np.array(re.findall(r"(\d\.\d\d) to (\d\.\d\d)", page), float)
+    np.testing.assert_allclose(stated[[0, 9]], measured, atol=0.02)
 
 
 def test_the_reference_names_everything_public():
