@@ -153,7 +153,10 @@ def _counts(
     known = np.isfinite(reporting.occurred + nowcast.reported) | reporting.habits.deferred
     known &= np.isfinite(reporting.occurred)
     factors = known * reporting.pattern * nowcast.completeness
-    values = np.nan_to_num(reporting.occurred) * factors
+    # A report of zero stays one, however many cases the nowcast expects of it.
+    final = np.nan_to_num(nowcast.expected)
+    so_far = np.divide(nowcast.reported, final, nowcast.completeness, where=final > 0).clip(max=1)
+    values = np.nan_to_num(reporting.occurred * so_far) * known * reporting.pattern
     shared, regional, own = nowcast.log_errors().mT
     return replace(
         plain,

@@ -127,7 +127,9 @@ class RenewalFit:
             self.network = self._first_network(block, found)
         elif self.network and found.links:
             self.mapped, self.links = self.network.improve(found.links, self.task.deadline)
-        self.local_noise = self._improved(self.local_noise, self.regions, settings.local_noise)
+        self.local_noise = self._improved(
+            self.local_noise, self.regions, counts, settings.local_noise
+        )
         self._improve_coefficients(found, slowing, first=not done)
         self._local = self._centred(self.regions.log_reproduction - expected)
 
@@ -151,7 +153,9 @@ class RenewalFit:
             regression=regression,
         )
         total = Smoother(self.counts.total, self.common_noise, drivers, settings).posterior()
-        self.common_noise = self._improved(self.common_noise, total, settings.common_noise)
+        self.common_noise = self._improved(
+            self.common_noise, total, self.counts.total, settings.common_noise
+        )
         return total
 
     def _block(self, expected: Floats, sources: Ints | None) -> Block:
@@ -253,8 +257,12 @@ class RenewalFit:
         centre: Floats = (weights * local).sum(axis=0) / (weights.sum(axis=0) + 0.1)
         return local - centre
 
-    def _improved(self, noise: Noise, found: Posterior, prior: NoiseTerms[float]) -> Noise:
-        evidence = np.moveaxis(found.evidence, 0, 2)
+    def _improved(
+        self, noise: Noise, found: Posterior, counts: Counts, prior: NoiseTerms[float]
+    ) -> Noise:
+        evidence = np.moveaxis(found.evidence, 0, 2).copy()
+        # When a first case comes is a matter of contact and chance, and no sign that R drifts.
+        evidence[:2] *= ~counts.awaiting
         return improved(noise, evidence, prior, self.counts.timing.days, self.task.settings)
 
     def _infectiousness(self, infections: Floats) -> Floats:
