@@ -14,6 +14,7 @@ from epiweave.output.pages._page import Picture, Section, write_page
 from epiweave.output.plots import (
     INK,
     ORANGE,
+    add_legend,
     data_url,
     draw_fan,
     draw_map,
@@ -29,6 +30,7 @@ from epiweave.output.views import (
     RegionMap,
     Situation,
     Table,
+    chance,
     fit_map,
     number,
     percent,
@@ -152,16 +154,16 @@ def _draw_nowcast(demo: Demo, ax: Axes) -> None:
     ax.plot(demo.truth.to_frame().sum(axis=1).tail(shown), "x", color=ORANGE, ms=4, label="true")
     ax.set_ylim(top=1.05 * ax.dataLim.ymax)
     ax.set_title("Nowcast: daily cases in all regions", loc="left", size=11)
-    ax.legend(frameon=False, fontsize=9)
+    add_legend(ax)
 
 
 def _draw_growth(demo: Demo, ax: Axes) -> None:
     node = demo.seen.to_frame().sum().idxmax()
     reproduction(demo.fit, node, ax=ax)
     ax.plot(demo.truth.reproduction[node], color=INK, linewidth=1, label="true")
-    ax.set_ylim(0, 3.5)
+    ax.set_ylim(0, 3)
     ax.set_title(f"Rt in {node}", loc="left", size=11)
-    ax.legend(frameon=False, fontsize=9, ncols=2)
+    add_legend(ax)
 
 
 def _draw_forecast(demo: Demo, total: Outlook, ax: Axes) -> None:
@@ -169,14 +171,14 @@ def _draw_forecast(demo: Demo, total: Outlook, ax: Axes) -> None:
     draw_fan(ax, total, 0).plot(total.times, came, "x", color=ORANGE, ms=4, label="what then came")
     ax.set_ylim(top=1.05 * ax.dataLim.ymax)
     ax.set_title("Forecast: daily cases in all regions", loc="left", size=11)
-    ax.legend(frameon=False, fontsize=9)
+    add_legend(ax)
 
 
 def _arrivals(demo: Demo, situation: Situation) -> Table:
     arrivals, seen = situation.arrivals, demo.future > 0
     days = np.where(seen.any(axis=0), seen.argmax(axis=0) + 1, np.nan)
     rows = [
-        [situation.regions.names[i], percent(arrivals.risk[i]), number(days[i])]
+        [situation.regions.names[i], chance(arrivals.risk[i]), number(days[i])]
         for i in arrivals.awaited
     ]
     header = ["region", "risk within 7 days", "days until its next case"]

@@ -18,6 +18,7 @@ from epiweave.output.pages._page import (
 )
 from epiweave.output.plots import (
     accuracy,
+    add_legend,
     data_url,
     draw_fan,
     network,
@@ -56,7 +57,7 @@ def write_forecast_report(
     figure, axes = new_figure(*((2, 2) if len(panels) == 4 else (len(panels), 1)), height=2.7)
     for ax, (outlook, position) in zip(axes, panels, strict=True):
         draw_fan(ax, outlook, position)
-    axes[0].legend(frameon=False, fontsize=9)
+    add_legend(axes[0])
     save_png(figure, folder / "overview.png")
 
     fans = Section(

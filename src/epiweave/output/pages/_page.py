@@ -1,5 +1,7 @@
 """One self-contained HTML page, from plain parts. The template escapes all text."""
 
+import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from epiweave.data import Observations
 from epiweave.output.pages._map_data import map_data
-from epiweave.output.plots import data_url, draw_fan
+from epiweave.output.plots import add_legend, data_url, draw_fan
 from epiweave.output.views import Facts, Outlook, RegionMap, Table, printable
 from epiweave.reading import describe
 
@@ -41,13 +43,18 @@ class Section:
 
 def total_picture(total: Outlook) -> Picture:
     """Show the past and the future of all regions together."""
-    url = data_url(lambda ax: draw_fan(ax, total, 0).legend(frameon=False))
+    url = data_url(lambda ax: add_legend(draw_fan(ax, total, 0)))
     return Picture(url, "The intervals allow for errors that the regions share.")
 
 
 def input_section(observations: Observations) -> Section:
     """Show what `epiweave inspect` would."""
     return Section(title="How the input was read", facts=describe(observations))
+
+
+def _whole_dates(text: str) -> str:
+    """Escape a sentence, and keep its dates from breaking at a hyphen."""
+    return re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", html.escape(text))
 
 
 def write_page(
@@ -68,6 +75,7 @@ def write_page(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["whole_dates"] = _whole_dates
     environment.globals.update(map_data=map_data)
     page = environment.get_template("report.html").render(
         title=title, source=source, banner=banner, lead=lead, sections=sections

@@ -16,11 +16,12 @@ from epiweave.output.pages._page import (
     total_picture,
     write_page,
 )
-from epiweave.output.plots import data_url, draw_fan, draw_nowcast, draw_reproduction
+from epiweave.output.plots import add_legend, data_url, draw_fan, draw_nowcast, draw_reproduction
 from epiweave.output.views import (
     Situation,
     Table,
     arrival_sentences,
+    chance,
     fit_facts,
     fit_map,
     number,
@@ -39,7 +40,7 @@ def write_situation_report(situation: Situation, tables: Tables, folder: Path) -
     fit, observations = situation.fit, situation.observations
     regions = with_spread(fit_map(fit, situation.regions), fit, situation.arrivals)
     write_overview(
-        lambda ax: draw_fan(ax, situation.total, 0).legend(frameon=False, fontsize=9),
+        lambda ax: add_legend(draw_fan(ax, situation.total, 0)),
         fit,
         regions,
         folder,
@@ -125,7 +126,7 @@ def _arrival_section(situation: Situation) -> list[Section]:
     if not len(awaited := arrivals.awaited):
         return []
     sentences = arrival_sentences(situation.fit, arrivals)
-    risks = [[names[i], percent(arrivals.risk[i])] for i in awaited[:_LISTED]]
+    risks = [[names[i], chance(arrivals.risk[i])] for i in awaited[:_LISTED]]
     latest = [[names[i], sentences[i]] for i in arrivals.later[:_LISTED]]
     expected = (
         f"Of {counted(len(awaited), 'region')} without a case so far, "

@@ -1,6 +1,6 @@
 from ._decisions import draw_benefit, draw_course
 from ._drawings import draw_fan, draw_steady_state, draw_traces
-from ._figures import INK, ORANGE, data_url, new_figure, save_png
+from ._figures import INK, ORANGE, add_legend, data_url, new_figure, save_png
 from ._fits import (
     draw_nowcast,
     draw_reproduction,
@@ -19,6 +19,7 @@ __all__ = [
     "INK",
     "ORANGE",
     "accuracy",
+    "add_legend",
     "data_url",
     "draw_benefit",
     "draw_course",

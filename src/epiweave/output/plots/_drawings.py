@@ -13,9 +13,14 @@ from epiweave.output.plots._figures import BLUE, GREY, INK, ORANGE, label_time_a
 from epiweave.output.views import HIGH, LOW, LOWER_QUARTILE, MEDIAN, UPPER_QUARTILE, Outlook, number
 
 _MOST_TRACES = 10
-TITLE_LENGTH = 36
+_TITLE_LENGTH = 36
 _LABEL_LENGTH = 18
 _LETTER_WIDTH, _LETTER_HEIGHT = 0.016, 0.04  # as shares of the axes
+
+
+def shortened(name: str, length: int = _TITLE_LENGTH) -> str:
+    """Cut a name that is too long for a plot, and show that it is cut."""
+    return name if len(name) <= length else name[: length - 1] + "…"
 
 
 def draw_fan(ax: Axes, outlook: Outlook, position: int) -> Axes:
@@ -31,7 +36,7 @@ def draw_fan(ax: Axes, outlook: Outlook, position: int) -> Axes:
         (LOW, HIGH, 0.15, "90% interval"),
     ):
         ax.fill_between(times, bands[low], bands[high], color=BLUE, alpha=alpha, lw=0, label=label)
-    ax.set_title(outlook.names[position][:TITLE_LENGTH], loc="left", size=11, parse_math=False)
+    ax.set_title(shortened(outlook.names[position]), loc="left", size=11, parse_math=False)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(lambda value, _: number(value))
     label_time_axis(ax, times)
@@ -75,7 +80,7 @@ def label_nodes(ax: Axes, places: Floats, names: Sequence[str], degree: Ints) ->
     relative = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-9)
     taken: list[Bbox] = []
     for node in np.argsort(-degree, kind="stable"):
-        name = names[node][:_LABEL_LENGTH]
+        name = shortened(names[node], _LABEL_LENGTH)
         (x, y), width = relative[node], _LETTER_WIDTH * len(name)
         box = Bbox.from_bounds(x - width / 2, y, width, _LETTER_HEIGHT)
         if not box.count_overlaps(taken):

@@ -37,6 +37,13 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
+def add_legend(ax: Axes) -> None:
+    """Put a legend of up to six entries along the top, in room that is made for it."""
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(top=top + 0.2 * (top - bottom))
+    ax.legend(frameon=False, fontsize=8.5, ncols=3, loc="upper left", borderpad=0, columnspacing=1)
+
+
 def label_time_axis(ax: Axes, times: pd.Index) -> None:
     """Give the x axis short dates, or call it steps."""
     if isinstance(times, pd.DatetimeIndex):

@@ -11,8 +11,16 @@ from epiweave import model
 from epiweave._errors import InputError
 from epiweave.data import Observations
 from epiweave.inference import Reconstruction, diagnostics_of, nimfa_of
-from epiweave.output.plots._drawings import TITLE_LENGTH, draw_steady_state, draw_traces
-from epiweave.output.plots._figures import BLUE, GREY, INK, ORANGE, axes_or_new, label_time_axis
+from epiweave.output.plots._drawings import draw_steady_state, draw_traces, shortened
+from epiweave.output.plots._figures import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    add_legend,
+    axes_or_new,
+    label_time_axis,
+)
 from epiweave.output.views import (
     fit_names,
     fit_outlook,
@@ -94,10 +102,10 @@ def draw_reproduction(
     if numbers.provisional:
         ends: Any = times[[max(len(times) - numbers.provisional - 1, 0), -1]]
         ax.axvspan(ends[0], ends[1], color=GREY, alpha=0.2, linewidth=0, label="little data")
-    ax.set_title(title[:TITLE_LENGTH], loc="left", size=11, parse_math=False)
-    ax.set_ylabel("reproduction number")
+    ax.set_title(shortened(title), loc="left", size=11, parse_math=False)
+    ax.set_ylabel("Rt")
     label_time_axis(ax, times)
-    ax.legend(frameon=False, fontsize=9, ncols=3)
+    add_legend(ax)
     return ax
 
 
@@ -112,7 +120,7 @@ def draw_nowcast(ax: Axes, fit: Reconstruction, observations: Observations) -> A
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(lambda value, _: number(value))
     label_time_axis(ax, times)
-    ax.legend(frameon=False, fontsize=9)
+    add_legend(ax)
     return ax
 
 

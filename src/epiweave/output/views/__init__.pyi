@@ -53,6 +53,7 @@ from ._spread_maps import period_map, with_spread
 from ._text import (
     Facts,
     Table,
+    chance,
     display_name,
     fit_names,
     interval,
@@ -96,6 +97,7 @@ __all__ = [
     "arrow_key",
     "arrow_widths",
     "backtest_facts",
+    "chance",
     "display_name",
     "fit_facts",
     "fit_lead",

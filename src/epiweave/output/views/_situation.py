@@ -11,9 +11,9 @@ import numpy as np
 
 from epiweave._errors import counted
 from epiweave._types import Floats, Ints
-from epiweave.data import Observations, current_nodes
+from epiweave.data import Observations, current_nodes, total_weights
 from epiweave.forecasting import Forecast
-from epiweave.inference import Reconstruction
+from epiweave.inference import Reconstruction, case_results
 from epiweave.output.views._arrivals import Arrivals, arrival_sentences, arrivals_of
 from epiweave.output.views._case_results import (
     ReproductionNumbers,
@@ -32,7 +32,15 @@ from epiweave.output.views._outlook import (
     forecast_outlook,
     total_outlook,
 )
-from epiweave.output.views._text import Facts, interval, named, number, percent, roughly, when
+from epiweave.output.views._text import (
+    Facts,
+    chance,
+    interval,
+    named,
+    number,
+    roughly,
+    when,
+)
 
 # Judgements of what deserves a reader's time.
 _NEW_FOR_CYCLES = 2
@@ -73,6 +81,11 @@ class Situation:
             shown = replace(forecast, observations=whole)
             regions = forecast_outlook(shown)
             total = total_outlook(shown, regions)
+        if steps := open_steps(fit):
+            # The medians of small regions add up to less than the median of their total.
+            past, summed = total.past.copy(), np.nan_to_num(regions.past) @ total_weights(whole)
+            past[-steps:, 0] += total_nowcast(fit, observations, steps)[1][1] - summed[-steps:]
+            total = replace(total, past=past)
         return cls(
             fit=fit,
             observations=observations,
@@ -137,7 +150,7 @@ class Situation:
     def _at_risk(self) -> Concern:
         risk, by = self.arrivals.risk, when(self.arrivals.ahead)
         chosen = self.arrivals.awaited[risk[self.arrivals.awaited] >= _LEAST_RISK]
-        reasons = [f"No case yet, and a risk of {percent(risk[i])} by {by}." for i in chosen]
+        reasons = [f"No case yet, and a risk of {chance(risk[i])} by {by}." for i in chosen]
         return Concern("At risk of a first case", chosen, reasons)
 
     def _rising(self) -> Concern:
@@ -202,18 +215,17 @@ class Situation:
 
     def _spread(self) -> Iterator[tuple[str, str]]:
         arrivals, names = self.arrivals, self.regions.names
-        later, awaited, parts = len(arrivals.later), arrivals.awaited, []
-        if len(awaited):
-            risk = f"{percent(arrivals.risk[awaited[0]])} by {when(arrivals.ahead)}"
-            parts += [f"Cases reached {counted(later, 'region')} after the start."] * bool(later)
-            parts.append(
+        if len(awaited := arrivals.awaited):
+            yield (
+                "Spread",
                 f"No case yet in {counted(len(awaited), 'region')}; most at risk is "
-                f"{names[awaited[0]]}, {risk}."
+                f"{names[awaited[0]]}, {chance(arrivals.risk[awaited[0]])} by {when(arrivals.ahead)}.",
             )
-            yield "Spread", " ".join(parts)
         links = f"{sure_links(self.fit)}; a link is no proof of contact."
         if self.fit.verdict == "unidentifiable":
-            links = "The counts do not decide the links, so routes are a guess."
+            mapped = case_results(self.fit).map_probability is not None
+            routes = "mostly follow the map" if mapped else "are a guess"
+            links = f"The counts do not decide the links, so the routes {routes}."
         yield "Network", f"{self.fit.verdict.capitalize()}. {links}"
 
 

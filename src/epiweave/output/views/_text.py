@@ -81,6 +81,15 @@ def percent(share: float) -> str:
     return f"{share:,.0%}" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
 
 
+def chance(probability: float) -> str:
+    """Write a probability, which is never rounded to certainty.
+
+    >>> chance(0.256), chance(0.998)
+    ('26%', 'over 99%')
+    """
+    return "over 99%" if probability > 0.99 else percent(probability)
+
+
 def interval(low: float, high: float) -> str:
     """Write a 90% interval to follow a number, or nothing where its ends agree."""
     ends = roughly(low), roughly(high)
