@@ -137,7 +137,7 @@ def test_ctrl_c_ends_quietly(cli, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("epiweave.output._exports.write_csv", interrupted)
+    monkeypatch.setattr("epiweave.output.tables._simulation.write_csv", interrupted)
     assert "Traceback" not in cli("simulate", "--samples", 5, code=130).err
     assert not Path("out").exists()
 

@@ -1,5 +1,6 @@
 """The report, as headless Chromium shows it."""
 
+import base64
 import os
 import re
 import shutil
@@ -9,7 +10,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from epiweave.output._text import Lead
 from scipy import sparse
 from selenium import webdriver
 from selenium.webdriver import Keys
@@ -63,7 +63,7 @@ def open_report(browser):
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
     assert browser.execute_script("return [...document.images].every((i) => i.naturalWidth > 0)")
     assert browser.execute_script("return performance.getEntriesByType('resource')") == []
-    assert len(texts(browser, ".lead dd")) == 3
+    assert len(texts(browser, ".lead dd")) >= 3
 
 
 def chosen(browser):
@@ -75,9 +75,7 @@ def open_map(browser, **parts):
     latitude, longitude = np.array([[0, 1, 0, -1, 0, np.nan], [0, 0, 1, 0, -1, np.nan]])
     regions = RegionMap(names=[*AWKWARD_NAMES, "lost"], places=Places(latitude, longitude), **parts)
     Path("out").mkdir()
-    write_page(
-        Path("out"), "Map", "test", Lead("a", "b", "c"), [Section(title="M", regions=regions)]
-    )
+    write_page(Path("out"), "Map", "test", [("a", "b")] * 3, [Section(title="M", regions=regions)])
     open_report(browser)
 
 
@@ -146,9 +144,9 @@ def test_forecast_leads_with_the_answer_and_finds_regions(cli, browser, weekly_c
     weekly_counts(dict.fromkeys(AWKWARD_NAMES, 0.1)).to_csv("cases.csv")
     cli("forecast", "cases.csv")
     open_report(browser)
-    assert "5 regions clearly rising" in texts(browser, ".lead dd")[1]
+    assert texts(browser, ".lead dd")[2].startswith("5 of 5 regions")
     assert sorted(texts(browser, ".cards h3")) == sorted(AWKWARD_NAMES)
-    assert set(texts(browser, ".trend")) == {"▲ rising"}
+    assert set(texts(browser, ".trend")) == {"▲ likely to rise"}
     browser.find_element("class name", "search").send_keys("ile-de")
     assert texts(browser, ".cards h3") == ["Île-de-France 北京"]
 
@@ -234,7 +232,44 @@ def test_the_map_plays_the_epidemic_by_keyboard(cli, browser, invasion):
 def test_without_places_the_largest_routes_are_a_table(cli, browser, invasion):
     _, fit = report_invasion(cli, browser, invasion)
     assert texts(browser, ".player") == []
-    assert texts(browser, "#section-3 .table:last-child td")[:2] == list(fit.spread().iloc[0, :2])
+    cells = browser.find_elements("xpath", "//table[contains(caption, 'in spread.csv')]//td")
+    assert [cell.text for cell in cells[:2]] == list(fit.spread().iloc[0, :2])
+
+
+def test_the_situation_opens_with_the_regions_that_need_attention(cli, browser, weekly_counts):
+    counts = weekly_counts(dict.fromkeys(AWKWARD_NAMES, 0), weeks=20)
+    counts.iloc[-4:, 1] = [420, 650, 980, 1500]
+    counts.to_csv("cases.csv")
+    cli("reconstruct", "cases.csv", "--kind", "incidence", "--delay", 9)
+    open_report(browser)
+    assert texts(browser, ".lead dd")[0].startswith(f"Growing: {AWKWARD_NAMES[1]}.")
+    assert texts(browser, "#section-1 dt")[0] == AWKWARD_NAMES[1]
+
+    # One Rt for the region, wherever the page gives it, though its last weeks are provisional.
+    assert chosen(browser) == AWKWARD_NAMES[1]
+    row = pd.read_csv("out/regions.csv").iloc[1]
+    places = ("#section-1 dd", ".values b", ".reproduction figcaption")
+    quoted = [float(re.search(r"\d\.\d\d", texts(browser, place)[0])[0]) for place in places]
+    assert quoted == pytest.approx([row["reproduction"]] * 3, abs=0.0056)
+    assert "little data" in texts(browser, ".reproduction figcaption")[0]
+
+
+def test_on_paper_nothing_is_cut_off_or_left_to_press(cli, browser, invasion):
+    report_invasion(cli, browser, invasion, "--places", "places.csv")
+    assert base64.b64decode(browser.print_page()).startswith(b"%PDF")
+    paper = {"width": 700, "height": 990, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", paper)
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    try:
+        controls = browser.find_elements("css selector", "input, nav, .zoom, .play, .more")
+        assert [control.is_displayed() for control in controls] == [False] * 7
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= 700
+        assert browser.execute_script("""return [...document.querySelectorAll(".table")].every(
+            (box) => box.scrollHeight <= box.clientHeight && box.scrollWidth <= box.clientWidth)""")
+    finally:
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+        phone = paper | {"width": 360, "height": 740, "mobile": True}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
 
 
 def test_backtest_shows_the_baselines(cli, browser, weekly_counts):
@@ -244,9 +279,24 @@ def test_backtest_shows_the_baselines(cli, browser, weekly_counts):
     assert texts(browser, "#section-1 td.text") == ["epiweave", "no links", "random walk"]
 
 
-def test_3000_regions_fit_in_10_mb_and_come_a_page_at_a_time(cli, browser, weekly_counts):
-    weekly_counts({f"County {k}": k * 1e-5 for k in range(3000)}, weeks=40).to_csv("cases.csv")
-    cli("forecast", "cases.csv")
+@pytest.mark.usefixtures("cli")
+def test_3000_regions_fit_in_10_mb_and_come_a_page_at_a_time(browser):
+    rng, names = np.random.default_rng(0), [f"County {k}" for k in range(3000)]
+    past = rng.poisson(300, (2000, 3000)).astype(float)
+    outlook = Outlook(
+        nodes=names,
+        names=names,
+        past_times=pd.RangeIndex(2000),
+        past=past,
+        recent=16,
+        latest=past[-1],
+        times=pd.RangeIndex(2000, 2004),
+        bands=np.sort(rng.gamma(30, 10, (5, 4, 3000)), axis=0),
+        trend=np.zeros(3000, int),
+    )
+    regions = RegionMap(names=names, places=None, outlook=outlook)
+    Path("out").mkdir()
+    write_page(Path("out"), "Many", "test", [("a", "b")] * 3, [Section(title="M", regions=regions)])
     open_report(browser)
     assert Path("out/report.html").stat().st_size < 10e6
     browser.find_element("class name", "more").click()

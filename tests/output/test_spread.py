@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import epiweave as ew
 from epiweave.inference import case_results
-from epiweave.output import write_fit
+from epiweave.output import Situation, write_situation
 from epiweave.output.views._arrivals import arrivals_of
 from epiweave.output.views._result_maps import fit_map
 from epiweave.output.views._spread_maps import period_map, with_spread
@@ -37,9 +37,9 @@ def test_parquet_holds_the_tables_of_the_csv_files(cli, data):
     data[0].to_csv("cases.csv")
     command = ["reconstruct", "cases.csv", "--kind", "incidence", "--delay", "2,1"]
     cli(*command, "--no-report")
-    assert "not updated: links.csv" in cli(*command, "--parquet").err
+    assert "not updated: forecast.csv, links.csv" in cli(*command, "--parquet").err
     assert "spread.parquet" in Path("out/report.html").read_text("utf-8")
-    for name in ("links", "regions", "spread", "reproduction", "nowcast"):
+    for name in ("links", "regions", "spread", "reproduction", "forecast", "nowcast"):
         stored = pd.read_parquet(f"out/{name}.parquet")
         written = Path(f"out/{name}.csv").read_text("utf-8").replace("'=", "=")
         assert stored.to_csv(index=False) == written
@@ -58,7 +58,7 @@ def test_the_files_and_the_summary_follow_an_invasion(cli, data):
     assert list(regions["arrival_risk"].astype(float)) == list(fit.arrival(7).round(4))
     written = pd.read_csv("out/spread.csv").replace({"'=1+1": "=1+1"})
     pd.testing.assert_frame_equal(written, fit.spread().round(3), check_dtype=False)
-    assert "reached 3 regions after the start. No case yet in 1 region;" in " ".join(said.split())
+    assert "No case yet in 1 region;" in " ".join(said.split())
 
 
 def test_nothing_is_said_of_regions_that_had_cases_whenever_they_reported(cli, weekly_counts):
@@ -91,9 +91,9 @@ def test_a_single_region_has_no_routes(cli, data):
 def test_unknown_imported_shares_are_left_out(fit, data, tmp_path):
     cases = replace(case_results(fit), imported=np.full(len(NAMES), np.nan))
     unknown = ew.Reconstruction(replace(fit._estimate, cases=cases), fit._context)
-    facts = dict(write_fit(unknown, ew.read(data[0], kind="incidence"), tmp_path, report=True))
-    assert "Imported" not in facts
-    assert "Imported share" not in (tmp_path / "report.html").read_text("utf-8")
+    situation = Situation.of(unknown, ew.read(data[0], kind="incidence"), None)
+    write_situation(situation, tmp_path, report=True)
+    assert "Imported" not in (tmp_path / "report.html").read_text("utf-8")
     ew.plots.region_map(unknown, unknown.imported, ax=Figure().add_subplot())
 
 

@@ -216,10 +216,11 @@ class Situation:
     def _spread(self) -> Iterator[tuple[str, str]]:
         arrivals, names = self.arrivals, self.regions.names
         if len(awaited := arrivals.awaited):
+            first = f"{names[awaited[0]]}, {chance(arrivals.risk[awaited[0]])}"
             yield (
                 "Spread",
                 f"No case yet in {counted(len(awaited), 'region')}; most at risk is "
-                f"{names[awaited[0]]}, {chance(arrivals.risk[awaited[0]])} by {when(arrivals.ahead)}.",
+                f"{first} by {when(arrivals.ahead)}.",
             )
         links = f"{sure_links(self.fit)}; a link is no proof of contact."
         if self.fit.verdict == "unidentifiable":
