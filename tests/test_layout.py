@@ -1,6 +1,10 @@
-"""No module reaches around another package's `__init__`. `lint-imports` checks the order."""
+"""No module reaches around another package's `__init__`, and no two classes share a name.
+
+`lint-imports` checks the order of the packages.
+"""
 
 import ast
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -52,6 +56,15 @@ def test_packages_use_only_what_the_others_offer():
         )
     }
     assert found == {}
+
+
+def test_no_two_classes_have_one_name():
+    homes = defaultdict(list)
+    for file in SOURCE.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(str(file.relative_to(SOURCE)))
+    assert {name: files for name, files in homes.items() if len(files) > 1} == {}
 
 
 @pytest.mark.parametrize(

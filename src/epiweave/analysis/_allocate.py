@@ -8,7 +8,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Floats
 from epiweave.analysis._optimise import Budget
 from epiweave.analysis._plan import Plan
-from epiweave.analysis._regions import Regions, is_number
+from epiweave.analysis._regions import RegionLabels, is_number
 from epiweave.analysis._search import search
 from epiweave.analysis._setting import checked_setting
 from epiweave.inference import Reconstruction
@@ -85,7 +85,12 @@ def allocate(
 
 
 def _checked_budget(
-    regions: Regions, population: Floats, doses: float, floor: Any, cap: Any, current: Bools | None
+    regions: RegionLabels,
+    population: Floats,
+    doses: float,
+    floor: Any,
+    cap: Any,
+    current: Bools | None,
 ) -> Budget:
     least, most = regions.values(floor, "floor", 0.0, 1), regions.values(cap, "cap", 1.0, 1)
     if (crossed := np.flatnonzero(least > most)).size:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiweave._errors import InputError, require_choice
-from epiweave.analysis._regions import Regions
+from epiweave.analysis._regions import RegionLabels
 from epiweave.data import Step
 from epiweave.inference import Context, Estimate, Reconstruction
 from epiweave.inference.predictors import NimfaPredictor
@@ -67,7 +67,7 @@ def from_network(
             "A rate per step is a probability, and one is above 1. Multiply beta and delta by "
             f"{max_sampling_time(weights, 1.0, curing):.3g} or less, or use dynamics='continuous'."
         )
-    regions = Regions(nodes)
+    regions = RegionLabels(nodes)
     residents = None if population is None else regions.population(population)
     predictor = NimfaPredictor(
         weights=weights,

@@ -19,7 +19,7 @@ def is_number(value: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Regions:
+class RegionLabels:
     """The labels of the nodes, and their display names where they have any."""
 
     nodes: tuple[Hashable, ...]

@@ -10,7 +10,7 @@ import pandas as pd
 from epiweave._errors import InputError, counted, require_count
 from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
 from epiweave._types import Bools, Floats
-from epiweave.analysis._regions import Regions, is_number
+from epiweave.analysis._regions import RegionLabels, is_number
 from epiweave.data import node_index
 from epiweave.inference import Reconstruction
 from epiweave.inference.predictors import (
@@ -35,7 +35,7 @@ class Setting:
     """A fit, with the checked options that `what_if` and `allocate` share."""
 
     fit: Reconstruction
-    regions: Regions
+    regions: RegionLabels
     times: pd.Index
     delay: int  # steps before a change acts
     efficacy: float
@@ -118,7 +118,7 @@ def checked_setting(
     if not (is_number(efficacy) and 0 < efficacy <= 1):
         raise InputError(f"efficacy must be above 0 and at most 1; got {efficacy!r}.")
     context, residents = fit._context, fit._context.population
-    regions = Regions(context.nodes, context.names)
+    regions = RegionLabels(context.nodes, context.names)
     if population is not None:
         residents = regions.population(population)
         if context.population is not None and not np.allclose(residents, context.population):
@@ -141,7 +141,7 @@ def _undecided(fit: Reconstruction) -> Bools | None:
 
 
 def _pool(
-    regions: Regions, population: Floats | None, reporting: Any, susceptible: Any
+    regions: RegionLabels, population: Floats | None, reporting: Any, susceptible: Any
 ) -> Floats | None:
     if reporting is None and susceptible is None:
         return None

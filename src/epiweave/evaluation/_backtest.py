@@ -35,7 +35,7 @@ _LEVELS = np.array(DEFAULT_LEVELS)
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Inputs:
     observations: Observations
     revisions: Revisions | None
     incomplete: int | None
@@ -104,7 +104,7 @@ def backtest(
     graph = aligned(neighbours, observations)
     located = None if places is None else read_places(places, observations)
     others = read_signals(signals, observations)
-    plan = _Plan(observations, published, incomplete, others, graph, located, horizon, seed)
+    plan = _Inputs(observations, published, incomplete, others, graph, located, horizon, seed)
     scored = run_tasks(
         _score_origin, plan, list(chosen), description="Backtesting", scheduler=scheduler
     )
@@ -122,7 +122,7 @@ def backtest(
     )
 
 
-def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
+def _score_origin(plan: _Inputs, origin: Any) -> pd.DataFrame:
     if plan.revisions is None:
         known = known_at(plan.observations, origin)
         signals = signals_known_by(plan.signals, sample_ends(known)[-1])
@@ -148,7 +148,7 @@ def _score_origin(plan: _Plan, origin: Any) -> pd.DataFrame:
     )
 
 
-def _quantiles(plan: _Plan, known: Observations, signals: Signals) -> dict[str, Floats]:
+def _quantiles(plan: _Inputs, known: Observations, signals: Signals) -> dict[str, Floats]:
     history = history_of(known, plan.revisions, plan.incomplete)
     history = replace(history, neighbours=plan.neighbours, places=plan.places)
     ensemble = Ensemble(with_signals(history, signals, known, plan.horizon), plan.horizon)
@@ -169,7 +169,7 @@ def _values_at(observations: Observations, times: pd.Index) -> Floats:
     return np.where(rows[:, None] >= 0, run.values[rows], np.nan)
 
 
-def _notes(plan: _Plan, first: Any) -> Iterator[str]:
+def _notes(plan: _Inputs, first: Any) -> Iterator[str]:
     if plan.revisions is not None:
         yield "Each forecast saw only the values that had been published by its origin."
     else:

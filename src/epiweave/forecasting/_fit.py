@@ -45,7 +45,7 @@ class AlignedSignal:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+class ForecastFit:
     """A predictive distribution and the model behind it."""
 
     distribution: Distribution

@@ -8,7 +8,7 @@ from scipy import sparse
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.forecasting._combination import combine
 from epiweave.forecasting._distribution import HIGH, LEVELS, LOW, MEDIAN, SCORES, Distribution
-from epiweave.forecasting._fit import Fit, History
+from epiweave.forecasting._fit import ForecastFit, History
 from epiweave.forecasting._panel import Member
 from epiweave.forecasting._prepare import Prepared, prepare
 from epiweave.forecasting._series import interpolate
@@ -38,7 +38,7 @@ class Ensemble:
             )
         self._predictions = {name: member(self._prepared.panel) for name, member in members.items()}
 
-    def fit(self, links: bool = True) -> Fit:
+    def fit(self, links: bool = True) -> ForecastFit:
         """Return the forecast, or the one that it would be without `links`."""
         history, prepared, panel = self._history, self._prepared, self._prepared.panel
         renewal, predictions = self._renewal, self._predictions
@@ -60,7 +60,7 @@ class Ensemble:
         weights, own_share, link_weight = renewal.sources()
         has_cases: Bools = np.asarray((panel.counts * panel.reliability).any(axis=0))
         present = self._present(counts[MEDIAN])
-        return Fit(
+        return ForecastFit(
             distribution=_as_reports(occurring, prepared, history),
             rising=occurring.chance_above(np.where(self._absent, table[MEDIAN, 0], present)),
             weights=self._as_rates(weights * has_cases * has_cases[:, None]),

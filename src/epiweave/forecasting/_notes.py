@@ -8,7 +8,7 @@ from epiweave._errors import listing
 from epiweave._types import Bools
 from epiweave.data import Observations
 from epiweave.forecasting._distribution import HIGH
-from epiweave.forecasting._fit import Fit, History
+from epiweave.forecasting._fit import ForecastFit, History
 from epiweave.reporting import reporting_notes
 
 _MEMBERS = {
@@ -24,7 +24,7 @@ _KINDS = {
 }
 
 
-def clean_notes(fit: Fit, verdict: str) -> tuple[str, ...]:
+def clean_notes(fit: ForecastFit, verdict: str) -> tuple[str, ...]:
     """Return the notes of a forecast that continues the reconstructed model."""
     intervals = (
         "all quantiles are equal"
@@ -39,7 +39,7 @@ def clean_notes(fit: Fit, verdict: str) -> tuple[str, ...]:
 
 
 def ensemble_notes(
-    observations: Observations, history: History, fit: Fit, signals: list[str]
+    observations: Observations, history: History, fit: ForecastFit, signals: list[str]
 ) -> tuple[str, ...]:
     """Return the notes of a forecast by the ensemble."""
     return (
@@ -50,7 +50,7 @@ def ensemble_notes(
     )
 
 
-def _assumptions(observations: Observations, history: History, fit: Fit) -> Iterator[str]:
+def _assumptions(observations: Observations, history: History, fit: ForecastFit) -> Iterator[str]:
     yield _KINDS[observations.kind]
     if len(observations.outbreaks) > 1:
         yield f"Only the last of the {len(observations.outbreaks)} outbreaks is used."
@@ -82,7 +82,7 @@ def _assumptions(observations: Observations, history: History, fit: Fit) -> Iter
         )
 
 
-def _signal(name: str, history: History, fit: Fit) -> str:
+def _signal(name: str, history: History, fit: ForecastFit) -> str:
     if name not in history.signals:
         return f"The signal {name!r} has too few samples on the step of the data, and is not used."
     covered = history.signals[name].columns >= 0
@@ -91,7 +91,7 @@ def _signal(name: str, history: History, fit: Fit) -> str:
     return f"The signal {name!r} earned a weight of {weight:.0%} on this history.{some}"
 
 
-def _repairs(observations: Observations, history: History, fit: Fit) -> Iterator[str]:
+def _repairs(observations: Observations, history: History, fit: ForecastFit) -> Iterator[str]:
     if history.nowcast is not None:
         yield "The latest values are adjusted by as much as earlier ones were revised."
     if fit.reporting is not None:
@@ -99,7 +99,7 @@ def _repairs(observations: Observations, history: History, fit: Fit) -> Iterator
         yield from reporting_notes(fit.reporting, observations.nodes, times)
 
 
-def _limits(observations: Observations, history: History, fit: Fit) -> Iterator[str]:
+def _limits(observations: Observations, history: History, fit: ForecastFit) -> Iterator[str]:
     def named(chosen: Bools) -> str:
         return listing(observations.nodes[i] for i in np.flatnonzero(chosen))
 

@@ -13,7 +13,7 @@ from epiweave._errors import InputError
 from epiweave._types import Floats
 from epiweave.data import Observations, capacity
 from epiweave.forecasting._distribution import Distribution
-from epiweave.forecasting._fit import Fit
+from epiweave.forecasting._fit import ForecastFit
 from epiweave.model import step
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ _LARGEST_MISS = 0.05  # of the change over the replayed samples; a larger one re
 _ERROR_GROWTH = 1.5  # the power of the horizon, between a wrong rate's and a wrong curvature's
 
 
-def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple[Fit, str] | None:
+def continue_clean(
+    observations: Observations, horizon: int, seed: int
+) -> tuple[ForecastFit, str] | None:
     """Return the fit and the verdict on its network, or None if the data are not clean."""
     full, last = capacity(observations), observations.outbreaks[-1].values
     replayed = min(horizon, int(_MOST_REPLAYED * len(last)))
@@ -64,7 +66,7 @@ def continue_clean(observations: Observations, horizon: int, seed: int) -> tuple
         distribution = Distribution.normal(path, np.outer(reach, deviation * full), full)
     kept = step(states[-1], np.zeros(len(full)), model.delta)
     following = step(states[-1], model.weights @ states[-1], model.delta)
-    fit = Fit(
+    fit = ForecastFit(
         distribution=distribution,
         rising=distribution.chance_above(last[-1]),
         weights=model.weights,

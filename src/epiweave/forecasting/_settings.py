@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class ForecastSettings:
     """Lengths of time are in periods: weeks for daily data, and otherwise samples."""
 
     # Large counts matter most on the natural scale, and all alike on the log scale. Weighing by
@@ -59,4 +59,4 @@ class Settings:
     renewal_cells: int = 100_000
 
 
-SETTINGS = Settings()
+SETTINGS = ForecastSettings()

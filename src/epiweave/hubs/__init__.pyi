@@ -1,10 +1,10 @@
 from ._config import read_config
-from ._plan import Plan, Request, plan_submission, require_compatible
+from ._plan import Request, SubmissionPlan, plan_submission, require_compatible
 from ._submission import hubverse_table, submit
 
 __all__ = [
-    "Plan",
     "Request",
+    "SubmissionPlan",
     "hubverse_table",
     "plan_submission",
     "read_config",

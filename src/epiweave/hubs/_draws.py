@@ -15,7 +15,7 @@ from epiweave.reporting import one_case
 _PATHS = 4000  # a probability is then within 0.008 of its limit, as one standard error
 
 
-class Draws:
+class TargetDraws:
     """Joint draws of the steps from `first` on, in the unit of a target.
 
     A period that was observed is as reported, or as it may yet be revised where the revisions are

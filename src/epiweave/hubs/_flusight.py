@@ -8,7 +8,7 @@ import pandas as pd
 from epiweave._errors import InputError
 from epiweave._types import Floats, Ints
 from epiweave.data import Observations, Step
-from epiweave.hubs._rules import Allowed, Output, Round, Target
+from epiweave.hubs._rules import AllowedValues, Output, Round, Target
 from epiweave.inference import DEFAULT_LEVELS
 
 ADMISSIONS = "wk inc flu hosp"
@@ -79,13 +79,15 @@ def flusight_rules(
         Target(
             name=name,
             columns={
-                "reference_date": Allowed(days[:1]),
-                "target": Allowed((name,)),
-                "horizon": Allowed(tuple(range(weeks))),
-                "target_end_date": Allowed(optional=days),
-                "location": Allowed(optional=places),
+                "reference_date": AllowedValues(days[:1]),
+                "target": AllowedValues((name,)),
+                "horizon": AllowedValues(tuple(range(weeks))),
+                "target_end_date": AllowedValues(optional=days),
+                "location": AllowedValues(optional=places),
             },
-            outputs={"quantile": Output(ids=Allowed(DEFAULT_LEVELS), integer=True, minimum=0)},
+            outputs={
+                "quantile": Output(ids=AllowedValues(DEFAULT_LEVELS), integer=True, minimum=0)
+            },
             units="count",
         )
         for name in map(_weekly_count, names)

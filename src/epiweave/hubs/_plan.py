@@ -57,7 +57,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan:
+class SubmissionPlan:
     """A round, the data that it may see, and what will be submitted."""
 
     rules: Round
@@ -74,7 +74,7 @@ class Plan:
         return max(*ahead, 1) if ahead else WEEKS_AHEAD
 
 
-def plan_submission(observations: Observations, request: Request) -> Plan:
+def plan_submission(observations: Observations, request: Request) -> SubmissionPlan:
     """Match the data with a hub's rules, or say why they do not fit."""
     notes = Notes()
     offset, total, revisions = request.offset, request.total, request.keywords.get("revisions")
@@ -121,7 +121,7 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
         if is_rate_change(target):
             population_of(known, locations, f"{target.name!r} is a change per 100,000")
     notes += _cautions(parts, (date - last).days, revised=revisions is not None)
-    return Plan(
+    return SubmissionPlan(
         rules=rules,
         date=date,
         observations=known,
@@ -131,7 +131,7 @@ def plan_submission(observations: Observations, request: Request) -> Plan:
     )
 
 
-def require_compatible(plans: Sequence[Plan], output_types: Sequence[str] = ()) -> None:
+def require_compatible(plans: Sequence[SubmissionPlan], output_types: Sequence[str] = ()) -> None:
     """Check what concerns the whole submission, to which each set of data brings a plan."""
     parts = [part for plan in plans for part in plan.parts]
     possible = dict.fromkeys(kind for p in parts for kind in _targets.possible_types(p.target))

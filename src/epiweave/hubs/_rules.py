@@ -19,7 +19,7 @@ _ARROW_TYPES = {"character": "string", "double": "double", "integer": "int32", "
 
 
 @dataclass(frozen=True)
-class Allowed:
+class AllowedValues:
     """The values of a column. With none, the column does not apply and holds NA."""
 
     required: tuple[Any, ...] = ()
@@ -34,7 +34,7 @@ class Allowed:
 class Output:
     """What an output type, such as quantile or sample, must look like."""
 
-    ids: Allowed = Allowed()
+    ids: AllowedValues = AllowedValues()
     required: bool = False
     integer: bool = False
     minimum: float = -math.inf
@@ -50,7 +50,7 @@ class Target:
     """One target of one modelling task. Its own columns allow only its own values."""
 
     name: str
-    columns: Mapping[str, Allowed]
+    columns: Mapping[str, AllowedValues]
     outputs: Mapping[str, Output]
     required: bool = False
     title: str = ""
@@ -68,10 +68,10 @@ class Target:
         return next((name for name in _END_COLUMNS if self.allowed(name)), None)
 
     def allowed(self, column: str | None) -> tuple[Any, ...]:
-        return self.columns.get(column or "", Allowed()).values
+        return self.columns.get(column or "", AllowedValues()).values
 
     def needs(self, column: str) -> tuple[Any, ...]:
-        return self.columns.get(column, Allowed()).required
+        return self.columns.get(column, AllowedValues()).required
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,7 +169,7 @@ def _target(task: Mapping[str, Any], about: Mapping[str, Any]) -> Target:
     required = bool(keys) and all(value in columns[name].required for name, value in keys.items())
     return Target(
         name=str(about["target_id"]),
-        columns=columns | {name: Allowed((str(value),)) for name, value in keys.items()},
+        columns=columns | {name: AllowedValues((str(value),)) for name, value in keys.items()},
         outputs={kind: _output(entry) for kind, entry in task["output_type"].items()},
         required=required,
         title=str(about.get("target_name", "")),
@@ -179,12 +179,12 @@ def _target(task: Mapping[str, Any], about: Mapping[str, Any]) -> Target:
     )
 
 
-def _allowed(entry: Mapping[str, Any]) -> Allowed:
+def _allowed(entry: Mapping[str, Any]) -> AllowedValues:
     lists = [entry.get(kind) or [] for kind in ("required", "optional")]
     for values in lists:
         if not isinstance(values, list) or any(isinstance(v, list | Mapping) for v in values):
             raise ValueError(f"expected a list of values, found {values!r}")
-    return Allowed(*(tuple(v for v in values if v not in (None, "NA")) for values in lists))
+    return AllowedValues(*(tuple(v for v in values if v not in (None, "NA")) for values in lists))
 
 
 def _output(entry: Mapping[str, Any]) -> Output:

@@ -13,7 +13,7 @@ from epiweave._errors import InputError, counted, listing
 from epiweave.forecasting import Forecast, forecast
 from epiweave.hubs._check import OUTPUT_COLUMNS, breaches
 from epiweave.hubs._dates import day_text
-from epiweave.hubs._plan import Plan, Request, plan_submission, require_compatible
+from epiweave.hubs._plan import Request, SubmissionPlan, plan_submission, require_compatible
 from epiweave.hubs._table import target_rows
 
 
@@ -52,11 +52,11 @@ class Submission:
         )
 
 
-def submit(plans: Sequence[Plan], made: Forecast) -> Submission:
+def submit(plans: Sequence[SubmissionPlan], made: Forecast) -> Submission:
     """Fill in the plans of one round. `made` is the first one's forecast; others are made here."""
 
     @functools.cache
-    def reaching(plan: Plan, steps: int) -> Forecast:
+    def reaching(plan: SubmissionPlan, steps: int) -> Forecast:
         if plan is plans[0] and steps <= len(made.times):
             return made
         return forecast(plan.observations, steps, **plan.keywords)

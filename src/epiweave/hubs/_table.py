@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiweave._types import Floats
 from epiweave.forecasting import Forecast
-from epiweave.hubs._draws import Draws
+from epiweave.hubs._draws import TargetDraws
 from epiweave.hubs._flusight import CHANGES, change_categories, is_rate_change
 from epiweave.hubs._plan import Part
 from epiweave.hubs._rules import Output
@@ -24,7 +24,7 @@ def target_rows(forecast: Forecast, part: Part, first_sample: int) -> Iterator[p
     most = _sample_count(target.outputs["sample"]) if "sample" in part.output_types else 0
     # A change is measured from the period before horizon 0.
     start = steps[0] - next(iter(part.steps)) - 1 if is_rate_change(target) else steps[0]
-    draws = Draws(forecast, part, start, most)
+    draws = TargetDraws(forecast, part, start, most)
     ids: Sequence[Any]
     for kind in part.output_types:
         output = target.outputs[kind]
@@ -47,7 +47,7 @@ def _sample_count(output: Output) -> int:
     return int(np.clip(_SAMPLES, *output.samples)) if output.samples else len(output.ids.values)
 
 
-def _amounts(part: Part, draws: Draws, kind: str) -> tuple[Sequence[Any], Floats]:
+def _amounts(part: Part, draws: TargetDraws, kind: str) -> tuple[Sequence[Any], Floats]:
     """Return the ids, and id x horizon x location values. A peak has a single horizon."""
     output, steps = part.target.outputs[kind], list(part.steps.values())
     paths = draws.paths(steps)
@@ -67,14 +67,14 @@ def _amounts(part: Part, draws: Draws, kind: str) -> tuple[Sequence[Any], Floats
     return ids, draws.quantiles(levels, steps)
 
 
-def _changes(forecast: Forecast, part: Part, draws: Draws, baseline: int) -> Floats:
+def _changes(forecast: Forecast, part: Part, draws: TargetDraws, baseline: int) -> Floats:
     population = population_of(forecast.observations, part.locations, part.target.name)
     changes = draws.paths(list(part.steps.values())) - draws.paths([baseline])
     found = [change_categories(changes[:, k], population, h) for k, h in enumerate(part.steps)]
     return np.stack([(np.array(found) == k).mean(axis=1) for k in range(len(CHANGES))])
 
 
-def _peak_weeks(part: Part, draws: Draws, kind: str) -> tuple[Sequence[str], Floats]:
+def _peak_weeks(part: Part, draws: TargetDraws, kind: str) -> tuple[Sequence[str], Floats]:
     """Return each week's chance of being the highest. Weeks that tie share it."""
     paths = draws.paths(list(part.steps.values()))
     highest = paths == paths.max(axis=1, keepdims=True)

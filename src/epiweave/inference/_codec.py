@@ -16,7 +16,7 @@ from scipy import sparse
 
 from epiweave._errors import OutputError
 from epiweave._types import Bools, Floats, Ints, Sparse
-from epiweave.inference._schema import PREDICTORS, RECORDS, Entry
+from epiweave.inference._schema import PREDICTORS, RECORDS, Saved
 from epiweave.inference.predictors import Predictor
 
 Arrays = dict[str, Any]
@@ -94,10 +94,10 @@ def check_fields(record: Any, prefix: str, lengths: dict[str, int]) -> None:
             check(value, entry, prefix + name, lengths)
 
 
-def check(value: Any, entry: Entry, name: str, lengths: dict[str, int]) -> None:
+def check(value: Any, entry: Saved, name: str, lengths: dict[str, int]) -> None:
     """Check one value.
 
-    >>> check(np.array([0.5, 2.0]), Entry(Floats, "node", 0, 1), "state", {})
+    >>> check(np.array([0.5, 2.0]), Saved(Floats, "node", 0, 1), "state", {})
     Traceback (most recent call last):
     ValueError: state holds 2, outside [0, 1]
     """

@@ -7,21 +7,21 @@ from scipy import sparse
 
 from epiweave._types import Floats, Sparse
 from epiweave.inference._codec import Arrays, check, decode, encode, member
-from epiweave.inference._schema import Entry
+from epiweave.inference._schema import Saved
 
 # What is read of format 2's results and predictor for new cases.
 _CASES_2 = {
-    "growth": Entry(Floats, "time node"),
-    "growth_sd": Entry(Floats, "time node", 0),
-    "generations_per_step": Entry(float, "", 1e-9),
-    "history": Entry(Floats, "past node", 0),
-    "weeks": Entry(float, "", 1e-9),
-    "generation": Entry(float, "", 1e-9),
-    "mixing": Entry(Sparse, "node node", 0, 1),
-    "probability": Entry(Sparse, "node node", 0, 1),
-    "retention": Entry(Floats, "2", 0),
-    "one_case": Entry(Floats, "node", 1e-300),
-    "report_factors": Entry(Floats, "2 node | 14 node", 0),
+    "growth": Saved(Floats, "time node"),
+    "growth_sd": Saved(Floats, "time node", 0),
+    "generations_per_step": Saved(float, "", 1e-9),
+    "history": Saved(Floats, "past node", 0),
+    "weeks": Saved(float, "", 1e-9),
+    "generation": Saved(float, "", 1e-9),
+    "mixing": Saved(Sparse, "node node", 0, 1),
+    "probability": Saved(Sparse, "node node", 0, 1),
+    "retention": Saved(Floats, "2", 0),
+    "one_case": Saved(Floats, "node", 1e-300),
+    "report_factors": Saved(Floats, "2 node | 14 node", 0),
 }
 _UNCERTAINTY = (
     *("state_variance", "rate_root", "basis", "row_root"),

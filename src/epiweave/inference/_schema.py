@@ -35,7 +35,7 @@ FORMAT_VERSION = 3
 _TINY = float(np.finfo(float).tiny)
 
 
-class Entry(NamedTuple):
+class Saved(NamedTuple):
     """One saved value. Without a shape, only its type is checked."""
 
     type: Any
@@ -48,86 +48,86 @@ class Entry(NamedTuple):
     attribute: str = ""  # the field that holds it, if that has another name
 
 
-def _amount(shape: str, low: float = 0.0, kind: Any = Floats) -> Entry:
-    return Entry(kind, shape, low)
+def _amount(shape: str, low: float = 0.0, kind: Any = Floats) -> Saved:
+    return Saved(kind, shape, low)
 
 
-def _share(shape: str, kind: Any = Floats) -> Entry:
-    return Entry(kind, shape, 0, 1)
+def _share(shape: str, kind: Any = Floats) -> Saved:
+    return Saved(kind, shape, 0, 1)
 
 
 PREDICTORS: dict[str, type] = {"nimfa": NimfaPredictor, "incidence": IncidencePredictor}
 
-RECORDS: dict[type, dict[str, Entry]] = {
+RECORDS: dict[type, dict[str, Saved]] = {
     Context: {
-        "nodes": Entry(tuple[Hashable, ...], "node"),
-        "names": Entry(tuple[str, ...], "node"),
+        "nodes": Saved(tuple[Hashable, ...], "node"),
+        "names": Saved(tuple[str, ...], "node"),
         "capacity": _amount("node", _TINY),
-        "last_times": Entry(pd.Index),
-        "step": Entry(Step),
+        "last_times": Saved(pd.Index),
+        "step": Saved(Step),
         "population": _amount("node", _TINY, Floats | None),
-        "places": Entry(Places | None),
-        "current": Entry(Bools | None, "node"),
+        "places": Saved(Places | None),
+        "current": Saved(Bools | None, "node"),
     },
     Step: {
         "size": _amount("", 1, int),
-        "unit": Entry(Literal["step", "hour", "day", "week", "month"]),
+        "unit": Saved(Literal["step", "hour", "day", "week", "month"]),
     },
     Places: {
-        "latitude": Entry(Floats, "node", -90, 90, finite=False),
-        "longitude": Entry(Floats, "node", -360, 360, finite=False),
-        "outlines": Entry(tuple[tuple[Floats, ...], ...], "node | 0"),
+        "latitude": Saved(Floats, "node", -90, 90, finite=False),
+        "longitude": Saved(Floats, "node", -360, 360, finite=False),
+        "outlines": Saved(tuple[tuple[Floats, ...], ...], "node | 0"),
     },
     Estimate: {
-        "method": Entry(str),
-        "verdict": Entry(Literal["exact", "estimated", "unidentifiable"]),
-        "reason": Entry(str),
+        "method": Saved(str),
+        "verdict": Saved(Literal["exact", "estimated", "unidentifiable"]),
+        "reason": Saved(str),
         "adjacency": _share("node node", Sparse),
-        "weights": Entry(Sparse, "node node"),
+        "weights": Saved(Sparse, "node node"),
         "link_probability": _share("node node", Sparse),
-        "beta": Entry(float, "", finite=False),
-        "delta": Entry(Rates, " | node", finite=False),
-        "settled": Entry(Bools, "node"),
-        "predictor": Entry(Predictor),
-        "directed": Entry(bool),
-        "beta_interval": Entry(Floats | None, "2", unbounded=True),
-        "delta_interval": Entry(Floats | None, "2 | 2 node", unbounded=True),
-        "singular_values": Entry(Floats),
-        "noise_floor": Entry(float),
-        "details": Entry(Mapping[str, float | int | str]),
-        "notes": Entry(tuple[str, ...]),
-        "cases": Entry(CaseResults | None),
+        "beta": Saved(float, "", finite=False),
+        "delta": Saved(Rates, " | node", finite=False),
+        "settled": Saved(Bools, "node"),
+        "predictor": Saved(Predictor),
+        "directed": Saved(bool),
+        "beta_interval": Saved(Floats | None, "2", unbounded=True),
+        "delta_interval": Saved(Floats | None, "2 | 2 node", unbounded=True),
+        "singular_values": Saved(Floats),
+        "noise_floor": Saved(float),
+        "details": Saved(Mapping[str, float | int | str]),
+        "notes": Saved(tuple[str, ...]),
+        "cases": Saved(CaseResults | None),
     },
     NimfaPredictor: {
-        "weights": Entry(Sparse, "node node"),
-        "delta": Entry(Rates, " | node"),
+        "weights": Saved(Sparse, "node node"),
+        "delta": Saved(Rates, " | node"),
         "state": _share("node"),
         "removed": _share("node", Floats | None),
         "population": _amount("node", _TINY, Floats | None),
-        "process": Entry(Literal["discrete", "continuous", "individuals"]),
+        "process": Saved(Literal["discrete", "continuous", "individuals"]),
         "link_probability": _share("node node", Sparse | None),
-        "uncertainty": Entry(Uncertainty | None),
+        "uncertainty": Saved(Uncertainty | None),
     },
     Uncertainty: {
         "state_variance": _amount("node"),
-        "rate_root": Entry(Floats, "2 2"),
-        "basis": Entry(Floats, "direction node"),
-        "row_root": Entry(Floats, "node direction+1 direction+1"),
+        "rate_root": Saved(Floats, "2 2"),
+        "basis": Saved(Floats, "direction node"),
+        "row_root": Saved(Floats, "node direction+1 direction+1"),
         "noise": _amount("5"),
         "node_scale": _amount("node"),
         "quantum": _amount("node"),
     },
     CaseResults: {
-        "times": Entry(pd.Index, "time"),
-        "regions": Entry(Reproduction, series="node"),
-        "total": Entry(Reproduction, series="1"),
+        "times": Saved(pd.Index, "time"),
+        "regions": Saved(Reproduction, series="node"),
+        "total": Saved(Reproduction, series="1"),
         "provisional": _amount("", kind=int | None),
-        "nowcast": Entry(Nowcast | None),
-        "routes": Entry(Routes | None),
-        "imported": Entry(Floats, "node", 0, 1, finite=False),
+        "nowcast": Saved(Nowcast | None),
+        "routes": Saved(Routes | None),
+        "imported": Saved(Floats, "node", 0, 1, finite=False),
         "sources": _share("node node", Sparse),
         "mean_weights": _share("node node", Sparse),
-        "log_bayes_factor": Entry(Sparse, "node node"),
+        "log_bayes_factor": Saved(Sparse, "node node"),
         "map_probability": _share("node node", Sparse | None),
         "map_weights": _share("node node", Sparse | None),
     },
@@ -137,12 +137,12 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "outside": _amount("time node", _TINY),
     },
     Reproduction: {
-        "location": Entry(Floats, "time series", finite=False),
+        "location": Saved(Floats, "time series", finite=False),
         "scale": _amount("time series"),
         "power": _share("", float),
     },
     Nowcast: {
-        "reported": Entry(Floats, "time node", finite=False),
+        "reported": Saved(Floats, "time node", finite=False),
         "added": _amount("open node"),
         "withdrawn": _amount("open node"),
         "shared_error": _amount("open node"),
@@ -151,16 +151,16 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "clustering": _amount("", kind=float),
     },
     IncidencePredictor: {
-        "timing": Entry(Timing),
-        "transmission": Entry(Transmission),
-        "state": Entry(State),
-        "observation": Entry(Observation),
+        "timing": Saved(Timing),
+        "transmission": Saved(Transmission),
+        "state": Saved(State),
+        "observation": Saved(Observation),
         "history": _amount("past node"),
         "population": _amount("node", _TINY, Floats | None),
     },
     Timing: {
         "days": _amount("", _TINY, float),
-        "substeps": Entry(int, "", 1, 10_000),
+        "substeps": Saved(int, "", 1, 10_000),
         "generation": _share("lag"),
         "delay": _amount("lag"),
     },
@@ -175,8 +175,8 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "seeding": _amount("", _TINY, float),
         "demographic": _amount("node", _TINY),
         "persistence": _share("3"),
-        "common": Entry(Autoregressions, series="1"),
-        "local": Entry(Autoregressions, series="node"),
+        "common": Saved(Autoregressions, series="1"),
+        "local": Saved(Autoregressions, series="node"),
         "retention": _share("memory"),
         "depletion_unit": _amount("node", _TINY),
         "refill": _amount("node"),
@@ -187,17 +187,17 @@ RECORDS: dict[type, dict[str, Entry]] = {
         "dispersion": _amount("series"),
     },
     State: {
-        "regions": Entry(Floats, "node lag+3"),
-        "regions_root": Entry(Floats, "node lag+3 lag+3"),
-        "total_root": Entry(Floats, "term term"),
-        "total": Entry(Floats, "term"),
-        "offset": Entry(Floats, "node"),
-        "memories": Entry(Floats, "memory node"),
+        "regions": Saved(Floats, "node lag+3"),
+        "regions_root": Saved(Floats, "node lag+3 lag+3"),
+        "total_root": Saved(Floats, "term term"),
+        "total": Saved(Floats, "term"),
+        "offset": Saved(Floats, "node"),
+        "memories": Saved(Floats, "memory node"),
     },
     Observation: {
         "one_case": _amount("node", _TINY),
         "factors": _amount("2 node | 14 node"),
         "clustering": _amount("node"),
-        "with_imported": Entry(bool),
+        "with_imported": Saved(bool),
     },
 }

@@ -24,7 +24,7 @@ from epiweave.data import reading
 from epiweave.inference._codec import Arrays, check, check_fields, decode_fields, encode_fields
 from epiweave.inference._estimate import Context, Estimate
 from epiweave.inference._migrations import from_format_1, from_format_2
-from epiweave.inference._schema import FORMAT_VERSION, Entry
+from epiweave.inference._schema import FORMAT_VERSION, Saved
 from epiweave.reading import download, is_address, name_of
 
 _SAMPLE_BYTES = 2**16
@@ -120,4 +120,4 @@ def _check_context(context: Context) -> None:
         raise ValueError("last_times must be dates or numbers")
     for rings in context.places.outlines if context.places else ():
         for ring in rings:
-            check(ring, Entry(Floats, "point 2"), "an outline", {})
+            check(ring, Saved(Floats, "point 2"), "an outline", {})

@@ -8,7 +8,7 @@ import pandas as pd
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, Options, SilentNotes
-from epiweave.reading.cells import Table
+from epiweave.reading.cells import RawTable
 from epiweave.reading.roles import (
     BY_ROW,
     LINE_LIST,
@@ -47,7 +47,7 @@ class Entries:
     node_of: Ints
 
 
-def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entries:
+def entries(table: RawTable, roles: Roles, options: Options, notes: Notes) -> Entries:
     """Read the cells that have a role. In a line list, each row is 1 unless it has a value."""
     times = _times(table, roles, options, notes)
     nodes = region_labels(table, roles, notes)
@@ -75,7 +75,7 @@ def entries(table: Table, roles: Roles, options: Options, notes: Notes) -> Entri
     return Entries(values, numbers.percent, rates, times, nodes, runs, time_of, node_of)
 
 
-def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
+def _times(table: RawTable, roles: Roles, options: Options, notes: Notes) -> Times:
     if roles.time:
         return read_time(table, roles.time, options, notes)
     if roles.layout == BY_ROW:
@@ -90,7 +90,7 @@ def _times(table: Table, roles: Roles, options: Options, notes: Notes) -> Times:
     return Times(np.arange(steps.max() + 1), steps.astype(np.intp), [], None)
 
 
-def imported_entries(table: Table, roles: Roles, found: Entries, options: Options) -> Floats:
+def imported_entries(table: RawTable, roles: Roles, found: Entries, options: Options) -> Floats:
     """Return the imported cases beside each value."""
     column = roles.imported[0]
     if is_flag(table, column):

@@ -19,7 +19,7 @@ from epiweave.data import (
 )
 from epiweave.reading._entries import Entries, entries, imported_entries
 from epiweave.reading._reports import reports_in
-from epiweave.reading.cells import Content, Table
+from epiweave.reading.cells import Content, RawTable
 from epiweave.reading.roles import (
     BY_DELAY,
     LINE_LIST,
@@ -34,7 +34,7 @@ from epiweave.reading.values import Axis, as_given, require_size
 _LEAST_ONES = 10  # among the counts of a table without zeros, to suspect that it omits them
 
 
-def pivot(table: Table, roles: Roles, options: Options, notes: Notes) -> Observations:
+def pivot(table: RawTable, roles: Roles, options: Options, notes: Notes) -> Observations:
     """Return the values of a table on a regular grid, not yet checked or repaired."""
     found = entries(table, roles, options, notes)
     if roles.layout == LINE_LIST:
@@ -107,7 +107,7 @@ def _samples(found: Entries, options: Options, notes: Notes) -> tuple[list[Axis]
 
 
 def _grid(
-    table: Table,
+    table: RawTable,
     roles: Roles,
     slots: Ints,
     values: Floats,
@@ -166,7 +166,7 @@ def _settle_absent(grid: Floats, given: Bools, ends: Ints, options: Options, not
         )
 
 
-def _origin(table: Table, roles: Roles, options: Options) -> Origin:
+def _origin(table: RawTable, roles: Roles, options: Options) -> Origin:
     def titles(columns: list[int]) -> tuple[str, ...]:
         return tuple(map(table.title, columns))
 

@@ -8,12 +8,12 @@ from epiweave._types import Ints
 from epiweave.data import Notes, Observations, node_index
 from epiweave.reading import _hints
 from epiweave.reading._entries import Entries
-from epiweave.reading.cells import Table
+from epiweave.reading.cells import RawTable
 from epiweave.reading.roles import LATEST, LINE_LIST, Roles, are_additions, report_days, where_hint
 
 
 def reports_in(
-    table: Table, roles: Roles, found: Entries, slots: Ints, read: Observations, notes: Notes
+    table: RawTable, roles: Roles, found: Entries, slots: Ints, read: Observations, notes: Notes
 ) -> pd.DataFrame | None:
     """Return what each report added to the last outbreak, whose `slots` count from 0."""
     times, options = read.outbreaks[-1].times, read.origin.options
@@ -44,7 +44,7 @@ def reports_in(
     return pd.DataFrame({**columns, "value": values})
 
 
-def _added_or_stood(table: Table, roles: Roles) -> InputError:
+def _added_or_stood(table: RawTable, roles: Roles) -> InputError:
     question = "The values hardly ever fall with the delay."
     if not roles.report:
         return InputError(

@@ -10,7 +10,7 @@ from epiweave._errors import InputError, counted
 from epiweave.data import Notes, Observations, Options, SilentNotes
 from epiweave.reading import _hints
 from epiweave.reading._pivot import pivot
-from epiweave.reading.cells import NO_ROWS, Content, Table
+from epiweave.reading.cells import NO_ROWS, Content, RawTable
 from epiweave.reading.roles import (
     LATEST,
     WIDE,
@@ -25,7 +25,7 @@ from epiweave.reading.values import set_selection_apart
 _MOST_NAMED = 1000  # columns in one note
 
 
-def from_table(table: Table, options: Options, notes: Notes) -> Observations:
+def from_table(table: RawTable, options: Options, notes: Notes) -> Observations:
     """Return the chosen part of a table on a regular grid, not yet checked or repaired."""
     if len(table.rows) == 1 and not any(table.header) and not table.holding(Content.NUMBER):
         raise InputError(NO_ROWS)
@@ -66,13 +66,13 @@ def from_table(table: Table, options: Options, notes: Notes) -> Observations:
     return replace(observations, left_out=tuple(x for x in whole if x not in observations.nodes))
 
 
-def _asks_for_latest(table: Table, name: str, wanted: object) -> bool:
+def _asks_for_latest(table: RawTable, name: str, wanted: object) -> bool:
     column, exclude = table.condition(name)
     ordered = table.holds[column] in (Content.DATE, Content.NUMBER)
     return ordered and not exclude and list(map(str, _hints.several(wanted))) == [LATEST]
 
 
-def _latest(table: Table, roles: Roles, version: int, notes: Notes) -> Table:
+def _latest(table: RawTable, roles: Roles, version: int, notes: Notes) -> RawTable:
     """Keep the rows of the last version of each time and region."""
     order = pd.Series(version_order(table, version))
     key = [column for column in roles.key if column != version]
@@ -81,7 +81,7 @@ def _latest(table: Table, roles: Roles, version: int, notes: Notes) -> Table:
     return table.keep(kept)
 
 
-def _all_columns(table: Table, options: Options) -> Observations | Sequence[Hashable]:
+def _all_columns(table: RawTable, options: Options) -> Observations | Sequence[Hashable]:
     """Read a wide table with the columns that the user left out, or failing that name them."""
     if options.columns is None and options.drop_columns is None:
         return []
@@ -98,7 +98,7 @@ def _all_columns(table: Table, options: Options) -> Observations | Sequence[Hash
 
 
 def _all_regions(
-    table: Table, where: dict[str, object], versions: list[str], roles: Roles, options: Options
+    table: RawTable, where: dict[str, object], versions: list[str], roles: Roles, options: Options
 ) -> Observations | Sequence[Hashable]:
     """Read a table with the regions that the user left out, or failing that name them."""
     if not (where and roles.node):

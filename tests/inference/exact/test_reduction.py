@@ -4,7 +4,7 @@ import pytest
 from epiweave._errors import InputError
 from epiweave.inference.exact._equations import average
 from epiweave.inference.exact._precision import is_clean
-from epiweave.inference.exact._rates import Regression
+from epiweave.inference.exact._rates import RateRegression
 from epiweave.inference.exact._reduce import reduce_outbreaks
 from epiweave.inference.exact._rounding import Rounding, detect_rounding
 from epiweave.model import integrate, watts_strogatz
@@ -68,7 +68,7 @@ def test_a_simulator_in_single_precision_is_explained():
 def test_the_true_network_leaves_residuals_of_the_estimated_noise(case, decimals):
     truth = case(GRAPH, outbreaks=2)
     reduction = reduce_outbreaks([run.round(decimals) for run in truth.outbreaks])
-    residuals = Regression(reduction.system, truth.graph, 0.5).fit().residuals
+    residuals = RateRegression(reduction.system, truth.graph, 0.5).fit().residuals
     assert 0.1 < residuals.mean() < residuals.max() < 3
     assert abs(reduction.delta - truth.delta) < 5 * reduction.delta_error + 1e-15
     assert reduction.delta_error < 1e3 * 10.0**-decimals + 1e-15

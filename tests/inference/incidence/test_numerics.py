@@ -12,7 +12,7 @@ from epiweave.inference.incidence import _kalman, _links
 from epiweave.inference.incidence._comovement import Weekly
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._regions import Quadratic
-from epiweave.inference.incidence._settings import LinkSettings, Settings
+from epiweave.inference.incidence._settings import LinkSettings, RenewalSettings
 from epiweave.inference.incidence._slab import Evidence, slab_of
 from epiweave.inference.incidence._smoother import Drivers, Smoother
 from epiweave.inference.incidence._variances import first_noise
@@ -31,8 +31,8 @@ def smoother_of(values, offset=0.0):
         background=np.array([0.1]),
         level=50 * substeps,
     )
-    noise = first_noise(Settings().common_noise, 1, len(values))
-    return Smoother(Counts.complete(WEEKLY, values[:, None]), noise, drivers, Settings())
+    noise = first_noise(RenewalSettings().common_noise, 1, len(values))
+    return Smoother(Counts.complete(WEEKLY, values[:, None]), noise, drivers, RenewalSettings())
 
 
 @pytest.fixture

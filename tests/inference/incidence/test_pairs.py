@@ -16,7 +16,7 @@ from epiweave.inference.incidence._candidates import Knowledge, highest, list_ca
 from epiweave.inference.incidence._comovement import Comovement, choose_panel
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._flows import Flows
-from epiweave.inference.incidence._settings import LinkSettings, Settings
+from epiweave.inference.incidence._settings import LinkSettings, RenewalSettings
 from epiweave.inference.incidence._slab import Evidence
 from epiweave.model import Interval, Timing
 
@@ -170,8 +170,8 @@ def test_a_panel_and_near_trips_find_the_links_that_all_pairs_do(monkeypatch):
     run = ew.simulate(seasons="flu", regions=150, years=3, seed=5)
     real = (run.adjacency + run.adjacency.T).toarray().ravel() > 0
     whole = ew.reconstruct(run, places=run.places, generation_time=4)
-    settings = Settings(links=LinkSettings(panel=50, neighbours=50))
-    monkeypatch.setattr(_solve, "Task", partial(_solve.Task, settings=settings))
+    settings = RenewalSettings(links=LinkSettings(panel=50, neighbours=50))
+    monkeypatch.setattr(_solve, "FitOptions", partial(_solve.FitOptions, settings=settings))
     part = ew.reconstruct(run, places=run.places, generation_time=4)
     scores = [
         average_precision_score(real, x.link_probability.toarray().ravel()) for x in (whole, part)

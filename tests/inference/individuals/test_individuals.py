@@ -11,7 +11,7 @@ from epiweave.inference._estimate import Problem
 from epiweave.inference.individuals import _sampler, _shape, are_states
 from epiweave.inference.individuals._candidates import candidates_of
 from epiweave.inference.individuals._events import steps_of
-from epiweave.inference.individuals._prior import Prior
+from epiweave.inference.individuals._prior import PairPrior
 
 NODES = 12
 GRAPH = ew.model.watts_strogatz(NODES, 4).toarray()
@@ -52,11 +52,11 @@ def test_auto_finds_the_kind_of_network(kind):
 
 def test_the_sampler_agrees_with_a_sum_over_all_networks(monkeypatch):
     monkeypatch.setattr(_sampler.Sampler, "_redraw_rates", lambda self: None)
-    monkeypatch.setattr(_shape.Shape, "refit", lambda self: None)
+    monkeypatch.setattr(_shape.Skeleton, "refit", lambda self: None)
     values = states(0.25 * (np.eye(4, k=1) + np.eye(4, k=-1)), 60)
     steps = steps_of([values], "sis")
     sampler = _sampler.Sampler(
-        steps, candidates_of(Problem(outbreaks=[values]), steps), Prior(False, False), 0
+        steps, candidates_of(Problem(outbreaks=[values]), steps), PairPrior(False, False), 0
     )
     sampler._rate[:], sampler._background[:], sampler._shares[:] = -np.log(0.75), -np.log(0.99), 0.5
     networks, logs = np.array(list(product([0, 1], repeat=6))), []

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from epiweave.inference._estimate import Problem
-from epiweave.inference.likelihood._candidates import Allowed
+from epiweave.inference.likelihood._candidates import AllowedLinks
 from epiweave.inference.likelihood._filter import (
     CONSTANT,
     SOURCES,
@@ -29,7 +29,7 @@ from epiweave.inference.likelihood._series import Series, stack
 
 def all_pairs(nodes):
     keep = np.ones(nodes, bool)
-    return Allowed.of(Problem(outbreaks=[]), keep, directed=False, inside=False).everything()
+    return AllowedLinks.of(Problem(outbreaks=[]), keep, directed=False, inside=False).everything()
 
 
 @settings(max_examples=25)

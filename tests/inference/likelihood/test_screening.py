@@ -7,7 +7,7 @@ from scipy import sparse
 import epiweave as ew
 from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood import _screening, _series
-from epiweave.inference.likelihood._candidates import Allowed
+from epiweave.inference.likelihood._candidates import AllowedLinks
 from epiweave.inference.likelihood._size import require_room
 
 
@@ -36,7 +36,9 @@ def test_screening_obeys_known_links(screened):
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_sample_stands_for_the_omitted_pairs(directed):
-    allowed = Allowed.of(Problem(outbreaks=[]), np.ones(200, bool), directed=directed, inside=False)
+    allowed = AllowedLinks.of(
+        Problem(outbreaks=[]), np.ones(200, bool), directed=directed, inside=False
+    )
     candidates = allowed.among(sparse.random_array((200, 200), density=0.2, format="csr", rng=0))
     pairs = len(candidates.certain) + candidates.omitted.shape[1] * candidates.omitted_weight
     assert pairs == pytest.approx(200 * 199 / (1 if directed else 2), rel=0.02)

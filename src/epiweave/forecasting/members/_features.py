@@ -33,7 +33,7 @@ class Features:
     scale: Floats  # origin x node: a first guess of the error
 
 
-class _Series:
+class _Logs:
     """The time x series logs of the nodes and, last, of their total."""
 
     def __init__(self, panel: Panel) -> None:
@@ -77,7 +77,7 @@ class _Series:
 
 def features_of(panel: Panel) -> Features:
     """Describe every origin by the samples up to it."""
-    series, origins, period = _Series(panel), panel.origins, panel.period
+    series, origins, period = _Logs(panel), panel.origins, panel.period
     years = _EarlierYears(series)
     moves = series.at_origins(column for part in (_moves(series), years.moves()) for column in part)
     moves_ahead = series.views(years.moves_ahead())
@@ -109,7 +109,7 @@ def _joined(*parts: Floats) -> Floats:
     return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 
-def _moves(series: _Series) -> Iterator[Floats]:
+def _moves(series: _Logs) -> Iterator[Floats]:
     """Yield recent growth, the gaps to ever longer means, and for daily data the last days."""
     logs, period = series.logs, series.period
     yield from (series.change(logs, far, near) for near, far in pairwise((0, 1, 2, 3, 4, 6, 9, 13)))
@@ -119,7 +119,7 @@ def _moves(series: _Series) -> Iterator[Floats]:
         yield change(logs, days) * (period > 1)
 
 
-def _state(series: _Series) -> Iterator[Floats]:
+def _state(series: _Logs) -> Iterator[Floats]:
     """Yield the height, the sizes of past changes, and how far those have persisted."""
     logs, growth, period = series.logs, series.growth, series.period
     record = np.maximum.accumulate(logs)
@@ -163,7 +163,7 @@ class _EarlierYears:
     The rows go on to the last horizon. Without such a year they do not change.
     """
 
-    def __init__(self, series: _Series) -> None:
+    def __init__(self, series: _Logs) -> None:
         panel, self._series = series.panel, series
         self._season = panel.season or 2.0 * (len(panel.counts) + panel.horizons[-1])
         # A local parabola keeps the height of a peak.

@@ -11,12 +11,12 @@ from ._equations import (
 )
 from ._precision import is_clean, is_precise
 from ._pursuit import typical_link
-from ._rates import TOLERANCE, Regression
+from ._rates import TOLERANCE, RateRegression
 from ._reduce import NoUsableStep, Reduction, reduce_averages, reduce_outbreaks
 from ._refit import refit
 from ._rounding import Rounding, detect_rounding
 from ._solve import attempt_exact, rates_of_network, search_deadline, solve_exact
-from ._system import System
+from ._system import ReducedSystem
 from ._verdict import (
     MORE_DATA,
     RATE_PRECISION,
@@ -40,10 +40,10 @@ __all__ = [
     "Answer",
     "Averages",
     "NoUsableStep",
+    "RateRegression",
+    "ReducedSystem",
     "Reduction",
-    "Regression",
     "Rounding",
-    "System",
     "Verifier",
     "as_guesses",
     "attempt_exact",

@@ -13,7 +13,7 @@ from scipy import sparse
 from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler, run_tasks
 from epiweave._types import Floats, Ints, Sparse
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 # Judgements, which benchmarks/scaling.py checks only together.
 _SIGNAL_TO_NOISE = 30.0
@@ -22,13 +22,18 @@ _TILE_COLUMNS = 1024  # the correlations of a block with a tile stay in the cach
 _EXHAUSTED = 3.0  # a residual within this times its noise has no link left in it
 
 
-def usable_rank(system: System, delta: float) -> int:
+def usable_rank(system: ReducedSystem, delta: float) -> int:
     """Return how many equations a node has that are precise enough to choose links by."""
     return system.rank_above(delta, _SIGNAL_TO_NOISE)
 
 
 def pursue_rows(
-    system: System, delta: float, rows: Ints, picks: int, scheduler: Scheduler, deadline: Deadline
+    system: ReducedSystem,
+    delta: float,
+    rows: Ints,
+    picks: int,
+    scheduler: Scheduler,
+    deadline: Deadline,
 ) -> Sparse:
     """Return weights for `rows`, each from at most `picks` columns chosen one by one.
 
@@ -100,7 +105,7 @@ def _best_matches(atoms: NDArray[np.float32], residuals: Floats, own: Ints) -> I
     return best
 
 
-def sparsest_first(system: System, delta: float) -> Ints:
+def sparsest_first(system: ReducedSystem, delta: float) -> Ints:
     """Order the nodes by the strength of their weights, as far as the equations show it."""
     rank = max(usable_rank(system, delta), 1)
     shown = system.pressure(delta)[:rank] / system.strengths[:rank, None]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._types import Floats, Sparse
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 # Judgements, which the short dense outbreaks of benchmarks/clean.py check.
 _MOST_COLUMNS = 160  # a reduction cannot be interrupted, and takes seconds at this size
@@ -20,13 +20,13 @@ _LLL_LOSS = 0.02  # bits a column for each dimension, by which LLL falls short o
 _REFINEMENTS = 3  # each removes some 40 bits from a target of up to 70
 
 
-def within_reach(system: System, beta: float) -> bool:
+def within_reach(system: ReducedSystem, beta: float) -> bool:
     """Tell whether the equations are precise enough for LLL to single out a row."""
     bits = np.log2(np.maximum(beta * system.strengths / _usual_noise(system), 1)).sum()
     return system.size <= _MOST_COLUMNS and bits / system.size >= 1.2 + _LLL_LOSS * system.size
 
 
-def nearest_rows(system: System, delta: float, beta: float) -> Sparse:
+def nearest_rows(system: ReducedSystem, delta: float, beta: float) -> Sparse:
     """Return for each node the 0/1 row nearest to its equations, by Babai's algorithm."""
     scale = _UNIT / 2 / _usual_noise(system)  # noise then weighs as much as not knowing a link
     size, pressure = system.size, system.pressure(delta)
@@ -47,7 +47,9 @@ def nearest_rows(system: System, delta: float, beta: float) -> Sparse:
     return sparse.csr_array(rows, dtype=float)
 
 
-def single_row(system: System, node: int, beta: float, delta: float, delta_error: float) -> Sparse:
+def single_row(
+    system: ReducedSystem, node: int, beta: float, delta: float, delta_error: float
+) -> Sparse:
     """Return a matrix with one row: the columns whose sum is most nearly parallel to the node's.
 
     `beta` is only a guess, which sets the scale of the noise.
@@ -75,7 +77,7 @@ def single_row(system: System, node: int, beta: float, delta: float, delta_error
     return sparse.csr_array(rows)
 
 
-def _usual_noise(system: System) -> float:
+def _usual_noise(system: ReducedSystem) -> float:
     return float(np.median(system.noise))
 
 

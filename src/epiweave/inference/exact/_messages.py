@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiweave._types import Floats, Sparse
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 # All values here are judgements, which the dense and rounded cases of benchmarks/clean.py check.
 MOST_EQUATIONS = 64
@@ -59,7 +59,12 @@ class Belief:
 
 
 def propagate(
-    system: System, delta: float, beta: float, degrees: Floats, known: Sparse, damping: Damping
+    system: ReducedSystem,
+    delta: float,
+    beta: float,
+    degrees: Floats,
+    known: Sparse,
+    damping: Damping,
 ) -> Iterator[Belief]:
     """Yield ever better beliefs, from a guess of `beta` and of the `degrees`.
 
@@ -69,7 +74,7 @@ def propagate(
     reduced = system.orthonormal(rank)
     basis, target = reduced.states, reduced.pressure(delta).T
     noise = (system.noise[:, None] / system.strengths[:rank]) ** 2
-    quadratic, diagonal = _Quadratic(basis), np.arange(rank)
+    quadratic, diagonal = _OuterProducts(basis), np.arange(rank)
     bias = _KNOWN * known.toarray()
     np.fill_diagonal(bias, -_KNOWN)
     site_damping = damping.sites * (bias == 0)
@@ -108,7 +113,7 @@ def propagate(
         yield Belief(probability, beta, bool(surprise <= _MOST_SURPRISE and total))
 
 
-class _Quadratic:
+class _OuterProducts:
     """Sums over the outer products of the columns of a basis, for all nodes in one product."""
 
     def __init__(self, basis: Floats) -> None:

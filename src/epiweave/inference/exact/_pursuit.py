@@ -14,7 +14,7 @@ from scipy import sparse
 
 from epiweave._parallel import on_threads
 from epiweave._types import Ints, Sparse
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 Singles = NDArray[np.float32]
 Cells = tuple[Ints, Ints]
@@ -29,7 +29,7 @@ _TILE_CELLS = 2**16  # a tile and its two temporaries stay in the second-level c
 _CELLS_A_THREAD = 2**19
 
 
-def guess_beta(system: System, delta: float) -> float:
+def guess_beta(system: ReducedSystem, delta: float) -> float:
     """Return beta to within a factor of about three.
 
     The weights stretch their leading eigenvector by about beta d, and most other unit vectors by
@@ -43,7 +43,7 @@ def guess_beta(system: System, delta: float) -> float:
     return float(max(guess, stretch.max() / system.size))
 
 
-def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterator[Sparse]:
+def pursue(system: ReducedSystem, delta: float, beta: float, absent: Sparse) -> Iterator[Sparse]:
     """Yield ever better weights: the least sum over symmetric W ≥ 0 with Qᵀ W = Y.
 
     ADMM keeps a sparse iterate and a dual variable, here the positive and negative parts of one
@@ -80,7 +80,7 @@ def pursue(system: System, delta: float, beta: float, absent: Sparse) -> Iterato
         yield _positive_part(state, barred) * beta
 
 
-def _constraints(system: System, delta: float, beta: float) -> tuple[Singles, Singles]:
+def _constraints(system: ReducedSystem, delta: float, beta: float) -> tuple[Singles, Singles]:
     """Return Qᵀ and Y / beta, with Qᵀ W Q made symmetric from the more precise of its halves."""
     rank = max(system.rank_above(delta, _SIGNAL_TO_NOISE), 1)
     reduced = system.orthonormal(rank)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiweave._types import Bools, Floats, Sparse
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 # Judgements. The noise is known only to within a small factor, hence the wide tolerance.
 TOLERANCE = 5.0  # a node fits if its root-mean-square residual is within this times its noise
@@ -17,7 +17,7 @@ _COLLINEAR = 1e-13  # the sine of an angle that arithmetic cannot tell from zero
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class RateFit:
     """Least-squares rates. An error is one standard deviation, infinite for an undecided rate."""
 
     beta: float
@@ -31,22 +31,22 @@ class Fit:
         return self.residuals <= TOLERANCE
 
 
-def judged(system: System, links: Sparse, rates: Fit) -> Fit:
+def judged(system: ReducedSystem, links: Sparse, rates: RateFit) -> RateFit:
     """Return `rates` with the residuals that they leave on other equations."""
     gap = system.pressure(rates.delta) - rates.beta * system.inflow(links)
     return replace(rates, residuals=_rms(gap) / system.noise)
 
 
-class Regression:
+class RateRegression:
     """The equations ``change == beta * inflow + delta * curing`` of one network, in noise units."""
 
-    def __init__(self, system: System, links: Sparse, usual_delta: float) -> None:
+    def __init__(self, system: ReducedSystem, links: Sparse, usual_delta: float) -> None:
         self._inflow = system.inflow(links) / system.noise
         self._curing = system.curing / system.noise
         self._change = system.change / system.noise
         self._usual_delta = usual_delta  # stands in where the equations leave delta open
 
-    def fit(self, nodes: Bools | slice = slice(None)) -> Fit:
+    def fit(self, nodes: Bools | slice = slice(None)) -> RateFit:
         """Fit the rates to the equations of some nodes, and judge all nodes by them."""
         inflow, curing, change = (
             term[:, nodes].reshape(-1, 1) for term in (self._inflow, self._curing, self._change)
@@ -58,9 +58,9 @@ class Regression:
             spread / length if length else np.inf
             for length in (_independent(inflow, curing), _independent(curing, inflow))
         )
-        return Fit(beta, delta, beta_error, delta_error, residuals)
+        return RateFit(beta, delta, beta_error, delta_error, residuals)
 
-    def consensus(self, trusted: Bools) -> Fit:
+    def consensus(self, trusted: Bools) -> RateFit:
         """Fit the rates to the nodes that agree on them, unspoilt by the nodes with wrong links."""
         fit = self.fit()
         if fit.fitting.all():

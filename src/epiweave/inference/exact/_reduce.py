@@ -17,7 +17,7 @@ from epiweave._types import Floats
 from epiweave.data import release_pages
 from epiweave.inference.exact._equations import Averages, average, completed
 from epiweave.inference.exact._rounding import SINGLE, Rounding, detect_rounding
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 from epiweave.inference.exact._whitening import fastest_rate, relative_precision, whitened
 
 # All are judgements, which benchmarks/clean.py checks only together.
@@ -45,7 +45,7 @@ class NoUsableStep(InputError):
 class Reduction:
     """The system of all outbreaks, and what it shows before any link is known."""
 
-    system: System
+    system: ReducedSystem
     delta: float
     delta_error: float  # one standard deviation; infinite where the data leave delta open
     rate: float  # the fastest relative change in a step: the scale of delta
@@ -83,10 +83,10 @@ class _Balance:
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _Reduced:
     """What is kept of one outbreak."""
 
-    system: System
+    system: ReducedSystem
     balance: _Balance
     rate: float
     precision: float
@@ -132,7 +132,7 @@ def reduce_averages(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Reduction
 
 def _parts(
     outbreaks: Sequence[Floats], population: Floats | None, assumed: Rounding | None = None
-) -> list[_Part]:
+) -> list[_Reduced]:
     parts = []
     with progress("Reducing the outbreaks", len(outbreaks)) as advance:
         for outbreak in outbreaks:
@@ -147,11 +147,11 @@ def _parts(
     return parts
 
 
-def _combined(parts: list[_Part]) -> Reduction:
+def _combined(parts: list[_Reduced]) -> Reduction:
     rate = max(part.rate for part in parts)
     system, outside = parts[0].system, [part.balance for part in parts]
     if len(parts) > 1:
-        system, surplus = _split(System.stacked([part.system for part in parts]), rate)
+        system, surplus = _split(ReducedSystem.stacked([part.system for part in parts]), rate)
         outside.append(surplus)
     delta, error, misfit = _curing_rate(system, outside)
     system = replace(system, noise=system.noise * max(misfit, 1))
@@ -165,7 +165,7 @@ def _combined(parts: list[_Part]) -> Reduction:
     )
 
 
-def _reduce(outbreak: Floats, rounding: Rounding) -> _Part | None:
+def _reduce(outbreak: Floats, rounding: Rounding) -> _Reduced | None:
     values, usable, windows = outbreak, np.ones(len(outbreak) - 1, dtype=bool), _WINDOWS
     # Looking for unusable steps first would be one more pass over data that rarely have any.
     averages = average(values, usable, windows)
@@ -186,18 +186,18 @@ def _reduce(outbreak: Floats, rounding: Rounding) -> _Part | None:
         averages = average(values, usable, windows)
 
 
-def _part(averages: Averages, rounding: Rounding, *, interpolated: bool) -> _Part:
+def _part(averages: Averages, rounding: Rounding, *, interpolated: bool) -> _Reduced:
     rate = fastest_rate(averages)
     system, balance = _split(whitened(averages, rounding, rate), rate)
-    return _Part(system, balance, rate, relative_precision(averages, rounding), interpolated)
+    return _Reduced(system, balance, rate, relative_precision(averages, rounding), interpolated)
 
 
-def _split(system: System, rate: float) -> tuple[System, _Balance]:
+def _split(system: ReducedSystem, rate: float) -> tuple[ReducedSystem, _Balance]:
     linked, curing, change = system.split(rate)
     return linked, _Balance.of(curing / system.noise, change / system.noise)
 
 
-def _curing_rate(system: System, outside: list[_Balance]) -> tuple[float, float, float]:
+def _curing_rate(system: ReducedSystem, outside: list[_Balance]) -> tuple[float, float, float]:
     """Return delta, its standard deviation and the misfit, without knowing a link.
 
     For symmetric W, ``states @ W @ states.T`` is symmetric, which is linear in delta.

@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 from epiweave._deadline import Deadline
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference.exact._equations import terms
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 # Judgements, which the predictions from rounded data in benchmarks/clean.py check.
 _MOST_STEPS = 300
@@ -19,7 +19,7 @@ _CLOSE = 0.01  # of the largest target
 _NEGLIGIBLE = 1e-4  # of the largest weight
 
 
-def refit(system: System, delta: float, start: Sparse, deadline: Deadline) -> Sparse:
+def refit(system: ReducedSystem, delta: float, start: Sparse, deadline: Deadline) -> Sparse:
     """Move the entries of `start` a little, so that symmetric weights ≥ 0 satisfy the equations."""
     rank = len(system.states)
     if not rank:

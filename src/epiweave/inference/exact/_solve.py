@@ -11,7 +11,7 @@ from epiweave._parallel import connected, single_threaded_blas
 from epiweave._types import Sparse
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference.exact._pursuit import typical_link
-from epiweave.inference.exact._rates import Regression
+from epiweave.inference.exact._rates import RateRegression
 from epiweave.inference.exact._reduce import Reduction, reduce_outbreaks
 from epiweave.inference.exact._search import Search
 from epiweave.inference.exact._verdict import Answer, chosen, conclude
@@ -95,7 +95,7 @@ def rates_of_network(
     """Fit the two rates of a given network, and check the network against the data."""
     verifier = Verifier(reduction)
     network = sparse.csr_array(network).astype(np.float64)
-    fit = Regression(reduction.system, network, verifier.delta).fit()
+    fit = RateRegression(reduction.system, network, verifier.delta).fit()
     if fit.fitting.all():
         verifier.offer(network)
     rates = max(fit.beta, 0.0), max(fit.delta, 0.0)

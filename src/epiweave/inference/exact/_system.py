@@ -14,7 +14,7 @@ _JITTER = 1e-12  # keeps the Gram matrix of dependent rows positive definite
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class ReducedSystem:
     """The equations ``states @ weights == change - delta * curing``, a column for each node.
 
     The rows of `states` are orthogonal, strongest first. The errors of the equations of node i are
@@ -27,7 +27,7 @@ class System:
     noise: Floats
 
     @classmethod
-    def stacked(cls, systems: "list[System]") -> "System":
+    def stacked(cls, systems: "list[ReducedSystem]") -> "ReducedSystem":
         """Return the equations of several outbreaks, one below the other."""
         return cls(
             np.vstack([system.states for system in systems]),
@@ -69,31 +69,31 @@ class System:
         """Return the information in a typical node's equations, on weights of about `rate`."""
         return float(np.log2(1 + self.strengths * rate / np.median(self.noise)).sum())
 
-    def columns(self, nodes: Ints) -> "System":
+    def columns(self, nodes: Ints) -> "ReducedSystem":
         """Return the columns of some nodes as they are, no longer orthogonal."""
         terms = (self.states, self.change, self.curing)
         states, change, curing = (np.take(term, nodes, axis=1) for term in terms)
-        return System(states, change, curing, self.noise[nodes])
+        return ReducedSystem(states, change, curing, self.noise[nodes])
 
-    def rows(self, equations: Ints) -> "System":
+    def rows(self, equations: Ints) -> "ReducedSystem":
         if np.array_equal(equations, np.arange(len(self.states))):
             return self
         terms = (self.states, self.change, self.curing)
         states, change, curing = (term[equations] for term in terms)
-        return System(states, change, curing, self.noise)
+        return ReducedSystem(states, change, curing, self.noise)
 
-    def combined(self, mix: Floats) -> "System":
+    def combined(self, mix: Floats) -> "ReducedSystem":
         """Return the equations that the rows of `mix` combine."""
-        return System(mix @ self.states, mix @ self.change, mix @ self.curing, self.noise)
+        return ReducedSystem(mix @ self.states, mix @ self.change, mix @ self.curing, self.noise)
 
-    def split(self, rate: float) -> tuple["System", Floats, Floats]:
+    def split(self, rate: float) -> tuple["ReducedSystem", Floats, Floats]:
         """Return the equations in which links show above the noise, and C and B of the others."""
         directions, strengths = left_singular(self.states / self.noise)
         rank = np.count_nonzero(strengths * rate > np.sqrt(self.size))
         rest = directions[rank:]
         return self.combined(directions[:rank]), rest @ self.curing, rest @ self.change
 
-    def orthogonal(self) -> "System":
+    def orthogonal(self) -> "ReducedSystem":
         """Rotate the equations so that the rows of `states` are orthogonal."""
         directions = left_singular(self.states)[0][: self.size]
         rotated = self.combined(directions)
@@ -106,7 +106,7 @@ class System:
         order = np.argsort(-repaired.strengths, kind="stable")
         return repaired.rows(order[: np.count_nonzero(repaired.strengths)])
 
-    def orthonormal(self, rank: int) -> "System":
+    def orthonormal(self, rank: int) -> "ReducedSystem":
         """Return the strongest equations, scaled so that `states` is the paper's Qᵀ.
 
         The noise of equation k becomes ``noise / strengths[k]``.

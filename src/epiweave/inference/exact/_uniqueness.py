@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from epiweave._types import Bools, Floats, Ints, Sparse
-from epiweave.inference.exact._rates import TOLERANCE, Fit
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._rates import TOLERANCE, RateFit
+from epiweave.inference.exact._system import ReducedSystem
 
 # The limits are judgements, which tests/inference/exact/test_verdict.py tries on symmetric graphs.
 # The bits that one equation can count for. From a start made of round numbers, the first few
@@ -20,7 +20,7 @@ _MOST_PAIRS = 600_000  # past this many pairs of columns, only single links are 
 _MOST_MATCHES = 32  # near misses for each exchange; a node with more stays open
 
 
-def decided(system: System, links: Sparse, fit: Fit, *, anchored: bool) -> Bools:
+def decided(system: ReducedSystem, links: Sparse, fit: RateFit, *, anchored: bool) -> Bools:
     """Mark the nodes that fit, and that no other choice of links would fit.
 
     `anchored` tells that nodes settled earlier fix the rates. Until then, twice the links at half
@@ -50,7 +50,7 @@ def decided(system: System, links: Sparse, fit: Fit, *, anchored: bool) -> Bools
     return passed
 
 
-def verified_bits(system: System, beta: float, degrees: Floats | Ints) -> Floats:
+def verified_bits(system: ReducedSystem, beta: float, degrees: Floats | Ints) -> Floats:
     """Return, for each node, -log2 of the chance that random links of its degree would fit."""
     density = np.clip(degrees, 0.5, system.size / 2) / system.size
     spread = beta * np.sqrt(density * (1 - density)) / (TOLERANCE * system.noise)
@@ -67,12 +67,12 @@ def description_bits(size: int, degrees: Floats | Ints) -> Floats:
     return bits / float(np.log(2))
 
 
-def _sure_strengths(system: System) -> Floats:
+def _sure_strengths(system: ReducedSystem) -> Floats:
     """Return the singular values, less what rounding in the factorisation can add to them."""
     return system.strengths - _FACTORISATION_ERROR * float(system.strengths.max(initial=0))
 
 
-def _has_blind_spot(system: System, links: Sparse, fit: Fit, reach: Floats) -> Bools:
+def _has_blind_spot(system: ReducedSystem, links: Sparse, fit: RateFit, reach: Floats) -> Bools:
     """Mark the nodes that cannot feel some other node, unless it plainly does not feel them."""
     lengths = np.linalg.norm(system.states, axis=0)
     inflow = np.linalg.norm(system.pressure(fit.delta), axis=0) / fit.beta + reach
@@ -85,7 +85,7 @@ def _has_blind_spot(system: System, links: Sparse, fit: Fit, reach: Floats) -> B
     return blind
 
 
-def _ties(system: System, links: Sparse, reach: Floats, nodes: Ints) -> tuple[Bools, Bools]:
+def _ties(system: ReducedSystem, links: Sparse, reach: Floats, nodes: Ints) -> tuple[Bools, Bools]:
     """Find where one or two columns add up to the same as one or two links of one of `nodes`.
 
     Twins and starts made of round numbers cause such ties, which counting bits cannot see.

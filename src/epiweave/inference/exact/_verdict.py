@@ -10,7 +10,7 @@ from epiweave._errors import counted
 from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem, Verdict
 from epiweave.inference.exact._precision import is_precise
-from epiweave.inference.exact._rates import TOLERANCE, Fit
+from epiweave.inference.exact._rates import TOLERANCE, RateFit
 from epiweave.inference.exact._reduce import EXPLAINED
 from epiweave.inference.exact._uniqueness import description_bits, verified_bits
 from epiweave.inference.exact._verifier import Verifier
@@ -130,7 +130,7 @@ def _probability(answer: Answer, settled: Bools, verdict: Verdict, *, modelled: 
 
 
 def _judge(
-    verifier: Verifier, links: Sparse, fit: Fit, settled: Bools, seen: Bools
+    verifier: Verifier, links: Sparse, fit: RateFit, settled: Bools, seen: Bools
 ) -> tuple[Verdict, str]:
     reduction, size = verifier.reduction, len(settled)
     digits = max(int(-np.log10(reduction.precision)), 0)

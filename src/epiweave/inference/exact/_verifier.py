@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._types import Bools, Ints, Sparse
-from epiweave.inference.exact._rates import Fit, Regression, judged
+from epiweave.inference.exact._rates import RateFit, RateRegression, judged
 from epiweave.inference.exact._reduce import Reduction
 from epiweave.inference.exact._uniqueness import decided
 
@@ -33,9 +33,9 @@ class Verifier:
         self.reduction = reduction
         self.settled: Bools = np.zeros(size, dtype=bool)
         self.known = empty  # the links with a settled end
-        self.fit: Fit | None = None  # the rates, once a node is settled
+        self.fit: RateFit | None = None  # the rates, once a node is settled
         self._fitted_on = 0
-        self._last: tuple[Sparse, Fit] | None = None
+        self._last: tuple[Sparse, RateFit] | None = None
         self.open_nodes = np.arange(size)
         self.system = reduction.system  # this and the next three are for the open nodes only
         self.present = empty if present is None else undirected(present)
@@ -68,14 +68,14 @@ class Verifier:
             self.fitting = links
         return before - len(self.open_nodes)
 
-    def fit_of(self, links: Sparse) -> Fit:
+    def fit_of(self, links: Sparse) -> RateFit:
         """Fit the rates to links among all nodes, and judge every node by all its equations."""
         if self._last is None or not _same(self._last[0], links):
-            regression = Regression(self.reduction.system, links, self.delta)
+            regression = RateRegression(self.reduction.system, links, self.delta)
             self._last = links, regression.consensus(self.settled)
         return self._last[1]
 
-    def _fit(self, links: Sparse) -> Fit | None:
+    def _fit(self, links: Sparse) -> RateFit | None:
         """Return the rates and the open nodes' residuals, unless the rates make no sense."""
         if self.fit and self._fitted_on >= _FIRM and len(self.open_nodes) > _LAST_FEW:
             return judged(self.system, links, self.fit)
@@ -108,7 +108,7 @@ class Verifier:
         """Join links among the open nodes with the settled links."""
         return self.known + self.spread(links) if self.settled.any() else links
 
-    def _settle(self, passed: Bools, links: Sparse, fit: Fit) -> Sparse:
+    def _settle(self, passed: Bools, links: Sparse, fit: RateFit) -> Sparse:
         """Keep the rows that passed, and return the links among the nodes still open."""
         rows = links.copy()
         rows.data *= np.repeat(passed, np.diff(rows.indptr))

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiweave.inference.exact._equations import Averages
 from epiweave.inference.exact._rounding import Rounding
-from epiweave.inference.exact._system import System
+from epiweave.inference.exact._system import ReducedSystem
 
 # Numerical guards, set by judgement.
 _EPS = float(np.finfo(float).eps)
@@ -32,7 +32,7 @@ def fastest_rate(averages: Averages) -> float:
     return float(np.clip(2 * rates.max(), 1e-3, 1))
 
 
-def whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
+def whitened(averages: Averages, rounding: Rounding, rate: float) -> ReducedSystem:
     """Combine the windows into equations with uncorrelated errors of one size.
 
     Arithmetic errs in proportion to the values, so the faint start of an outbreak, which tells
@@ -63,4 +63,4 @@ def whitened(averages: Averages, rounding: Rounding, rate: float) -> System:
     # The fourth power leans towards the times at which a node is noisiest.
     noise = np.sqrt(np.sqrt(np.square(np.square(deviations / typical[:, None])).mean(axis=0)))
     noise = np.maximum(noise, _NOISE_RANGE * noise.max())
-    return System(averages.states, averages.change, averages.curing, noise).combined(mix)
+    return ReducedSystem(averages.states, averages.change, averages.curing, noise).combined(mix)

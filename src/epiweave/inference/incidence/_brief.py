@@ -7,9 +7,9 @@ from epiweave._types import Floats, Sparse
 from epiweave.data import Places
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._fit import RenewalFit, Task
+from epiweave.inference.incidence._fit import FitOptions, RenewalFit
 from epiweave.inference.incidence._outlook import predictor_of
-from epiweave.inference.incidence._settings import Settings
+from epiweave.inference.incidence._settings import RenewalSettings
 from epiweave.inference.incidence._verdict import findings
 from epiweave.inference.predictors import IncidencePredictor, Observation
 from epiweave.model import Interval, Timing
@@ -24,7 +24,7 @@ def brief_fit(
     """
     timing = Timing.of(days, Interval.of_mean(float(np.clip(5, days / 2, 5 * days))))
     known = Knowledge(places=places, network=network)
-    task = Task(known=known, settings=Settings(rounds=5, rounds_without_links=2))
+    task = FitOptions(known=known, settings=RenewalSettings(rounds=5, rounds_without_links=2))
     with single_threaded_blas():
         fit = RenewalFit(Counts.complete(timing, cases), task)
     ones = np.ones(cases.shape[1])

@@ -31,7 +31,7 @@ class Knowledge:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Candidates:
+class CandidateLinks:
     """Each region's possible sources. The two directions of a pair share an undirected link."""
 
     sources: Ints  # node x source
@@ -113,7 +113,7 @@ def list_candidates(
     known: Knowledge,
     settings: LinkSettings,
     belief: float,
-) -> Candidates:
+) -> CandidateLinks:
     """Take for each region the links that were given, and then its nearest regions."""
     nodes, sizes, cases = len(counts.sizes), counts.sizes, counts.values.sum(axis=1) > 0
     present, absent = (
@@ -142,7 +142,7 @@ def list_candidates(
     one, other = np.divmod(codes, nodes)
     given = entries(present, one, other) > 0
     unseen = ~(cases[one] & cases[other]) & (entries(shares, one, other) == 0) & ~given
-    return Candidates(
+    return CandidateLinks(
         sources=sources,
         link=link.reshape(sources.shape),
         size_ratio=np.log(sizes[sources] / sizes[targets]),

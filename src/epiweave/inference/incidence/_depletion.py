@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from epiweave._types import Floats
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._settings import Settings
+from epiweave.inference.incidence._settings import RenewalSettings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,7 +24,12 @@ class Memories:
 
     @classmethod
     def of(
-        cls, counts: Counts, infections: Floats, shares: Floats, lasting: bool, settings: Settings
+        cls,
+        counts: Counts,
+        infections: Floats,
+        shares: Floats,
+        lasting: bool,
+        settings: RenewalSettings,
     ) -> Self:
         """Sum node x substep infections, which count in the total by their `shares`.
 

@@ -20,8 +20,8 @@ from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._depletion import Memories
 from epiweave.inference.incidence._network import GivenNetwork, SoughtNetwork, Unlinked
 from epiweave.inference.incidence._regions import Block, Pass, Quadratic, pass_over
-from epiweave.inference.incidence._settings import NoiseTerms, Settings
-from epiweave.inference.incidence._smoother import Drivers, Posterior, Regression, Smoother
+from epiweave.inference.incidence._settings import NoiseTerms, RenewalSettings
+from epiweave.inference.incidence._smoother import Covariates, Drivers, Posterior, Smoother
 from epiweave.inference.incidence._variances import Noise, first_noise, improved
 from epiweave.model import Mixing, harmonics
 
@@ -29,7 +29,7 @@ _TRIED_AT_ONCE = 125
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Task:
+class FitOptions:
     """What a fit is given beside the counts."""
 
     known: Knowledge = field(default_factory=Knowledge)
@@ -37,7 +37,7 @@ class Task:
     lasting: bool = False  # immunity never wanes
     deadline: Deadline = NEVER
     scheduler: Scheduler = None
-    settings: Settings = field(default_factory=Settings)
+    settings: RenewalSettings = field(default_factory=RenewalSettings)
 
 
 class RenewalFit:
@@ -46,7 +46,7 @@ class RenewalFit:
     total: Posterior
     regions: Posterior
 
-    def __init__(self, counts: Counts, task: Task) -> None:
+    def __init__(self, counts: Counts, task: FitOptions) -> None:
         counts, self.seeds = counts.without_seeds(task.settings.first_cases)
         self.counts, self.task, settings = counts, task, task.settings
         nodes, steps = counts.values.shape
@@ -137,7 +137,7 @@ class RenewalFit:
         settings, timing = self.task.settings, self.counts.timing
         days = np.arange(1.0 - len(offset), 1) * timing.substep
         season = np.tile(settings.season * self.has_season, 2)
-        regression = Regression(
+        regression = Covariates(
             np.hstack(
                 [-self.memories.total, np.ones((len(days), 1)), harmonics(days, len(season) // 2)]
             ),

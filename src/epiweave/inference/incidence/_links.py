@@ -13,9 +13,9 @@ from scipy.special import expit
 from epiweave._deadline import Deadline
 from epiweave._parallel import on_threads, slices
 from epiweave._types import Floats
-from epiweave.inference.incidence._candidates import Candidates
+from epiweave.inference.incidence._candidates import CandidateLinks
 from epiweave.inference.incidence._prior import (
-    Posterior,
+    LinkPosterior,
     Prior,
     learn_prior,
     network_log_odds,
@@ -23,20 +23,20 @@ from epiweave.inference.incidence._prior import (
     typical_weights,
 )
 from epiweave.inference.incidence._regions import Quadratic
-from epiweave.inference.incidence._slab import Evidence, Slab, slab_of
+from epiweave.inference.incidence._slab import Evidence, LogNormalSlab, slab_of
 
 _BLOCK_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class LinkBeliefs:
     """What is believed of the candidate links."""
 
-    candidates: Candidates
+    candidates: CandidateLinks
     prior: Prior
-    slab: Slab
+    slab: LogNormalSlab
     log_factor: Floats  # link: the log Bayes factor of the directed evidence
-    posterior: Posterior
+    posterior: LinkPosterior
     sites: Evidence
 
     @property
@@ -50,13 +50,15 @@ class Links:
         return np.asarray(self.prior.ceiling(self.candidates) * expit(self.posterior.on_map))
 
 
-def prior_links(candidates: Candidates, prior: Prior) -> Links:
+def prior_links(candidates: CandidateLinks, prior: Prior) -> LinkBeliefs:
     """Return the beliefs before any directed evidence."""
     nothing = Evidence(*np.zeros((2, *candidates.sources.shape)))
     return _matched(candidates, prior, nothing, nothing, None)
 
 
-def improve_links(links: Links, rows: Quadratic, surviving: float, deadline: Deadline) -> Links:
+def improve_links(
+    links: LinkBeliefs, rows: Quadratic, surviving: float, deadline: Deadline
+) -> LinkBeliefs:
     """Sweep over all sites a few times, and learn the prior's settings on the way.
 
     Only the `surviving` part of each z-score counts: the rest is spatial confounding.
@@ -89,7 +91,7 @@ def _cavity(rows: Quadratic, sites: Evidence) -> Evidence:
     return Evidence(mean / variance - sites.shift, np.maximum(1 / variance - sites.precision, 0))
 
 
-def _tempered(cavity: Evidence, candidates: Candidates, surviving: float) -> Evidence:
+def _tempered(cavity: Evidence, candidates: CandidateLinks, surviving: float) -> Evidence:
     """Allow for a model that misfits.
 
     Most pairs are no links, so the lower half of their z-scores shows the real spread of chance
@@ -103,12 +105,12 @@ def _tempered(cavity: Evidence, candidates: Candidates, surviving: float) -> Evi
 
 
 def _matched(
-    candidates: Candidates,
+    candidates: CandidateLinks,
     prior: Prior,
     directed: Evidence,
     cavity: Evidence,
     earlier: tuple[Evidence, Quadratic] | None,
-) -> Links:
+) -> LinkBeliefs:
     typical = typical_weights(prior, candidates)
     slab = slab_of(typical, candidates.settings.share_spread, directed)
     log_factor = candidates.by_link(slab.log_factor)
@@ -128,7 +130,7 @@ def _matched(
         centre = step * centre + (1 - step) * old.shift / old.precision
         precision = 1 / (step / precision + (1 - step) / old.precision)
     sites = Evidence(centre * precision, precision)
-    return Links(candidates, prior, slab, log_factor, belief, sites)
+    return LinkBeliefs(candidates, prior, slab, log_factor, belief, sites)
 
 
 def _safe_step(move: Floats, variance: Floats, rows: Quadratic) -> Floats:

@@ -9,7 +9,7 @@ from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._case_results import Reproduction
 from epiweave.inference._routes import Routes
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._fit import RenewalFit, Task
+from epiweave.inference.incidence._fit import FitOptions, RenewalFit
 from epiweave.inference.incidence._smoother import Posterior
 from epiweave.inference.incidence._variances import Noise
 from epiweave.inference.predictors import (
@@ -196,7 +196,7 @@ def refit(
     timing = Timing.of(days, Interval.of_mean(generation_days))
     with single_threaded_blas():
         counts = Counts.complete(timing, history, population)
-        fit = RenewalFit(counts, Task(links=links, lasting=lasting))
+        fit = RenewalFit(counts, FitOptions(links=links, lasting=lasting))
     observation = Observation(
         one_case=one_case,
         factors=factors,

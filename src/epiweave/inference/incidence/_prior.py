@@ -21,7 +21,7 @@ from scipy.special import expit, logit
 
 from epiweave._types import Floats
 from epiweave.inference._compiled import product_at
-from epiweave.inference.incidence._candidates import Candidates
+from epiweave.inference.incidence._candidates import CandidateLinks
 from epiweave.inference.incidence._slab import Evidence, slab_of
 
 
@@ -36,13 +36,13 @@ class Prior(NamedTuple):
     log_scale: float
     gravity: float
 
-    def ceiling(self, candidates: Candidates) -> float:
+    def ceiling(self, candidates: CandidateLinks) -> float:
         """Return the probability that a near pair is a link."""
         return float(candidates.settings.highest_prior * expit(self.logit_ceiling))
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class LinkPosterior:
     """For each link, the probability that it is near, that it exists, and that it is visible."""
 
     near: Floats
@@ -53,7 +53,7 @@ class Posterior:
     log_evidence: float  # of the directed evidence
 
 
-def expected_prior(candidates: Candidates) -> Prior:
+def expected_prior(candidates: CandidateLinks) -> Prior:
     """Return the centre of the hyperprior: a few links a region, mostly to near ones."""
     base = np.log(
         candidates.settings.degree / (10 if candidates.mapped else 1) / len(candidates.sources)
@@ -61,7 +61,7 @@ def expected_prior(candidates: Candidates) -> Prior:
     return Prior(base, np.log(6), np.log(3.5), 3.0, 1.0, np.log(candidates.settings.share), 0.2)
 
 
-def typical_weights(prior: Prior, candidates: Candidates) -> Floats:
+def typical_weights(prior: Prior, candidates: CandidateLinks) -> Floats:
     """Return the prior median of each entry's weight."""
     # A main partner has about 0.15 of a region's trips. A far link counts as half of one.
     on_map = np.log(np.maximum(candidates.shares / 0.15, 0.5))
@@ -70,7 +70,7 @@ def typical_weights(prior: Prior, candidates: Candidates) -> Floats:
     return np.exp(np.minimum(logs, np.log(0.2)))
 
 
-def map_log_odds(prior: Prior, candidates: Candidates) -> Floats:
+def map_log_odds(prior: Prior, candidates: CandidateLinks) -> Floats:
     """Return the log odds that pairs are near, from their distance alone."""
     if not candidates.mapped:
         return np.full(candidates.rank.shape, prior.base)
@@ -80,7 +80,7 @@ def map_log_odds(prior: Prior, candidates: Candidates) -> Floats:
     return odds
 
 
-def _closeness(prior: Prior, candidates: Candidates) -> Floats:
+def _closeness(prior: Prior, candidates: CandidateLinks) -> Floats:
     return np.asarray(np.exp(prior.log_decay) * (prior.log_reach - candidates.log_rank))
 
 
@@ -89,7 +89,7 @@ def _softplus(values: Floats) -> Floats:
     return np.asarray(np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values))))
 
 
-def network_log_odds(prior: Prior, candidates: Candidates, log_factor: Floats) -> Floats:
+def network_log_odds(prior: Prior, candidates: CandidateLinks, log_factor: Floats) -> Floats:
     """Return what the other pairs add to the log odds of each.
 
     Regions lie in space, so pairs that share neighbours are likely near, and a region has only so
@@ -115,8 +115,8 @@ def network_log_odds(prior: Prior, candidates: Candidates, log_factor: Floats) -
 
 
 def posterior(
-    prior: Prior, candidates: Candidates, network: Floats, log_factor: Floats
-) -> Posterior:
+    prior: Prior, candidates: CandidateLinks, network: Floats, log_factor: Floats
+) -> LinkPosterior:
     """Combine the prior with the Bayes factor of the directed evidence."""
     free, on_map = candidates.free, map_log_odds(prior, candidates)
     beside_map = (1 - candidates.settings.beside_map) * candidates.map_relevance
@@ -127,7 +127,7 @@ def posterior(
     odds = near + np.log1p(-ceiling) + _softplus(if_near)
     chance = expit(odds)
     link = np.where(free, chance * expit(if_near), candidates.present)
-    return Posterior(
+    return LinkPosterior(
         near=np.where(free, chance, link),
         link=link,
         visible=link * expit(if_visible),
@@ -138,7 +138,7 @@ def posterior(
 
 
 def log_evidence(
-    prior: Prior, candidates: Candidates, network: Floats, evidence: Evidence
+    prior: Prior, candidates: CandidateLinks, network: Floats, evidence: Evidence
 ) -> tuple[float, Floats]:
     """Return the evidence for the settings of the prior, and its gradient."""
     slab = slab_of(typical_weights(prior, candidates), candidates.settings.share_spread, evidence)
@@ -167,7 +167,9 @@ def log_evidence(
     return value, np.r_[by_map, by_ceiling * expit(-prior.logit_ceiling), by_visible, by_weights]
 
 
-def learn_prior(start: Prior, candidates: Candidates, network: Floats, evidence: Evidence) -> Prior:
+def learn_prior(
+    start: Prior, candidates: CandidateLinks, network: Floats, evidence: Evidence
+) -> Prior:
     """Move towards the settings with the most evidence, under their own normal prior."""
     expected = np.array(expected_prior(candidates))
     sd = np.array(Prior(1.5 if candidates.mapped else 0.5, 1.0, 0.7, 1.0, 2.0, 0.3, 0.3))
@@ -186,7 +188,7 @@ def learn_prior(start: Prior, candidates: Candidates, network: Floats, evidence:
     return Prior(*(expected + sd * found.x))
 
 
-def _limits(candidates: Candidates) -> tuple[Prior, Prior]:
+def _limits(candidates: CandidateLinks) -> tuple[Prior, Prior]:
     """Keep near pairs to about twice the degree: wider contact counts as homogeneous."""
     lowest, highest = (Prior(*[limit] * len(Prior._fields)) for limit in (-np.inf, np.inf))
     densest = np.log(2 * candidates.settings.degree / len(candidates.sources))

@@ -14,7 +14,7 @@ import numpy as np
 from epiweave._parallel import Scheduler, slices, stream_tasks
 from epiweave._types import Floats, Ints
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._settings import NoiseTerms, Settings
+from epiweave.inference.incidence._settings import NoiseTerms, RenewalSettings
 from epiweave.inference.incidence._smoother import Drivers, Posterior, Smoother
 from epiweave.inference.incidence._variances import Noise
 
@@ -80,11 +80,13 @@ class Pass(NamedTuple):
 
 
 class _Shared(NamedTuple):
-    settings: Settings
+    settings: RenewalSettings
     pressure: Floats  # node x substep: infectiousness for each unit of size
 
 
-def pass_over(whole: Block, pressure: Floats, settings: Settings, scheduler: Scheduler) -> Pass:
+def pass_over(
+    whole: Block, pressure: Floats, settings: RenewalSettings, scheduler: Scheduler
+) -> Pass:
     """Smooth every region, given the `pressure` of the others."""
     nodes, substeps = whole.others.shape
     size = min(_BLOCK_CELLS // (substeps * (whole.counts.timing.lags + 4)), -(-nodes // 2))

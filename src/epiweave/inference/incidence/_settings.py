@@ -66,7 +66,7 @@ class LinkSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class RenewalSettings:
     """Times are in days. A prior's weight is in degrees of freedom."""
 
     # The time scales of the three autoregressions, and the centres of the priors on all variances.

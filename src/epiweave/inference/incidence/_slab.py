@@ -17,7 +17,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
-class Slab:
+class LogNormalSlab:
     """The posterior of each entry's weight, supposing that it is not zero."""
 
     log_factor: Floats  # the Bayes factor against a weight of zero
@@ -25,7 +25,7 @@ class Slab:
     square: Floats
 
 
-def slab_of(typical: Floats, spread: float, evidence: Evidence) -> Slab:
+def slab_of(typical: Floats, spread: float, evidence: Evidence) -> LogNormalSlab:
     """Combine the evidence with priors of the medians `typical`, whose logs have a `spread`."""
     grid = np.linspace(-2.5, 2.5, 9)  # standard deviations
     factors, mass = np.exp(spread * grid), softmax(-(grid**2) / 2)
@@ -36,4 +36,4 @@ def slab_of(typical: Floats, spread: float, evidence: Evidence) -> Slab:
     powers = np.vander(factors, 3, increasing=True).T * mass
     total, mean, square = (powers @ np.exp(weights, out=weights)).reshape(3, *typical.shape)
     top = top.reshape(typical.shape)
-    return Slab(np.log(total) + top, typical * mean / total, typical**2 * square / total)
+    return LogNormalSlab(np.log(total) + top, typical * mean / total, typical**2 * square / total)

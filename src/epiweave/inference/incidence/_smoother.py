@@ -8,12 +8,12 @@ import numpy as np
 from epiweave._types import Floats
 from epiweave.inference.incidence import _kalman
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._settings import NoiseTerms, Settings
+from epiweave.inference.incidence._settings import NoiseTerms, RenewalSettings
 from epiweave.inference.incidence._variances import Noise
 from epiweave.model import WIDEST_CHANCE
 
 
-class Regression(NamedTuple):
+class Covariates(NamedTuple):
     """Terms of log R whose coefficients are constant, and have independent normal priors."""
 
     terms: Floats  # substep x term
@@ -30,7 +30,7 @@ class Drivers:
     arriving: Floats  # the exposure from elsewhere, and from imported cases
     background: Floats
     level: Floats  # rough infections, which only place the start
-    regression: Regression | None = None
+    regression: Covariates | None = None
 
 
 class Posterior(NamedTuple):
@@ -50,7 +50,9 @@ class Posterior(NamedTuple):
 class Smoother:
     """One pass forward and back."""
 
-    def __init__(self, counts: Counts, noise: Noise, drivers: Drivers, settings: Settings) -> None:
+    def __init__(
+        self, counts: Counts, noise: Noise, drivers: Drivers, settings: RenewalSettings
+    ) -> None:
         self.counts, self.noise = counts, noise
         self.system = system = _system(counts, noise, drivers, settings)
         (nodes, steps), substeps = counts.values.shape, drivers.offset.shape[1]
@@ -127,11 +129,13 @@ class Smoother:
         return np.moveaxis(np.array(terms), 2, 0)
 
 
-def _system(counts: Counts, noise: Noise, drivers: Drivers, settings: Settings) -> _kalman.System:
+def _system(
+    counts: Counts, noise: Noise, drivers: Drivers, settings: RenewalSettings
+) -> _kalman.System:
     """The components are the autoregressions, the error of completeness, and any regression's."""
     timing, (nodes, steps) = counts.timing, counts.values.shape
     no_terms = np.empty((drivers.offset.shape[1], 0))
-    regression = drivers.regression or Regression(no_terms, np.empty(0), np.empty(0))
+    regression = drivers.regression or Covariates(no_terms, np.empty(0), np.empty(0))
     persistence = np.ones(4 + len(regression.mean))
     persistence[:3] = np.exp(-timing.substep / np.array(settings.timescales))
     drift, on_reports = np.zeros((2, nodes, steps, len(persistence)))

@@ -15,7 +15,7 @@ from epiweave.inference._case_results import CaseResults
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._fit import RenewalFit, Task
+from epiweave.inference.incidence._fit import FitOptions, RenewalFit
 from epiweave.inference.incidence._outlook import predictor_of, reproduction, routes_of
 from epiweave.inference.incidence._verdict import Findings, findings
 from epiweave.inference.predictors import Observation
@@ -60,7 +60,7 @@ def solve_incidence(problem: Problem, cases: CaseProblem) -> Estimate:
     )
     with connected(problem.scheduler) as client, single_threaded_blas():
         lasting = problem.model == "sir"
-        task = Task(known=known, lasting=lasting, deadline=problem.deadline, scheduler=client)
+        task = FitOptions(known=known, lasting=lasting, deadline=problem.deadline, scheduler=client)
         fit = RenewalFit(counts, task)
     return _estimate(fit, findings(fit, problem.link_threshold), cases, problem.directed)
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from epiweave._types import Floats, Ints, Rates
-from epiweave.inference.incidence._settings import NoiseTerms, Settings
+from epiweave.inference.incidence._settings import NoiseTerms, RenewalSettings
 from epiweave.model import YEAR
 
 
@@ -44,7 +44,7 @@ def first_noise(prior: NoiseTerms[float], nodes: int, steps: int) -> Noise:
 
 
 def improved(
-    noise: Noise, evidence: Floats, prior: NoiseTerms[float], days: float, settings: Settings
+    noise: Noise, evidence: Floats, prior: NoiseTerms[float], days: float, settings: RenewalSettings
 ) -> Noise:
     """Take one step. `evidence` is term x (S, F) x node x step, and `days` a step's length."""
     scores, width = NoiseTerms(*evidence), max(settings.period / days, 0.5)

@@ -21,7 +21,7 @@ _IMPOSSIBLE = -1e6  # a log likelihood
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class CandidatePairs:
     """Pairs, each with two directions. The arrays end in direction x pair."""
 
     size: int
@@ -51,7 +51,7 @@ class Candidates:
         return matrix
 
 
-def candidates_of(problem: Problem, steps: Steps) -> Candidates:
+def candidates_of(problem: Problem, steps: Steps) -> CandidatePairs:
     """List all pairs that are not ruled out or, if there is no room for that, the likeliest."""
     size = steps.size
     room = _MOST_MESSAGES // max(2 * steps.infection_steps.shape[1], 1)
@@ -75,7 +75,7 @@ def candidates_of(problem: Problem, steps: Steps) -> Candidates:
         scores = _rough_weights(steps, problem.deadline.part(_SCREENING_SHARE)) + present
         pairs = pairs[:, np.sort(np.argsort((scores + scores.T)[*pairs])[surplus:])]
     ends = np.stack([pairs, pairs[::-1]])
-    return Candidates(size, ends, strength[*ends], present[*ends], surplus)
+    return CandidatePairs(size, ends, strength[*ends], present[*ends], surplus)
 
 
 def _rough_weights(steps: Steps, deadline: Deadline) -> Floats:

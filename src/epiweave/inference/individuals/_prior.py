@@ -17,7 +17,7 @@ _ROUNDS = 40  # of expectation-maximisation
 
 
 @dataclass(frozen=True)
-class Prior:
+class PairPrior:
     """A kind of network. A cell is a pair of levels, and the first cell is no link at all."""
 
     weighted: bool

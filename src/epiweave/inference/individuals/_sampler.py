@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 from epiweave._deadline import Deadline
 from epiweave._progress import progress
 from epiweave._types import Floats, Ints
-from epiweave.inference.individuals._candidates import Candidates
+from epiweave.inference.individuals._candidates import CandidatePairs
 from epiweave.inference.individuals._events import Steps
-from epiweave.inference.individuals._prior import Prior
-from epiweave.inference.individuals._shape import Shape
+from epiweave.inference.individuals._prior import PairPrior
+from epiweave.inference.individuals._shape import Skeleton
 
 Singles = NDArray[np.float32]
 
@@ -51,7 +51,7 @@ class _Matching:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class SampledLinks:
     """Means over the draws. The arrays are direction x pair."""
 
     probability: Floats
@@ -64,7 +64,9 @@ class Posterior:
 class Sampler:
     """Several chains, in step with one another."""
 
-    def __init__(self, steps: Steps, candidates: Candidates, prior: Prior, seed: int) -> None:
+    def __init__(
+        self, steps: Steps, candidates: CandidatePairs, prior: PairPrior, seed: int
+    ) -> None:
         self.prior = prior
         self._candidates, self._rng = candidates, np.random.default_rng(seed)
         self._real = steps.infection_steps >= 0
@@ -74,7 +76,7 @@ class Sampler:
         chains = int(np.clip(_CELLS // max(self._real.size, 1), 1, _MOST_CHAINS))
         self._hottest = max(self._real.sum() / steps.size / _INFECTIONS_A_DEGREE, 1.0)
         self._cells = np.zeros((chains, candidates.count), dtype=np.intp)
-        self._shape = Shape(chains, steps.size)
+        self._shape = Skeleton(chains, steps.size)
         self._strengths = prior.levels[prior.cells].astype(np.float32)  # direction x cell
         self._exposure = np.zeros((chains, *self._real.shape), dtype=np.float32)  # Σ a_ij x_j
         density = min(_FIRST_DEGREE / steps.size, 0.4)
@@ -84,7 +86,7 @@ class Sampler:
         self._rate = np.full(chains, np.clip(self._real.sum() / max(contacts, 1), *_RATE))
         self._background = np.full(chains, 0.5 * self._real.sum() / max(self._escaped, 1) + 1e-3)
 
-    def run(self, deadline: Deadline) -> Posterior:
+    def run(self, deadline: Deadline) -> SampledLinks:
         """Sweep over all pairs again and again, and average the sweeps after the burn-in."""
         totals = np.zeros((2, 2, self._candidates.count))
         draws: list[tuple[Floats, Floats]] = []
@@ -109,7 +111,7 @@ class Sampler:
         probability, weight = totals / len(draws)
         betas, backgrounds = np.concatenate(draws, axis=1)
         background = -float(np.expm1(-backgrounds.mean()))
-        return Posterior(probability.clip(0, 1), weight, betas, background, sweep + 1 == _SWEEPS)
+        return SampledLinks(probability.clip(0, 1), weight, betas, background, sweep + 1 == _SWEEPS)
 
     def evidence(self, levels: Floats) -> Floats:
         """Return level x chain x direction x pair log likelihoods, given all the other links.

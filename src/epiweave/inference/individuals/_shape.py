@@ -26,7 +26,7 @@ _EMPHASIS = 1.15
 _SPARSE_FROM = 200  # nodes; a judgement of where a sparse product counts triangles faster
 
 
-class Shape:
+class Skeleton:
     """The undirected skeleton of each chain's network."""
 
     def __init__(self, chains: int, nodes: int) -> None:

@@ -13,11 +13,11 @@ from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem, Verdict
 from epiweave.inference._models import Model
 from epiweave.inference.exact import as_guesses, chosen
-from epiweave.inference.individuals._candidates import Candidates, candidates_of
+from epiweave.inference.individuals._candidates import CandidatePairs, candidates_of
 from epiweave.inference.individuals._checks import misfits
 from epiweave.inference.individuals._events import Steps, filled, steps_of
-from epiweave.inference.individuals._prior import Prior
-from epiweave.inference.individuals._sampler import Posterior, Sampler
+from epiweave.inference.individuals._prior import PairPrior
+from epiweave.inference.individuals._sampler import SampledLinks, Sampler
 from epiweave.inference.individuals._states import is_binary
 from epiweave.inference.predictors import NimfaPredictor
 
@@ -41,7 +41,7 @@ def solve_individuals(problem: Problem) -> Estimate:
         )
     steps = steps_of(problem.outbreaks, problem.model)
     candidates = candidates_of(problem, steps)
-    first = Prior(weighted=bool(problem.weighted), directed=problem.directed)
+    first = PairPrior(weighted=bool(problem.weighted), directed=problem.directed)
     with single_threaded_blas():
         sampler = Sampler(steps, candidates, first, problem.seed)
         posterior = sampler.run(problem.deadline)
@@ -55,15 +55,15 @@ def solve_individuals(problem: Problem) -> Estimate:
         return _estimate(problem, steps, candidates, sampler.prior, posterior)
 
 
-def _best_kind(sampler: Sampler, problem: Problem) -> Prior:
+def _best_kind(sampler: Sampler, problem: Problem) -> PairPrior:
     """Choose, among the kinds of network that the options allow, by penalised pseudo-likelihood."""
     if problem.network is not None:
         return sampler.prior
     weights = [False, True] if problem.weighted is None else [problem.weighted]
     directions = [problem.directed] if problem.directed or problem.undirected else [False, True]
-    evidence = {each: sampler.evidence(Prior(each, False).levels) for each in weights}
+    evidence = {each: sampler.evidence(PairPrior(each, False).levels) for each in weights}
     return max(
-        (Prior(*kind) for kind in product(weights, directions)),
+        (PairPrior(*kind) for kind in product(weights, directions)),
         key=lambda prior: (
             prior.best_score(evidence[prior.weighted])
             - prior.parameters
@@ -73,7 +73,11 @@ def _best_kind(sampler: Sampler, problem: Problem) -> Prior:
 
 
 def _estimate(
-    problem: Problem, steps: Steps, candidates: Candidates, prior: Prior, posterior: Posterior
+    problem: Problem,
+    steps: Steps,
+    candidates: CandidatePairs,
+    prior: PairPrior,
+    posterior: SampledLinks,
 ) -> Estimate:
     listed = posterior.probability >= min(_LEAST_LISTED, problem.link_threshold)
     sampled = candidates.matrix(posterior.probability * listed)
@@ -143,9 +147,9 @@ def _judge(
     problem: Problem,
     found: Sparse,
     mistakes: Sparse,
-    prior: Prior,
+    prior: PairPrior,
     seen: list[str],
-    posterior: Posterior,
+    posterior: SampledLinks,
 ) -> tuple[Verdict, str]:
     """Random data never make a network exact."""
     copies = 1 if prior.directed else 2

@@ -30,7 +30,7 @@ CONFIDENT = 0.9
 
 
 @dataclass(frozen=True)
-class Answer:
+class ChosenModel:
     """The attempt that gives the rates and the predictions, and the links that can be claimed."""
 
     best: Attempt
@@ -51,7 +51,7 @@ def asked_variant(problem: Problem) -> Variant:
     )
 
 
-def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
+def choose_answer(series: Series, problem: Problem, keep: Bools) -> ChosenModel:
     """Fit the simplest model that holds, or hedge between those that do not."""
     asked = best = attempt(series, problem, keep, asked_variant(problem))
     tried = [asked]
@@ -63,9 +63,9 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
             best = tried[-1] if _fits_better(tried[-1], asked) else asked
     widened = best is not asked
     if best.support.objection:
-        return Answer(best, _UNSUPPORTED * best.probability, widened, best.check.findings)
+        return ChosenModel(best, _UNSUPPORTED * best.probability, widened, best.check.findings)
     if best.check.confirms if widened else not best.check.findings:
-        return Answer(best, best.probability, widened)
+        return ChosenModel(best, best.probability, widened)
     large = any(each.check.is_large for each in tried)
     if large and _may_widen(problem, tried) and not (problem.directed or problem.undirected):
         one_way = replace(asked.variant, weighted=True, directed=True)
@@ -73,7 +73,7 @@ def choose_answer(series: Series, problem: Problem, keep: Bools) -> Answer:
             directed = attempt(series, problem, keep, one_way)
             holds = directed.check.confirms and not directed.support.objection
             if holds and _fits_better(directed, best):
-                return Answer(directed, directed.probability, widened=True)
+                return ChosenModel(directed, directed.probability, widened=True)
     return _hedged(best, tried, large=large)
 
 
@@ -89,7 +89,7 @@ def _fits_better(wider: Attempt, other: Attempt) -> bool:
     return bool(wider.log_likelihood - other.log_likelihood > extra / 2 * wider.inflation)
 
 
-def _hedged(best: Attempt, tried: list[Attempt], *, large: bool) -> Answer:
+def _hedged(best: Attempt, tried: list[Attempt], *, large: bool) -> ChosenModel:
     """Average over the models, each also with an allowance for its errors, which may be `large`."""
     views = [each.probability for each in tried]
     views += [each.tolerant for each in tried if each.tolerant is not None]
@@ -99,4 +99,4 @@ def _hedged(best: Attempt, tried: list[Attempt], *, large: bool) -> Answer:
     severe = large and (mean >= CONFIDENT).nnz < _AGREEMENT * (claimed >= CONFIDENT).nnz
     findings = best.check.findings or tried[0].check.findings
     probability = sparse.csr_array(mean * (_SEVERE if severe else 1.0))
-    return Answer(best, probability, best is not tried[0], findings, severe)
+    return ChosenModel(best, probability, best is not tried[0], findings, severe)

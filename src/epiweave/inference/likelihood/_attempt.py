@@ -7,7 +7,7 @@ from scipy import sparse
 
 from epiweave._types import Bools, Sparse
 from epiweave.inference._estimate import Problem
-from epiweave.inference.likelihood._candidates import Allowed
+from epiweave.inference.likelihood._candidates import AllowedLinks
 from epiweave.inference.likelihood._check import Check, check_model, tolerant_probability
 from epiweave.inference.likelihood._fit import Ending, Variant, fit_network
 from epiweave.inference.likelihood._intervals import RateEstimates, estimate_rates
@@ -39,7 +39,7 @@ class Attempt:
 
 def attempt(series: Series, problem: Problem, keep: Bools, variant: Variant) -> Attempt:
     """Fit one form of the model to the kept nodes."""
-    allowed = Allowed.of(problem, keep, directed=variant.directed, inside=variant.inside)
+    allowed = AllowedLinks.of(problem, keep, directed=variant.directed, inside=variant.inside)
     fit, rows = fit_network(series, allowed, variant, problem.deadline, problem.scheduler)
     beliefs, candidates = fit.beliefs, fit.beliefs.candidates
     check = check_model(series, fit, rows, problem.deadline.with_overtime())

@@ -67,7 +67,7 @@ class Candidates:
 
 
 @dataclass(frozen=True)
-class Allowed:
+class AllowedLinks:
     """The links that the model and the user's knowledge leave possible."""
 
     certain: Sparse
@@ -78,7 +78,7 @@ class Allowed:
     seed: int = 0
 
     @classmethod
-    def of(cls, problem: Problem, keep: Bools, *, directed: bool, inside: bool) -> "Allowed":
+    def of(cls, problem: Problem, keep: Bools, *, directed: bool, inside: bool) -> "AllowedLinks":
         """Take what a problem says of the links among the kept nodes."""
 
         def kept(links: Sparse | None) -> Sparse:
@@ -89,7 +89,7 @@ class Allowed:
         return cls(certain, kept(problem.absent), closed, directed, inside, problem.seed)
 
     @classmethod
-    def only_inside(cls, nodes: int) -> "Allowed":
+    def only_inside(cls, nodes: int) -> "AllowedLinks":
         """Describe regions that have no contact with each other."""
         return cls(sparse.eye_array(nodes, format="csr"), _no_links(nodes), True, True, True)
 

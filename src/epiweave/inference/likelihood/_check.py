@@ -19,7 +19,7 @@ import numpy as np
 
 from epiweave._deadline import Deadline
 from epiweave._types import Floats, Sparse
-from epiweave.inference.likelihood._fit import Fit
+from epiweave.inference.likelihood._fit import NetworkFit
 from epiweave.inference.likelihood._noise import inflation_by_chance, shared_error
 from epiweave.inference.likelihood._propagation import Beliefs
 from epiweave.inference.likelihood._quadratic import Row
@@ -53,7 +53,7 @@ class Check:
         return not self.findings and self.large_discrepancy < _RULED_OUT
 
 
-def check_model(series: Series, fit: Fit, rows: list[Row], deadline: Deadline) -> Check:
+def check_model(series: Series, fit: NetworkFit, rows: list[Row], deadline: Deadline) -> Check:
     """Look for structure in the residuals of a fit."""
     beliefs, panel = fit.beliefs, []
     for node in series.panel_until(deadline):
@@ -73,7 +73,7 @@ def check_model(series: Series, fit: Fit, rows: list[Row], deadline: Deadline) -
     return Check(tuple(findings), float(large))
 
 
-def tolerant_probability(fit: Fit, rows: list[Row], deadline: Deadline) -> Sparse:
+def tolerant_probability(fit: NetworkFit, rows: list[Row], deadline: Deadline) -> Sparse:
     """Weigh the links again, allowing for a discrepancy in every row."""
     beliefs = fit.beliefs.copy()
     blurred = [row.blurred(_TOLERATED * _unit_discrepancy(beliefs, row)) for row in rows]

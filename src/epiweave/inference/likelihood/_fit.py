@@ -16,7 +16,7 @@ from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler
 from epiweave._progress import progress
 from epiweave._types import Bools, Floats
-from epiweave.inference.likelihood._candidates import Allowed, Candidates
+from epiweave.inference.likelihood._candidates import AllowedLinks, Candidates
 from epiweave.inference.likelihood._filter import Dynamics, Noise, Track, guided, run_filter
 from epiweave.inference.likelihood._noise import (
     first_guess,
@@ -73,7 +73,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Fit:
+class NetworkFit:
     """The state of the fit after a round."""
 
     beliefs: Beliefs
@@ -89,12 +89,12 @@ class Fit:
 
 def fit_network(
     series: Series,
-    allowed: Allowed,
+    allowed: AllowedLinks,
     variant: Variant,
     deadline: Deadline,
     scheduler: Scheduler = None,
-    like: Fit | None = None,
-) -> tuple[Fit, list[Row]]:
+    like: NetworkFit | None = None,
+) -> tuple[NetworkFit, list[Row]]:
     """Return the fit and the rows that it rests on, from the noise and delta of `like` if given.
 
     Raises `OutOfTime` if the deadline passes in the first round of a large search for links.
@@ -132,8 +132,8 @@ def fit_network(
 
 def _rows(
     series: Series,
-    allowed: Allowed,
-    fit: Fit,
+    allowed: AllowedLinks,
+    fit: NetworkFit,
     beliefs: Beliefs,
     scheduler: Scheduler,
     limit: Deadline,
@@ -154,7 +154,7 @@ def _rows(
     )
 
 
-def _first_candidates(series: Series, allowed: Allowed, limit: Deadline) -> Candidates:
+def _first_candidates(series: Series, allowed: AllowedLinks, limit: Deadline) -> Candidates:
     if not needs_screening(allowed, series):
         return allowed.everything()
     still = standing_dynamics(series.nodes)
@@ -167,7 +167,9 @@ def standing_dynamics(nodes: int) -> Dynamics:
     return Dynamics(sparse.csr_array((nodes, nodes)), np.zeros(nodes), sir=False)
 
 
-def _first_fit(series: Series, candidates: Candidates, variant: Variant, like: Fit | None) -> Fit:
+def _first_fit(
+    series: Series, candidates: Candidates, variant: Variant, like: NetworkFit | None
+) -> NetworkFit:
     beta, delta = first_rates(series, candidates, expit(LinkPrior(candidates).odds))
     if candidates.omitted_weight and series.nodes <= FEW_NODES:
         beta *= _SCREENED_START
@@ -178,10 +180,10 @@ def _first_fit(series: Series, candidates: Candidates, variant: Variant, like: F
     weights, curing = beliefs.split(beliefs.mean)
     dynamics = Dynamics(candidates.operator(weights), curing, variant.sir)
     track = run_filter(series, dynamics, noise)
-    return Fit(beliefs, weights, dynamics, noise, track, np.zeros(series.nodes, dtype=bool))
+    return NetworkFit(beliefs, weights, dynamics, noise, track, np.zeros(series.nodes, dtype=bool))
 
 
-def _beliefs_for_round(fit: Fit, number: int, variant: Variant) -> Beliefs:
+def _beliefs_for_round(fit: NetworkFit, number: int, variant: Variant) -> Beliefs:
     beliefs = fit.beliefs.copy()
     if not variant.weighted:
         beliefs.spread = _SPREADS[number] if number < len(_SPREADS) else 0.0
@@ -208,7 +210,7 @@ def _propagate(beliefs: Beliefs, rows: list[Row], weighted: bool, deadline: Dead
         fresh &= abs(beliefs.probability.sum() - links) > _CAUGHT_UP * (links + 1)
 
 
-def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
+def _follow(series: Series, beliefs: Beliefs, before: NetworkFit) -> NetworkFit:
     """Bring the noise and the states into line with new beliefs."""
     operator, sir = beliefs.candidates.operator, before.dynamics.sir
     weights, delta = beliefs.split(beliefs.mean)
@@ -217,10 +219,12 @@ def _follow(series: Series, beliefs: Beliefs, before: Fit) -> Fit:
     score = log_likelihood(track) / track.scored.sum()
     growth = noise.node_scale / before.noise.node_scale
     lagging = growth > _LAGGING * np.median(growth)
-    return Fit(beliefs, weights, dynamics, noise, track, lagging, score, inflation(series, track))
+    return NetworkFit(
+        beliefs, weights, dynamics, noise, track, lagging, score, inflation(series, track)
+    )
 
 
-def _settled(before: Fit, after: Fit) -> bool:
+def _settled(before: NetworkFit, after: NetworkFit) -> bool:
     old, new = before.beliefs.probability_matrix(), after.beliefs.probability_matrix()
     per_link = len(after.beliefs.candidates.link) / max(len(after.beliefs.probability), 1)
     allowed = _SETTLED_LINKS

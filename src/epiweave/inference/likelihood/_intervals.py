@@ -11,7 +11,7 @@ import numpy as np
 
 from epiweave._types import Bools, Floats, Rates
 from epiweave.inference.likelihood._filter import run_filter
-from epiweave.inference.likelihood._fit import Fit
+from epiweave.inference.likelihood._fit import NetworkFit
 from epiweave.inference.likelihood._propagation import Beliefs
 from epiweave.inference.likelihood._rates import step_rates
 from epiweave.inference.likelihood._series import Series
@@ -48,7 +48,7 @@ class RateEstimates:
         return delta, np.clip(delta + np.multiply.outer(_NINETY, np.sqrt(variance)), 0, 1)
 
 
-def estimate_rates(series: Series, fit: Fit, *, delta_per_node: bool) -> RateEstimates:
+def estimate_rates(series: Series, fit: NetworkFit, *, delta_per_node: bool) -> RateEstimates:
     """Combine the uncertainty of the rates on the mean network with that of the network."""
     beliefs = fit.beliefs
     guide = run_filter(series, replace(fit.dynamics, guide=None), fit.noise, _FINAL_SLACK)

@@ -21,7 +21,7 @@ from epiweave.inference.likelihood._filter import (
     removed_before,
     run_filter,
 )
-from epiweave.inference.likelihood._fit import Fit, standing_dynamics
+from epiweave.inference.likelihood._fit import NetworkFit, standing_dynamics
 from epiweave.inference.likelihood._intervals import RateEstimates
 from epiweave.inference.likelihood._noise import first_guess, improve_noise, inflation
 from epiweave.inference.likelihood._quadratic import Row
@@ -40,7 +40,7 @@ _TRENDING = 2.0
 
 
 def fitted_predictor(
-    series: Series, fit: Fit, rows: list[Row], rates: RateEstimates
+    series: Series, fit: NetworkFit, rows: list[Row], rates: RateEstimates
 ) -> NimfaPredictor:
     """Return the mean weights and the reported rates at the last state, with their uncertainty."""
     beliefs, candidates = fit.beliefs, fit.beliefs.candidates
@@ -138,7 +138,7 @@ def links_among_all(links: Sparse, keep: Bools) -> Sparse:
     return whole
 
 
-def predicts_well(series: Series, fit: Fit) -> bool:
+def predicts_well(series: Series, fit: NetworkFit) -> bool:
     """Tell whether the fit foresees the data some steps ahead, clearly better than no change."""
     steps = min(_TRIAL_STEPS, int(series.lengths.max()) - 1)
     dynamics, starts = fit.dynamics, fit.track.state[:-steps]
@@ -185,7 +185,7 @@ def _no_uncertainty(nodes: int) -> Uncertainty:
     )
 
 
-def _row_root(fit: Fit, node: int, row: Row, basis: Floats) -> Floats:
+def _row_root(fit: NetworkFit, node: int, row: Row, basis: Floats) -> Floats:
     """Return a root of the covariance of a node's pressure along `basis`, and its curing rate."""
     candidates = fit.beliefs.candidates
     along = block_diag(basis[:, candidates.source[candidates.row(node)]].T, np.eye(1))

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from epiweave._parallel import on_threads
 from epiweave._types import Floats, Ints, Sparse
-from epiweave.inference.likelihood._candidates import Allowed, Candidates
+from epiweave.inference.likelihood._candidates import AllowedLinks, Candidates
 from epiweave.inference.likelihood._propagation import Beliefs
 from epiweave.inference.likelihood._rows import Regressions
 from epiweave.inference.likelihood._series import Series
@@ -29,19 +29,21 @@ _NEGLIGIBLE, _NEGLIGIBLE_IF_FEW, FEW_NODES = 1e-3, 1e-4, 600
 _BLOCK = 256  # rows, which bounds the memory
 
 
-def needs_screening(allowed: Allowed, series: Series) -> bool:
+def needs_screening(allowed: AllowedLinks, series: Series) -> bool:
     """Tell whether weighing every allowed pair would take too long."""
     per_node, samples = allowed.entries / allowed.nodes, int(series.lengths.sum())
     operations = allowed.nodes * per_node**2 * (samples + per_node)
     return not allowed.closed and per_node > _MOST_KEPT and operations > _AFFORDABLE
 
 
-def first_candidates(allowed: Allowed, unlinked: Regressions) -> Candidates:
+def first_candidates(allowed: AllowedLinks, unlinked: Regressions) -> Candidates:
     """Choose the pairs that best explain the errors of a model without links."""
     return allowed.among(_promising(allowed, unlinked, None, _FIRST))
 
 
-def renewed_candidates(allowed: Allowed, regressions: Regressions, beliefs: Beliefs) -> Candidates:
+def renewed_candidates(
+    allowed: AllowedLinks, regressions: Regressions, beliefs: Beliefs
+) -> Candidates:
     """Keep the likely pairs, and add those that best explain the errors that remain."""
     candidates = beliefs.candidates
     chance = beliefs.probability[candidates.link]
@@ -55,7 +57,7 @@ def renewed_candidates(allowed: Allowed, regressions: Regressions, beliefs: Beli
 
 
 def _promising(
-    allowed: Allowed, regressions: Regressions, beliefs: Beliefs | None, count: int
+    allowed: AllowedLinks, regressions: Regressions, beliefs: Beliefs | None, count: int
 ) -> Sparse:
     """Return for each node the `count` best of the allowed sources that are not yet weighed."""
     nodes = allowed.nodes

@@ -10,7 +10,7 @@ from epiweave._errors import EpiweaveWarning, InputError, counted
 from epiweave._parallel import connected, single_threaded_blas
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Estimate, Problem
-from epiweave.inference.likelihood._answer import Answer, choose_answer
+from epiweave.inference.likelihood._answer import ChosenModel, choose_answer
 from epiweave.inference.likelihood._attempt import Attempt
 from epiweave.inference.likelihood._posterior import (
     among_all,
@@ -86,7 +86,7 @@ def solve_likelihood(problem: Problem) -> Estimate:
         return _estimate(answer, series, problem, keep)
 
 
-def _estimate(answer: Answer, series: Series, problem: Problem, keep: Bools) -> Estimate:
+def _estimate(answer: ChosenModel, series: Series, problem: Problem, keep: Bools) -> Estimate:
     best, chance = answer.best, answer.probability
     verdict, reason = judge(answer)
     if keep.sum() == 1 < len(keep):

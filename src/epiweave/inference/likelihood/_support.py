@@ -12,8 +12,8 @@ from scipy.special import expit, rel_entr
 
 from epiweave._deadline import Deadline
 from epiweave._errors import counted
-from epiweave.inference.likelihood._candidates import Allowed
-from epiweave.inference.likelihood._fit import Fit, Variant, fit_network
+from epiweave.inference.likelihood._candidates import AllowedLinks
+from epiweave.inference.likelihood._fit import NetworkFit, Variant, fit_network
 from epiweave.inference.likelihood._noise import log_likelihood
 from epiweave.inference.likelihood._rival import advantage
 from epiweave.inference.likelihood._rows import OutOfTime
@@ -43,7 +43,7 @@ class Support:
     has_choice: bool = True  # whether any link between nodes was left to the data
 
 
-def weigh_support(series: Series, fit: Fit, deadline: Deadline) -> Support:
+def weigh_support(series: Series, fit: NetworkFit, deadline: Deadline) -> Support:
     """Decide whether the links that were not given earn their place."""
     beliefs = fit.beliefs
     free = beliefs.candidates.free
@@ -69,13 +69,13 @@ def weigh_support(series: Series, fit: Fit, deadline: Deadline) -> Support:
 
 
 def _over_separate_epidemics(
-    series: Series, fit: Fit, start: Fit | None, deadline: Deadline
+    series: Series, fit: NetworkFit, start: NetworkFit | None, deadline: Deadline
 ) -> float | None:
     """Return the gain in log-likelihood over spread inside nodes only, or None for lack of time."""
     variant = Variant(fit.dynamics.sir, weighted=True, inside=True, delta_per_node=True)
     if deadline.passed:
         return None
-    inside = Allowed.only_inside(series.nodes)
+    inside = AllowedLinks.only_inside(series.nodes)
     try:
         separate, _ = fit_network(series, inside, variant, deadline, like=start)
     except OutOfTime:

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from epiweave._types import Floats
 from epiweave.inference._estimate import Verdict
-from epiweave.inference.likelihood._answer import CONFIDENT, Answer
+from epiweave.inference.likelihood._answer import CONFIDENT, ChosenModel
 
 _LEAST_SHARPNESS = 0.25  # the probability that a true link gets, on average (a judgement)
 
@@ -24,7 +24,7 @@ _SEVERE = (
 )
 
 
-def judge(answer: Answer) -> tuple[Verdict, str]:
+def judge(answer: ChosenModel) -> tuple[Verdict, str]:
     """Return the verdict and its reason."""
     support, misfit = answer.best.support, describe_misfit(answer)
     if support.objection:
@@ -52,14 +52,14 @@ def judge(answer: Answer) -> tuple[Verdict, str]:
     return "estimated", _joined(count, advice, misfit, model)
 
 
-def describe_misfit(answer: Answer) -> str:
+def describe_misfit(answer: ChosenModel) -> str:
     """Say what the residuals showed, or nothing where a model holds."""
     if not answer.misfit:
         return ""
     return f"The model does not hold: its errors {', and '.join(answer.misfit)}."
 
 
-def _between_nodes(answer: Answer) -> Floats:
+def _between_nodes(answer: ChosenModel) -> Floats:
     """Return the probability of each link between two nodes."""
     links = sparse.triu(answer.probability, 1)
     if answer.best.variant.directed:

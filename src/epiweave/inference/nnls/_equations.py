@@ -10,8 +10,8 @@ from epiweave._types import Bools, Floats
 from epiweave.inference.exact import (
     Averages,
     NoUsableStep,
+    ReducedSystem,
     Rounding,
-    System,
     fastest_rate,
     relative_precision,
     whitened,
@@ -22,7 +22,7 @@ from epiweave.inference.exact import (
 class Equations:
     """The equations in which links show, and what the others say of delta and of the noise."""
 
-    system: System
+    system: ReducedSystem
     rest: Floats  # node x 2 x 2: R of the QR factorisation of the other equations' (C, B)
     count: int  # of those other equations
     rate: float  # the fastest relative change in a step
@@ -41,13 +41,13 @@ class Equations:
 
 def reduced(outbreaks: Iterable[tuple[Averages, Rounding]]) -> Equations:
     """Fold the outbreaks in, one at a time."""
-    systems: list[System] = []
+    systems: list[ReducedSystem] = []
     rests: list[Floats] = []
     count, rate, precision = 0, 0.0, 0.0
     for averages, rounding in outbreaks:
         rate = max(rate, own_rate := fastest_rate(averages))
         precision = max(precision, relative_precision(averages, rounding))
-        stack = System.stacked([*systems, whitened(averages, rounding, own_rate)])
+        stack = ReducedSystem.stacked([*systems, whitened(averages, rounding, own_rate)])
         system, curing, change = stack.split(rate)
         columns = [*rests, np.stack([curing.T, change.T], axis=2), np.zeros((system.size, 2, 2))]
         triangles = np.asarray(np.linalg.qr(np.concatenate(columns, axis=1), mode="r"))

@@ -12,7 +12,7 @@ from epiweave.inference._estimate import Problem
 from epiweave.inference._models import Model
 from epiweave.inference.exact import sparsest_first
 from epiweave.inference.nnls._equations import reduced
-from epiweave.inference.nnls._search import Search
+from epiweave.inference.nnls._search import RowSearch
 from epiweave.inference.nnls._solution import Solution, common
 from epiweave.inference.nnls._time import averaged
 
@@ -27,7 +27,7 @@ _FEW_ROWS = 100  # solving all of them costs about as much as probing every mode
 class Probe:
     """A model, and the few rows on which it was tried."""
 
-    search: Search
+    search: RowSearch
     found: Solution
 
     @property
@@ -127,7 +127,7 @@ def shows_wider_model(problem: Problem, delta: float, *, continuous: bool) -> bo
     return False
 
 
-def _glance(search: Search, nodes: Ints, deadline: Deadline) -> Probe:
+def _glance(search: RowSearch, nodes: Ints, deadline: Deadline) -> Probe:
     """Solve the first few nodes, up to one that is not settled."""
     for node in deadline.paced(nodes[:_GLANCE, None]):
         if not (found := search.probe(node, deadline)).settled.all():
@@ -142,10 +142,10 @@ def times_allowed(problem: Problem) -> list[bool]:
     return [False] if problem.dynamics == "discrete" else [False, True]
 
 
-def _searches(problem: Problem, times: list[bool]) -> Iterator[Search]:
+def _searches(problem: Problem, times: list[bool]) -> Iterator[RowSearch]:
     """Yield the models that the options allow, the simplest first."""
     insides = [False] if problem.undirected or problem.weighted is False else [False, True]
     for continuous in times:
         equations = reduced(averaged(problem, continuous=continuous))
         for inside in [True] if problem.directed and True in insides else insides:
-            yield Search(problem, equations, continuous, inside)
+            yield RowSearch(problem, equations, continuous, inside)

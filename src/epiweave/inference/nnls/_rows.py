@@ -31,7 +31,7 @@ _ITERATIONS = 30  # for each column; SciPy's default of 3 is too few for nearly 
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class RowTask:
     """A node, and what is assumed of it."""
 
     node: int
@@ -40,7 +40,7 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class SolvedRow:
     """The links into one node. The errors are bounds, and infinite unless it is settled."""
 
     sources: Ints
@@ -56,18 +56,18 @@ class Row:
         return bool(np.isfinite(self.unseen))
 
 
-UNTRIED = Row(np.empty(0, dtype=np.intp), np.empty(0), 0.0, np.inf, np.empty(0))
+UNTRIED = SolvedRow(np.empty(0, dtype=np.intp), np.empty(0), 0.0, np.inf, np.empty(0))
 
 
-def solve_rows(equations: Equations, block: tuple[list[Task], Deadline]) -> dict[int, Row]:
+def solve_rows(equations: Equations, block: tuple[list[RowTask], Deadline]) -> dict[int, SolvedRow]:
     """Solve those nodes of a block for which there is time."""
     tasks, deadline = block
     return {task.node: solve_row(equations, task) for task in tasks if not deadline.passed}
 
 
-def solve_row(equations: Equations, task: Task) -> Row:
+def solve_row(equations: Equations, task: RowTask) -> SolvedRow:
     """Solve one node."""
-    sources, regression = task.sources, _Regression(equations, task)
+    sources, regression = task.sources, _RowProblem(equations, task)
     solution = _nnls(regression.design, regression.target)
     support = np.append(solution[:-1] > 0, True)
     misfit = regression.misfit(support)
@@ -80,17 +80,19 @@ def solve_row(equations: Equations, task: Task) -> Row:
         weakest = weights.min() if len(weights) else _CLEAR * values[-1]
         if (weight_errors < _CLEAR * weights).all() and unseen < _CLEAR * weakest:
             delta, misfit = max(values[-1], 0.0), regression.misfit(kept)
-            return Row(
+            return SolvedRow(
                 sources[kept[:-1]], weights, delta, misfit, weight_errors, errors[-1], unseen
             )
     weights = solution[:-1][support[:-1]]
-    return Row(sources[support[:-1]], weights, solution[-1], misfit, np.full(len(weights), np.inf))
+    return SolvedRow(
+        sources[support[:-1]], weights, solution[-1], misfit, np.full(len(weights), np.inf)
+    )
 
 
-class _Regression:
+class _RowProblem:
     """A and y of one node, in units of its noise. The last column is that of delta."""
 
-    def __init__(self, equations: Equations, task: Task) -> None:
+    def __init__(self, equations: Equations, task: RowTask) -> None:
         system, node, sources = equations.system, task.node, task.sources
         rank, rest = len(system.states), equations.rest[node] / system.noise[node]
         table = np.zeros((rank + 2, len(sources) + 2))

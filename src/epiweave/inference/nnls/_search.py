@@ -11,7 +11,7 @@ from epiweave._parallel import run_tasks
 from epiweave._types import Ints
 from epiweave.inference._estimate import Problem
 from epiweave.inference.nnls._equations import Equations, reduced
-from epiweave.inference.nnls._rows import UNTRIED, Row, Task, solve_row, solve_rows
+from epiweave.inference.nnls._rows import UNTRIED, RowTask, SolvedRow, solve_row, solve_rows
 from epiweave.inference.nnls._solution import Solution
 from epiweave.inference.nnls._time import Rough, averaged
 
@@ -23,14 +23,14 @@ _BLOCK, _WAVE = 32, 256  # nodes in a task, and in the tasks that are held at on
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class RowSearch:
     """Solves the nodes under one model."""
 
     problem: Problem
     equations: Equations
     continuous: bool
     inside: bool  # whether a node may infect itself
-    probed: dict[int, Row] = field(default_factory=dict)
+    probed: dict[int, SolvedRow] = field(default_factory=dict)
 
     @property
     def _nodes(self) -> Ints:
@@ -59,8 +59,8 @@ class Search:
                 break
         return self._polished(found)
 
-    def _uninformed(self, node: int) -> Task:
-        return Task(node, self._sources(node))
+    def _uninformed(self, node: int) -> RowTask:
+        return RowTask(node, self._sources(node))
 
     def _corrected(self, found: Solution) -> Solution:
         """Take the error of the quadrature off, as long as that makes the equations sharper."""
@@ -93,21 +93,21 @@ class Search:
 
     def _informed(
         self, found: Solution, delta: tuple[float, float] | None
-    ) -> Callable[[int], Task]:
+    ) -> Callable[[int], RowTask]:
         """Make tasks in which, if links are mutual, only a settled neighbour can be a source."""
         links = found.among_settled("weights").sign()
         shown = links.nnz >= 2 * _MUTUAL and not (links - links.T).nnz
         mutual = self.problem.undirected or (shown and not self.problem.directed)
         outgoing = sparse.csr_array(found.matrix("weights").T)
 
-        def task(node: int) -> Task:
+        def task(node: int) -> RowTask:
             if found.settled[node]:
-                return Task(node, found.rows[node].sources, delta)
+                return RowTask(node, found.rows[node].sources, delta)
             sources = self._sources(node)
             if mutual:
                 infected = outgoing.indices[outgoing.indptr[node] : outgoing.indptr[node + 1]]
                 sources = sources[~found.settled[sources] | np.isin(sources, infected)]
-            return Task(node, sources, delta)
+            return RowTask(node, sources, delta)
 
         return task
 
@@ -119,7 +119,7 @@ class Search:
         return np.flatnonzero(allowed)
 
     def _solved(
-        self, found: Solution, nodes: Ints, task: Callable[[int], Task], deadline: Deadline
+        self, found: Solution, nodes: Ints, task: Callable[[int], RowTask], deadline: Deadline
     ) -> Solution:
         """Solve some nodes anew, as far as there is time."""
         rows = list(found.rows)

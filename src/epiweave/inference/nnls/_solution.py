@@ -9,7 +9,7 @@ from scipy import sparse
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference.exact import TOLERANCE
 from epiweave.inference.nnls._equations import Equations
-from epiweave.inference.nnls._rows import Row
+from epiweave.inference.nnls._rows import SolvedRow
 from epiweave.inference.nnls._time import SOLVER_ERROR, Rough
 
 # Relative. A smaller residual in continuous time is put down to the ODE solver: SciPy's odeint
@@ -23,7 +23,7 @@ class Solution:
 
     equations: Equations
     continuous: bool
-    rows: list[Row]
+    rows: list[SolvedRow]
     rough: Rough | None = None  # the model that has corrected the quadrature
 
     def each(self, field: str) -> Floats:

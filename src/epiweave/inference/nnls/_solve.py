@@ -10,8 +10,8 @@ from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference._models import Model
 from epiweave.inference.exact import (
+    RateRegression,
     Reduction,
-    Regression,
     attempt_exact,
     chosen,
     last_state,
@@ -164,7 +164,7 @@ def _rates_only(problem: Problem, network: Sparse) -> Estimate:
 def _corrected(problem: Problem, network: Sparse) -> Reduction:
     """Reduce in continuous time, with the quadrature corrected on the given network."""
     first = reduce_averages(averaged(problem, continuous=True))
-    fit = Regression(first.system, network, first.usual_delta).fit()
+    fit = RateRegression(first.system, network, first.usual_delta).fit()
     rough = Rough(network * max(fit.beta, 0), max(fit.delta, 0))
     return reduce_averages(averaged(problem, continuous=True, rough=rough))
 

@@ -29,7 +29,7 @@ _FASTEST_RATE = 250.0  # per step, which takes a thousand substeps
 
 
 @dataclass(frozen=True, eq=False)
-class _Equations:
+class _Derivative:
     """The right-hand side. A state is compartment x future x node: infected, and any removed."""
 
     networks: Networks
@@ -119,9 +119,9 @@ class NimfaFutures:
                 self._retreat(adjoint, gradient, schedule[time], stages)
         return total, gradient.mean(axis=0)
 
-    def _schedule(self, change: Intervention) -> list[_Equations]:
-        before = _Equations(self.networks, self.delta, self.process)
-        after = _Equations(
+    def _schedule(self, change: Intervention) -> list[_Derivative]:
+        before = _Derivative(self.networks, self.delta, self.process)
+        after = _Derivative(
             self.networks.without(change.cut),
             self.delta,
             self.process,
@@ -131,7 +131,7 @@ class NimfaFutures:
         return [before if time < change.delay else after for time in range(self.steps)]
 
     def _advance(
-        self, state: Floats, equations: _Equations, time: int, substeps: list[_Stages]
+        self, state: Floats, equations: _Derivative, time: int, substeps: list[_Stages]
     ) -> tuple[Floats, Floats]:
         """Take a step, noting its stages. Also return the share of a change that chance passes."""
         count = self._substeps(equations)
@@ -150,7 +150,7 @@ class NimfaFutures:
         return state, factor * (state[0] == moved)
 
     def _retreat(
-        self, adjoint: Floats, gradient: Floats, equations: _Equations, stages: _Stages
+        self, adjoint: Floats, gradient: Floats, equations: _Derivative, stages: _Stages
     ) -> None:
         """Carry the adjoint back through one substep, and add to the gradient, both in place."""
         length = 1 / self._substeps(equations)
@@ -168,7 +168,7 @@ class NimfaFutures:
     def _scheme(self) -> tuple[tuple[float, float], ...]:
         return _RUNGE_KUTTA if self.process == "continuous" else _EULER
 
-    def _substeps(self, equations: _Equations) -> int:
+    def _substeps(self, equations: _Derivative) -> int:
         if self.process != "continuous":
             return 1
         fastest = self._fastest_rate * max(float(np.max(equations.infectivity)), 1)

@@ -9,7 +9,7 @@ from epiweave.inference.likelihood import Noise
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class ModelDraws:
     """The last state, the curing rates and the force of infection of each future."""
 
     state: Floats  # future x node
@@ -39,13 +39,13 @@ class Uncertainty:
 
     def draw(
         self, weights: Sparse, delta: Rates, state: Floats, count: int, rng: np.random.Generator
-    ) -> Draws:
+    ) -> ModelDraws:
         """Draw `count` models around the mean one."""
         shape = (count, len(state))
         gain, shift = (rng.standard_normal((count, 2)) @ self.rate_root).T[..., None]
         normal = rng.standard_normal((*shape, len(self.basis) + 1))
         rows = np.einsum("cnk,nkj->cnj", normal, self.row_root)
-        return Draws(
+        return ModelDraws(
             state=_scatter(np.broadcast_to(state, shape), self.state_variance, rng),
             delta=np.clip(delta + shift * (delta > 0) + rows[..., -1], 0, 1),
             weights=weights,

@@ -29,7 +29,7 @@ from ._spelling import (
     resembles_date,
     written_date,
 )
-from ._table import MOST_LISTED, Table, row_numbers
+from ._table import MOST_LISTED, RawTable, row_numbers
 
 __all__ = [
     "GROUPING",
@@ -41,7 +41,7 @@ __all__ = [
     "Content",
     "File",
     "Format",
-    "Table",
+    "RawTable",
     "Texts",
     "Written",
     "as_pandas",

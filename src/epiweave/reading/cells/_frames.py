@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from epiweave._errors import InputError
 from epiweave.reading.cells._cells import Texts, encode, tidy
-from epiweave.reading.cells._table import Table
+from epiweave.reading.cells._table import RawTable
 
 
-def originals(table: Table, column: int | None) -> dict[str, Any]:
+def originals(table: RawTable, column: int | None) -> dict[str, Any]:
     """Map texts back to the objects in a DataFrame's column, or in its header for None."""
     if table.frame is None:
         return {}
@@ -21,7 +21,7 @@ def originals(table: Table, column: int | None) -> dict[str, Any]:
     return dict(zip(tidy(_as_texts(objects)).to_pylist(), objects.tolist(), strict=True))
 
 
-def from_frame(frame: pd.DataFrame, format: str, *, source_kept: bool) -> Table:
+def from_frame(frame: pd.DataFrame, format: str, *, source_kept: bool) -> RawTable:
     """Spell a frame. With `source_kept`, labels can be mapped back to its objects."""
     if frame.empty:
         raise InputError(f"There are no data: the shape is {frame.shape}.")
@@ -34,7 +34,7 @@ def from_frame(frame: pd.DataFrame, format: str, *, source_kept: bool) -> Table:
     header = tidy(_as_texts(pd.Series(frame.columns))).to_pylist()
     cells = codes.reshape(len(header), -1).T
     rows = np.arange(1, len(frame) + 1)
-    return Table(header, cells, vocabulary, rows, format, None, frame if source_kept else None)
+    return RawTable(header, cells, vocabulary, rows, format, None, frame if source_kept else None)
 
 
 def _index_is_data(index: pd.Index) -> bool:

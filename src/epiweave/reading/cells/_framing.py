@@ -10,12 +10,12 @@ from epiweave.data import Notes
 from epiweave.reading.cells._cells import Cells, Codes
 from epiweave.reading.cells._header import Head, is_data, without_hash
 from epiweave.reading.cells._spelling import Content
-from epiweave.reading.cells._table import Table, row_numbers
+from epiweave.reading.cells._table import RawTable, row_numbers
 
 NO_ROWS = "There are no rows of data below the header. Fetch or save the file again."
 
 
-def find_table(cells: Cells, notes: Notes, *, links: bool = False) -> Table:
+def find_table(cells: Cells, notes: Notes, *, links: bool = False) -> RawTable:
     """Return the table in some cells. In a list of `links`, a row needs no number."""
     rows = np.flatnonzero(cells.count(cells.codes != 0))
     if not len(rows):
@@ -32,7 +32,7 @@ def find_table(cells: Cells, notes: Notes, *, links: bool = False) -> Table:
     header = _aligned([] if top is None else cells.texts(rows[top]), cells, body, head.width)
     codes = cells.rectangle(body, len(header))
     _check_widths(cells, body, len(header), notes)
-    table = Table(
+    table = RawTable(
         header, codes, cells.vocabulary, cells.number(body), cells.format, cells.separator
     )
     if top is not None:
@@ -100,7 +100,7 @@ def _check_widths(cells: Cells, body: Ints, width: int, notes: Notes) -> None:
         )
 
 
-def _without_repeats(table: Table, header: Codes, notes: Notes) -> Table:
+def _without_repeats(table: RawTable, header: Codes, notes: Notes) -> RawTable:
     if not (table.vocabulary.contents[header] == Content.TEXT).any():
         return table  # a row of numbers may equal a header of numbers
     repeats = (table.codes[:, : len(header)] == header[: len(table.header)]).all(axis=1)
@@ -111,7 +111,7 @@ def _without_repeats(table: Table, header: Codes, notes: Notes) -> Table:
     return table.keep(~repeats)
 
 
-def _without_empty_columns(table: Table) -> Table:
+def _without_empty_columns(table: RawTable) -> RawTable:
     kept = [k for k, name in enumerate(table.header) if name or table.codes[:, k].any()]
     if len(kept) == len(table.header):
         return table

@@ -15,7 +15,7 @@ from epiweave.data import Notes, require_within
 from epiweave.reading.cells._cells import Cells, Texts, encode, from_lists, join, tidy
 from epiweave.reading.cells._framing import NO_ROWS, find_table
 from epiweave.reading.cells._pages import DEEPEST, says_more
-from epiweave.reading.cells._table import Table
+from epiweave.reading.cells._table import RawTable
 
 # The sizes and thresholds are judgements.
 _SIDE_SHARE = 0.25  # a list with fewer digits than this, beside the fullest, only explains it
@@ -24,7 +24,7 @@ _MOST_CELLS_PER_BYTE = 100  # records that share no keys would fill a rectangle 
 _BETWEEN = re.compile(r"(?:[\s\x1a\x1e]|(?://|```).*)*+")  # also comments and Markdown's fences
 
 
-def read_json(content: bytes, key: str | int | None, notes: Notes, *, links: bool) -> Table:
+def read_json(content: bytes, key: str | int | None, notes: Notes, *, links: bool) -> RawTable:
     """Return the table in UTF-8 text. `key` chooses among several lists of rows."""
     try:
         documents = list(_documents(content.decode()))
@@ -130,7 +130,7 @@ def _digits(rows: list[Any]) -> float:
     return sum(map(str.isdigit, str(sample))) * len(rows) / max(len(sample), 1)
 
 
-def _from_records(records: list[Any], size: int) -> Table:
+def _from_records(records: list[Any], size: int) -> RawTable:
     if not records:
         raise InputError(NO_ROWS)
     if not _are(records, dict):
@@ -151,7 +151,7 @@ def _from_records(records: list[Any], size: int) -> Table:
     vocabulary, codes = encode(list(columns.values()))
     rows = np.arange(1, len(records) + 1)
     header = tidy(_texts(names)).to_pylist()
-    return Table(header, codes.reshape(len(header), -1).T, vocabulary, rows, "JSON")
+    return RawTable(header, codes.reshape(len(header), -1).T, vocabulary, rows, "JSON")
 
 
 def _unnested(records: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -16,13 +16,13 @@ from epiweave.reading.cells._encoding import to_utf8
 from epiweave.reading.cells._frames import from_frame
 from epiweave.reading.cells._framing import find_table
 from epiweave.reading.cells._json import read_json
-from epiweave.reading.cells._table import Table
+from epiweave.reading.cells._table import RawTable
 from epiweave.reading.cells._workbook import split_workbook
 
 _JSON = re.compile(rb'(?:\s|(?://|```).*)*+(\{\s*["}]|\[\s*[\[{\]"])')
 
 
-def open_table(source: Any, options: Options, notes: Notes) -> Table:
+def open_table(source: Any, options: Options, notes: Notes) -> RawTable:
     """Return the table in a file or a frame."""
     if is_file(source):
         return as_table(open_file(source, options, notes))
@@ -31,7 +31,7 @@ def open_table(source: Any, options: Options, notes: Notes) -> Table:
     raise InputError(f"Expected a path or a DataFrame; got {type(source).__name__}.")
 
 
-def open_file(source: File, options: Options, notes: Notes) -> Table | np.ndarray:
+def open_file(source: File, options: Options, notes: Notes) -> RawTable | np.ndarray:
     """Return the table or the array at a path or an address."""
     if is_npy(source):
         return open_npy(source)
@@ -50,7 +50,7 @@ def is_folder(source: File) -> bool:
 
 def parse(
     content: bytes, format: Format, options: Options, notes: Notes, *, links: bool = False
-) -> Table | np.ndarray:
+) -> RawTable | np.ndarray:
     """Return what the unpacked content of a file holds. `links` says that it is a graph."""
     if format == "npy":
         return open_npy(content)
@@ -66,7 +66,7 @@ def parse(
     return find_table(split_text(content, encoding, options), notes, links=links)
 
 
-def as_table(found: Table | np.ndarray) -> Table:
+def as_table(found: RawTable | np.ndarray) -> RawTable:
     """Refuse an array where a table is needed."""
     if isinstance(found, np.ndarray):
         raise InputError("Expected a table here, not a NumPy file.")

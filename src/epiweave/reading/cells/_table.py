@@ -21,7 +21,7 @@ _MOST_RUNS = 30  # of rows in a message
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RawTable:
     """The cells of a file or frame, as codes into a vocabulary."""
 
     header: list[str]  # "" where a column has no name
@@ -131,7 +131,7 @@ class Table:
         """The columns that have a name or a cell."""
         return [k for k, name in enumerate(self.header) if name or self.holds[k] != Content.EMPTY]
 
-    def without(self, columns: list[int]) -> "Table":
+    def without(self, columns: list[int]) -> "RawTable":
         """Empty some columns. The others keep their positions."""
         if not columns:
             return self
@@ -145,11 +145,11 @@ class Table:
         exclude = str(name).endswith("!") and name not in self.header
         return self.find(str(name)[:-1] if exclude else name, "--where"), exclude
 
-    def keep(self, rows: Bools) -> "Table":
+    def keep(self, rows: Bools) -> "RawTable":
         """Return some of the rows."""
         return self if rows.all() else replace(self, codes=self.codes[rows], rows=self.rows[rows])
 
-    def where(self, conditions: Mapping[str, Any], *, strict: bool = True) -> "Table":
+    def where(self, conditions: Mapping[str, Any], *, strict: bool = True) -> "RawTable":
         """Return the rows that meet the conditions. If `strict`, each value must occur."""
         table = self
         for name, wanted in conditions.items():

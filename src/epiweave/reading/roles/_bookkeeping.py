@@ -15,7 +15,7 @@ from epiweave._errors import InputError
 from epiweave._types import Floats
 from epiweave.data import Options, SilentNotes
 from epiweave.reading import _hints
-from epiweave.reading.cells import YEARS, Content, Table, looks_packed
+from epiweave.reading.cells import YEARS, Content, RawTable, looks_packed
 from epiweave.reading.roles._times import Times, first_rows, read_time
 from epiweave.reading.values import read_numbers
 
@@ -30,7 +30,7 @@ _GLANCE = 3  # rows
 class Bookkeeping:
     """Tells which columns of a table with known time columns say nothing of the cases."""
 
-    def __init__(self, table: Table, time: list[int], options: Options) -> None:
+    def __init__(self, table: RawTable, time: list[int], options: Options) -> None:
         self._table, self._time, self._options = table, time, options
 
     def __contains__(self, column: int) -> bool:
@@ -90,7 +90,7 @@ class Bookkeeping:
         return named and _counts_on(numbers, times.astype(float))
 
 
-def numbers_rows(table: Table, column: int) -> bool:
+def numbers_rows(table: RawTable, column: int) -> bool:
     """Tell a column that is called nothing, or ID, and that tells the rows apart."""
     name = table.header[column]
     unnamed = any(table.header) and _hints.is_unnamed(name)
@@ -110,7 +110,7 @@ def numbers_rows(table: Table, column: int) -> bool:
     )
 
 
-def describes_place(table: Table, column: int) -> bool:
+def describes_place(table: RawTable, column: int) -> bool:
     """Tell a population, a coordinate or a code by its name, and because it hardly changes."""
     name = table.header[column]
     if not (_hints.means(name, _hints.DESCRIPTION) or _is_called_id(name)):
@@ -122,14 +122,14 @@ def describes_place(table: Table, column: int) -> bool:
     return bool(steady and len(numbers) and numbers.all())
 
 
-def seems_no_region(table: Table, column: int) -> bool:
+def seems_no_region(table: RawTable, column: int) -> bool:
     """Tell a name that the user would not expect among the regions."""
     name = table.header[column]
     suspect = _hints.means(name, _hints.DESCRIPTION | _hints.PLAIN_TIME) or _is_called_id(name)
     return suspect and len(name) > 1 and not is_among_codes(table, column)
 
 
-def is_among_codes(table: Table, column: int) -> bool:
+def is_among_codes(table: RawTable, column: int) -> bool:
     """Tell whether a name such as CAS is one of the codes that head the table."""
     name = table.header[column]
     if not _hints.is_short_code(name):
@@ -141,7 +141,7 @@ def _is_called_id(name: str) -> bool:
     return _hints.means(name, _hints.CODE | _hints.ROW_NUMBER)
 
 
-def _numbers(table: Table, column: int) -> Floats:
+def _numbers(table: RawTable, column: int) -> Floats:
     try:
         return read_numbers(table, [column], None, SilentNotes()).values[:, 0]
     except InputError:  # which is reported if the column is used

@@ -9,7 +9,7 @@ from epiweave.data import Options
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
     Content,
-    Table,
+    RawTable,
     content_of,
     is_serial,
     looks_packed,
@@ -20,7 +20,7 @@ from epiweave.reading.roles._layout import BY_ROW, Roles, empty_regions
 from epiweave.reading.roles._region_columns import find_regions, may_label
 
 
-def dated_columns(table: Table, options: Options) -> list[int]:
+def dated_columns(table: RawTable, options: Options) -> list[int]:
     """Return the columns whose names are times, if the table has a row a region."""
     if options.time is not None or options.value is not None:
         return []
@@ -45,7 +45,7 @@ def dated_columns(table: Table, options: Options) -> list[int]:
 
 
 def roles_by_row(
-    table: Table, dated: list[int], outbreak: list[int], summed: list[int], options: Options
+    table: RawTable, dated: list[int], outbreak: list[int], summed: list[int], options: Options
 ) -> Roles:
     """Assign roles where each row is a region and the header holds the times."""
     others = sorted(set(table.columns) - set(dated) - set(outbreak + summed))
@@ -61,7 +61,7 @@ def roles_by_row(
     return Roles(BY_ROW, dated, [], node, name, outbreak, summed)
 
 
-def _with_damaged_dates(table: Table, dates: list[int]) -> list[int]:
+def _with_damaged_dates(table: RawTable, dates: list[int]) -> list[int]:
     """Add the columns among and beside the dates, which are errors and no descriptions."""
     first, last, known = dates[0], dates[-1], set(dates)
     numeric = table.holds <= Content.NUMBER

@@ -6,7 +6,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Floats, Ints
 from epiweave.data import Options, SilentNotes
 from epiweave.reading import _hints
-from epiweave.reading.cells import MOST_LISTED, Content, Table
+from epiweave.reading.cells import MOST_LISTED, Content, RawTable
 from epiweave.reading.roles._imported import offer_imported
 from epiweave.reading.roles._layout import (
     BY_ROW,
@@ -30,7 +30,7 @@ _LEAST_REPEATS = 1.5  # rows a time, past which they are no slip: a judgement
 
 
 def explain_conflict(
-    table: Table, roles: Roles, values: Floats, slots: Ints, rivals: Bools, skipped: list[str]
+    table: RawTable, roles: Roles, values: Floats, slots: Ints, rivals: Bools, skipped: list[str]
 ) -> InputError:
     """Return the likeliest cause. `rivals` flags cells of one slot; `skipped` are absent times."""
     cells = np.argwhere(rivals)
@@ -63,7 +63,7 @@ def explain_conflict(
     )
 
 
-def _shown(table: Table, roles: Roles, cells: np.ndarray) -> str:
+def _shown(table: RawTable, roles: Roles, cells: np.ndarray) -> str:
     row, column = cells[0]
     key = table.vocabulary.spell(table.codes[row, roles.time + roles.node])
     key += [] if roles.layout == LONG else [table.title(roles.values[column])]
@@ -75,7 +75,7 @@ def _shown(table: Table, roles: Roles, cells: np.ndarray) -> str:
     return f"There are different values for {', '.join(map(repr, key))}: {' and '.join(shown)}"
 
 
-def _lacking_regions(table: Table, roles: Roles) -> InputError | None:
+def _lacking_regions(table: RawTable, roles: Roles) -> InputError | None:
     if roles.node or table.distinct(*roles.key) * _LEAST_REPEATS > len(table.rows):
         return None
     places = _hints.PLACE | _hints.CODE
@@ -90,7 +90,7 @@ def _lacking_regions(table: Table, roles: Roles) -> InputError | None:
     )
 
 
-def _strata(table: Table, roles: Roles) -> list[int]:
+def _strata(table: RawTable, roles: Roles) -> list[int]:
     """Return the columns that tell apart the rows of one time and region, the best first."""
     if not roles.key:
         return []
@@ -110,13 +110,13 @@ def _strata(table: Table, roles: Roles) -> list[int]:
     return found
 
 
-def _is_version(table: Table, column: int) -> bool:
+def _is_version(table: RawTable, column: int) -> bool:
     named = _hints.mentions(table.header[column], _hints.PUBLICATION)
     return bool(table.holds[column] == Content.DATE or (named and is_numeric(table, column)))
 
 
 def _strata_error(
-    table: Table, roles: Roles, strata: list[int], values: Floats, rates: bool
+    table: RawTable, roles: Roles, strata: list[int], values: Floats, rates: bool
 ) -> InputError:
     people = [k for k in strata if _hints.mentions(table.header[k], _hints.PEOPLE)]
     twice = {k: counted_twice(table, roles, k, values) for k in people}
@@ -151,7 +151,7 @@ def _strata_error(
     return InputError(f"{problem} {remedy}.{offer_imported(table, [column])}")
 
 
-def version_order(table: Table, column: int) -> np.ndarray:
+def version_order(table: RawTable, column: int) -> np.ndarray:
     """Return for each row a number that is greater for a later version."""
     times = read_time(table, [column], Options(), SilentNotes())
     return np.asarray(times.values[times.index])

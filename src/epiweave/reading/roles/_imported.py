@@ -8,7 +8,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats
 from epiweave.data import Options, loosely
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table
+from epiweave.reading.cells import Content, RawTable
 from epiweave.reading.roles._layout import Roles
 from epiweave.reading.roles._region_columns import is_numeric
 
@@ -16,7 +16,7 @@ _YES = _hints.IMPORTED | {"1", "true", "t", "yes", "y", "ja", "oui", "si", "sim"
 _NO = _hints.LOCAL | {"0", "false", "f", "no", "n", "nein", "non", "nao", "unknown"}
 
 
-def imported_column(table: Table, options: Options) -> list[int]:
+def imported_column(table: RawTable, options: Options) -> list[int]:
     """Return the column that the user names, if any."""
     try:
         return [] if options.imported is None else [table.find(options.imported, "--imported")]
@@ -24,7 +24,7 @@ def imported_column(table: Table, options: Options) -> list[int]:
         raise InputError(f"{error} It also takes a file, but there is none of that name.") from None
 
 
-def is_flag(table: Table, column: int) -> bool:
+def is_flag(table: RawTable, column: int) -> bool:
     """Tell a column that marks rows from one that counts cases."""
     if not is_numeric(table, column):
         return bool(table.holds[column] == Content.TEXT)
@@ -34,7 +34,7 @@ def is_flag(table: Table, column: int) -> bool:
     return table.distinct(*others, column) > table.distinct(*others)
 
 
-def flagged_rows(table: Table, column: int) -> Floats:
+def flagged_rows(table: RawTable, column: int) -> Floats:
     """Return 1 for the rows of imported cases, and 0 for the others."""
     numbers, codes = table.factor(column)
     labels = table.labels(column)
@@ -51,7 +51,7 @@ def flagged_rows(table: Table, column: int) -> Floats:
     return np.asarray(~no[numbers], float)
 
 
-def offer_imported(table: Table, columns: Sequence[int]) -> str:
+def offer_imported(table: RawTable, columns: Sequence[int]) -> str:
     """Return the sentence that offers --imported, if one of the columns seems meant for it."""
     for column in columns:
         few = table.holds[column] == Content.TEXT and table.distinct(column) <= 3
@@ -61,7 +61,7 @@ def offer_imported(table: Table, columns: Sequence[int]) -> str:
     return ""
 
 
-def refuse_origins_as_regions(table: Table, roles: Roles, nodes: Sequence[Hashable]) -> None:
+def refuse_origins_as_regions(table: RawTable, roles: Roles, nodes: Sequence[Hashable]) -> None:
     """Refuse the local and the imported cases of one place as two regions."""
     if len(nodes) > 3 or not (any(map(is_imported, nodes)) and any(map(is_local, nodes))):
         return

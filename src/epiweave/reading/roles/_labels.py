@@ -10,7 +10,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Ints
 from epiweave.data import Notes, loosely, natural_order
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, originals
+from epiweave.reading.cells import Content, RawTable, originals
 from epiweave.reading.roles._layout import (
     BY_DELAY,
     BY_ROW,
@@ -36,7 +36,7 @@ class Labels:
         return Labels([self.labels[k] for k in kept], index[self.index])
 
 
-def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
+def region_labels(table: RawTable, roles: Roles, notes: Notes) -> Labels:
     """Return the regions, and the region of each row, or of each column of a wide table."""
     nodes = _nodes(table, roles)
     if roles.layout in (LONG, BY_DELAY):
@@ -47,7 +47,7 @@ def region_labels(table: Table, roles: Roles, notes: Notes) -> Labels:
     return nodes
 
 
-def _nodes(table: Table, roles: Roles) -> Labels:
+def _nodes(table: RawTable, roles: Roles) -> Labels:
     if roles.node:
         return row_labels(table, roles.node, "region", ordered=roles.layout != BY_ROW)
     if not roles.values or roles.layout == BY_DELAY:
@@ -66,7 +66,7 @@ def _nodes(table: Table, roles: Roles) -> Labels:
     return Labels([objects.get(label, label) for label in labels], index)
 
 
-def row_labels(table: Table, columns: list[int], what: str, ordered: bool = True) -> Labels:
+def row_labels(table: RawTable, columns: list[int], what: str, ordered: bool = True) -> Labels:
     """Return the labels that some columns give the rows."""
     groups = table.groups(*columns)
     firsts = first_rows(groups)
@@ -85,7 +85,7 @@ def row_labels(table: Table, columns: list[int], what: str, ordered: bool = True
     return Labels([objects.get(text, text) for text in distinct], index[np.argsort(order)][groups])
 
 
-def _under_last_names(table: Table, roles: Roles, nodes: Labels, notes: Notes) -> Labels:
+def _under_last_names(table: RawTable, roles: Roles, nodes: Labels, notes: Notes) -> Labels:
     """Merge the names of a renamed region, where its code could not serve since others lack one."""
     key = roles.outbreak + roles.time
     for column in table.columns:
@@ -126,7 +126,7 @@ def _one_spelling(nodes: Labels, times: Ints, notes: Notes) -> Labels:
     return nodes.merged(target)
 
 
-def display_names(table: Table, roles: Roles, nodes: Labels) -> dict[Hashable, str]:
+def display_names(table: RawTable, roles: Roles, nodes: Labels) -> dict[Hashable, str]:
     """Return the name that stands beside each label."""
     if roles.name is None:
         return {}

@@ -9,7 +9,7 @@ from epiweave._errors import InputError, counted
 from epiweave._types import Ints
 from epiweave.data import Notes, Options, Step, parse_step, week_end
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, row_numbers, written_date
+from epiweave.reading.cells import Content, RawTable, row_numbers, written_date
 from epiweave.reading.roles._bookkeeping import numbers_rows
 from epiweave.reading.roles._layout import LINE_LIST, Roles, empty_regions
 from epiweave.reading.roles._region_columns import find_regions, is_numeric, is_placed
@@ -35,8 +35,8 @@ def are_uneven(groups: Ints) -> bool:
 
 
 def roles_of_cases(
-    table: Table, outbreak: list[int], apart: list[int], options: Options, notes: Notes
-) -> tuple[Table, Roles]:
+    table: RawTable, outbreak: list[int], apart: list[int], options: Options, notes: Notes
+) -> tuple[RawTable, Roles]:
     """Return the cases that have a time, and the roles. `values` weighs the rows, if given."""
     time = event_time(table, options, notes)
     timed = np.asarray((table.contents[:, time] > Content.MISSING).all(axis=1))
@@ -65,12 +65,12 @@ def roles_of_cases(
     return table, Roles(LINE_LIST, values, time, node, name, outbreak, report=report)
 
 
-def is_all_ones(table: Table, column: int) -> bool:
+def is_all_ones(table: RawTable, column: int) -> bool:
     """Tell a count of 1 beside each case."""
     return table.distinct(column) <= 2 and set(table.labels(column)) <= {"1", "1.0", "1,0"}
 
 
-def event_time(table: Table, options: Options, notes: Notes) -> list[int]:
+def event_time(table: RawTable, options: Options, notes: Notes) -> list[int]:
     """Return the column that dates each case."""
     dates = [k for k in table.holding(Content.DATE) if not is_season(table, k)]
     if options.time is None and len(dates) > 1:
@@ -100,7 +100,7 @@ def event_time(table: Table, options: Options, notes: Notes) -> list[int]:
     )
 
 
-def _regions(table: Table, free: list[int], options: Options, notes: Notes) -> list[int]:
+def _regions(table: RawTable, free: list[int], options: Options, notes: Notes) -> list[int]:
     """Return the columns that may name the region of a case."""
     other = _hints.STRATUM | _hints.TIME | _hints.SEASON
     free = [

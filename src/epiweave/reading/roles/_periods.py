@@ -8,7 +8,7 @@ from epiweave._errors import InputError, counted, listing
 from epiweave._types import Ints
 from epiweave.data import Notes, Options, SilentNotes
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, ends_of, row_numbers
+from epiweave.reading.cells import Content, RawTable, ends_of, row_numbers
 from epiweave.reading.roles._layout import where_hint
 from epiweave.reading.roles._times import first_rows
 from epiweave.reading.values import read_times
@@ -17,7 +17,7 @@ _PERIOD = re.compile(r"(?i)(day|week|month|quarter|year)(ly)?|daily|annual")
 _SLACK = 0.2  # of the usual length, since months differ: a judgement
 
 
-def of_one_length(table: Table, time: list[int], options: Options, notes: Notes) -> Table:
+def of_one_length(table: RawTable, time: list[int], options: Options, notes: Notes) -> RawTable:
     """Drop the rows whose first and last day lie closer or farther apart than most."""
     _refuse_named_periods(table)
     bounds = _other_bound(table, time[0])
@@ -35,7 +35,7 @@ def of_one_length(table: Table, time: list[int], options: Options, notes: Notes)
     return table.keep(days == 0)
 
 
-def require_one_length(table: Table, dated: list[int], options: Options) -> None:
+def require_one_length(table: RawTable, dated: list[int], options: Options) -> None:
     """Refuse a header of periods with different lengths."""
     if not ends_of(table.header[dated[0]]):
         return
@@ -47,7 +47,7 @@ def require_one_length(table: Table, dated: list[int], options: Options) -> None
         )
 
 
-def _refuse_named_periods(table: Table) -> None:
+def _refuse_named_periods(table: RawTable) -> None:
     for column in table.holding(Content.TEXT):
         if 1 < table.distinct(column) <= 5 and not _hints.mentions(
             table.header[column], _hints.AGE
@@ -61,7 +61,7 @@ def _refuse_named_periods(table: Table) -> None:
                 )
 
 
-def _other_bound(table: Table, time: int) -> list[int]:
+def _other_bound(table: RawTable, time: int) -> list[int]:
     """Return the column that ends the periods which `time` starts, or the other way round."""
     sides = [
         side for side in (_hints.START, _hints.END) if not _hints.mentions(table.header[time], side)

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiweave.data import Options
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table
+from epiweave.reading.cells import Content, RawTable
 
 # The thresholds are judgements.
 _NEARLY_ALL = 0.95
@@ -16,17 +16,17 @@ _GEOMETRY = re.compile(r"\[.?-?\d|\{|(MULTI)?(POINT|POLYGON) ?\(")  # which is n
 _PLACE_OR_CODE = _hints.PLACE | _hints.CODE
 
 
-def is_numeric(table: Table, column: int) -> bool:
+def is_numeric(table: RawTable, column: int) -> bool:
     """Tell whether a column mostly holds numbers."""
     return bool(table.holds[column] == Content.NUMBER)
 
 
-def is_placed(table: Table, column: int) -> bool:
+def is_placed(table: RawTable, column: int) -> bool:
     """Tell whether the name of a column says that it holds places or codes."""
     return _hints.mentions(table.header[column], _PLACE_OR_CODE) and may_label(table, column)
 
 
-def may_label(table: Table, column: int) -> bool:
+def may_label(table: RawTable, column: int) -> bool:
     """Tell whether a column could name things: decimals and populations do not."""
     if not is_numeric(table, column):
         return bool(table.holds[column] != Content.EMPTY)
@@ -35,14 +35,14 @@ def may_label(table: Table, column: int) -> bool:
     return not has_decimals(table, column) or _hints.mentions(table.header[column], _hints.CODE)
 
 
-def has_decimals(table: Table, column: int) -> bool:
+def has_decimals(table: RawTable, column: int) -> bool:
     """Tell whether some cell of a column looks like a decimal number."""
     vocabulary = table.vocabulary
     shapes = np.unique(vocabulary.shape_of[table.factor(column)[1]])
     return any(re.fullmatch(r"-?9*[.,]9+(e-9+)?", vocabulary.shapes[k]) for k in shapes)
 
 
-def splitting_columns(table: Table, key: list[int], columns: list[int]) -> list[int]:
+def splitting_columns(table: RawTable, key: list[int], columns: list[int]) -> list[int]:
     """Return the columns that tell apart the rows of one time, with labels that recur."""
     times, rows = table.distinct(*key), len(table.rows)
     if times == rows:
@@ -66,7 +66,7 @@ def splitting_columns(table: Table, key: list[int], columns: list[int]) -> list[
 
 
 def find_regions(
-    table: Table, key: list[int], candidates: list[int], options: Options
+    table: RawTable, key: list[int], candidates: list[int], options: Options
 ) -> tuple[list[int], int | None]:
     """Return the columns that identify a region, and the column of display names."""
     if options.node is not None:
@@ -90,7 +90,7 @@ def find_regions(
     return node, max(names, key=lambda k: (table.distinct(k), _is_name(table, k), table.title(k)))
 
 
-def _identifier(table: Table, key: list[int], candidates: list[int]) -> list[int]:
+def _identifier(table: RawTable, key: list[int], candidates: list[int]) -> list[int]:
     possible = table.distinct(*key, *candidates)
     pairs = {k: table.distinct(*key, k) for k in candidates}
     complete = [k for k in candidates if table.factor(k)[1].all()]
@@ -110,7 +110,7 @@ def _identifier(table: Table, key: list[int], candidates: list[int]) -> list[int
     return [min(keys, key=lambda k: _label_rank(table, k))]
 
 
-def _label_rank(table: Table, column: int) -> tuple[int, bool, bool, bool, float, str]:
+def _label_rank(table: RawTable, column: int) -> tuple[int, bool, bool, bool, float, str]:
     """Rank columns that tell the regions apart equally well. Short codes come first."""
     labels, name = table.labels(column), table.header[column]
     coded = _hints.mentions(name, _hints.CODE) or _has_code_digits(table, column)
@@ -122,14 +122,14 @@ def _label_rank(table: Table, column: int) -> tuple[int, bool, bool, bool, float
     return len(labels), population_like, not (coded or placed), not coded, length, name
 
 
-def _has_code_digits(table: Table, column: int) -> bool:
+def _has_code_digits(table: RawTable, column: int) -> bool:
     return any(re.match("0[0-9]", label) for label in table.labels(column)[:1000])
 
 
-def _is_name(table: Table, column: int) -> tuple[bool, bool, float]:
+def _is_name(table: RawTable, column: int) -> tuple[bool, bool, float]:
     name = table.header[column]
     return "name" in _hints.words(name), is_placed(table, column), _length(table, column)
 
 
-def _length(table: Table, column: int) -> float:
+def _length(table: RawTable, column: int) -> float:
     return float(np.mean([len(label) for label in table.labels(column)]))

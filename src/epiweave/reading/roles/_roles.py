@@ -7,7 +7,7 @@ import numpy as np
 from epiweave._errors import InputError, counted, listing
 from epiweave.data import Notes, Options
 from epiweave.reading import _hints
-from epiweave.reading.cells import MOST_LISTED, Content, Table
+from epiweave.reading.cells import MOST_LISTED, Content, RawTable
 from epiweave.reading.roles._bookkeeping import (
     Bookkeeping,
     describes_place,
@@ -33,7 +33,7 @@ from epiweave.reading.roles._triangles import delay_columns, report_columns
 _SOME_NUMBERS = 0.25  # of its cells, for a column of text to be a damaged region: a judgement
 
 
-def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, Roles]:
+def assign_roles(table: RawTable, options: Options, notes: Notes) -> tuple[RawTable, Roles]:
     """Return the rows that hold data, and the role of each column."""
     summed = table.find_all(options.sum_over if options.summed else [], "--sum-over")
     imported = imported_column(table, options)
@@ -57,8 +57,8 @@ def assign_roles(table: Table, options: Options, notes: Notes) -> tuple[Table, R
 
 
 def _rows_by_time(
-    table: Table, summed: list[int], imported: list[int], options: Options, notes: Notes
-) -> tuple[Table, Roles]:
+    table: RawTable, summed: list[int], imported: list[int], options: Options, notes: Notes
+) -> tuple[RawTable, Roles]:
     """Assign roles where each row belongs to one time, or is one report on it."""
     by_delay = delay_columns(table) if options.columns is options.value is None else []
     report = [] if by_delay else report_columns(table, summed, options)
@@ -86,7 +86,7 @@ def _rows_by_time(
 
 
 def _roles_by_time(
-    table: Table, time: list[int], summed: list[int], options: Options, notes: Notes
+    table: RawTable, time: list[int], summed: list[int], options: Options, notes: Notes
 ) -> Roles:
     outbreak = _outbreak(table, options, time)
     key = outbreak + time + summed
@@ -123,7 +123,9 @@ def _roles_by_time(
     return Roles(LONG, value, time, node, name, outbreak)
 
 
-def _refuse_line_list(table: Table, key: list[int], numeric: list[int], evident: list[int]) -> None:
+def _refuse_line_list(
+    table: RawTable, key: list[int], numeric: list[int], evident: list[int]
+) -> None:
     """Refuse a row a case, whose ages or ones would pass for counts."""
     if len(evident) == 1 and is_all_ones(table, evident[0]):
         if table.distinct(*key) < len(table.rows):
@@ -137,7 +139,7 @@ def is_personal(name: str) -> bool:
     return _hints.words(name)[-1:] == ("id",) or _hints.means(name, _hints.AGE | _hints.ROW_NUMBER)
 
 
-def _outbreak(table: Table, options: Options, time: list[int]) -> list[int]:
+def _outbreak(table: RawTable, options: Options, time: list[int]) -> list[int]:
     if options.outbreak is not None:
         return table.find_all(options.outbreak, "--outbreak")
 
@@ -154,7 +156,7 @@ def _outbreak(table: Table, options: Options, time: list[int]) -> list[int]:
     return list(filter(tells_outbreaks, named))[:1]
 
 
-def _has_measures(table: Table, numeric: list[int], placed: list[int], options: Options) -> bool:
+def _has_measures(table: RawTable, numeric: list[int], placed: list[int], options: Options) -> bool:
     """Tell the measures of one region from a column a region."""
     filtered = (str(name) for name in options.where or ())
     if any(_hints.mentions(name, _hints.PLACE) for name in filtered):
@@ -175,7 +177,7 @@ def _has_measures(table: Table, numeric: list[int], placed: list[int], options: 
 
 
 def _wide(
-    table: Table, time: list[int], free: list[int], options: Options, notes: Notes
+    table: RawTable, time: list[int], free: list[int], options: Options, notes: Notes
 ) -> list[int]:
     """Return the columns that are regions."""
     # A region with many damaged cells is an error, not a column of remarks.
@@ -201,7 +203,7 @@ def _wide(
     return values
 
 
-def _refuse_without_time(table: Table, varying: list[int], options: Options) -> None:
+def _refuse_without_time(table: RawTable, varying: list[int], options: Options) -> None:
     """Rows can be taken as times only where nothing says that they are something else."""
     if options.node is not None or any(not is_numeric(table, k) for k in varying):
         raise InputError(
@@ -211,13 +213,13 @@ def _refuse_without_time(table: Table, varying: list[int], options: Options) -> 
         )
 
 
-def _changes(table: Table, column: int, node: list[int]) -> bool:
+def _changes(table: RawTable, column: int, node: list[int]) -> bool:
     regions = table.distinct(*node)
     return table.distinct(column) > regions or table.distinct(*node, column) > regions
 
 
 def _value(
-    table: Table,
+    table: RawTable,
     numeric: list[int],
     evident: list[int],
     time: list[int],
@@ -251,7 +253,7 @@ def _value(
 
 
 def _other_reading(
-    table: Table, numeric: list[int], evident: list[int], time: list[int], node: list[int]
+    table: RawTable, numeric: list[int], evident: list[int], time: list[int], node: list[int]
 ) -> str:
     """Say what else several columns of numbers could be than measures."""
     ages = any(_hints.means(table.header[k], _hints.AGE) for k in numeric)

@@ -9,7 +9,7 @@ from epiweave import _limits
 from epiweave._types import Bools, Floats
 from epiweave.data import require_within
 from epiweave.reading import _hints
-from epiweave.reading.cells import Table
+from epiweave.reading.cells import RawTable
 from epiweave.reading.roles._layout import Roles, where_hint
 from epiweave.reading.values import find_subtotals
 
@@ -23,7 +23,7 @@ _LEAST_EVIDENCE = 4  # distinct sums
 
 
 def counted_twice(
-    table: Table, roles: Roles, column: int, values: Floats
+    table: RawTable, roles: Roles, column: int, values: Floats
 ) -> tuple[str, str] | None:
     """Say why the strata of a column overlap, and which --where mends it, if they do."""
     labels, strata = table.labels(column), table.factor(column)[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiweave.data import Notes, Options
 from epiweave.reading import _hints
-from epiweave.reading.cells import YEARS, Content, Table, is_serial, looks_packed
+from epiweave.reading.cells import YEARS, Content, RawTable, is_serial, looks_packed
 from epiweave.reading.roles._times import LEADING, is_season
 
 # All judgements.
@@ -16,7 +16,7 @@ _LONG_RUN = 20  # where nothing else speaks for it
 _DENSE = 0.8
 
 
-def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
+def find_time(table: RawTable, options: Options, notes: Notes) -> list[int]:
     """Return the column of times, or those of year and week, or none."""
     if options.time is not None:
         return table.find_all(options.time, "--time")
@@ -44,7 +44,7 @@ def find_time(table: Table, options: Options, notes: Notes) -> list[int]:
     return counter
 
 
-def _merit(table: Table, column: int) -> tuple[bool, int, bool, bool, str]:
+def _merit(table: RawTable, column: int) -> tuple[bool, int, bool, bool, str]:
     name = table.header[column]
     return (
         not _hints.mentions(name, _hints.PUBLICATION) and table.distinct(column) > 1,
@@ -55,14 +55,14 @@ def _merit(table: Table, column: int) -> tuple[bool, int, bool, bool, str]:
     )
 
 
-def _is_named(table: Table, column: int) -> bool:
+def _is_named(table: RawTable, column: int) -> bool:
     name = table.header[column]
     if len(name) == 1 and name.isascii() and column:  # "t" may be a node after "r" and "s"
         return name in "tT" and column < 3 and _is_run(table, column)
     return _hints.means(name, _hints.TIME)
 
 
-def _is_region_code(table: Table, column: int) -> bool:
+def _is_region_code(table: RawTable, column: int) -> bool:
     """Tell a code such as AR, whose counts are scattered as no years or weeks are."""
     if not _hints.is_short_code(table.header[column]):
         return False
@@ -71,7 +71,7 @@ def _is_region_code(table: Table, column: int) -> bool:
     return bool(scattered) and not _may_be_time(table, column)
 
 
-def _may_be_time(table: Table, column: int) -> bool:
+def _may_be_time(table: RawTable, column: int) -> bool:
     """Tell a time from a region whose name, such as AR or Tag, is a word for one somewhere."""
     if _hints.mentions(table.header[column], _hints.PLAIN_TIME):
         return True
@@ -85,13 +85,13 @@ def _may_be_time(table: Table, column: int) -> bool:
     return bool(even or column == 0)
 
 
-def _season_and_week(table: Table, named: list[int]) -> list[int]:
+def _season_and_week(table: RawTable, named: list[int]) -> list[int]:
     weeks = [k for k in named if _hints.mentions(table.header[k], _hints.WEEK)][:1]
     seasons = [k for k in table.columns if weeks and is_season(table, k)][:1]
     return seasons + weeks if seasons else []
 
 
-def whole_numbers(table: Table, column: int) -> np.ndarray:
+def whole_numbers(table: RawTable, column: int) -> np.ndarray:
     """Return the distinct numbers of a column, in order, if they are all whole."""
     codes = table.factor(column)[1]
     codes = codes[table.vocabulary.contents[codes] == Content.NUMBER]
@@ -102,7 +102,7 @@ def whole_numbers(table: Table, column: int) -> np.ndarray:
     return np.zeros(0) if (numbers % 1).any() else numbers
 
 
-def _is_packed(table: Table, column: int) -> bool:
+def _is_packed(table: RawTable, column: int) -> bool:
     numbers = whole_numbers(table, column)
     if _is_named(table, column) and not _hints.is_short_code(table.header[column]):
         return len(numbers) > 0 and (looks_packed(numbers) or is_serial(numbers))
@@ -112,7 +112,7 @@ def _is_packed(table: Table, column: int) -> bool:
     return bool(even) and not _hints.mentions(table.header[column], _hints.CODE | _hints.PLACE)
 
 
-def _calendar_parts(table: Table, numeric: list[int], named: list[int]) -> list[int]:
+def _calendar_parts(table: RawTable, numeric: list[int], named: list[int]) -> list[int]:
     """Return the columns of year and week, year and month, or year, month and day."""
 
     def within(column: int, low: int, high: int) -> bool:
@@ -141,7 +141,7 @@ def _calendar_parts(table: Table, numeric: list[int], named: list[int]) -> list[
     return next(([years[0], k] for k in beside if _divides_years(table, years[0], k)), [])
 
 
-def _divides_years(table: Table, year: int, part: int) -> bool:
+def _divides_years(table: RawTable, year: int, part: int) -> bool:
     """Tell weeks or months without a name: they count up to the end of a year, and start anew."""
     numbers = whole_numbers(table, part)
     if _hints.mentions(table.header[part], _hints.PLACE | _hints.CODE | _hints.VALUE):
@@ -153,12 +153,12 @@ def _divides_years(table: Table, year: int, part: int) -> bool:
     return numbers[-1] in (12, 52, 53) and table.distinct(year, part) >= 2 * table.distinct(year)
 
 
-def _is_run(table: Table, column: int) -> bool:
+def _is_run(table: RawTable, column: int) -> bool:
     numbers = whole_numbers(table, column)
     return len(numbers) > 0 and bool((np.diff(numbers) == 1).all())
 
 
-def _spelled(table: Table, options: Options, taken: list[int]) -> list[int]:
+def _spelled(table: RawTable, options: Options, taken: list[int]) -> list[int]:
     """Return a column of text that must be the time, for its name or the user's format."""
     texts = [k for k in table.holding(Content.TEXT) if k not in taken]
     named = [k for k in texts if _hints.means(table.header[k], _hints.TIME)]
@@ -169,7 +169,7 @@ def _spelled(table: Table, options: Options, taken: list[int]) -> list[int]:
     return texts[:1] if counting or options.date_format else []
 
 
-def _counter(table: Table, numeric: list[int]) -> list[int]:
+def _counter(table: RawTable, numeric: list[int]) -> list[int]:
     """Return a column that numbers the times, whatever it is called."""
     rows = len(table.rows)
     leading = range(min(LEADING, len(table.header)))
@@ -189,7 +189,7 @@ def _counter(table: Table, numeric: list[int]) -> list[int]:
     return [0] if 0 in runs and table.frame is None and _counts_rows(table) else []
 
 
-def _counts_rows(table: Table) -> bool:
+def _counts_rows(table: RawTable) -> bool:
     """Tell a first column of times from a region whose cases happen to be 1, 2, 3, 4."""
     rows, beside = len(table.rows), whole_numbers(table, 1)
     if table.distinct(0) < rows or (len(beside) == rows and len(set(np.diff(beside))) == 1):

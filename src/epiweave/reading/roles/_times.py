@@ -9,7 +9,7 @@ from epiweave._errors import InputError, counted
 from epiweave._types import Ints
 from epiweave.data import Notes, Options, SilentNotes, Step
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, Written, full_year, row_numbers, written_date
+from epiweave.reading.cells import Content, RawTable, Written, full_year, row_numbers, written_date
 from epiweave.reading.values import Axis, BadTime, lay_out, read_times, resolve
 
 LEADING = 6  # columns in which an unnamed time, or the word for a sum, is sought
@@ -36,7 +36,7 @@ class Times:
             raise BadTime(used[error.position], str(error)).among(self.texts, self.rows) from None
 
 
-def read_time(table: Table, columns: list[int], options: Options, notes: Notes) -> Times:
+def read_time(table: RawTable, columns: list[int], options: Options, notes: Notes) -> Times:
     """Parse the time of each row."""
     index = table.groups(*columns)
     firsts = first_rows(index)
@@ -61,7 +61,7 @@ def read_time(table: Table, columns: list[int], options: Options, notes: Notes) 
     return Times(values, index, texts, table.rows[firsts])
 
 
-def share_in_order(table: Table, pair: list[int], options: Options) -> float:
+def share_in_order(table: RawTable, pair: list[int], options: Options) -> float:
     """Return the share of the rows that have both dates, and the first no later than the second."""
     both = np.asarray((table.contents[:, pair] > Content.MISSING).all(axis=1))
     if not both.any():
@@ -81,7 +81,7 @@ def first_rows(groups: Ints) -> Ints:
     return firsts
 
 
-def without_sums(table: Table, column: int, notes: Notes) -> Table:
+def without_sums(table: RawTable, column: int, notes: Notes) -> RawTable:
     """Drop the rows that have no time because they are sums or remarks."""
     if table.holds[column] not in (Content.DATE, Content.NUMBER):
         return table
@@ -124,7 +124,7 @@ def _joined(cells: list[list[str]]) -> list[Written | None]:
     return dates
 
 
-def is_season(table: Table, column: int) -> bool:
+def is_season(table: RawTable, column: int) -> bool:
     """Tell whether a column holds seasons such as 2023/24."""
     if table.holds[column] < Content.DATE:
         return False

@@ -9,7 +9,7 @@ from epiweave._errors import InputError
 from epiweave._types import Floats, Ints
 from epiweave.data import Options, SilentNotes, Step
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, is_serial, looks_packed
+from epiweave.reading.cells import Content, RawTable, is_serial, looks_packed
 from epiweave.reading.roles._layout import BY_DELAY, Roles
 from epiweave.reading.roles._region_columns import is_numeric, is_placed, may_label
 from epiweave.reading.roles._time_columns import find_time, whole_numbers
@@ -22,7 +22,7 @@ _LONGEST_DELAY = 10_000  # steps
 _FALLS = 0.05  # of the values: revised totals fall by less, and additions by more. A judgement.
 
 
-def date_columns(table: Table) -> list[int]:
+def date_columns(table: RawTable) -> list[int]:
     """Return the columns of dates, with those that are called so and hold such as 20240106."""
     named = [k for k in table.holding(Content.NUMBER) if _hints.mentions(table.header[k], _DATED)]
     numbers = {k: whole_numbers(table, k) for k in named}
@@ -30,7 +30,7 @@ def date_columns(table: Table) -> list[int]:
     return sorted(table.holding(Content.DATE) + packed)
 
 
-def named_reports(table: Table, asked: list[int]) -> list[int]:
+def named_reports(table: RawTable, asked: list[int]) -> list[int]:
     """Return the columns that are called a day of report, then those called a delay."""
     dates = [
         k
@@ -43,7 +43,7 @@ def named_reports(table: Table, asked: list[int]) -> list[int]:
     return dates + [k for k in delays if len(whole_numbers(table, k))]
 
 
-def report_columns(table: Table, summed: list[int], options: Options) -> list[int]:
+def report_columns(table: RawTable, summed: list[int], options: Options) -> list[int]:
     """Return the columns that tell apart the reports on one time and region."""
     if not (named := named_reports(table, summed)):
         return []
@@ -58,7 +58,7 @@ def report_columns(table: Table, summed: list[int], options: Options) -> list[in
     return named if crossed and table.distinct(*key, *named) > table.distinct(*key) else []
 
 
-def delay_columns(table: Table, *, expected: bool = False) -> list[int]:
+def delay_columns(table: RawTable, *, expected: bool = False) -> list[int]:
     """Return the columns of a triangle that has one for each delay."""
     columns = [
         k
@@ -78,7 +78,7 @@ def delay_columns(table: Table, *, expected: bool = False) -> list[int]:
     return columns if named or ((cornered or expected) and delays[0] <= 0) else []
 
 
-def _header_delays(table: Table, columns: list[int]) -> Ints | None:
+def _header_delays(table: RawTable, columns: list[int]) -> Ints | None:
     """Return the numbers in some names, if they count up. A dash may be a sign or a hyphen."""
     parts = [found for k in columns if (found := _DELAY_HEADER.fullmatch(table.header[k]))]
     sizes = np.array([int(found[3]) + len(found[2]) for found in parts])
@@ -88,7 +88,7 @@ def _header_delays(table: Table, columns: list[int]) -> Ints | None:
 
 
 def report_days(
-    table: Table, roles: Roles, dates: np.ndarray, step: Step, options: Options
+    table: RawTable, roles: Roles, dates: np.ndarray, step: Step, options: Options
 ) -> np.ndarray:
     """Return the day on which each value was reported, or NaT. `dates` has each row's time."""
     days = dates.astype("datetime64[D]")[:, None]

@@ -11,7 +11,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Notes, folded, natural_order
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, originals
+from epiweave.reading.cells import Content, RawTable, originals
 from epiweave.reading.values import read_numbers
 
 _WIDEST_LIST = 3  # columns of a list of links without a header
@@ -19,7 +19,7 @@ _CHOSEN = frozenset({"chosen"})
 _REFUSALS = ("0", "0.0", "false", "no")
 
 
-def as_square(table: Table) -> tuple[list[Hashable] | None, Floats] | None:
+def as_square(table: RawTable) -> tuple[list[Hashable] | None, Floats] | None:
     """Return the labels and entries of a matrix, or None if the table is not one."""
     rows, width = table.codes.shape
     if any(_hints.means(name, _hints.TARGET) for name in table.header[:_WIDEST_LIST]):
@@ -44,14 +44,14 @@ def as_square(table: Table) -> tuple[list[Hashable] | None, Floats] | None:
     return (list(table.header) if any(table.header) else None), entries
 
 
-def _labels_itself(table: Table) -> bool:
+def _labels_itself(table: RawTable) -> bool:
     """Tell a matrix whose labels are numbers, so that its header looks like data."""
     across, down = table.codes[0, 1:].tolist(), table.codes[1:, 0].tolist()
     distinct = len(set(across)) == len(across) > 1 and set(across) == set(down)
     return distinct and table.contents[0, 0] != Content.NUMBER
 
 
-def _labelled(table: Table, key: int) -> tuple[list[Hashable], Floats]:
+def _labelled(table: RawTable, key: int) -> tuple[list[Hashable], Floats]:
     names = {k: name for k, name in enumerate(table.header) if k != key}
     spell = str if set(table.labels(key)) <= set(names.values()) else folded
     columns = {spell(name): k for k, name in names.items()}
@@ -66,11 +66,11 @@ def _labelled(table: Table, key: int) -> tuple[list[Hashable], Floats]:
     return list(labels), _entries(table, [columns[spell(label)] for label in labels])
 
 
-def _entries(table: Table, columns: list[int]) -> Floats:
+def _entries(table: RawTable, columns: list[int]) -> Floats:
     return np.nan_to_num(read_numbers(table, columns, None, Notes()).values)  # empty is no link
 
 
-def as_links(table: Table) -> tuple[list[Hashable], Ints, Floats]:
+def as_links(table: RawTable) -> tuple[list[Hashable], Ints, Floats]:
     """Return the labels, the (source, target) of each link among them, and the weights."""
     table = _with_header(table)
     ends = _ends(table)
@@ -93,11 +93,11 @@ def as_links(table: Table) -> tuple[list[Hashable], Ints, Floats]:
     return labels, pairs[kept], _weights(table, ends)[kept]
 
 
-def _called(table: Table, hint: frozenset[str]) -> list[int]:
+def _called(table: RawTable, hint: frozenset[str]) -> list[int]:
     return [k for k, name in enumerate(table.header) if _hints.means(name, hint)]
 
 
-def _with_header(table: Table) -> Table:
+def _with_header(table: RawTable) -> RawTable:
     """Find the header of a list that has only labels. Its names do not recur as labels."""
     if any(table.header) or len(table.rows) < 2:
         return table
@@ -113,7 +113,7 @@ def _with_header(table: Table) -> Table:
     return replace(table.keep(np.arange(len(table.rows)) > 0), header=first)
 
 
-def _ends(table: Table) -> list[int]:
+def _ends(table: RawTable) -> list[int]:
     named = _called(table, _hints.SOURCE)[:1] + _called(table, _hints.TARGET)[:1]
     if len(named) == 2:
         return named
@@ -133,12 +133,12 @@ def _ends(table: Table) -> list[int]:
     )
 
 
-def _data_columns(table: Table) -> list[int]:
+def _data_columns(table: RawTable) -> list[int]:
     numbered = any(table.header) and _hints.is_unnamed(table.header[0])
     return list(range(int(numbered), len(table.header)))
 
 
-def _weights(table: Table, ends: list[int]) -> Floats:
+def _weights(table: RawTable, ends: list[int]) -> Floats:
     others = [k for k in _data_columns(table) if k not in ends]
     columns = _called(table, _hints.WEIGHT)
     if not columns and len(others) == 1 and others[0] in table.holding(Content.NUMBER):

@@ -9,13 +9,13 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import LAST_DAY, Observations, locate, loosely, nodes_found, on_day
 from epiweave.reading import _hints
-from epiweave.reading.cells import Table
+from epiweave.reading.cells import RawTable
 
 _SAME = 1e-6  # of a person; or of a degree, which is about 10 cm
 
 
 def find_key(
-    table: Table,
+    table: RawTable,
     observations: Observations,
     taken: Sequence[int] = (),
     remedy: str = "Keep only the right one.",
@@ -71,7 +71,7 @@ def find_key(
     )
 
 
-def nodes_by(table: Table, column: int, observations: Observations) -> Ints:
+def nodes_by(table: RawTable, column: int, observations: Observations) -> Ints:
     """Return the node that a column gives each row, or -1."""
     return locate(table.labels(column), observations)[table.factor(column)[0]]
 
@@ -99,7 +99,7 @@ def at_nodes(nodes: Ints, given: Floats, observations: Observations, what: str) 
     return placed
 
 
-def _counts_rows(table: Table, column: int) -> bool:
+def _counts_rows(table: RawTable, column: int) -> bool:
     labels, rows = table.labels(column), len(table.rows)
     return any(labels == list(map(str, range(first, first + rows))) for first in (0, 1))
 

@@ -15,7 +15,7 @@ from epiweave.reading import _hints
 from epiweave.reading.cells import (
     Content,
     File,
-    Table,
+    RawTable,
     as_table,
     is_address,
     is_file,
@@ -131,7 +131,7 @@ def _points(pairs: Mapping[Hashable, Any]) -> Floats:
         raise InputError("Expected (latitude, longitude) for each region, or GeoJSON.") from error
 
 
-def _from_table(table: Table, observations: Observations, key: str = "") -> Places:
+def _from_table(table: RawTable, observations: Observations, key: str = "") -> Places:
     columns = [
         _coordinate(table, _hints.LATITUDE, "y", "latitude"),
         _coordinate(table, _hints.LONGITUDE, "x", "longitude"),
@@ -147,7 +147,7 @@ def _from_table(table: Table, observations: Observations, key: str = "") -> Plac
     )
 
 
-def _nodes(table: Table, observations: Observations, key: str, coordinates: list[int]) -> Ints:
+def _nodes(table: RawTable, observations: Observations, key: str, coordinates: list[int]) -> Ints:
     """Return the node of each row or -1, by the user's `key` or by the column that fits."""
     if key:
         return nodes_by(table, table.find(key, "After #, the path"), observations)
@@ -155,7 +155,7 @@ def _nodes(table: Table, observations: Observations, key: str, coordinates: list
     return find_key(table, observations, coordinates, remedy, is_map=not coordinates)[1]
 
 
-def _coordinate(table: Table, hint: frozenset[str], letter: str, what: str) -> int:
+def _coordinate(table: RawTable, hint: frozenset[str], letter: str, what: str) -> int:
     names = {k: name for k, name in enumerate(table.header) if table.holds[k] != Content.TEXT}
     found = (
         [k for k, name in names.items() if _hints.means(name, hint)]

@@ -14,7 +14,7 @@ from epiweave.data import Notes, Observations, Options, SilentNotes, locate, nod
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
     Content,
-    Table,
+    RawTable,
     as_pandas,
     is_file,
     name_of,
@@ -53,7 +53,7 @@ def _aligned(
         source = open_file(source, Options(), own) if is_file(source) else as_pandas(source)
         if isinstance(source, pd.DataFrame):
             source = open_table(source, Options(), own)
-        if isinstance(source, Table):
+        if isinstance(source, RawTable):
             population, origin = _from_table(source, name, observations, column, own)
             notes.extend(f"Population: {note}" for note in own)
         elif column is not None:
@@ -96,7 +96,7 @@ def _by_label(places: Ints, given: Floats, observations: Observations) -> Floats
 
 
 def _from_table(
-    table: Table, name: str, observations: Observations, wanted: str | None, own: Notes
+    table: RawTable, name: str, observations: Observations, wanted: str | None, own: Notes
 ) -> tuple[Floats, str]:
     key, places = find_key(table, observations)
     across = locate(table.header, observations)
@@ -124,7 +124,7 @@ def _from_table(
 
 
 def _latest(
-    table: Table,
+    table: RawTable,
     places: Ints,
     given: Floats,
     taken: list[int],
@@ -161,7 +161,7 @@ def _are_numbered(nodes: Sequence[Hashable]) -> bool:
     return all(str(node) == str(k) for k, node in enumerate(nodes))
 
 
-def _population_column(table: Table, key: int) -> int:
+def _population_column(table: RawTable, key: int) -> int:
     names = table.header
     numeric = narrowed(
         [k for k in table.holding(Content.NUMBER) if k != key],

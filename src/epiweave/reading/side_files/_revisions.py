@@ -11,7 +11,7 @@ from epiweave._errors import InputError, listing
 from epiweave._types import Ints
 from epiweave.data import Notes, Observations, Options, SilentNotes, Step, locate, reading
 from epiweave.reading import _hints
-from epiweave.reading.cells import Content, Table, name_of, open_table
+from epiweave.reading.cells import Content, RawTable, name_of, open_table
 from epiweave.reading.roles import (
     BY_DELAY,
     LINE_LIST,
@@ -79,7 +79,7 @@ def revision_conditions(source: Any, where: Iterable[str]) -> tuple[str, ...]:
     return tuple(x for x in names if not _hints.mentions(x, _hints.PLACE | _hints.CODE))
 
 
-def _among(table: Table, where: Iterable[str]) -> list[str]:
+def _among(table: RawTable, where: Iterable[str]) -> list[str]:
     """Return the conditions on the table's columns, except one that chose the data's version."""
     names = [name for name in where if table.has(str(name).rstrip("!"))]
     versions = date_columns(table) + named_reports(table, [])
@@ -94,7 +94,7 @@ def _with_totals(observations: Observations) -> Observations:
     return replace(observations, nodes=(*observations.nodes, *observations.outbreaks[0].totals))
 
 
-def _roles(table: Table, observations: Observations) -> tuple[Table, Roles, Ints]:
+def _roles(table: RawTable, observations: Observations) -> tuple[RawTable, Roles, Ints]:
     """Return the rows on the data's regions, the roles, and the node or total of each row."""
     time, report, by_delay = _time_and_report(table, observations)
     taken = [*time, *report, *by_delay, *named_reports(table, [])]
@@ -133,7 +133,7 @@ def _roles(table: Table, observations: Observations) -> tuple[Table, Roles, Ints
 
 
 def _time_and_report(
-    table: Table, observations: Observations
+    table: RawTable, observations: Observations
 ) -> tuple[list[int], list[int], list[int]]:
     """Return the columns of the time, of the day or delay of a report, and of single delays."""
     options = Options(weeks=observations.origin.options.weeks)
@@ -153,7 +153,7 @@ def _time_and_report(
 
 
 def _reports(
-    table: Table, roles: Roles, places: Ints, observations: Observations, notes: Notes
+    table: RawTable, roles: Roles, places: Ints, observations: Observations, notes: Notes
 ) -> pd.DataFrame:
     """Return a row for each value: when it was published, its time, node and stratum."""
     given = observations.origin.options

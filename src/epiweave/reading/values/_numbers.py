@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from epiweave._errors import InputError, counted
 from epiweave._types import Floats
 from epiweave.data import Notes
-from epiweave.reading.cells import GROUPING, NUMBER_WITH, Codes, Content, Table, Texts
+from epiweave.reading.cells import GROUPING, NUMBER_WITH, Codes, Content, RawTable, Texts
 
 _SAFE_TO_ADD = 1e150
 _OTHER_MARK = {".": ",", ",": "."}
@@ -24,10 +24,10 @@ class Numbers:
 
 
 def read_numbers(
-    table: Table, columns: list[int], decimal: str | None, notes: Notes, *, whole: bool = False
+    table: RawTable, columns: list[int], decimal: str | None, notes: Notes, *, whole: bool = False
 ) -> Numbers:
     """Parse columns to the nearest doubles. `whole` says that 1.234 can only be 1234."""
-    block = _Block(table, columns)
+    block = _TextBlock(table, columns)
     vocabulary = table.vocabulary
     contents = vocabulary.contents[block.used]
     if (contents > Content.NUMBER).any():
@@ -60,8 +60,8 @@ def read_numbers(
     return Numbers(lookup[block.codes], "%" in signs)
 
 
-class _Block:
-    def __init__(self, table: Table, columns: list[int]) -> None:
+class _TextBlock:
+    def __init__(self, table: RawTable, columns: list[int]) -> None:
         self.table, self.columns = table, columns
         self.codes = table.codes.take(columns, axis=1)
         present = np.zeros(len(table.vocabulary.contents), bool)
@@ -77,7 +77,7 @@ class _Block:
 
 
 def _misfits(
-    block: _Block, codes: np.ndarray, texts: Texts, shapes: dict[int, str], mark: str
+    block: _TextBlock, codes: np.ndarray, texts: Texts, shapes: dict[int, str], mark: str
 ) -> Codes:
     """Return the cells that are no numbers if `mark` is the decimal mark."""
     wrong = [k for k, shape in shapes.items() if not NUMBER_WITH[mark].fullmatch(shape)]
@@ -88,7 +88,7 @@ def _misfits(
 
 
 def _settle(
-    block: _Block, codes: np.ndarray, texts: Texts, sign: str, whole: bool, notes: Notes
+    block: _TextBlock, codes: np.ndarray, texts: Texts, sign: str, whole: bool, notes: Notes
 ) -> str:
     """Choose the decimal mark where `sign` always has three digits after it, as in 1.234."""
     separator = block.table.separator
