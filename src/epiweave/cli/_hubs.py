@@ -24,7 +24,7 @@ from epiweave.cli._reading import read_signals, run_quoted
 
 if TYPE_CHECKING:
     from epiweave import Forecast, Observations
-    from epiweave.hubs import Plan, Request
+    from epiweave.hubs import Request, SubmissionPlan
 
 SUBMISSIONS = [f"[0-9]???-??-??-*-*.{suffix}" for suffix in ("csv", "parquet")]
 _MODEL_ID = "team-epiweave"
@@ -127,7 +127,7 @@ def _planned(
     request: "Request",
     targets: list[str] | None,
     columns: list[str] | None,
-) -> "Plan":
+) -> "SubmissionPlan":
     from epiweave.hubs import plan_submission
 
     chosen = dict(pair.partition("=")[::2] for pair in columns or ())
@@ -139,7 +139,7 @@ def _planned(
     return plan
 
 
-def _also(text: str, request: "Request") -> "Plan":
+def _also(text: str, request: "Request") -> "SubmissionPlan":
     """Plan further data. The text is a command line of its own, with the options of one file."""
 
     def further(
@@ -150,7 +150,7 @@ def _also(text: str, request: "Request") -> "Plan":
         neighbours: Neighbours = None,
         revisions: Revisions = None,
         incomplete: Incomplete = None,
-    ) -> "Plan":
+    ) -> "SubmissionPlan":
         own: dict[str, Any] = {
             "neighbours": neighbours,
             "revisions": revisions,
