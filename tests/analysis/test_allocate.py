@@ -96,7 +96,7 @@ def test_undecided_links_make_the_plan_less_sure():
     assert len(sure.caveats) == 1
 
 
-def test_a_gain_that_the_futures_disagree_about_is_given_up():
+def test_a_gain_that_the_trajectories_disagree_about_is_given_up():
     """Doses for the first region avert 10 more in one future, and 6 less in the other."""
     setting = SimpleNamespace(
         burdens=lambda shares: 100 + (2 * shares[0] - 1) * np.array([-10, loss]),

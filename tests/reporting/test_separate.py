@@ -121,7 +121,7 @@ def test_last_values_that_are_incomplete(shares, daily, words):
     assert np.isnan(found.occurred).sum(axis=0).tolist() == [len(shares)] * 3
     np.testing.assert_allclose(found.factors(7), 1, rtol=0.08)
     assert f"The values of {words} look incomplete" in notes(found)
-    assert not separate(values, daily=daily, incomplete=0).habits.incomplete.any()
+    assert not separate(values, daily=daily, incomplete=0).artefacts.incomplete.any()
 
 
 def test_many_small_regions_show_a_partial_week_together():

@@ -34,8 +34,8 @@ def allocate(
 
     Protecting a share p of a region takes p times its population in doses, and scales its
     infections by ``1 - efficacy * p``. The burden is the number infected, summed over the steps,
-    or the reported cases for a fit to case counts. It is averaged over futures drawn from the fit.
-    Where those disagree that a plan beats pro rata, it is moved towards pro rata.
+    or the reported cases for a fit to case counts. It is averaged over trajectories drawn from the
+    fit. Where those disagree that a plan beats pro rata, it is moved towards pro rata.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ class Plan:
         self.protected = pd.Series(optimum.shares, setting.index, name="protected")
         self.doses = (self.protected * budget.population).rename("doses")
         self.times, self.unit = setting.times, setting.unit
-        self.caveats, self.assumptions = setting.caveats, setting.futures.assumptions
+        self.caveats, self.assumptions = setting.caveats, setting.trajectories.assumptions
         averted = self._without.mean() - optimum.burden
         if offered > budget.doses:
             self.caveats.append(f"The caps leave {offered - budget.doses:,.10g} doses unspent.")
@@ -84,7 +84,7 @@ class Plan:
         )
 
     def compare(self) -> pd.DataFrame:
-        """Set the plan beside pro rata and doses by current cases, on the same futures.
+        """Set the plan beside pro rata and doses by current cases, on the same trajectories.
 
         Both keep to the floors and caps.
 
@@ -93,7 +93,7 @@ class Plan:
         DataFrame
             Indexed by strategy. `burden` and `averted` are expected values, `low` and `high` the
             ends of a 90% interval of `averted`, and `share` the part of the burden that is
-            averted. `plan_better` is the share of futures in which the plan averts more.
+            averted. `plan_better` is the share of trajectories in which the plan averts more.
         """
         burdens = self._burdens
         table = pd.DataFrame([self._outcome(burden) for burden in burdens.values()])
@@ -122,14 +122,16 @@ class Plan:
                 shares = self._shares["plan"]
                 if amount != budget.doses:
                     shares = with_other_doses(self._setting, budget, shares, amount)
-                even = replace(budget, doses=amount).in_proportion_to(budget.population)
-                planned, simple = (self._outcome(self._setting.burdens(p)) for p in (shares, even))
+                pro_rata = replace(budget, doses=amount).in_proportion_to(budget.population)
+                planned, simple = (
+                    self._outcome(self._setting.burdens(p)) for p in (shares, pro_rata)
+                )
                 rows.append({"doses": amount, **planned, "pro_rata": simple["averted"]})
                 advance(1)
         return pd.DataFrame(rows)
 
     def scenario(self) -> Scenario:
-        """Return the futures with and without the plan, by region and by step."""
+        """Return the trajectories with and without the plan, by region and by step."""
         return Scenario(self._setting, self._setting.protecting(self._shares["plan"]))
 
     def __repr__(self) -> str:

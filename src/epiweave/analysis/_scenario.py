@@ -11,10 +11,10 @@ from epiweave.inference.predictors import Intervention
 
 
 class Scenario:
-    """The result of `what_if`: futures without a change and with it.
+    """The result of `what_if`: trajectories without a change and with it.
 
     Every table has the columns `without`, `with` and `averted`. The quantiles of `averted` are
-    those of the difference within each future, so they are not the difference of the other two.
+    those of the difference within each trajectory, so they are not the difference of the other two.
 
     Attributes
     ----------
@@ -28,10 +28,10 @@ class Scenario:
 
     def __init__(self, setting: Setting, change: Intervention) -> None:
         self._setting, self._change = setting, change
-        self._without = setting.futures.run(Intervention())
-        self._with = setting.futures.run(change)
+        self._without = setting.trajectories.run(Intervention())
+        self._with = setting.trajectories.run(change)
         self.times, self.unit = setting.times, setting.unit
-        self.caveats, self.assumptions = setting.caveats, setting.futures.assumptions
+        self.caveats, self.assumptions = setting.caveats, setting.trajectories.assumptions
 
     @property
     def _is_certain(self) -> bool:
@@ -88,7 +88,7 @@ class Scenario:
 
 
 def _compared(without: Floats, changed: Floats, levels: Floats) -> dict[str, Floats]:
-    """Return quantiles over the futures, which lead the arrays, on a new last axis."""
+    """Return quantiles over the trajectories, which lead the arrays, on a new last axis."""
     paths = {"without": without, "with": changed, "averted": without - changed}
     return {name: np.moveaxis(np.quantile(x, levels, axis=0), 0, -1) for name, x in paths.items()}
 

@@ -1,10 +1,10 @@
-"""From a fit to a plan: several starts on a few futures, then the best of them on many.
+"""From a fit to a plan: several starts on a few trajectories, then the best of them on many.
 
-The objective is the sample average of the burden over drawn futures (Kleywegt, Shapiro and
-Homem-de-Mello 2002). Where the futures disagree about which regions matter, their average is
-flatter than any one of them, and its optimum spreads the doses. An average over few futures still
+The objective is the sample average of the burden over drawn trajectories (Kleywegt, Shapiro and
+Homem-de-Mello 2002). Where the trajectories disagree about which regions matter, their average is
+flatter than any one of them, and its optimum spreads the doses. An average over few draws still
 follows their accidents, and a model can be wrong. So the plan is last blended with pro rata, as far
-as fresh futures favour when losses to pro rata count more than gains.
+as fresh trajectories favour when losses to pro rata count more than gains.
 """
 
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from epiweave._progress import progress
 from epiweave._types import Floats
 from epiweave.analysis._optimise import Budget, Objective, Optimum, minimise
 from epiweave.analysis._setting import Setting
-from epiweave.inference.predictors import Futures
+from epiweave.inference.predictors import Trajectories
 
 # Sizes as (most, fewest, cells to spend): judgements, which keep within the times in
 # benchmarks/decisions.py. Its part `optimum` shows what more starts would gain.
-_SCREENING_FUTURES = (8, 4, 200_000)
-_FINAL_FUTURES = (96, 16, 1_500_000)
+_SCREENING_DRAWS = (8, 4, 200_000)
+_FINAL_DRAWS = (96, 16, 1_500_000)
 _RANDOM_STARTS = (4, 0, 100_000)
 _EVALUATIONS = 60  # of each descent
 _TOLERANCE = 3e-4  # of what pro rata averts
@@ -34,9 +34,9 @@ _LOSS_WEIGHT = 3.0
 
 
 def search(setting: Setting, budget: Budget) -> Optimum:
-    """Return the best plan that is found, with its mean burden over the setting's futures."""
-    few = _objective(setting, setting.draw(_size(setting, *_SCREENING_FUTURES), stream=1))
-    many = _objective(setting, setting.draw(_size(setting, *_FINAL_FUTURES), stream=2))
+    """Return the best plan that is found, with its mean burden over the setting's trajectories."""
+    few = _objective(setting, setting.draw(_size(setting, *_SCREENING_DRAWS), stream=1))
+    many = _objective(setting, setting.draw(_size(setting, *_FINAL_DRAWS), stream=2))
     pro_rata = budget.in_proportion_to(budget.population)
     burden, gradient = few(pro_rata)
     tolerance = _TOLERANCE * abs(few(np.zeros_like(pro_rata))[0] - burden)
@@ -56,7 +56,7 @@ def search(setting: Setting, budget: Budget) -> Optimum:
 
 
 def _hedged(setting: Setting, budget: Budget, shares: Floats) -> Floats:
-    """Move a plan towards pro rata, as far as fresh futures favour that."""
+    """Move a plan towards pro rata, as far as fresh trajectories favour that."""
     pro_rata = budget.in_proportion_to(budget.population)
     reference = setting.burdens(pro_rata)
 
@@ -78,7 +78,7 @@ def _hedged(setting: Setting, budget: Budget, shares: Floats) -> Floats:
 def with_other_doses(setting: Setting, budget: Budget, shares: Floats, doses: float) -> Floats:
     """Adapt a plan to another number of doses, by one descent from each of two starts."""
     other = replace(budget, doses=doses)
-    objective = _objective(setting, setting.draw(_size(setting, *_FINAL_FUTURES), stream=2))
+    objective = _objective(setting, setting.draw(_size(setting, *_FINAL_DRAWS), stream=2))
     pro_rata = other.in_proportion_to(other.population)
     tolerance = _ROUGH * _TOLERANCE * abs(objective(0 * shares)[0] - objective(pro_rata)[0])
     starts = (other.in_proportion_to(shares * other.population), pro_rata)
@@ -100,9 +100,9 @@ def _other_starts(setting: Setting, budget: Budget, gain: Floats) -> Iterator[Fl
         yield budget.greedy(gain * rng.exponential(size=len(gain)))
 
 
-def _objective(setting: Setting, futures: Futures) -> Objective:
+def _objective(setting: Setting, trajectories: Trajectories) -> Objective:
     def burden(shares: Floats) -> tuple[float, Floats]:
-        value, gradient = futures.burden(setting.protecting(shares), setting.cost)
+        value, gradient = trajectories.burden(setting.protecting(shares), setting.cost)
         return value, -setting.efficacy * gradient
 
     return burden

@@ -15,9 +15,9 @@ from epiweave.data import node_index
 from epiweave.inference import Reconstruction
 from epiweave.inference.predictors import (
     FEWEST_TRAJECTORIES,
-    Futures,
     Intervention,
     Premises,
+    Trajectories,
     affordable,
 )
 
@@ -25,7 +25,7 @@ _ARRAYS_AT_ONCE = 5  # of the size of the paths, during a backward pass
 
 _MODEL_ONLY = "These are a model's answers, not measured effects."
 _UNIDENTIFIABLE = (
-    "The data do not decide the links, on which the answers depend, so each future has a "
+    "The data do not decide the links, on which the answers depend, so each trajectory has a "
     "network of its own. A simple rule may do as well as any plan."
 )
 
@@ -51,7 +51,7 @@ class Setting:
 
     @property
     def cells(self) -> int:
-        """The size of one future."""
+        """The size of one trajectory."""
         return len(self.times) * self.fit._estimate.predictor.substeps * len(self.fit.nodes)
 
     @property
@@ -60,24 +60,24 @@ class Setting:
         return self.fit._context.capacity
 
     @cached_property
-    def futures(self) -> Futures:
-        """The futures on which results are reported."""
+    def trajectories(self) -> Trajectories:
+        """The trajectories on which results are reported."""
         return self.draw(affordable(self.cells))
 
-    def draw(self, count: int, stream: int = 0) -> Futures:
-        """Draw futures that are independent of any other stream's. `predict` has the first."""
+    def draw(self, count: int, stream: int = 0) -> Trajectories:
+        """Draw trajectories that are independent of any other stream's. `predict` has the first."""
         other = int(np.random.SeedSequence([self.seed, stream]).generate_state(1)[0])
         seed = other if stream else self.seed
         predictor = self.fit._estimate.predictor
-        return predictor.futures(len(self.times), count, seed, self.premises)
+        return predictor.trajectories(len(self.times), count, seed, self.premises)
 
     def protecting(self, shares: Floats) -> Intervention:
         """Return the intervention that protects a share of each region."""
         return Intervention(susceptibility=1 - self.efficacy * shares, delay=self.delay)
 
     def burdens(self, shares: Floats) -> Floats:
-        """Return the burden of each future, with shares of the regions protected."""
-        return np.asarray(self.futures.run(self.protecting(shares)).sum(axis=1) @ self.cost)
+        """Return the burden of each trajectory, with shares of the regions protected."""
+        return np.asarray(self.trajectories.run(self.protecting(shares)).sum(axis=1) @ self.cost)
 
     @property
     def caveats(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The same futures, run with and without a change."""
+"""The same trajectories, run with and without a change."""
 
 import warnings
 from collections.abc import Hashable, Iterable
@@ -31,9 +31,9 @@ def what_if(
     susceptible: Any = None,
     seed: int = 0,
 ) -> Scenario:
-    """Run the same futures with and without a change, and count what it averts.
+    """Run the same trajectories with and without a change, and count what it averts.
 
-    Each future has its own links, rates and chance events, drawn from the fit.
+    Each trajectory has its own links, rates and chance events, drawn from the fit.
 
     Parameters
     ----------

@@ -80,10 +80,12 @@ class Ensemble:
     def _widened(self, logs: Floats) -> Floats:
         """Add what is unknown of the present: the time without reports, and the nowcast's error."""
         history, panel = self._history, self._prepared.panel
-        habits = self._prepared.reporting.habits
+        artefacts = self._prepared.reporting.artefacts
         variance = ((logs[HIGH] - logs[LOW]) / (SCORES[HIGH] - SCORES[LOW])) ** 2 + 1e-9
         age = (panel.reliability[::-1] > 0).argmax(axis=0)
-        set_aside = habits.backlog[-1] | (habits.incomplete[-1] & (history.incomplete is None))
+        set_aside = artefacts.backlog[-1] | (
+            artefacts.incomplete[-1] & (history.incomplete is None)
+        )
         added = variance[0] * age / panel.period + set_aside * SETTINGS.set_aside**2
         if history.nowcast is not None:
             errors = history.nowcast.log_errors()[:2, -panel.period :].mean(axis=1)
@@ -101,7 +103,7 @@ class Ensemble:
         unreported = by_size * np.exp(SETTINGS.unreported * scores)
         constant = (prepared.held + np.sqrt(prepared.held) * scores).clip(0)
         counts = np.select([prepared.held > 0, absent], [constant, unreported], counts)
-        counts[SETTINGS.stays_zero >= LEVELS] *= ~prepared.reporting.habits.ceased[-1]
+        counts[SETTINGS.stays_zero >= LEVELS] *= ~prepared.reporting.artefacts.ceased[-1]
         return np.asarray(counts)
 
     def _present(self, medians: Floats) -> Floats:

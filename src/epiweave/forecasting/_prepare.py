@@ -42,7 +42,7 @@ def prepare(history: History, horizon: int) -> Prepared:
     counts, period = fill(reporting.occurred[start:stop]), 7 if reporting.daily else 1
     # A node that is constant, or has suddenly ceased, must not bend the growth of the others.
     constant = _constant(history.values[start:stop])
-    held, counts = counts[-1] * constant, counts * ~(constant | reporting.habits.ceased[-1])
+    held, counts = counts[-1] * constant, counts * ~(constant | reporting.artefacts.ceased[-1])
 
     ahead = np.arange(1, horizon + 1) + len(history.values) - stop
     horizons = _fitted_horizons(ahead[-1], period)

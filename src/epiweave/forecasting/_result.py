@@ -102,7 +102,7 @@ class Forecast:
         return self._with_totals(np.array(self.quantiles), totals)
 
     def sample_paths(self, count: int = 1000, *, seed: int | None = None) -> Floats:
-        """Draw joint futures, in which errors are shared between nodes and persist in time.
+        """Draw joint trajectories, in which errors are shared between nodes and persist in time.
 
         Returns
         -------

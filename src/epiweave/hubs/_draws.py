@@ -64,7 +64,9 @@ class TargetDraws:
             past[:, -depth:] = drawn[:, -depth:] * one_case(reports)
         floor = np.nan_to_num(past)
         if (found := forecast._fit.reporting) is not None and observations.kind != "prevalence":
-            past[:, (found.habits.incomplete | found.habits.awaited)[self._first - 1 :]] = np.nan
+            past[:, (found.artefacts.incomplete | found.artefacts.awaited)[self._first - 1 :]] = (
+                np.nan
+            )
         paths = np.concatenate([past, future], axis=1)
         for k in reversed(range(past.shape[1])):
             stand_in = np.maximum(paths[:, k + 1], floor[:, k])

@@ -120,7 +120,7 @@ def plan_submission(observations: Observations, request: Request) -> SubmissionP
         )
         if is_rate_change(target):
             population_of(known, locations, f"{target.name!r} is a change per 100,000")
-    notes += _cautions(parts, (date - last).days, revised=revisions is not None)
+    notes += _caveats(parts, (date - last).days, revised=revisions is not None)
     return SubmissionPlan(
         rules=rules,
         date=date,
@@ -149,7 +149,7 @@ def require_compatible(plans: Sequence[SubmissionPlan], output_types: Sequence[s
         Notes().warn(f"The rules also require {listing(lacking)}. Add it with --target or --also.")
 
 
-def _cautions(parts: Sequence[Part], days_old: int, revised: bool) -> Iterator[str]:
+def _caveats(parts: Sequence[Part], days_old: int, revised: bool) -> Iterator[str]:
     if days_old >= 14:
         yield f"The data end {days_old} days before the round, which widens the forecast."
     for part in parts:

@@ -134,7 +134,7 @@ def case_problem(
         places=places,
         times=runs[-1].times,
         nowcast=nowcasts[-1],
-        aside=last.habits.incomplete | (last.habits.awaited & (last.owed == 0)),
+        aside=last.artefacts.incomplete | (last.artefacts.awaited & (last.owed == 0)),
         pattern=last.pattern,
         provisional=_provisional(counts, last.pattern, intervals[1]) if told else None,
         observation=Observation(
@@ -150,7 +150,7 @@ def _counts(
     plain: "Counts", nowcast: Nowcast, reporting: Reporting, imported: Floats, included: bool
 ) -> "Counts":
     """Give each count the share of its cases that it shows, by weekday and by completeness."""
-    known = np.isfinite(reporting.occurred + nowcast.reported) | reporting.habits.deferred
+    known = np.isfinite(reporting.occurred + nowcast.reported) | reporting.artefacts.deferred
     known &= np.isfinite(reporting.occurred)
     factors = known * reporting.pattern * nowcast.completeness
     # A report of zero stays one, however many cases the nowcast expects of it.

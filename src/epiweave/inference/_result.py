@@ -139,7 +139,7 @@ class Reconstruction:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was guessed or assumed, and the reporting habits that were found."""
+        """What was guessed or assumed, and the reporting artefacts that were found."""
         return self._estimate.notes
 
     @property

@@ -30,9 +30,9 @@ class Routes:
         """Return [i, j]: the cases in i that came from another region j, if `least` or more."""
         mixing, pressure = model.mixing, self.pressure[period]
         rates = self._rates(mixing, period)[0]
-        evenly = _reaching(rates * mixing.evenly, pressure * mixing.sizes, least)
+        homogeneous = _reaching(rates * mixing.per_size, pressure * mixing.sizes, least)
         caused = _caused(
-            mixing, rates, pressure, off_diagonal(evenly + mixing.mapped + mixing.links)
+            mixing, rates, pressure, off_diagonal(homogeneous + mixing.mapped + mixing.links)
         )
         caused.data[caused.data < least] = 0
         caused.eliminate_zeros()
@@ -96,7 +96,7 @@ def _elsewhere(mixing: Mixing, pressure: Floats) -> Floats:
 def _contacts(mixing: Mixing, target: Ints, source: Ints) -> Floats:
     """Return m_ij for pairs of distinct regions."""
     linked = entries(mixing.mapped + mixing.links, target, source)
-    return linked + mixing.evenly[target] * mixing.sizes[source]
+    return linked + mixing.per_size[target] * mixing.sizes[source]
 
 
 def _caused(mixing: Mixing, rates: Floats, pressure: Floats, pairs: Sparse) -> Sparse:

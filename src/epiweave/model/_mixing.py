@@ -32,7 +32,7 @@ class Mixing:
         return cls(sizes=sizes, own=own, homogeneous=homogeneous, mapped=mapped, links=links)
 
     @property
-    def evenly(self) -> Floats:
+    def per_size(self) -> Floats:
         """What homogeneous mixing gives to m_ij, for each unit of j's size."""
         return self.homogeneous / self._other_sizes
 
@@ -59,16 +59,16 @@ class Mixing:
     def passed_on(self, worth: Floats) -> Floats:
         """Apply the transpose of `exposure`: from the worth of exposure to that of its source."""
         met = worth * self.sizes
-        evenly = met * self.evenly
-        spread: Floats = evenly.sum(axis=-1, keepdims=True) - evenly
+        homogeneous = met * self.per_size
+        spread: Floats = homogeneous.sum(axis=-1, keepdims=True) - homogeneous
         linked = _product(self._transposed[0], met) + _product(self._transposed[1], met)
         return self.own * worth + linked / self.sizes + spread
 
     def without(self, cut: Sparse) -> Self:
         """Remove all contact between the pairs that are 1 in a node x node matrix."""
-        evenly = cut * self.evenly[:, None] * self.sizes
+        homogeneous = cut * self.per_size[:, None] * self.sizes
         copies = sparse.eye_array(self.links.shape[0] // len(self.sizes))
-        gone = self.links.multiply(sparse.kron(copies, cut)) + sparse.kron(copies, evenly)
+        gone = self.links.multiply(sparse.kron(copies, cut)) + sparse.kron(copies, homogeneous)
         return replace(
             self,
             mapped=sparse.csr_array(self.mapped - self.mapped.multiply(cut)),

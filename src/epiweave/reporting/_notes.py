@@ -1,4 +1,4 @@
-"""The habits that were found, in sentences: one for each kind, naming the regions."""
+"""The reporting artefacts, in sentences: one for each kind, naming the regions."""
 
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
@@ -25,11 +25,11 @@ _REMEDY = (
 def reporting_notes(
     reporting: Reporting, nodes: Sequence[Hashable], times: pd.Index
 ) -> tuple[str, ...]:
-    """Describe the habits. `nodes` and `times` label the columns and rows of the reports.
+    """Describe the artefacts. `nodes` and `times` label the columns and rows of the reports.
 
     It warns where most of a week or more is set aside on a guess.
     """
-    guessed = int(reporting.habits.incomplete.any(axis=1).sum()) * (not reporting.declared)
+    guessed = int(reporting.artefacts.incomplete.any(axis=1).sum()) * (not reporting.declared)
     if guessed >= WEEK - 1:
         text = f"The last {guessed} days look incomplete, and are set aside. {_REMEDY}"
         warnings.warn(text, EpiweaveWarning, stacklevel=2)
@@ -39,19 +39,19 @@ def reporting_notes(
 
 class _Writer:
     def __init__(self, reporting: Reporting, nodes: Sequence[Hashable], times: pd.Index) -> None:
-        self.reporting, self.habits = reporting, reporting.habits
+        self.reporting, self.artefacts = reporting, reporting.artefacts
         self.nodes, self.times = nodes, times
-        self.batching = (reporting.chances < 1).any(axis=0) & self.habits.deferred.any(axis=0)
+        self.in_batches = (reporting.chances < 1).any(axis=0) & self.artefacts.deferred.any(axis=0)
 
     def rhythms(self) -> Iterator[str]:
         chances = self.reporting.chances
-        scheduled = self.batching & (chances == 0).any(axis=0)
+        scheduled = self.in_batches & (chances == 0).any(axis=0)
         if scheduled.any():
             yield (
                 f"Reported in batches, each spread over the days it covers: "
                 f"{self._schedules(scheduled)}."
             )
-        if (irregular := self.batching & ~scheduled).any():
+        if (irregular := self.in_batches & ~scheduled).any():
             yield (
                 "Reported in batches on no fixed days, each spread over the days it covers: "
                 f"{self._named(irregular)}."
@@ -61,43 +61,43 @@ class _Writer:
                 "A change of rhythm, not of level: daily reports turn into batches in "
                 f"{self._cells(changed, 'from')}."
             )
-        if (blank := self.batching & self.reporting.blank).any():
+        if (blank := self.in_batches & self.reporting.blank).any():
             yield f"Cases a day, not batches, are given where days are blank: {self._named(blank)}."
         if (cyclic := np.abs(self.reporting.weekdays - 1).max(axis=0) > _NOTABLE_FACTOR).any():
             yield f"The weekday pattern is put down to reporting: {self._named(cyclic)}."
 
     def accidents(self) -> Iterator[str]:
-        habits = self.habits
-        if (late := habits.deferred & ~self.batching).any():
+        artefacts = self.artefacts
+        if (late := artefacts.deferred & ~self.in_batches).any():
             yield (
                 f"{counted(late.sum(), 'report')} came late, as after a holiday, so the next is "
                 f"spread back: {self._cells(late)}."
             )
         for cells, cause in (
-            (habits.backlog, "a backlog, not growth"),
-            (habits.dropped, "a dropped report, not decline"),
+            (artefacts.backlog, "a backlog, not growth"),
+            (artefacts.dropped, "a dropped report, not decline"),
         ):
             if cells.any():
                 number = counted(cells.sum(), "sudden value")
                 yield f"Set aside {number} as {cause}: {self._cells(cells)}."
 
     def latest(self) -> Iterator[str]:
-        habits = self.habits
-        if habits.incomplete.any() and self.reporting.declared:
-            yield f"The values of {self._span(habits.incomplete)} are set aside as incomplete."
-        elif habits.incomplete.any():
+        artefacts = self.artefacts
+        if artefacts.incomplete.any() and self.reporting.declared:
+            yield f"The values of {self._span(artefacts.incomplete)} are set aside as incomplete."
+        elif artefacts.incomplete.any():
             yield (
-                f"The values of {self._span(habits.incomplete)} look incomplete, as if still "
+                f"The values of {self._span(artefacts.incomplete)} look incomplete, as if still "
                 "filling in or for part of a period, and are set aside: "
-                f"{self._named(habits.incomplete.max(axis=0))}. {_REMEDY}"
+                f"{self._named(artefacts.incomplete.max(axis=0))}. {_REMEDY}"
             )
-        if (overdue := habits.awaited & ~self.batching).any():
+        if (overdue := artefacts.awaited & ~self.in_batches).any():
             yield (
                 f"The zeros of {self._span(overdue)} are read as no report yet: "
                 f"{self._named(overdue.max(axis=0))}."
             )
-        if habits.ceased.any():
-            first = habits.ceased & (habits.ceased.cumsum(axis=0) == 1)
+        if artefacts.ceased.any():
+            first = artefacts.ceased & (artefacts.ceased.cumsum(axis=0) == 1)
             yield (
                 "A sudden fall to zero has lasted and is followed, though reporting may have "
                 f"stopped: {self._cells(first, 'from')}."
@@ -105,9 +105,9 @@ class _Writer:
 
     def _changes(self) -> Bools:
         """Mark the day from which a region that used to report daily has batches every week."""
-        quiet = self.habits.deferred | self.habits.awaited
+        quiet = self.artefacts.deferred | self.artefacts.awaited
         marks = np.zeros_like(quiet)
-        for node in np.flatnonzero(self.batching):
+        for node in np.flatnonzero(self.in_batches):
             days = np.flatnonzero(quiet[:, node])
             after_daily = days[np.diff(days, prepend=-1) > 2 * WEEK]
             if len(after_daily) and (self.reporting.occurred[: after_daily[-1], node] > 0).any():

@@ -30,9 +30,9 @@ def backlog_limit(usual: Floats, daily: bool) -> Floats:
 def outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     """Return the values far above, and those far below, the values on both sides of them."""
     expected = median_filter(carried(rates), WEEK + 2 if daily else 3, mode="nearest", axes=(0,))
-    surprise, usual = log_ratio(rates, expected), deviation(roughness(rates), expected)
-    low = -surprise > np.maximum(_SCORE * usual, np.log(_SHORT_RATIO))
-    return surprise > backlog_limit(usual, daily), low
+    residual, usual = log_ratio(rates, expected), deviation(roughness(rates), expected)
+    low = -residual > np.maximum(_SCORE * usual, np.log(_SHORT_RATIO))
+    return residual > backlog_limit(usual, daily), low
 
 
 def swollen_batches(rates: Floats, start: Ints, stop: Ints) -> Bools:

@@ -8,8 +8,8 @@ from epiweave._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Habits:
-    """The cells, time x node, in which each habit was found."""
+class Artefacts:
+    """The cells, time x node, in which each reporting artefact was found."""
 
     deferred: Bools  # left to a later report, which is spread back over them
     dropped: Bools  # a zero or short report that was never made up for
@@ -46,7 +46,7 @@ class Reporting:
     pattern: Floats
     daily: bool
     declared: bool  # the user said which values are incomplete
-    habits: Habits
+    artefacts: Artefacts
     weekdays: Floats
     chances: Floats
     blank: Bools

@@ -13,7 +13,7 @@ from epiweave._types import Bools, Floats
 from epiweave.reporting._batches import covering, spans
 from epiweave.reporting._latest import latest_outliers
 from epiweave.reporting._outliers import outliers, swollen_batches
-from epiweave.reporting._result import Habits, Reporting
+from epiweave.reporting._result import Artefacts, Reporting
 from epiweave.reporting._series import WEEK, rows_of, run_sums, sums, trailing
 from epiweave.reporting._silence import silent_zeros
 from epiweave.reporting._truncation import truncated_days
@@ -100,7 +100,7 @@ def separate(
         pattern=factors,
         daily=daily,
         declared=incomplete is not None,
-        habits=Habits(
+        artefacts=Artefacts(
             deferred=deferred,
             dropped=(silent | low) & ~(deferred | awaited | partial),
             backlog=high,

@@ -24,7 +24,7 @@ from epiweave.reporting._series import (
 # Judgements, checked by the false alarms that benchmarks/reporting.py counts.
 _DAILY_SIZE = 3.0  # daily counts scatter widely, and their batches hide by how much
 _LARGEST_SIZE = 10.0
-_DAILY_SURPRISE, _SURPRISE = -np.log(1e-3), -np.log(1e-5)
+_DAILY_SURPRISAL, _SURPRISAL = -np.log(1e-3), -np.log(1e-5)
 _WEEKDAY_SHARE = 2 / 3  # of the evidence: seven weekdays give chance more runs to try
 _LEVEL_DAYS = 14
 _LONGEST_DAYS, _LONGEST_SAMPLES = 28, 3  # a longer run of zeros is believed
@@ -61,12 +61,12 @@ def _improbable_days(reports: Floats, zero: Bools) -> Bools:
     after = means(reports, start, stop + _LEVEL_DAYS)
     opening = (start == 0) & (stop < WEEK)  # the table may begin between two batches
     level = np.select([stop == len(zero), opening], [before, after], np.minimum(before, after))
-    surprise = _DAILY_SIZE * np.log1p(level / _DAILY_SIZE)
-    evidence = run_sums(surprise, zero)
+    surprisal = _DAILY_SIZE * np.log1p(level / _DAILY_SIZE)
+    evidence = run_sums(surprisal, zero)
     for day in range(min(WEEK, len(zero))):
-        weekly = run_sums(surprise[day::WEEK], zero[day::WEEK] & (level[day::WEEK] > 0))
+        weekly = run_sums(surprisal[day::WEEK], zero[day::WEEK] & (level[day::WEEK] > 0))
         evidence[day::WEEK] = np.maximum(evidence[day::WEEK], weekly * _WEEKDAY_SHARE)
-    improbable: Bools = zero & (evidence > _DAILY_SURPRISE)
+    improbable: Bools = zero & (evidence > _DAILY_SURPRISAL)
     return improbable
 
 
@@ -79,5 +79,5 @@ def _improbable_samples(reports: Floats, zero: Bools) -> Bools:
     level = np.where(falling | (start == 0), 0.0, np.minimum(before, after))
     size = 1 / (roughness(np.where(zero, np.nan, reports)) ** 2 + 1 / _LARGEST_SIZE)
     # Slow counts are too dependent for the zeros of a run to add up as evidence.
-    improbable: Bools = zero & (size * np.log1p(level / size) > _SURPRISE)
+    improbable: Bools = zero & (size * np.log1p(level / size) > _SURPRISAL)
     return improbable

@@ -56,5 +56,5 @@ def truncated_days(rates: Floats, backlog: Bools) -> int:
         return 0
     # A shortfall within the noise does less harm than the loss of a day.
     short = 1 - softmax(late) @ shares[1:] > np.clip(1.5 * np.sqrt(noise), 0.1, 0.3)
-    # A long delay cannot be told from a real slowing, so its milder days are left to the user.
+    # A long delay cannot be told from a real decline, so its milder days are left to the user.
     return int(min(short.sum(), WEEK - 1) + len(rates) - 1 - seen[-1])

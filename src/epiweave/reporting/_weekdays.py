@@ -14,7 +14,7 @@ from epiweave.reporting._series import WEEK, carried, latest, log_ratio, steadin
 
 # Judgements, checked by benchmarks/reporting.py.
 _FALSE_ALARM = 1e-3
-_HALF_LIFE = 5.0  # weeks: habits drift
+_HALF_LIFE = 5.0  # weeks: the pattern drifts
 _LARGEST_RATIO, _LEAST_FACTOR = 3.0, 0.03
 _CLUSTER = 3.0  # cases that tend to be reported together
 _SCHEDULE_HALF_LIFE = 1.5  # weeks: two in a row outweigh all before them, and one does not

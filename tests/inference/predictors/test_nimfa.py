@@ -55,19 +55,19 @@ def test_an_intervention_is_a_change_of_the_weights_from_its_step(model):
     changed = received[:, None] * model.weights.toarray() * caused * (1 - cut.toarray())
     before = ew.model.trajectory(model.weights, 1, model.delta, model.state, 4)
     after = ew.model.trajectory(changed, 1, model.delta, before[-1], 8)
-    assert_allclose(model.futures(10, 50, 0).run(change), [np.vstack([before[1:], after[1:]])])
+    assert_allclose(model.trajectories(10, 50, 0).run(change), [np.vstack([before[1:], after[1:]])])
 
 
-def assert_gradient_matches_differences(futures):
+def assert_gradient_matches_differences(trajectories):
     cost, at = np.arange(1.0, 7), np.linspace(0.3, 0.9, 6)
 
     def change(susceptibility):
         return Intervention(susceptibility=susceptibility, infectivity=at[::-1] + 0.4, delay=2)
 
     def burden(susceptibility):
-        return (futures.run(change(susceptibility)) @ cost).sum(axis=1).mean()
+        return (trajectories.run(change(susceptibility)) @ cost).sum(axis=1).mean()
 
-    value, gradient = futures.burden(change(at), cost)
+    value, gradient = trajectories.burden(change(at), cost)
     differences = [(burden(at + nudge) - burden(at - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(6)]
     assert value == pytest.approx(burden(at))
     assert gradient.min() > 0
@@ -78,15 +78,15 @@ def assert_gradient_matches_differences(futures):
 @pytest.mark.parametrize("process", ["discrete", "continuous", "individuals"])
 def test_the_gradient_matches_finite_differences(model, process, removed):
     model = replace(model, process=process, removed=removed)
-    assert_gradient_matches_differences(model.futures(12, 1, 0))
+    assert_gradient_matches_differences(model.trajectories(12, 1, 0))
 
 
 def test_the_gradient_holds_with_drawn_links_rates_and_noise(fitted):
-    assert_gradient_matches_differences(fitted.futures(12, 8, 0))
+    assert_gradient_matches_differences(fitted.trajectories(12, 8, 0))
 
 
-def test_unchanged_futures_centre_on_the_predictions(fitted):
-    totals = fitted.futures(10, 500, 0).run(Intervention()).sum(axis=(1, 2))
+def test_unchanged_trajectories_centre_on_the_predictions(fitted):
+    totals = fitted.trajectories(10, 500, 0).run(Intervention()).sum(axis=(1, 2))
     predicted = fitted.sample(10, 500, 1).sum(axis=(1, 2))
     assert totals.mean() == pytest.approx(predicted.mean(), rel=0.03)
     assert totals.std() == pytest.approx(predicted.std(), rel=0.3)

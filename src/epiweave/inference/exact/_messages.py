@@ -23,7 +23,7 @@ _NARROWEST = 1e-7  # variance of a link that seems certain
 _JITTER = 1e-9  # keeps the covariances invertible
 _STRONGEST_MESSAGE = 30.0  # log odds
 _KNOWN = 1e3  # log odds of what the user knows
-_LOOSE_FIT, _MOST_SURPRISE = 0.01, 10.0  # in links, and in variances
+_LOOSE_FIT, _LARGEST_RESIDUAL = 0.01, 10.0  # in links, and in variances
 _LOOSE_TOTAL = 0.1  # relative
 
 
@@ -107,10 +107,10 @@ def propagate(
             mean += site_damping * (probability + width * (probability * precision - shift) - mean)
             np.clip(mean, -_RUNAWAY, _RUNAWAY, out=mean)
         gap = target / beta - probability @ basis.T
-        surprise = (gap**2 / (noise / beta**2 + _LOOSE_FIT**2)).mean()
+        residual = (gap**2 / (noise / beta**2 + _LOOSE_FIT**2)).mean()
         # A beta that has run away makes all targets small, so the total is checked as well.
         total = np.linalg.norm(gap[:, 0]) <= _LOOSE_TOTAL * np.linalg.norm(target[:, 0]) / beta
-        yield Belief(probability, beta, bool(surprise <= _MOST_SURPRISE and total))
+        yield Belief(probability, beta, bool(residual <= _LARGEST_RESIDUAL and total))
 
 
 class _OuterProducts:

@@ -2,7 +2,7 @@
 
 Contact holds the log levels of linked regions together: to first order their departures are a
 Gaussian Markov random field whose precision is the network's Laplacian, so links show as partial
-correlations. Shared weather and shared reporting do the same. Co-movement therefore serves only
+correlations. Spatial confounding, as by shared weather, does the same. So co-movement serves only
 as a map does: it tells the prior which pairs are near.
 """
 

@@ -1,4 +1,4 @@
-"""Whether near regions infect each other at all, or only share their weather.
+"""Whether near regions infect each other at all, or are only spatially confounded.
 
 Time is cut into folds. Near regions are chosen without a fold, and tried on it, so that chance
 co-movement cannot confirm itself. One pooled regression then explains the errors of the model

@@ -81,7 +81,7 @@ class RenewalFit:
         return Mixing.of(self.counts.sizes, self.homogeneous, self.mapped, self.links)
 
     @property
-    def slowing(self) -> Floats:
+    def depletion(self) -> Floats:
         """What each memory takes from log R."""
         coefficients: Floats = self.total.last_mean[0, self.counts.timing.lags + 4 :]
         return coefficients[: len(self._depletion)].clip(0)
@@ -108,8 +108,8 @@ class RenewalFit:
             self.regions = self.total = self._smooth_total(offset)
         if alone:
             return
-        slowing = self.slowing
-        expected = self.total.log_reproduction - offset + self.memories.spared @ slowing
+        depletion = self.depletion
+        expected = self.total.log_reproduction - offset + self.memories.spared @ depletion
         seeking = self.task.links is None and (
             done >= settings.rounds_without_links or self.hurried
         )
@@ -130,7 +130,7 @@ class RenewalFit:
         self.local_noise = self._improved(
             self.local_noise, self.regions, counts, settings.local_noise
         )
-        self._improve_coefficients(found, slowing, first=not done)
+        self._improve_coefficients(found, depletion, first=not done)
         self._local = self._centred(self.regions.log_reproduction - expected)
 
     def _smooth_total(self, offset: Floats) -> Posterior:
@@ -215,7 +215,7 @@ class RenewalFit:
             return SoughtNetwork(start, known, settings)
         return GivenNetwork(start, known.network, settings)
 
-    def _improve_coefficients(self, found: Pass, slowing: Floats, first: bool) -> None:
+    def _improve_coefficients(self, found: Pass, depletion: Floats, first: bool) -> None:
         """Take a Newton step in the homogeneous share and the background, on their logs."""
         settings, prior = self.task.settings, np.array(self.task.settings.depletion)
         by_node = found.by_node
@@ -226,7 +226,7 @@ class RenewalFit:
         medians, spreads = np.array([settings.homogeneous, settings.background]).T
         logs = np.log(np.array([self.homogeneous, typical]) / medians)
         precision = np.r_[spreads[0], 2 * prior, spreads[1], settings.reversion] ** -2
-        away = np.r_[logs[0], slowing - prior, logs[1], 0]
+        away = np.r_[logs[0], depletion - prior, logs[1], 0]
         # An error that all regions share belongs to the common part. Taken for background, it
         # would lower the common R in the troughs, and so confirm itself.
         pooled, units = found.by_step.without(np.ones(1)), scale.mean(axis=0)
@@ -236,7 +236,7 @@ class RenewalFit:
         rivals = gram[ends] + np.diag([1, precision[-1]])
         self.homogeneous_error = float(np.sqrt(np.linalg.inv(rivals)[0, 0]))
         step = np.linalg.solve(joint, pooled.shift.sum(axis=0) * units - precision * away)
-        self._depletion = np.maximum(slowing + step[1:-2], 0)
+        self._depletion = np.maximum(depletion + step[1:-2], 0)
         self._depletion_precision = np.diag(joint)[1:-2]
         if first:
             return

@@ -44,7 +44,7 @@ class System(NamedTuple):
     widest_chance: float
     dispersion: Floats  # n s: the variance of the log reports
     clustering: Floats  # n: Poisson's variance is multiplied by this
-    surprise: float  # the standard deviations by which one count may move the state
+    residual_limit: float  # the standard deviations by which one count may move the state
     first_mean: Floats  # n outbreak state
     first_covariance: Floats  # n outbreak state state
 
@@ -162,13 +162,15 @@ def _weigh(weights: Floats, infections: Floats, newest: int, terms: Floats) -> f
 
 
 @compiled
-def _laplace(count: float, mean: float, variance: float, surprise: float) -> tuple[float, float]:
+def _laplace(
+    count: float, mean: float, variance: float, residual_limit: float
+) -> tuple[float, float]:
     """Return the score and the information of a Poisson count whose log mean is normal."""
     shift, rate = math.log((1 + variance * count) / (1 + variance * mean)), mean
     for _ in range(3):  # Newton's steps, from the answer under a gamma prior
         rate = mean * math.exp(shift)
         shift += (variance * (count - rate) - shift) / (1 + variance * rate)
-    weight = min(surprise * math.sqrt(variance) / (abs(shift) + 1e-12), 1.0)  # Huber's
+    weight = min(residual_limit * math.sqrt(variance) / (abs(shift) + 1e-12), 1.0)  # Huber's
     return weight * shift / variance, weight * rate / (1 + variance * rate)
 
 
@@ -233,7 +235,7 @@ def forward(given: System, tape: Tape, infections: Floats) -> None:
                 given.counts[n, s] / given.clustering[n],
                 reports * given.factors[n, s] / given.clustering[n],
                 variance + given.dispersion[n, s],
-                given.surprise,
+                given.residual_limit,
             )
             for a in range(size):
                 mean[a] += shared[a] * score

@@ -165,7 +165,7 @@ def _state(fit: RenewalFit) -> State:
         regions_root=_root(covariance),
         total=total,
         total_root=_root(kept @ fit.total.last_covariance[0] @ kept.T),
-        offset=memories.spared[:, -1] @ fit.slowing,
+        offset=memories.spared[:, -1] @ fit.depletion,
         memories=(memories.total[-1] - memories.spared[:, -1]).T * memories.unit,
     )
 

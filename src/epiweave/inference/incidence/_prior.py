@@ -2,7 +2,7 @@
 
     log odds that a pair is near = log(exp(base) + (reach / its rank on the map) ^ decay)
                                    + slope · co-movement + its place in the rest of the network
-    a near pair is a link with the probability `ceiling`; otherwise it only shares its weather
+    a near pair is a link with the probability `ceiling`; otherwise it is only confounded
     a link is strong enough to show in the counts with the probability `visible`
     its weight is then about scale · (size of the source / size of the target) ^ gravity,
     and more where the map sends more of the target's trips

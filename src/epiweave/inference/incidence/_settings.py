@@ -79,7 +79,7 @@ class RenewalSettings:
     period_weight: float = 2.0
     period: float = 14.0
     report_weight: float = 4.0  # the same, for one report's dispersion
-    surprise: float = 4.0  # standard deviations, beyond which a count weighs less
+    residual_limit: float = 4.0  # standard deviations, beyond which a count weighs less
 
     # Standard deviations of log R: at the start, its lasting level, and each wave of the year.
     start: float = 0.5

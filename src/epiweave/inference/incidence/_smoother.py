@@ -101,7 +101,7 @@ class Smoother:
         errors = (system.counts - mean) / deviation
         # The first steps of an outbreak only set its level.
         settled = np.convolve(system.starts, np.ones(2))[:-1] == 0
-        weight = settled / np.sqrt(np.maximum(np.abs(errors) / system.surprise, 1))
+        weight = settled / np.sqrt(np.maximum(np.abs(errors) / system.residual_limit, 1))
         unit = weight * mean / deviation
         responses *= unit[..., None]
         return responses, weight * errors, unit
@@ -171,7 +171,7 @@ def _system(
         widest_chance=WIDEST_CHANCE,
         dispersion=noise.dispersion.cells * counts.batches + counts.own_error,
         clustering=1 + noise.clustering.nodes,
-        surprise=float(settings.surprise),
+        residual_limit=float(settings.residual_limit),
         first_mean=np.stack([mean for mean, _ in first], axis=1),
         first_covariance=np.stack([covariance for _, covariance in first], axis=1),
     )

@@ -103,8 +103,8 @@ def judge(contact: ContactTest, given: bool, any_likely: bool) -> tuple[Verdict,
     else:
         finding = (
             "Beyond the common wave, regions that move together in one period do not in another, "
-            "so the ranking of pairs may be chance. The regions may mix evenly or not at all, or "
-            "the series may be too short."
+            "so the ranking of pairs may be chance. The regions may mix homogeneously or not at "
+            "all, or the series may be too short."
         )
     if given:
         finding = "The network was given, and only its strength in each region is estimated. " + (

@@ -20,7 +20,7 @@ from epiweave.inference.likelihood._fit import Variant
 from epiweave.inference.likelihood._rows import OutOfTime
 from epiweave.inference.likelihood._series import Series
 
-_EXTRA_PER_NODE = 3  # a wider model's parameters beside the weights: two rates, and one for luck
+_EXTRA_PER_NODE = 3  # a wider model's parameters beside the weights: two rates, and one for chance
 _UNSUPPORTED = 0.2  # multiplies probabilities, so that the default threshold chooses no link
 # Large errors pass for links where the models agree on less than this share of their confident
 # ones. Of those that they did agree on, about the second share was then real. Both were measured

@@ -1,4 +1,4 @@
-"""Fitted models that run forward, draw futures and can be saved.
+"""Fitted models that run forward, draw trajectories and can be saved.
 
 `__init__.pyi` names what the package offers. Each name loads on first use.
 """

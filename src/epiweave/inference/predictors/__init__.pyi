@@ -3,10 +3,10 @@ from ._incidence import IncidencePredictor
 from ._nimfa import NimfaPredictor
 from ._predictor import (
     FEWEST_TRAJECTORIES,
-    Futures,
     Intervention,
     Predictor,
     Premises,
+    Trajectories,
     affordable,
 )
 from ._uncertainty import Uncertainty
@@ -14,7 +14,6 @@ from ._uncertainty import Uncertainty
 __all__ = [
     "FEWEST_TRAJECTORIES",
     "Autoregressions",
-    "Futures",
     "IncidencePredictor",
     "Intervention",
     "NimfaPredictor",
@@ -22,6 +21,7 @@ __all__ = [
     "Predictor",
     "Premises",
     "State",
+    "Trajectories",
     "Transmission",
     "Uncertainty",
     "affordable",

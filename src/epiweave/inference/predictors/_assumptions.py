@@ -24,8 +24,8 @@ def assumptions(
         immunity + " Immunity lasts for good." * lasting,
         f"Transmission {seasons}, and drifts as much as it did. No new variant is foreseen."
         + _earlier_years(history.sum(axis=1), YEAR / days, steps),
-        "Everyone in a region mixes alike, so a small protected share can stop a slow wave. Real "
-        "populations are less even, and may need more.",
+        "Mixing within a region is homogeneous, so a small protected share can stop a slow wave. "
+        "Real populations may need more.",
     ]
 
 

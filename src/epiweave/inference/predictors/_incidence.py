@@ -90,7 +90,7 @@ class IncidencePredictor:
     def expected(self, steps: int) -> Floats:
         """Return the median of the trajectories, before the noise of single reports."""
         count = affordable(steps * self.substeps * len(self.current))
-        return np.asarray(np.median(self.futures(steps, count, 0).run(Intervention()), axis=0))
+        return np.asarray(np.median(self.trajectories(steps, count, 0).run(Intervention()), axis=0))
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
         """Add the noise of single reports to the trajectories."""
@@ -105,7 +105,7 @@ class IncidencePredictor:
         return {}
 
     def _sample(self, steps: int, count: int, seed: int) -> Floats:
-        drawn, model = self.futures(steps, count, seed), self.transmission
+        drawn, model = self.trajectories(steps, count, seed), self.transmission
         means, rng = drawn.reports(Intervention()), np.random.default_rng([seed, 1])
         for mean in means:
             mean *= np.exp(np.sqrt(model.common.dispersion) * rng.standard_normal((count, 1)))
@@ -116,7 +116,7 @@ class IncidencePredictor:
     def arrival(self, steps: int) -> Floats:
         """Return each region's probability of reporting a case within so many steps."""
         count = affordable(steps * self.substeps * len(self.current))
-        drawn, unreached = self.futures(steps, count, 0), self.history.sum(axis=0) < 0.5
+        drawn, unreached = self.trajectories(steps, count, 0), self.history.sum(axis=0) < 0.5
         # A first case must come from elsewhere.
         mixing = replace(drawn.renewal.mixing, own=drawn.renewal.mixing.own * ~unreached)
         drawn = replace(drawn, renewal=replace(drawn.renewal, mixing=mixing))
@@ -132,7 +132,7 @@ class IncidencePredictor:
             hazard[:, unreached] += by_size * np.outer(mixed.sum(axis=1), sizes / sizes.sum())
         return np.asarray(-np.expm1(-hazard).mean(axis=0))
 
-    def futures(
+    def trajectories(
         self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
     ) -> CaseTrajectories:
         """Draw the state, the links and all noise to come. A longer run continues a shorter one."""
@@ -161,7 +161,7 @@ class IncidencePredictor:
             depletion=self._depletion(depletion, population, premises.pool),
             recent=np.exp(recent.clip(max=40, out=recent), out=recent),
             reproduction=np.exp(logs.clip(-6, 4, out=logs), out=logs),
-            luck=_paired(chance, substeps, count, len(model.sizes)),
+            normals=_paired(chance, substeps, count, len(model.sizes)),
             demographic=model.demographic,
             background=model.background,
             imported=model.imported,
@@ -219,15 +219,15 @@ class IncidencePredictor:
         model, history = self.transmission, self.history
         year = history if self._lasting else history[-(round(YEAR / self.timing.days) or 1) :]
         used = (year.sum(axis=0) - model.refill * self.substeps * len(year)).clip(0)
-        slowing = drawn.clip(0) / model.depletion_unit
+        strength = drawn.clip(0) / model.depletion_unit
         if pool is not None:
             self._require_room(pool)
-            slowing = 0 * slowing
+            strength = 0 * strength
         elif (pool := population) is None:
             pool = _LARGEST_POOL * (history.sum(axis=0) + history.sum(axis=0).mean() + 1)
         return Depletion(
             retention=model.retention,
-            slowing=slowing,
+            strength=strength,
             memories=self.state.memories,
             refill=model.refill,
             pool=np.maximum(pool - used, _LEAST_LEFT * pool),

@@ -1,9 +1,9 @@
-"""Networks drawn from link probabilities, one for each future.
+"""Networks drawn from link probabilities, one for each trajectory.
 
 The data fix the force of infection on a node far better than they fix where it comes from. Links
-drawn independently would therefore overstate the spread between futures. So each row is drawn by
-systematic sampling (Madow 1949), which keeps every link's probability and all but fixes their
-number, and is then scaled to the force of infection that the future is to have.
+drawn independently would therefore overstate the spread between trajectories. So each row is
+drawn by systematic sampling (Madow 1949), which keeps every link's probability and all but fixes
+their number, and is then scaled to the force of infection that the trajectory is to have.
 """
 
 from dataclasses import dataclass
@@ -17,21 +17,21 @@ from epiweave._types import Bools, Floats, Sparse
 
 @dataclass(frozen=True, eq=False)
 class Networks:
-    """One weighted network for each future, as the blocks on the diagonal of a matrix."""
+    """One weighted network for each trajectory, as the blocks on the diagonal of a matrix."""
 
     blocks: Sparse
     nodes: int
 
     def times(self, values: Floats) -> Floats:
-        """Return what each node receives, given the future x node values of the sources."""
+        """Return what each node receives, given the trajectory x node values of the sources."""
         return np.reshape(self.blocks @ values.ravel(), values.shape)
 
     def transposed_times(self, values: Floats) -> Floats:
-        """Return what each node passes on, given the future x node values of the targets."""
+        """Return what each node passes on, given the trajectory x node values of the targets."""
         return np.reshape(self._transposed @ values.ravel(), values.shape)
 
     def scaled(self, factor: Floats) -> "Networks":
-        """Multiply what each node receives by a future x node factor."""
+        """Multiply what each node receives by a trajectory x node factor."""
         blocks = self.blocks.copy()
         blocks.data *= np.repeat(factor.ravel(), np.diff(blocks.indptr))
         return Networks(blocks, self.nodes)
@@ -51,8 +51,8 @@ class Networks:
     def rewired(self, targets: Bools | None, rng: np.random.Generator) -> "Networks":
         """Move a share of the weight into `targets` to links from random sources.
 
-        Each future has its own share, uniform on [0, 1]. Its new links are equal, and as many as
-        an average node has. Spread inside a node stays.
+        Each trajectory has its own share, uniform on [0, 1]. Its new links are equal, and as many
+        as an average node has. Spread inside a node stays.
         """
         if targets is None or self.nodes < 2 or not targets.any():
             return self
@@ -98,11 +98,11 @@ def draw_networks(
     row = np.repeat(np.arange(nodes), teeth)
     rank = np.arange(len(row)) - np.repeat(np.cumsum(teeth) - teeth, teeth)
     points = bounds[row] + rank + rng.random((count, nodes))[:, row]
-    future, tooth = np.nonzero(points < bounds[row + 1])
-    link = np.searchsorted(ends, points[future, tooth], side="right")
-    future *= nodes
-    starts = np.append(0, np.bincount(future + target[link], minlength=count * nodes).cumsum())
-    parts = (links.data / chance)[link], future + source[link], starts
+    draw, tooth = np.nonzero(points < bounds[row + 1])
+    link = np.searchsorted(ends, points[draw, tooth], side="right")
+    draw *= nodes
+    starts = np.append(0, np.bincount(draw + target[link], minlength=count * nodes).cumsum())
+    parts = (links.data / chance)[link], draw + source[link], starts
     return Networks(sparse.csr_array(parts, (count * nodes, count * nodes)), nodes)
 
 

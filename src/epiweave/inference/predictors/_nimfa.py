@@ -18,7 +18,7 @@ import numpy as np
 from epiweave._errors import InputError
 from epiweave._types import Floats, Rates, Sparse
 from epiweave.inference.predictors._links import Networks, draw_networks
-from epiweave.inference.predictors._nimfa_futures import NimfaFutures
+from epiweave.inference.predictors._nimfa_trajectories import NimfaTrajectories
 from epiweave.inference.predictors._predictor import NO_PREMISES, Intervention, Premises
 from epiweave.inference.predictors._uncertainty import Uncertainty
 from epiweave.model import Dynamics, iterate, step
@@ -50,7 +50,7 @@ class NimfaPredictor:
 
     @property
     def is_certain(self) -> bool:
-        """Whether all futures are the same."""
+        """Whether all trajectories are the same."""
         return self._is_known and self.process != "individuals"
 
     @property
@@ -70,21 +70,21 @@ class NimfaPredictor:
             return np.array([probability.mean(axis=0) for probability, _ in runs])
         if self.process == "continuous":
             mean = replace(self, link_probability=None)
-            return np.asarray(mean.futures(steps, 1, 0).run(Intervention())[0])
+            return np.asarray(mean.trajectories(steps, 1, 0).run(Intervention())[0])
         path = iterate(
             self.weights, self.delta, self.state, steps + 1, removed=self.removed, clip=True
         )
         return path[1:]
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
-        """Return futures, each with its own state, rates and weights, and the noise of the data."""
+        """Return trajectories, each with its own state, rates, weights and noise."""
         rng = np.random.default_rng(seed)
         if self.is_certain:
             return np.broadcast_to(self.expected(steps), (count, steps, len(self.state)))
         if self.process == "individuals":
             return np.stack([state for _, state in self._individuals(steps, count, rng)], axis=1)
         if self.uncertainty is None:
-            return self.futures(steps, count, seed).run(Intervention())
+            return self.trajectories(steps, count, seed).run(Intervention())
         uncertainty, population = self.uncertainty, self.population
         draws = uncertainty.draw(self.weights, self.delta, self.state, count, rng)
         state, removed = draws.state, self._removed(count)
@@ -95,10 +95,10 @@ class NimfaPredictor:
             paths[:, time] = uncertainty.measured(state, population, rng)
         return paths if population is None else np.rint(paths * population) / population
 
-    def futures(
+    def trajectories(
         self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
-    ) -> NimfaFutures:
-        """Draw futures to run interventions on. Those of individuals are mean-field."""
+    ) -> NimfaTrajectories:
+        """Draw trajectories to run interventions on. Those of individuals are mean-field."""
         if premises.pool is not None:
             raise InputError(
                 "reporting and susceptible apply to fits of new cases. This model follows the "
@@ -117,7 +117,7 @@ class NimfaPredictor:
         networks = networks.rewired(undecided, rng)
         if self.uncertainty is not None:
             chance = self._chance(networks, delta, state, steps, rng)
-        return NimfaFutures(
+        return NimfaTrajectories(
             networks=networks,
             delta=delta,
             state=np.stack([state] if self.removed is None else [state, self._removed(count)]),
@@ -155,7 +155,7 @@ class NimfaPredictor:
     def _chance(
         self, networks: Networks, delta: Floats, state: Floats, steps: int, rng: np.random.Generator
     ) -> Floats:
-        """Return the factors by which chance moves each step of the unchanged futures."""
+        """Return the factors by which chance moves each step of the unchanged trajectories."""
         factors, removed = np.empty((steps, *state.shape)), self._removed(len(state))
         for time in range(steps):
             force = np.minimum(networks.times(state), 1)
@@ -167,9 +167,9 @@ class NimfaPredictor:
         self, steps: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Floats, Floats]]:
         """Yield each step's count x node probabilities of being infected, and the drawn states."""
-        hazards, luck = self._networks(count, rng), rng.random((count, len(self.state)))
-        state = (luck < self.state).astype(float)
-        removed = (1 - luck <= self._removed(count)) * (1 - state)
+        hazards, uniform = self._networks(count, rng), rng.random((count, len(self.state)))
+        state = (uniform < self.state).astype(float)
+        removed = (1 - uniform <= self._removed(count)) * (1 - state)
         for _ in range(steps):
             probability = step(state, -np.expm1(-hazards.times(state)), self.delta, removed)
             before, state = state, (rng.random(state.shape) < probability).astype(float)

@@ -28,7 +28,7 @@ class Intervention:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Premises:
-    """What futures need to know beside the fitted model."""
+    """What trajectories need to know beside the fitted model."""
 
     population: Floats | None = None
     # For new cases only: how many reported cases would use up each node's susceptible.
@@ -39,18 +39,18 @@ class Premises:
 NO_PREMISES = Premises()
 
 
-class Futures(Protocol):
+class Trajectories(Protocol):
     """Drawn links, rates and chance events, which stay the same under every intervention."""
 
     @property
     def assumptions(self) -> list[str]:
-        """What the futures take for granted, in sentences for the user."""
+        """What the trajectories take for granted, in sentences for the user."""
 
     def run(self, intervention: Intervention) -> Floats:
         """Return the count x steps x node values that follow, in the predictor's units."""
 
     def burden(self, intervention: Intervention, cost: Floats) -> tuple[float, Floats]:
-        """Return the mean over futures of ``(run(intervention) * cost).sum()``, and its gradient.
+        """Return the mean over draws of ``(run(intervention) * cost).sum()``, and its gradient.
 
         `cost` and the gradient, which is by `susceptibility`, have one value for each node.
         """
@@ -68,7 +68,7 @@ class Predictor(Protocol):
 
     @property
     def is_certain(self) -> bool:
-        """Whether all futures are the same."""
+        """Whether all trajectories are the same."""
 
     @property
     def current(self) -> Floats:
@@ -78,12 +78,12 @@ class Predictor(Protocol):
         """Return the steps x node values that are expected to follow."""
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
-        """Return count x steps x node futures, as they might be observed."""
+        """Return count x steps x node trajectories, as they might be observed."""
 
-    def futures(
+    def trajectories(
         self, steps: int, count: int, seed: int, premises: Premises = NO_PREMISES
-    ) -> Futures:
-        """Draw `count` futures to run interventions on, or one where all are the same."""
+    ) -> Trajectories:
+        """Draw `count` trajectories to run interventions on, or one where all are the same."""
 
     def cost(self, population: Floats | None) -> tuple[Floats, str]:
         """Return what turns each node's values into the burden, and what the burden counts."""

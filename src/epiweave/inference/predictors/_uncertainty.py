@@ -10,17 +10,17 @@ from epiweave.inference.likelihood import Noise
 
 @dataclass(frozen=True, eq=False)
 class ModelDraws:
-    """The last state, the curing rates and the force of infection of each future."""
+    """The last state, the curing rates and the force of infection of each trajectory."""
 
-    state: Floats  # future x node
-    delta: Floats  # future x node
+    state: Floats  # trajectory x node
+    delta: Floats  # trajectory x node
     weights: Sparse
-    gain: Floats  # future x 1
+    gain: Floats  # trajectory x 1
     basis: Floats  # direction x node
-    row_error: Floats  # future x node x direction
+    row_error: Floats  # trajectory x node x direction
 
     def force(self, state: Floats) -> Floats:
-        """Return the force of infection at future x node states. It may be below zero."""
+        """Return the force of infection at trajectory x node states. It may be below zero."""
         error = np.einsum("cnj,cj->cn", self.row_error, state @ self.basis.T)
         return np.asarray(self.gain * (state @ self.weights.T) + error)
 

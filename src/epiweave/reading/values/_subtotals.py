@@ -105,8 +105,8 @@ def _is_sum(total: Floats, parts: Floats, log_sets: float, exact: bool) -> bool:
     if np.ptp(parts[total > 0] / total[total > 0, None], axis=0).max() < _SAME_SHAPE:
         return False
     rows = np.unique(total, return_index=True)[1]  # a value that repeats is no new evidence
-    surprise = np.sqrt(2 * np.pi * total[rows]) / (2 * np.abs(errors[rows]) + 1)
-    return bool(np.log(np.maximum(surprise, 1)).sum() >= log_sets + _LOG_ODDS)
+    odds = np.sqrt(2 * np.pi * total[rows]) / (2 * np.abs(errors[rows]) + 1)
+    return bool(np.log(np.maximum(odds, 1)).sum() >= log_sets + _LOG_ODDS)
 
 
 def _leaves(column: int, found: dict[int, Ints]) -> Ints:

@@ -30,7 +30,7 @@ _FASTEST_RATE = 250.0  # per step, which takes a thousand substeps
 
 @dataclass(frozen=True, eq=False)
 class _Derivative:
-    """The right-hand side. A state is compartment x future x node: infected, and any removed."""
+    """The right-hand side. A state is compartment x trajectory x node: infected, then removed."""
 
     networks: Networks
     delta: Floats
@@ -67,19 +67,19 @@ _Stages = list[tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NimfaFutures:
+class NimfaTrajectories:
     """Drawn networks, curing rates and states, and the factors by which chance moves each step."""
 
     networks: Networks  # for individuals, the hazards -log(1 - weight)
-    delta: Floats  # future x node
-    state: Floats  # compartment x future x node
+    delta: Floats  # trajectory x node
+    state: Floats  # compartment x trajectory x node
     process: Dynamics
     steps: int
-    chance: Floats | None = None  # step x future x node, with a mean of 1
+    chance: Floats | None = None  # step x trajectory x node, with a mean of 1
 
     @property
     def assumptions(self) -> list[str]:
-        """What the futures take for granted, in sentences for the user."""
+        """What the trajectories take for granted, in sentences for the user."""
         immunity = "are immune for good" if len(self.state) > 1 else "can be infected again at once"
         sentences = [f"The rates stay as they are, and the cured {immunity}."]
         if not self.networks.blocks.count_nonzero():
@@ -95,7 +95,7 @@ class NimfaFutures:
         return sentences
 
     def run(self, intervention: Intervention) -> Floats:
-        """Return future x step x node infected fractions."""
+        """Return trajectory x step x node infected fractions."""
         state, paths = self.state, np.empty((self.steps, *self.state.shape[1:]))
         for time, equations in enumerate(self._schedule(intervention)):
             state = self._advance(state, equations, time, [])[0]

@@ -26,15 +26,17 @@ def test_a_repeated_sample_is_what_a_fresh_model_draws(flu):
 
 
 def test_the_gradient_matches_finite_differences(flu):
-    futures = flu[1]._estimate.predictor.futures(20, 6, 0)
+    trajectories = flu[1]._estimate.predictor.trajectories(20, 6, 0)
     cost, at = np.arange(1.0, 9), np.linspace(0.8, 1, 8)
     cut = sparse.csr_array(np.eye(8)[::-1])
     change = Intervention(susceptibility=at, infectivity=at[::-1] + 0.1, cut=cut, delay=2)
 
     def burden(nudge):
-        return (futures.run(replace(change, susceptibility=at + nudge)) @ cost).sum(axis=1).mean()
+        return (
+            (trajectories.run(replace(change, susceptibility=at + nudge)) @ cost).sum(axis=1).mean()
+        )
 
-    value, gradient = futures.burden(change, cost)
+    value, gradient = trajectories.burden(change, cost)
     assert value == pytest.approx(burden(0))
     assert gradient.min() > 0
     assert_allclose(gradient, [(burden(h) - burden(-h)) / 2e-6 for h in 1e-6 * np.eye(8)], 1e-5)
@@ -48,7 +50,7 @@ def test_predict_and_what_if_draw_the_same_trajectories(flu):
 
 
 def test_a_longer_run_continues_a_shorter_one(flu):
-    short, long = (flu[1]._estimate.predictor.futures(n, 6, 0) for n in (3, 9))
+    short, long = (flu[1]._estimate.predictor.trajectories(n, 6, 0) for n in (3, 9))
     assert_allclose(long.run(Intervention())[:, :3], short.run(Intervention()))
 
 
@@ -99,6 +101,6 @@ def test_no_trajectory_passes_the_population(step, cases, model):
     predictor = ew.reconstruct(data, model=model)._estimate.predictor
     drawn = predictor.sample(12 if step == "MS" else 50, 100, 0)
     assert 0 <= drawn.min() <= drawn.sum(axis=1).max() <= 200_000
-    unbounded = replace(predictor, population=None).futures(30, 20, 0)
+    unbounded = replace(predictor, population=None).trajectories(30, 20, 0)
     assert np.isfinite(unbounded.run(Intervention())).all()
     assert not unbounded.run(Intervention(susceptibility=0.0))[:, -1].any()
