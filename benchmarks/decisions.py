@@ -90,11 +90,13 @@ def optimum(seeds=5, starts=10):
         ratios = []
         for seed in range(seeds):
             truth = noisy_outbreaks(graph(seed), seed)[1]
-            futures = truth._estimate.predictor.futures(STEPS, 1, 0)
-            whole = futures.burden(Intervention(), np.ones(50))[0]
+            trajectories = truth._estimate.predictor.trajectories(STEPS, 1, 0)
+            whole = trajectories.burden(Intervention(), np.ones(50))[0]
 
-            def objective(shares, futures=futures, whole=whole):
-                burden, slope = futures.burden(Intervention(susceptibility=1 - shares), np.ones(50))
+            def objective(shares, trajectories=trajectories, whole=whole):
+                burden, slope = trajectories.burden(
+                    Intervention(susceptibility=1 - shares), np.ones(50)
+                )
                 return burden / whole, -slope / whole
 
             spent = {"type": "eq", "fun": lambda shares: shares.mean() - SHARE}

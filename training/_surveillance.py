@@ -65,7 +65,7 @@ def altered_copies(rng, source, cutoff):
     table = source.table[source.table.index < cutoff]
     days, reports = (table.index[1] - table.index[0]).days, table.to_numpy(float)
     found = separate(reports, daily=days == 1, incomplete=0, additive=not source.prevalence)
-    odd = found.habits.backlog | found.habits.dropped
+    odd = found.artefacts.backlog | found.artefacts.dropped
     both = np.array([fill(found.occurred), np.where(odd, reports / found.pattern, found.occurred)])
     steps = (
         ([1, 7, 14, 30], [0.5, 0.4, 0.07, 0.03]) if days == 1 else ([1, 2, 4], [0.84, 0.08, 0.08])
