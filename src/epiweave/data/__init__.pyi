@@ -1,6 +1,15 @@
 from ._blocks import BLOCK_CELLS, Extremes, are_fractions, blocks, extremes, release_pages
 from ._labels import folded, locate, loosely, natural_order, nodes_found, unmatched
-from ._observations import Observations, Origin, Outbreak, Unit, capacity, node_index, unit_with
+from ._observations import (
+    Observations,
+    Origin,
+    Outbreak,
+    Unit,
+    capacity,
+    cut_to,
+    node_index,
+    unit_with,
+)
 from ._options import Notes, Options, SilentNotes, reading, require_within
 from ._places import Places
 from ._timeline import LAST_DAY, Step, in_days, on_day, parse_step, show_time, week_end
@@ -32,6 +41,7 @@ __all__ = [
     "blocks",
     "capacity",
     "current_nodes",
+    "cut_to",
     "extremes",
     "folded",
     "in_days",

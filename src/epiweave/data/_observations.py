@@ -144,6 +144,12 @@ class Observations:
         )
 
 
+def cut_to(observations: Observations, samples: int) -> Observations:
+    """Return the observations as they were known after so many samples of the last outbreak."""
+    *earlier, run = observations.outbreaks
+    return replace(observations, outbreaks=(*earlier, run.first(int(samples))))
+
+
 def node_index(nodes: Sequence[Hashable]) -> pd.Index:
     """Return the labels as an index, in which a tuple stays one label."""
     return pd.Index(nodes, name="node", tupleize_cols=False)

@@ -1,49 +1,32 @@
 """Forecast from past origins with what was known then, and score the result."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import InputError, require_count
+from epiweave._errors import InputError
 from epiweave._parallel import Scheduler, run_tasks
-from epiweave._types import Floats, Sparse
-from epiweave.data import Observations, Places, node_index, show_time
-from epiweave.evaluation._backtest_origins import choose_origins, known_at
+from epiweave._types import Floats
+from epiweave.data import Observations, cut_to, node_index, show_time
+from epiweave.evaluation._backtest_origins import choose_origins
 from epiweave.evaluation._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from epiweave.evaluation._scores import score
 from epiweave.forecasting import (
     Ensemble,
+    Inputs,
     Signals,
-    aligned,
-    continue_clean,
     history_of,
     random_walk,
-    read_signals,
-    require_horizon,
     sample_ends,
     signals_known_by,
     training_cutoff,
-    with_signals,
 )
 from epiweave.inference import DEFAULT_LEVELS
-from epiweave.reading import Revisions, as_observations, read_places, revisions_of
+from epiweave.reading import as_observations
 
 _LEVELS = np.array(DEFAULT_LEVELS)
-
-
-@dataclass(frozen=True)
-class _Inputs:
-    observations: Observations
-    revisions: Revisions | None
-    incomplete: int | None
-    signals: Signals
-    neighbours: Sparse | None
-    places: Places | None
-    horizon: int
-    seed: int
 
 
 def backtest(
@@ -94,19 +77,23 @@ def backtest(
     1     no links     12
     2  random walk     12
     """
-    require_count("seed", seed, 0)
     observations = as_observations(data, population)
     if observations.irregular:
         raise InputError(f"{observations.source}: a backtest needs samples on a regular step.")
-    require_horizon(horizon, observations)
-    published = revisions_of(observations, revisions)
-    chosen = choose_origins(origins, observations.outbreaks[-1], published)
-    graph = aligned(neighbours, observations)
-    located = None if places is None else read_places(places, observations)
-    others = read_signals(signals, observations)
-    plan = _Inputs(observations, published, incomplete, others, graph, located, horizon, seed)
+    inputs = Inputs.read(
+        observations,
+        horizon,
+        seed,
+        signals=signals,
+        neighbours=neighbours,
+        places=places,
+        revisions=revisions,
+        incomplete=incomplete,
+    )
+    chosen = choose_origins(origins, observations.outbreaks[-1], inputs.revisions)
+    shared = observations, inputs
     scored = run_tasks(
-        _score_origin, plan, list(chosen), description="Backtesting", scheduler=scheduler
+        _score_origin, shared, list(chosen), description="Backtesting", scheduler=scheduler
     )
     tasks = pd.concat(scored, ignore_index=True)
     if tasks.empty:
@@ -117,19 +104,20 @@ def backtest(
     return Backtest(
         observations=observations,
         origins=chosen,
-        notes=tuple(_notes(plan, chosen[0])),
+        notes=tuple(_notes(inputs, chosen[0])),
         _tasks=tasks,
     )
 
 
-def _score_origin(plan: _Inputs, origin: Any) -> pd.DataFrame:
-    if plan.revisions is None:
-        known = known_at(plan.observations, origin)
-        signals = signals_known_by(plan.signals, sample_ends(known)[-1])
+def _score_origin(shared: tuple[Observations, Inputs], origin: Any) -> pd.DataFrame:
+    observations, inputs = shared
+    if inputs.revisions is None:
+        known = cut_to(observations, (observations.outbreaks[-1].times <= origin).sum())
+        signals = signals_known_by(inputs.signals, sample_ends(known)[-1])
     else:
-        known, signals = plan.revisions.known_on(origin), signals_known_by(plan.signals, origin)
-    times = known.step.following(known.outbreaks[-1].times, plan.horizon)
-    truth = _values_at(plan.observations, times)
+        known, signals = inputs.revisions.known_on(origin), signals_known_by(inputs.signals, origin)
+    times = known.step.following(known.outbreaks[-1].times, inputs.horizon)
+    truth = _values_at(observations, times)
     # A node that had not reported yet was not in anyone's table on that day.
     reported = np.isfinite(known.outbreaks[-1].values).any(axis=0)
     ahead, node = np.nonzero(np.isfinite(truth) & reported)
@@ -144,22 +132,17 @@ def _score_origin(plan: _Inputs, origin: Any) -> pd.DataFrame:
         pd.DataFrame(
             {"model": model, **tasks, **score(values[:, ahead, node], _LEVELS, truth[ahead, node])}
         )
-        for model, values in _quantiles(plan, known, signals).items()
+        for model, values in _quantiles(inputs, known, signals).items()
     )
 
 
-def _quantiles(plan: _Inputs, known: Observations, signals: Signals) -> dict[str, Floats]:
-    history = history_of(known, plan.revisions, plan.incomplete)
-    history = replace(history, neighbours=plan.neighbours, places=plan.places)
-    ensemble = Ensemble(with_signals(history, signals, known, plan.horizon), plan.horizon)
-    linked, unlinked = ensemble.fit(), ensemble.fit(links=False)
-    plain = not (plan.incomplete or plan.signals)
-    if clean := continue_clean(known, plan.horizon, plan.seed) if plain else None:
-        linked = clean[0]
+def _quantiles(inputs: Inputs, known: Observations, signals: Signals) -> dict[str, Floats]:
+    ensemble = Ensemble(inputs.history(known, signals), inputs.horizon)
+    clean = inputs.clean_fit(known)
     return {
-        MODEL: linked.distribution.quantiles(_LEVELS),
-        WITHOUT_LINKS: unlinked.distribution.quantiles(_LEVELS),
-        BASELINE: random_walk(history_of(known), plan.horizon, _LEVELS),
+        MODEL: (clean[0].distribution if clean else ensemble.distribution()).quantiles(_LEVELS),
+        WITHOUT_LINKS: ensemble.distribution(links=False).quantiles(_LEVELS),
+        BASELINE: random_walk(history_of(known), inputs.horizon, _LEVELS),
     }
 
 
@@ -169,8 +152,8 @@ def _values_at(observations: Observations, times: pd.Index) -> Floats:
     return np.where(rows[:, None] >= 0, run.values[rows], np.nan)
 
 
-def _notes(plan: _Inputs, first: Any) -> Iterator[str]:
-    if plan.revisions is not None:
+def _notes(inputs: Inputs, first: Any) -> Iterator[str]:
+    if inputs.revisions is not None:
         yield "Each forecast saw only the values that had been published by its origin."
     else:
         yield (
@@ -178,7 +161,7 @@ def _notes(plan: _Inputs, first: Any) -> Iterator[str]:
             "revises recent values, live forecasts will score worse; give the revisions to "
             "measure it."
         )
-    if plan.signals:
+    if inputs.signals:
         yield (
             "Signals were cut at each origin, in their final form. One that is published later or "
             "revised will help live forecasts less."

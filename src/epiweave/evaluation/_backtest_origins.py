@@ -1,7 +1,6 @@
 """When a backtest forecasts, and what it knew then."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing, require_count
-from epiweave.data import Observations, Outbreak
+from epiweave.data import Outbreak
 from epiweave.forecasting import MIN_SAMPLES
 from epiweave.reading import Revisions
 
@@ -106,10 +105,3 @@ def _as_times(origins: Any, times: pd.Index) -> pd.Index:
         raise InputError(
             f"origins must be a number of origins, or times such as {times[-2]}: {error}"
         ) from error
-
-
-def known_at(observations: Observations, origin: Any) -> Observations:
-    """Return the observations without anything after `origin` in the last outbreak."""
-    *earlier, run = observations.outbreaks
-    past = run.first(int((run.times <= origin).sum()))
-    return replace(observations, outbreaks=(*earlier, past))

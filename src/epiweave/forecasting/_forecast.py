@@ -1,31 +1,17 @@
 """The entry point: labels come off, a model is chosen, and labels go back on."""
 
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from epiweave._errors import InputError, require_count
-from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
-from epiweave._types import Sparse
-from epiweave.data import Observations
-from epiweave.forecasting._distribution import LEVELS
+from epiweave._errors import InputError
 from epiweave.forecasting._fitted import history_in, observations_in
-from epiweave.forecasting._history import history_of, with_signals
+from epiweave.forecasting._inputs import Inputs
 from epiweave.forecasting._model import Ensemble
 from epiweave.forecasting._notes import clean_notes, ensemble_notes
-from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._result import Forecast
-from epiweave.forecasting._signals import read_signals
-from epiweave.inference import (
-    Reconstruction,
-    checked_levels,
-    context_of,
-)
-from epiweave.reading import align_graph, as_observations, read_places, revisions_of
-
-# The forecaster holds about this many numbers for each node and step ahead.
-_NUMBERS_A_CELL = 4 * len(LEVELS)
+from epiweave.inference import Reconstruction, checked_levels, context_of
+from epiweave.reading import as_observations
 
 
 def forecast(
@@ -89,7 +75,6 @@ def forecast(
     (12, 5)
     """
     levels = checked_levels(quantiles)
-    require_count("seed", seed, 0)
     fitted = data if isinstance(data, Reconstruction) else None
     if fitted:
         _refuse_beside_fit(
@@ -100,28 +85,30 @@ def forecast(
             incomplete=incomplete,
         )
     observations = observations_in(fitted) if fitted else as_observations(data, population)
-    require_horizon(horizon, observations)
-    graph, others = aligned(neighbours, observations), read_signals(signals, observations)
-    located = None if places is None else read_places(places, observations)
-    published, history = revisions_of(observations, revisions), None
-    if fitted:
-        located, history = context_of(fitted).places, history_in(fitted, observations)
-    plain = not (incomplete or others or fitted)
-    if clean := continue_clean(observations, horizon, seed) if plain else None:
+    inputs = Inputs.read(
+        observations,
+        horizon,
+        seed,
+        signals=signals,
+        neighbours=neighbours,
+        places=context_of(fitted).places if fitted else places,
+        revisions=revisions,
+        incomplete=incomplete,
+    )
+    history = history_in(fitted, observations) if fitted else None
+    if clean := None if fitted else inputs.clean_fit(observations):
         fit, notes = clean[0], clean_notes(*clean)
     else:
-        history = history or history_of(observations, published, incomplete)
-        history = replace(history, neighbours=graph, places=located)
-        history = with_signals(history, others, observations, horizon)
+        history = inputs.history(observations, inputs.signals, history)
         fit = Ensemble(history, horizon).fit()
-        notes = ensemble_notes(observations, history, fit, list(others))
+        notes = ensemble_notes(observations, history, fit, list(inputs.signals))
     return Forecast(
         observations=observations,
         times=observations.step.following(observations.outbreaks[-1].times, horizon),
         quantiles=tuple(levels.tolist()),
         method="reconstruction" if clean else "transmission",
         notes=notes,
-        places=located,
+        places=inputs.places,
         _fit=fit,
         _seed=seed,
         _nowcast=history.nowcast if history else None,
@@ -134,14 +121,3 @@ def _refuse_beside_fit(**options: Any) -> None:
             f"A fit brings its own {' and '.join(given)}. Give that to `reconstruct`, or forecast "
             "from the data."
         )
-
-
-def require_horizon(horizon: int, observations: Observations) -> None:
-    """Refuse a horizon that is no whole number, or whose quantiles would not fit in memory."""
-    room = MAX_GRID_CELLS // (_NUMBERS_A_CELL * len(observations.nodes))
-    require_count("horizon", horizon, most=min(MAX_HORIZON, max(room, 1)))
-
-
-def aligned(neighbours: Any, observations: Observations) -> Sparse | None:
-    """Return the user's map in the order of the nodes."""
-    return None if neighbours is None else align_graph(neighbours, observations)

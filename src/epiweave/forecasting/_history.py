@@ -1,6 +1,5 @@
 """Take the labels off observations."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +8,6 @@ from epiweave._errors import InputError, require_count
 from epiweave._types import Floats
 from epiweave.data import RATE_UNITS, Observations, Step, capacity
 from epiweave.forecasting._fit import MIN_SAMPLES, History
-from epiweave.forecasting._signals import Signals, align_signal
 from epiweave.reporting import nowcast_of, one_case
 
 if TYPE_CHECKING:
@@ -54,14 +52,6 @@ def history_of(
         incomplete=incomplete,
         nowcast=nowcast,
     )
-
-
-def with_signals(
-    history: History, signals: Signals, observations: Observations, horizon: int
-) -> History:
-    """Add the signals that have enough samples on the history's step."""
-    aligned = {k: align_signal(one, observations, history, horizon) for k, one in signals.items()}
-    return replace(history, signals={name: one for name, one in aligned.items() if one})
 
 
 def _uninfected(observations: Observations, values: Floats) -> Floats | None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._types import Bools, Floats, Sparse
-from epiweave.forecasting._combination import combine
+from epiweave.forecasting._combination import Combination, combine
 from epiweave.forecasting._distribution import HIGH, LEVELS, LOW, MEDIAN, SCORES, Distribution
 from epiweave.forecasting._fit import ForecastFit, History
 from epiweave.forecasting._panel import Member
@@ -38,14 +38,39 @@ class Ensemble:
             )
         self._predictions = {name: member(self._prepared.panel) for name, member in members.items()}
 
-    def fit(self, links: bool = True) -> ForecastFit:
-        """Return the forecast, or the one that it would be without `links`."""
-        history, prepared, panel = self._history, self._prepared, self._prepared.panel
-        renewal, predictions = self._renewal, self._predictions
+    def distribution(self, links: bool = True) -> Distribution:
+        """Return the distribution of the reports, or the one that it would be without `links`."""
+        predictions = self._predictions
         if not links:
-            renewal = renewal.without_links()
-            predictions = predictions | {"network": renewal(panel)}
-        found = combine(panel, predictions)
+            unlinked = self._renewal.without_links()
+            predictions = predictions | {"network": unlinked(self._prepared.panel)}
+        occurring = self._occurring(combine(self._prepared.panel, predictions))[0]
+        return _as_reports(occurring, self._prepared, self._history)
+
+    def fit(self) -> ForecastFit:
+        """Return the distribution, with what the models behind it say."""
+        history, prepared, panel = self._history, self._prepared, self._prepared.panel
+        found = combine(panel, self._predictions)
+        occurring, medians = self._occurring(found)
+        weights, own_share, link_weight = self._renewal.sources()
+        has_cases: Bools = np.asarray((panel.counts * panel.reliability).any(axis=0))
+        present = np.where(self._absent, occurring.table[MEDIAN, 0], self._present(medians))
+        return ForecastFit(
+            distribution=_as_reports(occurring, prepared, history),
+            rising=occurring.chance_above(present),
+            weights=self._as_rates(weights * has_cases * has_cases[:, None]),
+            link_weight=link_weight,
+            transmission=self._transmission(medians[: prepared.ahead[-1]].sum(axis=1)),
+            own_share=np.where(prepared.held > 0, 1.0, own_share),
+            links_known=has_cases & (has_cases.sum() > 1),
+            members=found.members | {"damped": 0.0},  # a released label
+            season=panel.season,
+            reporting=prepared.reporting,
+        )
+
+    def _occurring(self, found: Combination) -> tuple[Distribution, Floats]:
+        """Return the distribution of what occurs, and the step x node medians without holidays."""
+        prepared, panel = self._prepared, self._prepared.panel
         steps = np.arange(1, panel.horizons[-1] + 1)
         logs = interpolate(found.quantiles.swapaxes(0, 1), panel.horizons, steps).swapaxes(0, 1)
         counts = self._completed(self._widened(logs))
@@ -53,25 +78,9 @@ class Ensemble:
             interpolate(shares, panel.horizons, prepared.ahead)
             for shares in (found.common, found.lasting)
         )
-        table = (counts * prepared.holidays[len(panel.counts) + steps - 1, None])[
-            :, prepared.ahead - 1
-        ]
-        occurring = Distribution(table, common, lasting, period=panel.period)
-        weights, own_share, link_weight = renewal.sources()
-        has_cases: Bools = np.asarray((panel.counts * panel.reliability).any(axis=0))
-        present = self._present(counts[MEDIAN])
-        return ForecastFit(
-            distribution=_as_reports(occurring, prepared, history),
-            rising=occurring.chance_above(np.where(self._absent, table[MEDIAN, 0], present)),
-            weights=self._as_rates(weights * has_cases * has_cases[:, None]),
-            link_weight=link_weight,
-            transmission=self._transmission(counts[MEDIAN, : prepared.ahead[-1]].sum(axis=1)),
-            own_share=np.where(prepared.held > 0, 1.0, own_share),
-            links_known=has_cases & (has_cases.sum() > 1),
-            members=found.members | {"damped": 0.0},  # a released label
-            season=panel.season,
-            reporting=prepared.reporting,
-        )
+        holidays = prepared.holidays[len(panel.counts) + steps - 1, None]
+        table = (counts * holidays)[:, prepared.ahead - 1]
+        return Distribution(table, common, lasting, period=panel.period), counts[MEDIAN]
 
     @property
     def _absent(self) -> Bools:

@@ -1,7 +1,6 @@
 """Other series on the same regions: read, cut at a day, and put on the step of the data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
-from epiweave.data import Observations, locate, reading, show_time
+from epiweave.data import Observations, cut_to, locate, reading, show_time
 from epiweave.forecasting._fit import MIN_SAMPLES, AlignedSignal, History
 from epiweave.reading import as_observations
 
@@ -55,11 +54,7 @@ def signals_known_by(signals: Signals, time: Any) -> Signals:
     """Leave out the samples that end after a time."""
     time = time.tz_localize(None) if isinstance(time, pd.Timestamp) else time
     counts = {name: int((sample_ends(signal) <= time).sum()) for name, signal in signals.items()}
-    return {
-        name: replace(signal, outbreaks=(signal.outbreaks[0].first(counts[name]),))
-        for name, signal in signals.items()
-        if counts[name] >= MIN_SAMPLES
-    }
+    return {name: cut_to(signals[name], k) for name, k in counts.items() if k >= MIN_SAMPLES}
 
 
 def sample_ends(observations: Observations) -> pd.Index:

@@ -6,13 +6,12 @@ The rules list the dates but not how they relate, so horizon h is taken to end o
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from epiweave._errors import InputError
-from epiweave.data import Notes, Observations, Step, are_rates, reading
+from epiweave.data import Notes, Observations, Step, are_rates, cut_to, reading
 from epiweave.hubs._rules import Round, Target
 from epiweave.reading import read, read_revisions
 
@@ -129,8 +128,7 @@ def known_by(
         notes.append(f"The data are taken as they stood on {day}, the round's deadline.")
         return read_revisions(revisions, observations).known_on(deadline)
     notes.append(f"The data after {day}, the round's deadline, are not used.")
-    *earlier, run = observations.outbreaks
-    return replace(observations, outbreaks=(*earlier, run.first(int((days <= deadline).sum()))))
+    return cut_to(observations, (days <= deadline).sum())
 
 
 def horizon_steps(
