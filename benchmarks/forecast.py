@@ -158,14 +158,14 @@ def ablation():
         for day in case.origins:
             ensemble = Ensemble(history_of(case.known(day)), case.horizon)
             fits, members = (
-                {"": ensemble.fit(), "links": ensemble.fit(links=False)},
+                {"": ensemble.distribution(), "links": ensemble.distribution(links=False)},
                 ensemble._predictions,
             )
             for left_out in ("pooled", "network", "pooled and network"):
                 ensemble._predictions = {k: x for k, x in members.items() if k not in left_out}
-                fits[left_out] = ensemble.fit()
+                fits[left_out] = ensemble.distribution()
             for part, fit in fits.items():
-                found.setdefault(part, []).append(fit.distribution.quantiles(LEVELS))
+                found.setdefault(part, []).append(fit.quantiles(LEVELS))
         whole, *parts = (scores_of(x, outcomes(case)) for x in found.values())
         ratios = (relative(part, whole) for part in parts)
         rows.append({"data": name} | dict(zip(list(found)[1:], ratios, strict=True)))
