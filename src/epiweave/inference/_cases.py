@@ -137,12 +137,7 @@ def case_problem(
         aside=last.artefacts.incomplete | (last.artefacts.awaited & (last.owed == 0)),
         pattern=last.pattern,
         provisional=_provisional(counts, last.pattern, intervals[1]) if told else None,
-        observation=Observation(
-            one_case=unit,
-            factors=last.factors(2 * len(last.weekdays)) * current,
-            clustering=0 * unit,
-            with_imported=included,
-        ),
+        observation=Observation.of(unit, last.factors(2 * len(last.weekdays)) * current, included),
     )
 
 

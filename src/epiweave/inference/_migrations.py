@@ -8,6 +8,7 @@ from scipy import sparse
 from epiweave._types import Floats, Sparse
 from epiweave.inference._codec import Arrays, check, decode, encode, member
 from epiweave.inference._schema import Saved
+from epiweave.inference.predictors import Observation
 
 # What is read of format 2's results and predictor for new cases.
 _CASES_2 = {
@@ -105,8 +106,7 @@ def from_format_2(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         links=sparse.csr_array(sparse.diags_array(shares) @ old["mixing"]),
         probability=old["probability"],
         lasting=old["retention"][-1] == 1,
-        one_case=old["one_case"],
-        factors=old["report_factors"],
+        observation=Observation.of(old["one_case"], old["report_factors"]),
         population=decode(header["population"], Floats | None, "population", arrays),
     )
     # Its R was (1 + growth / 2)², for the growth in a generation.

@@ -1,6 +1,5 @@
-from ._brief import brief_fit
+from ._brief import brief_fit, refit
 from ._counts import Counts
-from ._outlook import refit
 from ._solve import CaseProblem, solve_incidence
 
 __all__ = ["CaseProblem", "Counts", "brief_fit", "refit", "solve_incidence"]

@@ -46,22 +46,22 @@ class RenewalFit:
     total: Posterior
     regions: Posterior
 
-    def __init__(self, counts: Counts, task: FitOptions) -> None:
-        counts, self.seeds = counts.without_seeds(task.settings.first_cases)
-        self.counts, self.task, settings = counts, task, task.settings
+    def __init__(self, counts: Counts, options: FitOptions) -> None:
+        counts, self.seeds = counts.without_seeds(options.settings.first_cases)
+        self.counts, self.options, settings = counts, options, options.settings
         nodes, steps = counts.values.shape
         self._rough = counts.by_infection(counts.level)
         self._introduced = self._infectiousness(counts.by_infection(counts.imported + self.seeds))
         self._usual_infectiousness = self._infectiousness(self._rough)
         self.infectiousness = self._usual_infectiousness + self._introduced
-        self.memories = Memories.of(counts, self._rough, self._shares, task.lasting, settings)
+        self.memories = Memories.of(counts, self._rough, self._shares, options.lasting, settings)
         self.common_noise = first_noise(settings.common_noise, 1, steps)
         self.local_noise = first_noise(settings.local_noise, nodes, steps)
         self.homogeneous = settings.homogeneous[0] * (nodes > 1)
         self.homogeneous_error = 0.0  # by the counts alone
         self.background = np.full(nodes, settings.background[0])  # for each usual case
         self.mapped = sparse.csr_array((nodes, nodes))
-        self.links = self.mapped if task.links is None else task.links
+        self.links = self.mapped if options.links is None else options.links
         self.network: GivenNetwork | SoughtNetwork | None = None
         self._depletion = np.array(settings.depletion)
         self._depletion_precision = 1 / (2 * self._depletion) ** 2
@@ -69,11 +69,11 @@ class RenewalFit:
         self.hurried = False
         with progress("Fitting case counts", settings.rounds) as advance:
             for done in range(settings.rounds):
-                if self.hurried and (self.network or task.links is not None or nodes == 1):
+                if self.hurried and (self.network or options.links is not None or nodes == 1):
                     break
                 self._round(done)
                 advance(1)
-                self.hurried = task.deadline.passed and done < settings.rounds - 1
+                self.hurried = options.deadline.passed and done < settings.rounds - 1
 
     @property
     def mixing(self) -> Mixing:
@@ -101,7 +101,7 @@ class RenewalFit:
         return np.asarray(self._usual_infectiousness / self._usual_infectiousness.sum(axis=0))
 
     def _round(self, done: int) -> None:
-        counts, settings = self.counts, self.task.settings
+        counts, settings = self.counts, self.options.settings
         offset = np.log((self._shares * np.exp(self._local.clip(-2, 2))).sum(axis=0))
         alone = len(counts.sizes) == 1
         for _ in range(3 if alone or not done else 1):
@@ -110,7 +110,7 @@ class RenewalFit:
             return
         depletion = self.depletion
         expected = self.total.log_reproduction - offset + self.memories.spared @ depletion
-        seeking = self.task.links is None and (
+        seeking = self.options.links is None and (
             done >= settings.rounds_without_links or self.hurried
         )
         last = done == settings.rounds - 1
@@ -126,7 +126,7 @@ class RenewalFit:
         if seeking and self.network is None:
             self.network = self._first_network(block, found)
         elif self.network and found.links:
-            self.mapped, self.links = self.network.improve(found.links, self.task.deadline)
+            self.mapped, self.links = self.network.improve(found.links, self.options.deadline)
         self.local_noise = self._improved(
             self.local_noise, self.regions, counts, settings.local_noise
         )
@@ -134,7 +134,7 @@ class RenewalFit:
         self._local = self._centred(self.regions.log_reproduction - expected)
 
     def _smooth_total(self, offset: Floats) -> Posterior:
-        settings, timing = self.task.settings, self.counts.timing
+        settings, timing = self.options.settings, self.counts.timing
         days = np.arange(1.0 - len(offset), 1) * timing.substep
         season = np.tile(settings.season * self.has_season, 2)
         regression = Covariates(
@@ -187,7 +187,7 @@ class RenewalFit:
 
     def _pass(self, block: Block) -> Pass:
         pressure = self.infectiousness / self.counts.sizes[:, None]
-        return pass_over(block, pressure, self.task.settings, self.task.scheduler)
+        return pass_over(block, pressure, self.options.settings, self.options.scheduler)
 
     def _first_network(self, block: Block, found: Pass) -> GivenNetwork | SoughtNetwork:
         def regress(nodes: Ints, terms: Floats) -> Quadratic:
@@ -201,7 +201,7 @@ class RenewalFit:
             parts = map(tried, slices(len(nodes), _TRIED_AT_ONCE))
             return Quadratic(*(np.sum(x, axis=0) for x in zip(*parts, strict=True)))
 
-        counts, known, settings = self.counts, self.task.known, self.task.settings.links
+        counts, known, settings = self.counts, self.options.known, self.options.settings.links
         series = np.stack([found.foreseen, self._local], axis=-1)
         series[..., 0] = np.minimum(series[..., 0], 4 * self._usual_infectiousness + 1)
         series[..., 0] /= counts.sizes[:, None]
@@ -217,7 +217,7 @@ class RenewalFit:
 
     def _improve_coefficients(self, found: Pass, depletion: Floats, first: bool) -> None:
         """Take a Newton step in the homogeneous share and the background, on their logs."""
-        settings, prior = self.task.settings, np.array(self.task.settings.depletion)
+        settings, prior = self.options.settings, np.array(self.options.settings.depletion)
         by_node = found.by_node
         scale = np.ones(by_node.shift.shape)
         scale[:, 0], scale[:, -2] = self.homogeneous, self.background
@@ -263,7 +263,7 @@ class RenewalFit:
         evidence = np.moveaxis(found.evidence, 0, 2).copy()
         # When a first case comes is a matter of contact and chance, and no sign that R drifts.
         evidence[:2] *= ~counts.awaiting
-        return improved(noise, evidence, prior, self.counts.timing.days, self.task.settings)
+        return improved(noise, evidence, prior, self.counts.timing.days, self.options.settings)
 
     def _infectiousness(self, infections: Floats) -> Floats:
         return self.counts.by_outbreak(self.counts.timing.infectiousness, infections)

@@ -1,15 +1,16 @@
 """What a fit says of R and of the time to come."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.special import softmax
 
-from epiweave._parallel import single_threaded_blas
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._case_results import Reproduction
 from epiweave.inference._routes import Routes
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._fit import FitOptions, RenewalFit
+from epiweave.inference.incidence._fit import RenewalFit
 from epiweave.inference.incidence._smoother import Posterior
 from epiweave.inference.incidence._variances import Noise
 from epiweave.inference.predictors import (
@@ -19,7 +20,7 @@ from epiweave.inference.predictors import (
     State,
     Transmission,
 )
-from epiweave.model import YEAR, Interval, Timing
+from epiweave.model import YEAR, Timing
 
 _YEARS_KEPT = 10
 
@@ -84,7 +85,7 @@ def _filled(fit: RenewalFit) -> Floats:
 def predictor_of(
     fit: RenewalFit, probability: Sparse, observation: Observation
 ) -> IncidencePredictor:
-    """Return the model at the last sample of the last outbreak."""
+    """Return the model at the last sample of the last outbreak. It fills in the overdispersion."""
     counts, timing, memories = fit.counts, fit.counts.timing, fit.memories
     alone = fit.regions is fit.total
     history = _filled(fit)[:, counts.last]
@@ -99,7 +100,7 @@ def predictor_of(
         imported=lately.mean(axis=1) / timing.substeps,
         seeding=_seeding(fit),
         demographic=fit.own_noise.demographic.nodes,
-        persistence=np.exp(-timing.substep / np.array(fit.task.settings.timescales)),
+        persistence=np.exp(-timing.substep / np.array(fit.options.settings.timescales)),
         common=_ahead(fit.common_noise, timing, 1),
         local=_ahead(fit.local_noise, timing, not alone),
         retention=memories.retention,
@@ -110,7 +111,7 @@ def predictor_of(
         timing=timing,
         state=_state(fit),
         transmission=transmission,
-        observation=observation,
+        observation=replace(observation, clustering=fit.own_noise.clustering.nodes),
         history=history.T[-round(_YEARS_KEPT * YEAR / timing.days) - 1 :],
         population=counts.population,
     )
@@ -122,7 +123,7 @@ def _seeding(fit: RenewalFit) -> float:
     Travellers and unreported cases reach new regions too. The factor has a log-normal prior, and
     an arrival weighs half after a generation.
     """
-    counts, settings = fit.counts, fit.task.settings
+    counts, settings = fit.counts, fit.options.settings
     arriving = fit.mixing.arriving(fit.infectiousness.T).T * np.exp(fit.regions.log_reproduction)
     arriving += (fit.background * counts.sizes)[:, None]
     hazard = (counts.by_outbreak(counts.timing.reports, arriving) * counts.factors)[:, counts.last]
@@ -174,36 +175,3 @@ def _root(covariance: Floats) -> Floats:
     """The symmetric root, which unlike the eigenvectors is the same on every machine."""
     values, vectors = np.linalg.eigh(covariance)
     return np.asarray(vectors * np.sqrt(values.clip(0, 9))[..., None, :] @ vectors.mT)
-
-
-def refit(
-    history: Floats,
-    *,
-    steps: int,
-    days: float,
-    generation_days: float,
-    links: Sparse,
-    probability: Sparse,
-    lasting: bool,
-    one_case: Floats,
-    factors: Floats,
-    population: Floats | None,
-) -> tuple[IncidencePredictor, Reproduction]:
-    """Fit the time x node cases of an older model, over its links.
-
-    Returns the predictor, and the total's R over the last `steps`.
-    """
-    timing = Timing.of(days, Interval.of_mean(generation_days))
-    with single_threaded_blas():
-        counts = Counts.complete(timing, history, population)
-        fit = RenewalFit(counts, FitOptions(links=links, lasting=lasting))
-    observation = Observation(
-        one_case=one_case,
-        factors=factors,
-        clustering=fit.own_noise.clustering.nodes,
-        with_imported=False,
-    )
-    total, earlier = reproduction(fit)[1], ((steps - len(history), 0), (0, 0))
-    location = np.pad(total.location, earlier, constant_values=np.nan)
-    total = Reproduction(location=location, scale=np.pad(total.scale, earlier))
-    return predictor_of(fit, probability, observation), total

@@ -60,8 +60,10 @@ def solve_incidence(problem: Problem, cases: CaseProblem) -> Estimate:
     )
     with connected(problem.scheduler) as client, single_threaded_blas():
         lasting = problem.model == "sir"
-        task = FitOptions(known=known, lasting=lasting, deadline=problem.deadline, scheduler=client)
-        fit = RenewalFit(counts, task)
+        options = FitOptions(
+            known=known, lasting=lasting, deadline=problem.deadline, scheduler=client
+        )
+        fit = RenewalFit(counts, options)
     return _estimate(fit, findings(fit, problem.link_threshold), cases, problem.directed)
 
 
@@ -72,8 +74,7 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
     if fit.hurried:
         reason += f" {_UNFINISHED}"
         warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
-    observation = replace(cases.observation, clustering=fit.own_noise.clustering.nodes)
-    predictor, routes = predictor_of(fit, found.probability, observation), routes_of(fit)
+    predictor, routes = predictor_of(fit, found.probability, cases.observation), routes_of(fit)
     regions, total = reproduction(fit)
     sources, imported = routes.origins(predictor.transmission)
     if (untold := _may_mix_strongly(fit) & ~silent).any():
@@ -118,9 +119,9 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
 
 def _may_mix_strongly(fit: RenewalFit) -> Bools:
     """Tell the regions that mostly follow the common wave, unless the mixing is known otherwise."""
-    logs, known = np.log(fit.counts.level), fit.task.known
+    logs, known = np.log(fit.counts.level), fit.options.known
     logs -= logs.mean(axis=1, keepdims=True)
-    wave, vague = np.median(logs, axis=0), fit.homogeneous_error > fit.task.settings.widest_share
+    wave, vague = np.median(logs, axis=0), fit.homogeneous_error > fit.options.settings.widest_share
     unguided = known.places is None and known.network is None
     return np.asarray(((logs - wave).std(axis=1) < wave.std() / 2) & vague & unguided)
 

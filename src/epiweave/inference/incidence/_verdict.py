@@ -32,6 +32,16 @@ class Findings(NamedTuple):
     details: dict[str, float]
 
 
+def link_probability(fit: RenewalFit, threshold: float = 0.5) -> Sparse:
+    """Return the probability of each link, without those too faint to list or to be chosen."""
+    if (network := fit.network) is None:
+        return fit.links
+    if isinstance(network, GivenNetwork):
+        return (fit.mapped if fit.options.known.directed else fit.mapped + fit.mapped.T).sign()
+    chance = network.probability
+    return network.candidates.by_pair(chance * (chance >= min(1e-4, threshold)))
+
+
 def findings(fit: RenewalFit, threshold: float) -> Findings:
     """Choose the links whose probability reaches the threshold."""
     if (network := fit.network) is None:
@@ -43,9 +53,9 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
     contact = network.contact
     details = {"contact_probability": contact.probability, "contact_z": contact.contact}
     if isinstance(network, GivenNetwork):
-        directed = fit.task.known.directed
+        directed = fit.options.known.directed
         both = fit.mapped if directed else (fit.mapped + fit.mapped.T) / 2
-        known, settled = both.sign(), np.ones(len(network.sources), bool)
+        known, settled = link_probability(fit), np.ones(len(network.sources), bool)
         details |= {"expected_links": known.sum() / (2 - directed), "link_threshold": threshold}
         verdict, reason = judge(contact, given=True, any_likely=True)
         return Findings(
@@ -71,7 +81,7 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         reason=reason,
         adjacency=candidates.by_pair((chance >= threshold).astype(float)),
         weights=candidates.by_pair(weights * (chance >= threshold)),
-        probability=candidates.by_pair(chance * (chance >= min(1e-4, threshold))),
+        probability=link_probability(fit, threshold),
         log_bayes_factor=candidates.by_pair(links.log_factor),
         map_probability=candidates.by_pair(links.map_probability) if candidates.mapped else None,
         map_weights=by_map if candidates.mapped else None,

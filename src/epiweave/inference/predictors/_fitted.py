@@ -5,6 +5,7 @@ log R, and an artefact in the log of the reports.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -72,6 +73,13 @@ class Observation:
     factors: Floats  # 2 cycles x node: reports for each case, in the first and in later cycles
     clustering: Floats  # node: the variance beyond Poisson's, for each case
     with_imported: bool  # the values count the imported cases too
+
+    @classmethod
+    def of(cls, one_case: Floats, factors: Floats, with_imported: bool = False) -> Self:
+        """Return reports with Poisson's variance, until a fit has measured it."""
+        return cls(
+            one_case=one_case, factors=factors, clustering=0 * one_case, with_imported=with_imported
+        )
 
     def factors_ahead(self, steps: int) -> Floats:
         """Return the step x node reports for each case."""
