@@ -39,3 +39,9 @@ def row_shares(flows: Sparse) -> Sparse:
     shares = sparse.csr_array(sparse.diags_array(1 / np.where(totals > 0, totals, np.inf)) @ flows)
     shares.sort_indices()
     return shares
+
+
+def embedded(block: Sparse, nodes: Ints, size: int) -> Sparse:
+    """Return a matrix over some nodes as one over all."""
+    stored = block.tocoo()
+    return sparse.csr_array((stored.data, (nodes[stored.row], nodes[stored.col])), (size, size))

@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import epiweave as ew
-from epiweave.analysis._optimise import Budget
-from epiweave.analysis._search import _hedged
+from epiweave.analysis._search import Budget, _hedged
 
 POPULATION = np.array([5000, 1000, 2000, 4000, 500])
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epiweave.forecasting._baseline import random_walk
-from epiweave.forecasting._fit import History
+from epiweave.forecasting._history import History, random_walk
 from epiweave.forecasting._series import discounted_means, smooth
 
 

@@ -6,11 +6,9 @@ import numpy as np
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Bools, Floats
-from epiweave.analysis._optimise import Budget
 from epiweave.analysis._plan import Plan
-from epiweave.analysis._regions import RegionLabels, is_number
-from epiweave.analysis._search import search
-from epiweave.analysis._setting import checked_setting
+from epiweave.analysis._search import Budget, search
+from epiweave.analysis._setting import RegionLabels, checked_setting, is_number
 from epiweave.inference import Reconstruction
 
 _ROUNDING = 1e-9  # floors that take exactly the doses are possible

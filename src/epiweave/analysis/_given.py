@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiweave._errors import InputError, require_choice
-from epiweave.analysis._regions import RegionLabels
+from epiweave.analysis._setting import RegionLabels
 from epiweave.data import Step
 from epiweave.inference import Context, Estimate, Reconstruction
 from epiweave.inference.predictors import NimfaPredictor

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from epiweave._errors import InputError
 from epiweave._progress import progress
 from epiweave._types import Floats
-from epiweave.analysis._optimise import Budget, Optimum
 from epiweave.analysis._scenario import Scenario
-from epiweave.analysis._search import by_current_cases, with_other_doses
+from epiweave.analysis._search import Budget, Optimum, by_current_cases, with_other_doses
 from epiweave.analysis._setting import Setting
 
 _INTERVAL = (0.05, 0.95)

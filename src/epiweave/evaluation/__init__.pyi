@@ -3,7 +3,7 @@ from ._backtest_result import BASELINE, MODEL, WITHOUT_LINKS, Backtest
 from ._demo import Demo, run_demo, run_paper_demo
 from ._experiments import ACCURATE, Study, experiments, growth_exponent, samples_needed
 from ._spot_check import spot_check
-from ._trial import Trial, run_trial
+from ._trial import Trial
 
 __all__ = [
     "ACCURATE",
@@ -19,7 +19,6 @@ __all__ = [
     "growth_exponent",
     "run_demo",
     "run_paper_demo",
-    "run_trial",
     "samples_needed",
     "spot_check",
 ]

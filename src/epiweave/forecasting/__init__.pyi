@@ -1,7 +1,5 @@
-from ._baseline import random_walk
-from ._fit import MIN_SAMPLES
 from ._forecast import forecast
-from ._history import history_of
+from ._history import MIN_SAMPLES, history_of, random_walk
 from ._inputs import Inputs
 from ._model import Ensemble
 from ._result import Forecast

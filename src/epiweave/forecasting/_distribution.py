@@ -1,13 +1,17 @@
 """The predictive distribution: a quantile function for each cell, joined by a Gaussian copula."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from epiweave._types import Floats
+from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference import DEFAULT_LEVELS
+
+if TYPE_CHECKING:
+    from epiweave.reporting import Reporting
 
 _TAIL = (0.0005, 0.002, 0.005)
 LEVELS = np.array([*_TAIL, *DEFAULT_LEVELS, *(1 - level for level in reversed(_TAIL))])
@@ -119,3 +123,19 @@ def _autoregress(scores: Floats, memory: float, rng: np.random.Generator) -> Flo
     """Take one autoregressive step that keeps the scores standard normal."""
     moved: Floats = memory * scores + np.sqrt(1 - memory**2) * rng.standard_normal(scores.shape)
     return moved
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForecastFit:
+    """A predictive distribution and the model behind it."""
+
+    distribution: Distribution
+    rising: Floats  # node: the probability of being above the present level at the last horizon
+    weights: Sparse  # [i, j]: the rate at which j infects i, at a transmission of 1
+    link_weight: float
+    transmission: Floats  # time + horizon
+    own_share: Floats  # node
+    links_known: Bools  # node
+    members: Mapping[str, float]  # the weight of each at the last horizon
+    season: float | None = None  # samples, where a season was used
+    reporting: "Reporting | None" = None

@@ -1,17 +1,54 @@
-"""Take the labels off observations."""
+"""What the forecaster is given: arrays, without labels. And the forecast to beat."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from epiweave._errors import InputError, require_count
-from epiweave._types import Floats
+from epiweave._types import Floats, Ints, Sparse
 from epiweave.data import RATE_UNITS, Observations, Step, capacity
-from epiweave.forecasting._fit import MIN_SAMPLES, History
 from epiweave.reporting import nowcast_of, one_case
 
 if TYPE_CHECKING:
+    from epiweave.data import Places
+    from epiweave.inference.predictors import IncidencePredictor
     from epiweave.reading import Revisions
+    from epiweave.reporting import Nowcast
+
+
+MIN_SAMPLES = 4
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History:
+    """The past of every node, in the user's units."""
+
+    values: Floats  # time x node, NaN where missing
+    capacity: Floats | None = None  # the value of each node with everyone infected
+    uninfected: Floats | None = None  # of it, where the values are new cases
+    population: Floats | None = None  # only where the values are counts
+    whole: bool = False  # counts of people
+    season: float | None = None  # samples in a year, where known
+    daily: bool | None = None  # None without dates
+    prevalence: bool = False  # so no report holds the cases of another time, or still lacks any
+    incomplete: int | None = None  # the last samples that are still filling in, if that is known
+    nowcast: "Nowcast | None" = None  # in cases; by it the last values have been completed
+    neighbours: Sparse | None = None
+    places: "Places | None" = None
+    model: "IncidencePredictor | None" = None  # fitted to these values already
+    signals: "Mapping[str, AlignedSignal]" = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AlignedSignal:
+    """Another series, on the step of a history."""
+
+    history: History
+    start: int  # the row of that history at which it starts; negative if earlier
+    columns: Ints  # node: its column in the signal, or -1
 
 
 def history_of(
@@ -61,3 +98,21 @@ def _uninfected(observations: Observations, values: Floats) -> Floats | None:
         return None
     left = full - np.nansum(values[-round(year or len(values)) :], axis=0)
     return left if (left > 0).all() and observations.unit not in ("percent", "fraction") else None
+
+
+def random_walk(history: History, horizon: int, levels: Floats) -> Floats:
+    """Return level x horizon x node quantiles around each node's last value.
+
+    The spread h steps ahead is that of the node's past changes over h steps, taken with both
+    signs. Beyond half the history it grows with the square root of h.
+    """
+    values = pd.DataFrame(history.values).ffill().bfill().fillna(0.0).to_numpy()
+    central = np.abs(2 * levels - 1)
+    spreads = []
+    for ahead in range(1, horizon + 1):
+        lag = min(ahead, len(values) // 2)
+        changes = np.abs(values[lag:] - values[:-lag])
+        spreads.append(np.quantile(changes, central, axis=0) * np.sqrt(ahead / lag))
+    signs = np.sign(levels - 0.5)[:, None, None]
+    quantiles: Floats = np.clip(values[-1] + signs * np.stack(spreads, axis=1), 0, history.capacity)
+    return quantiles

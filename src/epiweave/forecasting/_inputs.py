@@ -7,9 +7,8 @@ from epiweave._errors import require_count
 from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
 from epiweave._types import Sparse
 from epiweave.data import Observations, Places
-from epiweave.forecasting._distribution import LEVELS
-from epiweave.forecasting._fit import ForecastFit, History
-from epiweave.forecasting._history import history_of
+from epiweave.forecasting._distribution import LEVELS, ForecastFit
+from epiweave.forecasting._history import History, history_of
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._signals import Signals, align_signal, read_signals
 from epiweave.reading import Revisions, align_graph, read_places, revisions_of

@@ -7,15 +7,25 @@ from scipy import sparse
 
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.forecasting._combination import Combination, combine
-from epiweave.forecasting._distribution import HIGH, LEVELS, LOW, MEDIAN, SCORES, Distribution
-from epiweave.forecasting._fit import ForecastFit, History
+from epiweave.forecasting._distribution import (
+    HIGH,
+    LEVELS,
+    LOW,
+    MEDIAN,
+    SCORES,
+    Distribution,
+    ForecastFit,
+)
+from epiweave.forecasting._history import History
 from epiweave.forecasting._panel import Member
 from epiweave.forecasting._prepare import Prepared, prepare
-from epiweave.forecasting._series import interpolate
+from epiweave.forecasting._series import interpolate, smooth, steadiness
 from epiweave.forecasting._settings import SETTINGS
-from epiweave.forecasting._transmission import transmission_factors
 from epiweave.forecasting.members import RenewalMember, Signal, pooled_regression, trained
 from epiweave.model import YEAR
+
+_STIFFNESSES = np.geomspace(0.1, 1e5, 13)  # from following every sample to a straight line
+_ORDER = 2
 
 
 class Ensemble:
@@ -162,3 +172,23 @@ def _as_reports(occurring: Distribution, prepared: Prepared, history: History) -
     # Immunity is taken to last a year.
     years = np.arange(len(prepared.ahead))[:, None] // (history.season or np.inf)
     return reports.within(history.uninfected + years * history.capacity)
+
+
+def transmission_factors(past: Floats, seen: Bools, future: Floats) -> Floats:
+    """Return the factor at each time of the past and the future totals; NaN where none is `seen`.
+
+    It is the growth of a trend in the log total, whose noise is larger for small counts. The trend
+    is the Whittaker smoother, with the penalty of greatest restricted likelihood.
+
+    >>> doubling = 1000 * 2.0 ** np.arange(6)
+    >>> transmission_factors(doubling[:4], np.ones(4, bool), doubling[4:]).round(2).tolist()
+    [nan, 2.0, 2.0, 2.0, 2.0, 2.0]
+    """
+    totals, samples = np.r_[past, future], len(past)
+    logs = np.log(totals + 0.5)
+    weights = steadiness(totals + 0.5) * np.r_[seen, np.ones(len(future))] + 1e-6
+    fits = [smooth(logs[:samples], s, _ORDER, weights[:samples]) for s in _STIFFNESSES]
+    best = int(np.argmin([deviance for _, deviance in fits]))
+    continued = smooth(logs, _STIFFNESSES[best], _ORDER, weights)[0]
+    estimated = np.where(seen[1:], np.diff(fits[best][0]), np.nan)
+    return np.asarray(np.exp(np.r_[np.nan, estimated, np.diff(continued)[samples - 1 :]]))

@@ -7,8 +7,8 @@ import numpy as np
 from epiweave._errors import listing
 from epiweave._types import Bools
 from epiweave.data import Observations
-from epiweave.forecasting._distribution import HIGH
-from epiweave.forecasting._fit import ForecastFit, History
+from epiweave.forecasting._distribution import HIGH, ForecastFit
+from epiweave.forecasting._history import History
 from epiweave.reporting import reporting_notes
 
 _MEMBERS = {

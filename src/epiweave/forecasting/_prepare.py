@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiweave._types import Bools, Floats, Ints
-from epiweave.forecasting._fit import History
+from epiweave.forecasting._history import History
 from epiweave.forecasting._panel import Panel
 from epiweave.forecasting._season import holiday_factors, season_of
 from epiweave.forecasting._settings import SETTINGS

@@ -12,8 +12,7 @@ import numpy as np
 from epiweave._errors import InputError
 from epiweave._types import Floats
 from epiweave.data import Observations, capacity
-from epiweave.forecasting._distribution import Distribution
-from epiweave.forecasting._fit import ForecastFit
+from epiweave.forecasting._distribution import Distribution, ForecastFit
 from epiweave.model import step
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
 from epiweave._types import Floats, Sparse
 from epiweave.data import Observations, Places, node_index, total_weights
-from epiweave.forecasting._fit import ForecastFit
+from epiweave.forecasting._distribution import ForecastFit
 from epiweave.inference import quantile_frame
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import pandas as pd
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
 from epiweave.data import Observations, cut_to, locate, reading, show_time
-from epiweave.forecasting._fit import MIN_SAMPLES, AlignedSignal, History
+from epiweave.forecasting._history import MIN_SAMPLES, AlignedSignal, History
 from epiweave.reading import as_observations
 
 Signals = dict[str, Observations]

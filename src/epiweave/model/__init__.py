@@ -35,7 +35,7 @@ from epiweave.model._intervals import Interval as Interval
 from epiweave.model._intervals import Timing as Timing
 from epiweave.model._intervals import harmonics as harmonics
 from epiweave.model._mixing import Mixing as Mixing
-from epiweave.model._mobility import mobility as mobility
+from epiweave.model._mixing import mobility as mobility
 from epiweave.model._renewal import WIDEST_CHANCE as WIDEST_CHANCE
 from epiweave.model._renewal import Depletion as Depletion
 from epiweave.model._renewal import Measure as Measure

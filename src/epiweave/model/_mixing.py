@@ -1,4 +1,4 @@
-"""Where each region's exposure comes from."""
+"""Where each region's exposure comes from, and how people are likely to move between regions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +7,11 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from epiweave._types import Floats, Sparse
+from epiweave._sparse import from_rows
+from epiweave._types import Floats, Ints, Sparse
+
+_RADIATION = 0.25  # its weight beside gravity, between what fits commuters and what fits spread
+_LEAST_KM = 2.0  # two points on one spot still stand for areas
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,3 +90,33 @@ class Mixing:
 
 def _product(links: Sparse, values: Floats) -> Floats:
     return np.reshape((links @ values.reshape(-1, links.shape[0]).T).T, values.shape)
+
+
+def mobility(neighbours: Ints, distances: Floats, population: Floats) -> Sparse:
+    """Return [i, j]: the trips between i and j for each head of i, up to a common factor.
+
+    It is a weighted geometric mean of the radiation model (Simini et al. 2012), in which near
+    regions screen far ones, and of gravity. Trips end at the node x neighbour nearest regions. A
+    region without a place has NaN as its distances, and no trips.
+
+    >>> km = np.array([[10.0, 20], [10, 10], [10, 20]])
+    >>> trips = mobility(np.array([[1, 2], [0, 2], [1, 0]]), km, np.ones(3)).toarray()
+    >>> (trips / trips.sum(axis=1, keepdims=True)).round(2)[:2].tolist()
+    [[0.0, 0.79, 0.21], [0.5, 0.0, 0.5]]
+    """
+    km = np.nan_to_num(np.maximum(distances, _LEAST_KM), nan=np.inf)
+    outward = from_rows(neighbours, _radiation(km, population[:, None], population[neighbours]))
+    closeness = from_rows(neighbours, km**-2)
+    radiation = sparse.diags_array(1 / population) @ (outward + outward.T)
+    gravity = closeness.maximum(closeness.T) @ sparse.diags_array(population)
+    return sparse.csr_array(radiation.power(_RADIATION).multiply(gravity.power(1 - _RADIATION)))
+
+
+def _radiation(km: Floats, origins: Floats, ends: Floats) -> Floats:
+    """Each trip passes everyone who lives nearer than its end."""
+    within = np.empty(km.shape)
+    for row, people, passed in zip(km, ends, within, strict=True):
+        order = np.argsort(row)
+        passed[:] = np.append(0, people[order].cumsum())[np.searchsorted(row[order], row)]
+    within += origins
+    return np.asarray(origins**2 * ends / (within * (within + ends)))

@@ -9,7 +9,7 @@ import pandas as pd
 from epiweave._errors import EpiweaveWarning, counted, listing
 from epiweave._types import Bools
 from epiweave.data import show_time
-from epiweave.reporting._result import Reporting
+from epiweave.reporting._separate import Reporting
 from epiweave.reporting._series import WEEK
 
 _SCHEDULES_NAMED = 4

@@ -7,16 +7,16 @@ A report at time t that covers the samples s to t is
 With occurrences constant within one report, that gives them once s and the factors are known.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from epiweave._types import Bools, Floats
+from epiweave._types import Bools, Floats, Ints
 from epiweave.reporting._batches import covering, spans
-from epiweave.reporting._latest import latest_outliers
+from epiweave.reporting._latest import latest_outliers, truncated_days
 from epiweave.reporting._outliers import outliers, swollen_batches
-from epiweave.reporting._result import Artefacts, Reporting
 from epiweave.reporting._series import WEEK, rows_of, run_sums, sums, trailing
 from epiweave.reporting._silence import silent_zeros
-from epiweave.reporting._truncation import truncated_days
 from epiweave.reporting._weekdays import has_weekdays, report_chances, weekday_factors
 
 # Prior log odds that the next report makes up for a gap. Judgements: zeros among days mostly come
@@ -24,6 +24,74 @@ from epiweave.reporting._weekdays import has_weekdays, report_chances, weekday_f
 _ODDS_DAILY_ZERO, _ODDS_BLANK = 3.0, -3.0
 _LONGEST_BLANK = 31  # samples
 _PRECEDENT = 84  # samples for which it is remembered that a region catches up
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Artefacts:
+    """The cells, time x node, in which each reporting artefact was found."""
+
+    deferred: Bools  # left to a later report, which is spread back over them
+    dropped: Bools  # a zero or short report that was never made up for
+    backlog: Bools  # far too high for its own time
+    awaited: Bools  # last zeros that stand for no report
+    incomplete: Bools  # last values that are still filling in, or cover part of a period
+    ceased: Bools  # last zeros, after a sudden fall, that have lasted and are believed
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reporting:
+    """Reports taken apart, as `separate` returns them.
+
+    Attributes
+    ----------
+    occurred : ndarray of shape (times, nodes)
+        Batches spread and the weekday pattern taken out. NaN where unknown, also in the last rows.
+    reliability : ndarray of shape (times, nodes)
+        1 for a plain report, 1 / k for each sample of a batch of k, and 0 where unknown.
+    pattern : ndarray of shape (times, nodes)
+        The weekday factors that were taken out.
+    daily : bool
+        Whether the samples were taken to be days.
+    weekdays, chances : ndarray of shape (cycle, nodes)
+        The factor, and the chance of a report, from the sample after the last. The cycle is 7 or 1.
+    blank : ndarray of shape (nodes,)
+        Regions whose days without a report are blank and not 0. They are forecast day by day.
+    owed : ndarray of shape (nodes,)
+        How many of the last samples the next report will cover.
+    """
+
+    occurred: Floats
+    reliability: Floats
+    pattern: Floats
+    daily: bool
+    declared: bool  # the user said which values are incomplete
+    artefacts: Artefacts
+    weekdays: Floats
+    chances: Floats
+    blank: Bools
+    owed: Ints
+
+    def to_reports(self, future: Floats) -> Floats:
+        """Turn what occurs after the last row, (..., horizon, node), into expected reports.
+
+        Occurrences, times their weekday's factor, wait for the next report. The samples that are
+        owed are taken to be like the first that is forecast.
+        """
+        cycle = len(self.weekdays)
+        chances = np.where(self.blank, 1.0, self.chances)
+        waited = np.arange(self.owed.max(initial=0))
+        owed = (self.weekdays[(-1 - waited) % cycle] * (waited[:, None] < self.owed)).sum(axis=0)
+        waiting = future[..., 0, :] * owed
+        reports = np.empty(future.shape)
+        for k in range(future.shape[-2]):
+            waiting = waiting + future[..., k, :] * self.weekdays[k % cycle]
+            reports[..., k, :] = waiting * chances[k % cycle]
+            waiting = waiting - reports[..., k, :]
+        return reports
+
+    def factors(self, horizon: int) -> Floats:
+        """Return horizon x node reports for each occurrence, if occurrences change slowly."""
+        return self.to_reports(np.ones((horizon, len(self.owed))))
 
 
 def separate(

@@ -1,4 +1,4 @@
-"""Operations down the columns of time x node arrays."""
+"""Operations down the columns of time x node arrays, and the scale of counts that they assume."""
 
 import numpy as np
 
@@ -11,6 +11,13 @@ WEEK = 7
 PSEUDO_COUNT = 5.0
 STEADY_COUNT = 20.0
 FALLING = 0.6  # a judgement: what follows a step down to this share continues a fall
+
+
+# Judgements.
+_LARGEST_PSEUDO_COUNT = 1000  # the mean value, where rates show no smallest step
+_WHOLE = 0.05  # distance from a whole number that rounding of the rates explains
+_MOST_DECIMALS = 0.2  # share of the values, if they are counts
+_MOST_CASES = 1e6  # past it, a gap is the last digit of a rate and not a case
 
 
 def rows_of(values: Floats | Bools) -> Ints:
@@ -106,3 +113,39 @@ def roughness(values: Floats) -> Floats:
     before, after = earlier(values, 1), earlier(values, -1)
     errors = (log_ratio(values, before) + log_ratio(values, after)) / 2
     return scatter(errors[1:-1], steadiness((before + after) / 2)[1:-1])
+
+
+def one_case(values: Floats) -> Floats:
+    """Return what one case adds to each node's value: 1 for whole numbers.
+
+    For rates it is the smallest gap between a node's values. A node whose values are no multiples
+    of that gap gets the typical one.
+
+    Parameters
+    ----------
+    values : ndarray of shape (times, nodes)
+
+    Returns
+    -------
+    ndarray of shape (nodes,)
+
+    Examples
+    --------
+    >>> one_case(np.array([[0.5, 2.0], [1.5, 6.0], [1.75, 4.0]])).tolist()
+    [0.25, 2.0]
+    """
+    # A few counts are not whole where a running total's rise was spread over a gap.
+    if np.sum(values % 1 > 0) <= _MOST_DECIMALS * np.sum(values > 0):
+        return np.ones(values.shape[1])
+    gaps = np.diff(np.sort(values, axis=0), axis=0)
+    smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
+    varies = np.isfinite(smallest)
+    floor = np.nanmean(values) / _LARGEST_PSEUDO_COUNT
+    typical = max(np.median(smallest[varies]) if varies.any() else 0.0, floor) or 1e-9
+    cases = np.nan_to_num(values) / smallest
+    counted = (
+        varies
+        & (np.abs(cases - np.rint(cases)).max(axis=0) < _WHOLE)
+        & (cases.max(axis=0) < _MOST_CASES)
+    )
+    return np.where(counted, smallest, typical)

@@ -9,6 +9,11 @@ from epiweave.inference.paper import _algorithm as _paper
 from epiweave.model import barabasi_albert, trajectory, watts_strogatz
 
 
+def full_system(outbreak):
+    """Return M and B of Lemma 1."""
+    return _paper._assemble(*_paper._matrices(outbreak))
+
+
 @st.composite
 def runs(draw):
     """An outbreak on any small graph, and the true (w, delta)."""
@@ -25,7 +30,7 @@ def runs(draw):
 @given(runs())
 def test_lemma_1_the_truth_solves_the_full_system(run):
     outbreak, truth = run
-    matrix, target = _paper.full_system(outbreak)
+    matrix, target = full_system(outbreak)
     samples, nodes = outbreak.shape
     assert matrix.shape == ((samples - 1) * nodes, nodes * (nodes - 1) // 2 + 1)
     assert np.abs(target).max() > 1e-6
@@ -43,13 +48,13 @@ def test_lemma_2_the_truth_solves_the_reduced_system_as_far_as_each_row_is_preci
 
 
 def test_full_system_of_two_nodes_worked_out_on_paper():
-    matrix, target = _paper.full_system(np.array([[0.5, 0.2], [0.4, 0.3]]))
+    matrix, target = full_system(np.array([[0.5, 0.2], [0.4, 0.3]]))
     np.testing.assert_allclose(matrix.toarray(), [[0.2, -1], [0.5, -0.25]])
     np.testing.assert_allclose(target, [-0.2, 0.125])
 
 
 def test_a_step_from_a_fraction_of_one_is_left_out():
-    matrix, _ = _paper.full_system(np.array([[1.0, 0.2], [0.5, 0.2], [0.4, 0.3]]))
+    matrix, _ = full_system(np.array([[1.0, 0.2], [0.5, 0.2], [0.4, 0.3]]))
     np.testing.assert_allclose(matrix.toarray(), [[0.2, -1], [0.5, -0.25]])
 
 

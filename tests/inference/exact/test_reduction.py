@@ -3,9 +3,8 @@ import pytest
 
 from epiweave._errors import InputError
 from epiweave.inference.exact._equations import average
-from epiweave.inference.exact._precision import is_clean
 from epiweave.inference.exact._rates import RateRegression
-from epiweave.inference.exact._reduce import reduce_outbreaks
+from epiweave.inference.exact._reduce import is_clean, reduce_outbreaks
 from epiweave.inference.exact._rounding import Rounding, detect_rounding
 from epiweave.model import integrate, watts_strogatz
 

@@ -11,9 +11,9 @@ import epiweave as ew
 from epiweave.inference.incidence import _kalman, _links
 from epiweave.inference.incidence._comovement import Weekly
 from epiweave.inference.incidence._counts import Counts
+from epiweave.inference.incidence._prior import Evidence, slab_of
 from epiweave.inference.incidence._regions import Quadratic
 from epiweave.inference.incidence._settings import LinkSettings, RenewalSettings
-from epiweave.inference.incidence._slab import Evidence, slab_of
 from epiweave.inference.incidence._smoother import Drivers, Smoother
 from epiweave.inference.incidence._variances import first_noise
 from epiweave.model import Interval, Timing

@@ -12,12 +12,11 @@ from sklearn.metrics import average_precision_score
 import epiweave as ew
 from epiweave.data import Places
 from epiweave.inference.incidence import _candidates, _comovement, _contact, _prior, _solve
-from epiweave.inference.incidence._candidates import Knowledge, highest, list_candidates
+from epiweave.inference.incidence._candidates import Flows, Knowledge, highest, list_candidates
 from epiweave.inference.incidence._comovement import Comovement, choose_panel
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._flows import Flows
+from epiweave.inference.incidence._prior import Evidence
 from epiweave.inference.incidence._settings import LinkSettings, RenewalSettings
-from epiweave.inference.incidence._slab import Evidence
 from epiweave.model import Interval, Timing
 
 NODES = 70

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 import epiweave as ew
 from epiweave._deadline import Deadline
 from epiweave.inference._estimate import Problem
-from epiweave.inference.individuals import _sampler, _shape, are_states
+from epiweave.inference.individuals import _prior, _sampler, are_states
 from epiweave.inference.individuals._candidates import candidates_of
 from epiweave.inference.individuals._events import steps_of
 from epiweave.inference.individuals._prior import PairPrior
@@ -52,7 +52,7 @@ def test_auto_finds_the_kind_of_network(kind):
 
 def test_the_sampler_agrees_with_a_sum_over_all_networks(monkeypatch):
     monkeypatch.setattr(_sampler.Sampler, "_redraw_rates", lambda self: None)
-    monkeypatch.setattr(_shape.Skeleton, "refit", lambda self: None)
+    monkeypatch.setattr(_prior.Skeleton, "refit", lambda self: None)
     values = states(0.25 * (np.eye(4, k=1) + np.eye(4, k=-1)), 60)
     steps = steps_of([values], "sis")
     sampler = _sampler.Sampler(

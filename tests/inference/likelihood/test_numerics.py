@@ -22,9 +22,9 @@ from epiweave.inference.likelihood._filter import (
 from epiweave.inference.likelihood._prior import Message, weigh
 from epiweave.inference.likelihood._propagation import Beliefs
 from epiweave.inference.likelihood._quadratic import Row, make_row
-from epiweave.inference.likelihood._rival import _left_out_errors
 from epiweave.inference.likelihood._rows import Regressions, _carry
 from epiweave.inference.likelihood._series import Series, stack
+from epiweave.inference.likelihood._support import _left_out_errors
 
 
 def all_pairs(nodes):

@@ -8,7 +8,7 @@ import epiweave as ew
 from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood import _screening, _series
 from epiweave.inference.likelihood._candidates import AllowedLinks
-from epiweave.inference.likelihood._size import require_room
+from epiweave.inference.likelihood._series import require_room
 
 
 @pytest.fixture

@@ -9,18 +9,24 @@ from ._equations import (
     interpolated,
     terms,
 )
-from ._precision import is_clean, is_precise
 from ._pursuit import typical_link
 from ._rates import TOLERANCE, RateRegression
-from ._reduce import NoUsableStep, Reduction, reduce_averages, reduce_outbreaks
+from ._reduce import (
+    NoUsableStep,
+    Reduction,
+    is_clean,
+    is_precise,
+    reduce_averages,
+    reduce_outbreaks,
+)
 from ._refit import refit
 from ._rounding import Rounding, detect_rounding
 from ._solve import attempt_exact, rates_of_network, search_deadline, solve_exact
-from ._system import ReducedSystem
+from ._system import ReducedSystem, fastest_rate, relative_precision, whitened
 from ._verdict import (
     MORE_DATA,
     RATE_PRECISION,
-    UNVERIFIED,
+    ROUGH_RATES,
     Answer,
     as_guesses,
     chosen,
@@ -28,15 +34,14 @@ from ._verdict import (
     last_state,
 )
 from ._verifier import Verifier
-from ._whitening import fastest_rate, relative_precision, whitened
 
 __all__ = [
     "ENOUGH_COMPLETE",
     "MORE_DATA",
     "RATE_PRECISION",
+    "ROUGH_RATES",
     "SPLINE_DEGREE",
     "TOLERANCE",
-    "UNVERIFIED",
     "Answer",
     "Averages",
     "NoUsableStep",

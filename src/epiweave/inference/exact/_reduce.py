@@ -17,8 +17,12 @@ from epiweave._types import Floats
 from epiweave.data import release_pages
 from epiweave.inference.exact._equations import Averages, average, completed
 from epiweave.inference.exact._rounding import SINGLE, Rounding, detect_rounding
-from epiweave.inference.exact._system import ReducedSystem
-from epiweave.inference.exact._whitening import fastest_rate, relative_precision, whitened
+from epiweave.inference.exact._system import (
+    ReducedSystem,
+    fastest_rate,
+    relative_precision,
+    whitened,
+)
 
 # All are judgements, which benchmarks/clean.py checks only together.
 _WINDOWS = 64
@@ -29,6 +33,11 @@ _LAST_BITS, _PLAINLY_NOISY = 1e-14, 1e-4  # of a typical value; between, an erro
 # These give the errors a shape; the misfit gives their size.
 _FAINT_ROUNDINGS = (Rounding(absolute=1e-14), Rounding(relative=1e-13))
 EXPLAINED = 5.0  # a misfit up to this is what rounding and arithmetic leave
+
+
+# Judgements.
+_COARSEST_ROUNDING = 2e-3  # of a typical value; coarser, and noise can hide in the rounding
+_LARGEST_UNEXPLAINED = 1e-7  # of a typical value; errors that the digits do not account for
 
 
 class NoUsableStep(InputError):
@@ -212,3 +221,17 @@ def _curing_rate(system: ReducedSystem, outside: list[_Balance]) -> tuple[float,
     delta = along / length if length else 0.0
     misfit = max(each.misfit(delta) for each in balances)
     return float(delta), max(misfit, 1) / float(length) if length else np.inf, misfit
+
+
+def is_clean(outbreaks: Sequence[Floats]) -> bool:
+    """Tell whether the first outbreak is a noiseless or merely rounded run of the model."""
+    try:
+        return is_precise(reduce_outbreaks([outbreaks[0]]))
+    except InputError:
+        return False
+
+
+def is_precise(reduction: Reduction) -> bool:
+    """Tell whether some undirected network fits the data to within a fine rounding."""
+    explained = reduction.misfit <= EXPLAINED
+    return reduction.precision <= (_COARSEST_ROUNDING if explained else _LARGEST_UNEXPLAINED)

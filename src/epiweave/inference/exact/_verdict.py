@@ -9,21 +9,21 @@ from scipy import sparse
 from epiweave._errors import counted
 from epiweave._types import Bools, Floats, Rates, Sparse
 from epiweave.inference._estimate import Estimate, Problem, Verdict
-from epiweave.inference.exact._precision import is_precise
 from epiweave.inference.exact._rates import TOLERANCE, RateFit
-from epiweave.inference.exact._reduce import EXPLAINED
+from epiweave.inference.exact._reduce import EXPLAINED, is_precise
 from epiweave.inference.exact._uniqueness import description_bits, verified_bits
 from epiweave.inference.exact._verifier import Verifier
 from epiweave.inference.predictors import NimfaPredictor
 from epiweave.model import iterate, solve
 
 # The limits are judgements. The misfits of benchmarks/dynamics.py check those on probabilities.
-UNVERIFIED = 0.99  # the most probability for a link of a network that fits, but may not be alone
+_UNVERIFIED = 0.99  # the most probability for a link of a network that fits, but may not be alone
 _GUESSED = 0.8  # the most where nothing reproduces the data
 _TIED = 0.5  # the most where several networks fit
 RATE_PRECISION = 1e-3  # relative; "exact" needs both rates this well
 _WARM_UP = 10  # samples, in which the gaps of the sample that a carry starts from are forgotten
 _Z90 = 1.645
+ROUGH_RATES = "The data decide the links, but the rates are rough. More digits would help."
 MORE_DATA = "Longer or further outbreaks, from other starting states, would help."
 
 
@@ -61,8 +61,7 @@ def conclude(
     verdict, reason = _judge(verifier, links, fit, settled, seen)
     rough = beta_error > RATE_PRECISION * beta or delta_error > RATE_PRECISION * max(beta, delta)
     if verdict == "exact" and rough:
-        verdict = "estimated"
-        reason = "The data decide the links, but the rates are rough. More digits would help."
+        verdict, reason = "estimated", ROUGH_RATES
     if timed_out:
         verdict = "estimated"
         reason = (
@@ -125,7 +124,7 @@ def _probability(answer: Answer, settled: Bools, verdict: Verdict, *, modelled: 
     if not modelled:
         probability = as_guesses(probability)
     sure = sparse.diags_array(settled * 1.0) @ answer.links
-    capped = probability.minimum(_TIED if verdict == "unidentifiable" else UNVERIFIED)
+    capped = probability.minimum(_TIED if verdict == "unidentifiable" else _UNVERIFIED)
     return sparse.csr_array(capped.maximum(sure.maximum(sure.T)))
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from epiweave._sparse import embedded
 from epiweave._types import Bools, Ints, Sparse
 from epiweave.inference.exact._rates import RateFit, RateRegression, judged
 from epiweave.inference.exact._reduce import Reduction
@@ -94,11 +95,7 @@ class Verifier:
 
     def spread(self, block: Sparse) -> Sparse:
         """Return a matrix over the open nodes as one over all nodes."""
-        if not self.settled.any():
-            return block
-        entries = block.tocoo()
-        place = (self.open_nodes[entries.row], self.open_nodes[entries.col])
-        return sparse.csr_array((entries.data, place), shape=self.known.shape)
+        return embedded(block, self.open_nodes, len(self.settled)) if self.settled.any() else block
 
     def among_open(self, matrix: Sparse) -> Sparse:
         """Return the part of a matrix over all nodes that is between open nodes."""

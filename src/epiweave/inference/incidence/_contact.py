@@ -19,8 +19,8 @@ from scipy.special import expit, logsumexp
 
 from epiweave._parallel import on_threads, slices
 from epiweave._types import Floats, Ints
+from epiweave.inference.incidence._candidates import Flows
 from epiweave.inference.incidence._comovement import TILE, Weekly
-from epiweave.inference.incidence._flows import Flows
 from epiweave.inference.incidence._regions import Quadratic
 from epiweave.inference.incidence._settings import LinkSettings
 

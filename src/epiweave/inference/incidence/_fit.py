@@ -7,9 +7,12 @@ regions' infectiousness. Their errors improve the variances, the mixing and the 
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy import sparse
+from scipy.signal import lfilter
 
 from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler, slices
@@ -17,7 +20,6 @@ from epiweave._progress import progress
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._depletion import Memories
 from epiweave.inference.incidence._network import GivenNetwork, SoughtNetwork, Unlinked
 from epiweave.inference.incidence._regions import Block, Pass, Quadratic, pass_over
 from epiweave.inference.incidence._settings import NoiseTerms, RenewalSettings
@@ -26,6 +28,45 @@ from epiweave.inference.incidence._variances import Noise, first_noise, improved
 from epiweave.model import Mixing, harmonics
 
 _TRIED_AT_ONCE = 125
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Memories:
+    """Discounted sums of the infections beyond those that births and waning make up for."""
+
+    retention: Floats  # memory
+    refill: Floats  # node: infections in a substep
+    unit: Floats  # node: the cases of a usual week
+    total: Floats  # substep x memory: the mean over regions, in that unit
+    spared: Floats  # node x substep x memory: by how much a region's own sums fall short of that
+
+    @classmethod
+    def of(
+        cls,
+        counts: Counts,
+        infections: Floats,
+        shares: Floats,
+        lasting: bool,
+        settings: RenewalSettings,
+    ) -> Self:
+        """Sum node x substep infections, which count in the total by their `shares`.
+
+        With `lasting`, the longest memory never fades.
+        """
+        days, years = counts.timing.substep, counts.years
+        retention = np.exp(-days / np.array(settings.memories))
+        retention[-1] = 1.0 if lasting else retention[-1]
+        # Only a disease that has been seen to return is taken to be at its balance.
+        refill = infections.mean(axis=1) * (0 if lasting else min(years / 2, 1) ** 2)
+        # A region whose peak is far above its mean, beside the others', is larger than it seemed.
+        total = infections.sum(axis=0)
+        sizes = np.maximum(counts.sizes, infections.max(axis=1) * total.mean() / total.max() / 2)
+        unit = sizes * 7 / days / min(years, 1)
+        excess = (infections - refill[:, None]) / unit[:, None]
+        filters = (partial(lfilter, [0, 1], [1, -kept]) for kept in retention)
+        sums = np.stack([counts.by_outbreak(function, excess) for function in filters], axis=-1)
+        mean = np.einsum("nt,ntm->tm", shares, sums)
+        return cls(retention=retention, refill=refill, unit=unit, total=mean, spared=mean - sums)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

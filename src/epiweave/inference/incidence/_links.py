@@ -15,15 +15,17 @@ from epiweave._parallel import on_threads, slices
 from epiweave._types import Floats
 from epiweave.inference.incidence._candidates import CandidateLinks
 from epiweave.inference.incidence._prior import (
+    Evidence,
     LinkPosterior,
+    LogNormalSlab,
     Prior,
     learn_prior,
     network_log_odds,
     posterior,
+    slab_of,
     typical_weights,
 )
 from epiweave.inference.incidence._regions import Quadratic
-from epiweave.inference.incidence._slab import Evidence, LogNormalSlab, slab_of
 
 _BLOCK_ROWS = 100
 

@@ -1,4 +1,4 @@
 from ._solve import solve_individuals
-from ._states import are_states, is_binary
+from ._states import are_states
 
-__all__ = ["are_states", "is_binary", "solve_individuals"]
+__all__ = ["are_states", "solve_individuals"]

@@ -21,8 +21,7 @@ from epiweave._progress import progress
 from epiweave._types import Floats, Ints
 from epiweave.inference.individuals._candidates import CandidatePairs
 from epiweave.inference.individuals._events import Steps
-from epiweave.inference.individuals._prior import PairPrior
-from epiweave.inference.individuals._shape import Skeleton
+from epiweave.inference.individuals._prior import PairPrior, Skeleton
 
 Singles = NDArray[np.float32]
 
@@ -76,7 +75,7 @@ class Sampler:
         chains = int(np.clip(_CELLS // max(self._real.size, 1), 1, _MOST_CHAINS))
         self._hottest = max(self._real.sum() / steps.size / _INFECTIONS_A_DEGREE, 1.0)
         self._cells = np.zeros((chains, candidates.count), dtype=np.intp)
-        self._shape = Skeleton(chains, steps.size)
+        self._skeleton = Skeleton(chains, steps.size)
         self._strengths = prior.levels[prior.cells].astype(np.float32)  # direction x cell
         self._exposure = np.zeros((chains, *self._real.shape), dtype=np.float32)  # Σ a_ij x_j
         density = min(_FIRST_DEGREE / steps.size, 0.4)
@@ -106,7 +105,7 @@ class Sampler:
                 draws.append((betas, self._background))
                 self._redraw_rates()
                 if sweep > _BURN_IN // 5:  # the first draws come from an empty network
-                    self._shape.refit()
+                    self._skeleton.refit()
                 advance(1)
         probability, weight = totals / len(draws)
         betas, backgrounds = np.concatenate(draws, axis=1)
@@ -164,12 +163,12 @@ class Sampler:
         evidence[1:] += self._likelihoods(matching, others, self.prior.levels)
         joint = self.prior.of_cells(evidence) / heat + log_shares
         before = self._cells[:, matching.pairs] > 0
-        joint[1:] += self._shape.log_odds(matching.targets, before)
+        joint[1:] += self._skeleton.log_odds(matching.targets, before)
         chances: Floats = np.exp(joint - joint.max(axis=0))
         chances /= chances.sum(axis=0)
         cells = (chances[:-1].cumsum(axis=0) < self._rng.random(chances.shape[1:])).sum(axis=0)
         self._cells[:, matching.pairs] = cells
-        self._shape.update(matching.targets, before, cells > 0)
+        self._skeleton.update(matching.targets, before, cells > 0)
         self._exposure[:, matching.targets] = (
             others + self._held(cells)[..., None] * matching.sources
         )

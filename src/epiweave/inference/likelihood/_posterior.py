@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from epiweave._deadline import Deadline
+from epiweave._sparse import embedded
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Problem
 from epiweave.inference.likelihood._filter import (
@@ -131,9 +132,7 @@ def among_all(
 
 def links_among_all(links: Sparse, keep: Bools) -> Sparse:
     """Return a matrix over the kept nodes as one over all."""
-    entries = sparse.coo_array(links)
-    target, source = np.flatnonzero(keep)[np.stack(entries.coords)]
-    whole = sparse.csr_array((entries.data, (target, source)), shape=(len(keep), len(keep)))
+    whole = embedded(links, np.flatnonzero(keep), len(keep))
     whole.eliminate_zeros()
     return whole
 

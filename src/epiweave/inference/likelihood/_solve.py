@@ -8,10 +8,16 @@ from scipy import sparse
 
 from epiweave._errors import EpiweaveWarning, InputError, counted
 from epiweave._parallel import connected, single_threaded_blas
+from epiweave._sparse import off_diagonal
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Estimate, Problem
-from epiweave.inference.likelihood._answer import ChosenModel, choose_answer
-from epiweave.inference.likelihood._attempt import Attempt
+from epiweave.inference.likelihood._answer import (
+    Attempt,
+    ChosenModel,
+    choose_answer,
+    describe_misfit,
+    judge,
+)
 from epiweave.inference.likelihood._posterior import (
     among_all,
     constant_predictor,
@@ -19,9 +25,7 @@ from epiweave.inference.likelihood._posterior import (
     wandering_predictor,
 )
 from epiweave.inference.likelihood._rows import OutOfTime
-from epiweave.inference.likelihood._series import Series, stack, varying_nodes
-from epiweave.inference.likelihood._size import require_room
-from epiweave.inference.likelihood._verdict import describe_misfit, judge
+from epiweave.inference.likelihood._series import Series, require_room, stack, varying_nodes
 from epiweave.inference.predictors import NimfaPredictor
 
 _LEAST_LISTED = 1e-3  # smaller probabilities are reported as zero
@@ -92,7 +96,7 @@ def _estimate(answer: ChosenModel, series: Series, problem: Problem, keep: Bools
     if keep.sum() == 1 < len(keep):
         verdict, reason = "unidentifiable", _ONE_CHANGES
     if not problem.directed:  # spread inside a node is shown only where it was asked for
-        chance = sparse.csr_array(chance - sparse.diags_array(chance.diagonal()))
+        chance = off_diagonal(chance)
     listed = chance * (chance >= min(_LEAST_LISTED, problem.link_threshold))
     probability = _with_given(links_among_all(listed, keep), problem)
     adjacency = (probability >= problem.link_threshold).astype(np.float64)

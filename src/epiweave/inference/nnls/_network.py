@@ -1,4 +1,4 @@
-"""From the rows of the nodes to the simplest network that lies within their bounds."""
+"""From the rows of the nodes to the simplest network within their bounds, and its verdict."""
 
 from dataclasses import dataclass, replace
 
@@ -6,13 +6,28 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._deadline import Deadline
+from epiweave._errors import counted
+from epiweave._sparse import embedded, off_diagonal
 from epiweave._types import Rates, Sparse
-from epiweave.inference._estimate import Problem
+from epiweave.inference._estimate import Problem, Verdict
 from epiweave.inference._models import Model
-from epiweave.inference.exact import as_guesses, refit, typical_link
-from epiweave.inference.nnls._solution import Solution, common
+from epiweave.inference.exact import (
+    MORE_DATA,
+    RATE_PRECISION,
+    ROUGH_RATES,
+    as_guesses,
+    refit,
+    typical_link,
+)
+from epiweave.inference.nnls._search import Solution, common
 
 _WEAK_LINK = 0.3  # of the mean weight; a judgement. Half of it makes a guess as likely as not.
+
+
+OTHER_CAUSES = (
+    "A loose ODE solver, a latent stage, changing rates, delayed or smoothed reports, or "
+    "missing nodes would do that."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +66,7 @@ def simplest_network(found: Solution, problem: Problem) -> Network:
     guessed = sparse.csr_array(rows - sure)
     if not model.directed:
         sure, guessed = _mutual(found, sure, guessed, problem.deadline, refitted=not separate)
-    between = sparse.csr_array(sure - sparse.diags_array(sure.diagonal()))
+    between = off_diagonal(sure)
     beta = float(between.sum() / between.nnz) if between.nnz else typical_link(guessed)
     beta, beta_bound = equal or (beta, float(bounds.mean()) if len(bounds) else np.inf)
     certain = as_guesses(sure.sign()) if contradicted else sure.sign()
@@ -90,6 +105,49 @@ def _mutual(
         part = whole.columns(nodes)
         part = replace(part, change=part.change - whole.inflow(sure[nodes])).orthogonal()
         rest = refit(part, found.delta, rest, deadline)
-    entries = rest.tocoo()
-    place = nodes[entries.row], nodes[entries.col]
-    return sure, sparse.csr_array((entries.data, place), shape=sure.shape)
+    return sure, embedded(rest, nodes, sure.shape[0])
+
+
+def judge(found: Solution, network: Network, problem: Problem) -> tuple[Verdict, str]:
+    """Say how far the data decide the network."""
+    size, residual = len(found.rows), float(np.median(found.residuals))
+    count = f"{found.settled.sum()} of {size} nodes are settled."
+    if problem.deadline.passed and not found.settled.all():
+        return "estimated", f"The time budget ran out. {count} A larger time budget would help."
+    if unreached := int((~found.equations.reached).sum()):
+        return "unidentifiable", (
+            f"No infection shows at {unreached} of the nodes, so their links do not either. "
+            f"{MORE_DATA}"
+        )
+    if network.contradicted:
+        return "estimated", (
+            f"The data show {' and '.join(network.contradicted)}, which the options rule out, "
+            "so this network does not reproduce them."
+        )
+    if unfit := int((~found.fitting).sum()):
+        cause = (
+            "They may have neighbours that are missing from the data."
+            if found.settled.any()
+            else OTHER_CAUSES
+        )
+        return "estimated", (
+            f"No links reproduce the data of {counted(unfit, 'node')} to their precision: the "
+            f"residuals are {np.median(found.each('misfit')[~found.fitting]):.0e} times too large. "
+            f"{cause} {count}"
+        )
+    digits = max(int(-np.log10(max(residual, found.equations.precision))), 0)
+    if not found.settled.all():
+        return "estimated", (
+            f"The network reproduces the data to about {digits} digits, but they do not rule out "
+            f"other networks. {count} {MORE_DATA}"
+        )
+    if problem.present is not None and (problem.present > network.weights.sign()).nnz:
+        return "estimated", "The data decide the links, and lack some that were given as present."
+    scale = max(network.beta, float(np.max(network.delta)))
+    if max(network.beta_bound, float(np.max(network.delta_bound))) > RATE_PRECISION * scale:
+        return "estimated", ROUGH_RATES
+    return "exact", (
+        f"The network reproduces the data to about {digits} digits, and at every node all "
+        "non-negative weights that do so have these links. Any other links of a node weigh less "
+        f"than {found.each('unseen').max() / (network.beta or 1):.0e} of an average one."
+    )

@@ -11,10 +11,8 @@ from epiweave._types import Ints
 from epiweave.inference._estimate import Problem
 from epiweave.inference._models import Model
 from epiweave.inference.exact import sparsest_first
-from epiweave.inference.nnls._equations import reduced
-from epiweave.inference.nnls._search import RowSearch
-from epiweave.inference.nnls._solution import Solution, common
-from epiweave.inference.nnls._time import averaged
+from epiweave.inference.nnls._equations import averaged, reduced
+from epiweave.inference.nnls._search import RowSearch, Solution, common
 
 # Judgements.
 _PROBES = 12  # nodes on which a model is tried before it is solved in full

@@ -21,11 +21,10 @@ from epiweave.inference.exact import (
     search_deadline,
     solve_exact,
 )
-from epiweave.inference.nnls._network import simplest_network
+from epiweave.inference.nnls._equations import Rough, averaged, sample_times, time_unit
+from epiweave.inference.nnls._network import judge, simplest_network
 from epiweave.inference.nnls._probes import Probe, probe_further, probe_models, times_allowed
-from epiweave.inference.nnls._solution import LOOSEST_SOLVER, Solution
-from epiweave.inference.nnls._time import Rough, averaged, sample_times, time_unit
-from epiweave.inference.nnls._verdict import judge
+from epiweave.inference.nnls._search import LOOSEST_SOLVER, Solution
 from epiweave.inference.predictors import NimfaPredictor
 
 _CONTINUOUS = Model(dynamics="continuous")

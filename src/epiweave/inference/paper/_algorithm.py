@@ -104,13 +104,8 @@ def numerical_rank(states: Floats) -> tuple[int, Floats]:
     return _count_above_rounding(values, states.shape), values
 
 
-def full_system(outbreak: Floats) -> tuple[Sparse, Floats]:
-    """Return M and the vector B of Lemma 1, with ``M @ (w, delta) == B``."""
-    return _assemble(*_matrices(outbreak))
-
-
 def reduced_system(outbreak: Floats) -> tuple[Sparse, Floats]:
-    """Return the same for Lemma 2, with V replaced by its truncated SVD."""
+    """Return M and B of Lemma 2, ``M @ (w, delta) == B``, with V replaced by its truncated SVD."""
     states, change, curing = _matrices(outbreak)
     left, values, right = np.linalg.svd(states, full_matrices=False)
     rank = _count_above_rounding(values, states.shape)

@@ -12,7 +12,6 @@ from ._bytes import (
     zip_members,
 )
 from ._cells import Codes, Texts
-from ._date_numbers import YEARS, is_serial, looks_packed, mostly_within, unpacked
 from ._download import download, is_address
 from ._encoding import to_utf8
 from ._frames import originals
@@ -21,12 +20,17 @@ from ._sources import as_table, is_folder, open_file, open_table, parse
 from ._spelling import (
     GROUPING,
     NUMBER_WITH,
+    YEARS,
     Content,
     Written,
     content_of,
     ends_of,
     full_year,
+    is_serial,
+    looks_packed,
+    mostly_within,
     resembles_date,
+    unpacked,
     written_date,
 )
 from ._table import MOST_LISTED, RawTable, row_numbers

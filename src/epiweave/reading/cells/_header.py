@@ -7,8 +7,7 @@ import numpy as np
 from epiweave._types import Bools, Ints
 from epiweave.reading import _hints
 from epiweave.reading.cells._cells import Cells
-from epiweave.reading.cells._date_numbers import is_serial, looks_packed
-from epiweave.reading.cells._spelling import Content
+from epiweave.reading.cells._spelling import Content, is_serial, looks_packed
 from epiweave.reading.cells._table import prevailing
 
 # The sizes and thresholds are judgements.
