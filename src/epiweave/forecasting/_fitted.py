@@ -6,8 +6,7 @@ import numpy as np
 
 from epiweave._errors import InputError
 from epiweave.data import Observations, Outbreak, Unit, unit_with
-from epiweave.forecasting._fit import History
-from epiweave.forecasting._history import history_of
+from epiweave.forecasting._history import History, history_of
 from epiweave.inference import Reconstruction, case_predictor, case_results, context_of
 
 
