@@ -60,6 +60,13 @@ def allocate(
     Returns
     -------
     Plan
+        The share `protected` and the `doses` of each region. `compare` sets what they avert beside
+        pro rata.
+
+    References
+    ----------
+    Kleywegt, Shapiro and Homem-de-Mello (2002). The sample average approximation method for
+    stochastic discrete optimization. *SIAM Journal on Optimization* 12, 479–502.
 
     Examples
     --------

@@ -130,7 +130,7 @@ class Plan:
         return pd.DataFrame(rows)
 
     def scenario(self) -> Scenario:
-        """Return the trajectories with and without the plan, by region and by step."""
+        """Return the trajectories with and without the plan, as `what_if` would."""
         return Scenario(self._setting, self._setting.protecting(self._shares["plan"]))
 
     def __repr__(self) -> str:

@@ -33,7 +33,8 @@ def what_if(
 ) -> Scenario:
     """Run the same trajectories with and without a change, and count what it averts.
 
-    Each trajectory has its own links, rates and chance events, drawn from the fit.
+    Each trajectory has its own links, rates and chance events, drawn from the fit. Both runs
+    share them, as common random numbers.
 
     Parameters
     ----------
@@ -62,6 +63,9 @@ def what_if(
     Returns
     -------
     Scenario
+        Quantiles of the burden without the change, with it and averted, by region and by step. The
+        burden is reported cases for a fit to new cases, and else the infected, summed over the
+        steps.
 
     Examples
     --------

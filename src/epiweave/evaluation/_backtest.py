@@ -66,7 +66,12 @@ def backtest(
     Returns
     -------
     Backtest
-        The scores of every origin, horizon and node, for the three models.
+        The weighted interval score, error and coverage of every origin, horizon and node, for the
+        three models. `summary` gives their means.
+
+    References
+    ----------
+    Bracher, Ray, Gneiting and Reich (2021).
 
     Examples
     --------

@@ -64,7 +64,13 @@ def forecast(
     Returns
     -------
     Forecast
-        Quantiles and joint sample paths of the values that will be reported.
+        Quantiles and joint sample paths of the values that will be reported, for each node and step
+        ahead, in the units and dates of the data.
+
+    References
+    ----------
+    Breiman (1996) for the weights of the members; Ray, Wang, Wolfinger and Reich (2025) for a
+    learner pooled over regions.
 
     Examples
     --------

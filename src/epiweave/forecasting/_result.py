@@ -94,9 +94,15 @@ class Forecast:
         return pd.Series(self._fit.rising, node_index(self.nodes), name="rising")
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the columns node, time, horizon (1 is the next step), quantile and value.
+        """Return the quantiles of every node at every step ahead.
 
         A total that the data hold among their nodes comes last, forecast as in `total`.
+
+        Returns
+        -------
+        DataFrame
+            The columns are node, time, horizon (1 is the next step), quantile and value, in the
+            units of the data.
         """
         totals = tuple(self.observations.outbreaks[-1].totals)
         return self._with_totals(np.array(self.quantiles), totals)
@@ -107,6 +113,7 @@ class Forecast:
         Returns
         -------
         ndarray of shape (count, len(times), len(nodes))
+            Reported values, in the units of the data.
         """
         cells = len(self.times) * len(self.nodes)
         require_count("count", count, most=MAX_GRID_CELLS // cells)
@@ -122,7 +129,8 @@ class Forecast:
 
         Returns
         -------
-        DataFrame with the columns time, horizon, quantile and value
+        DataFrame
+            The columns are time, horizon, quantile and value, in the units of the data.
         """
         weights = total_weights(self.observations, None if nodes is None else self._chosen(nodes))
         levels = np.array(self.quantiles)
@@ -156,8 +164,9 @@ class Forecast:
 
         Returns
         -------
-        DataFrame with the hub's columns
-            Write it with ``to_csv(path, index=False, na_rep="NA")``.
+        DataFrame
+            The hub's task columns, then output_type, output_type_id and value. Write it with
+            ``to_csv(path, index=False, na_rep="NA")``.
 
         Examples
         --------

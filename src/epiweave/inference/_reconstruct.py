@@ -106,6 +106,14 @@ def reconstruct(
     Returns
     -------
     Reconstruction
+        The links as sparse node x node matrices, the rates per step, and a `verdict` on whether the
+        data decide them. For new cases also Rt, the nowcast, the spread and the risk of arrival.
+
+    References
+    ----------
+    Prasse and Van Mieghem (2018) for prevalence; Peixoto (2019) for individuals. For new cases, the
+    renewal equation of Cori, Ferguson, Fraser and Cauchemez (2013), with the mobility of Simini et
+    al. (2012).
 
     Examples
     --------

@@ -68,12 +68,12 @@ class Reconstruction:
 
     @property
     def adjacency(self) -> Sparse:
-        """The chosen links, as 0 and 1."""
+        """The chosen links, as a sparse node x node array of 0 and 1."""
         return self._estimate.adjacency
 
     @property
     def weights(self) -> Sparse:
-        """The rate per step of each chosen link, supposing that it exists.
+        """The rate per step of each chosen link, supposing that it exists: sparse, node x node.
 
         For new cases, the share of i's contacts that are with j. Predictions use `mean_weights`.
         """
@@ -94,7 +94,7 @@ class Reconstruction:
 
     @property
     def link_probability(self) -> Sparse:
-        """The probability of each link."""
+        """The probability of each link, as a sparse node x node array."""
         return self._estimate.link_probability
 
     @property
@@ -114,7 +114,7 @@ class Reconstruction:
 
     @property
     def delta_interval(self) -> Floats | None:
-        """The ends of a 90% interval for `delta`, where the method gives one."""
+        """The ends of a 90% interval for `delta`, of shape (2,) or (2, nodes), if there is one."""
         return self._estimate.delta_interval
 
     @property
@@ -134,7 +134,7 @@ class Reconstruction:
 
     @property
     def settled(self) -> Bools:
-        """For each node, whether the data decide its links."""
+        """Whether the data decide the links of each node, in the order of `nodes`."""
         return self._estimate.settled
 
     @property
@@ -198,7 +198,8 @@ class Reconstruction:
         Returns
         -------
         DataFrame
-            The columns are node, time, quantile and value, which is NaN where one is missing.
+            The columns are node, time, quantile and value, which is in the units of the data, and
+            NaN where a report is missing.
 
         References
         ----------
@@ -246,7 +247,7 @@ class Reconstruction:
         Returns
         -------
         Series
-            By node.
+            A probability from 0 to 1, indexed by node.
         """
         predictor = case_predictor(self)
         self._times(steps, copies=_TRAJECTORY_ARRAYS)
@@ -286,7 +287,8 @@ class Reconstruction:
         Returns
         -------
         DataFrame
-            The columns are node, time, horizon, quantile and value.
+            The columns are node, time, horizon (1 is the next step), quantile and value, in the
+            units of the data.
         """
         levels = checked_levels(quantiles)
         require_count("seed", seed, 0)
@@ -336,9 +338,14 @@ class Reconstruction:
         return table.sort_values(["probability", "weight"], ascending=False, ignore_index=True)
 
     def to_networkx(self) -> "nx.Graph":
-        """Return the chosen links, each with its weight and probability.
+        """Return the chosen links as a graph.
 
         In a directed graph, an edge points from the infecting node to the infected one.
+
+        Returns
+        -------
+        networkx.Graph, or DiGraph for directed links
+            Each node has `settled`, and any `name`. Each edge has its `weight` and `probability`.
         """
         import networkx as nx
 
@@ -459,6 +466,7 @@ def load(path: str | PathLike[str]) -> Reconstruction:
     Returns
     -------
     Reconstruction
+        The fit as it was saved, with its labels, units and dates.
 
     Examples
     --------

@@ -152,7 +152,7 @@ def require_unit_interval(states: Floats, weights: Sparse, delta: Floats) -> Non
 def trajectory(
     graph: Graph, beta: float, delta: ArrayLike, initial: ArrayLike, samples: int
 ) -> Floats:
-    """Run discrete-time NIMFA, equation (3) of the paper.
+    """Run discrete-time NIMFA.
 
     Parameters
     ----------
@@ -171,6 +171,10 @@ def trajectory(
     ndarray of shape (samples, nodes)
         Infected fractions, starting with `initial`.
 
+    References
+    ----------
+    Prasse and Van Mieghem (2018), equation (3).
+
     Examples
     --------
     >>> trajectory([[0, 1], [1, 0]], 0.5, 0.25, [0.5, 0.0], samples=2).tolist()
@@ -186,7 +190,7 @@ def trajectory(
 def integrate(
     graph: Graph, beta: float, delta: ArrayLike, initial: ArrayLike, times: ArrayLike
 ) -> Floats:
-    """Solve continuous-time NIMFA, equation (1) of the paper.
+    """Solve continuous-time NIMFA.
 
     Parameters
     ----------
@@ -206,6 +210,10 @@ def integrate(
     ndarray of shape (samples, nodes)
         Infected fractions; `initial` is the state at the first of the `times`.
 
+    References
+    ----------
+    Van Mieghem, Omic and Kooij (2009); Prasse and Van Mieghem (2018), equation (1).
+
     Examples
     --------
     >>> integrate([[0, 1], [1, 0]], 2, 1, initial=0.1, times=[0, 50]).round(6).tolist()
@@ -216,7 +224,7 @@ def integrate(
 
 
 def max_sampling_time(graph: Graph, beta: float, delta: ArrayLike) -> float:
-    """Return the longest sampling time that Corollary 1 allows: min 1 / (delta + beta d_i).
+    """Return the longest safe sampling time: min 1 / (delta + beta d_i).
 
     Up to it, the state stays within [0, 1] and on its side of the steady state.
 
@@ -232,6 +240,11 @@ def max_sampling_time(graph: Graph, beta: float, delta: ArrayLike) -> float:
     Returns
     -------
     float
+        In the unit of time of the rates. Infinite if all rates are 0.
+
+    References
+    ----------
+    Prasse and Van Mieghem (2018), Corollary 1.
 
     Examples
     --------

@@ -75,6 +75,10 @@ def epidemic_threshold(graph: Graph) -> float:
     float
         Infinite for a graph without a cycle.
 
+    References
+    ----------
+    Van Mieghem, Omic and Kooij (2009).
+
     Examples
     --------
     >>> round(epidemic_threshold([[0, 1, 1], [1, 0, 1], [1, 1, 0]]), 12)
@@ -108,6 +112,10 @@ def steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Floats:
     ndarray of shape (nodes,)
         Infected fractions: zero on each part of the graph that is not above its own threshold,
         unless a part that is above infects it.
+
+    References
+    ----------
+    Van Mieghem, Omic and Kooij (2009).
 
     Examples
     --------
@@ -173,6 +181,11 @@ def linearise_at_zero(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
     Returns
     -------
     sparse array of shape (nodes, nodes)
+        The Jacobian of one step at the state without infection.
+
+    References
+    ----------
+    Prasse and Van Mieghem (2018).
 
     Examples
     --------
@@ -184,7 +197,7 @@ def linearise_at_zero(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
 
 
 def linearise_at_steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Sparse:
-    """Return the matrix F of Proposition 1, which advances a small offset from the steady state.
+    """Return the matrix F, which advances a small offset from the steady state by one step.
 
     Parameters
     ----------
@@ -198,6 +211,11 @@ def linearise_at_steady_state(graph: Graph, beta: float, delta: ArrayLike) -> Sp
     Returns
     -------
     sparse array of shape (nodes, nodes)
+        The Jacobian of one step at `steady_state`.
+
+    References
+    ----------
+    Prasse and Van Mieghem (2018), Proposition 1.
 
     Examples
     --------

@@ -62,6 +62,11 @@ def watts_strogatz(nodes: int, degree: int, *, rewiring: float = 0.2, seed: int 
     Returns
     -------
     sparse array of shape (nodes, nodes)
+        Symmetric, with 1 for a link.
+
+    References
+    ----------
+    Watts and Strogatz (1998). Collective dynamics of small-world networks. *Nature* 393.
 
     Examples
     --------
@@ -96,6 +101,11 @@ def barabasi_albert(nodes: int, m: int, *, m0: int | None = None, seed: int = 0)
     Returns
     -------
     sparse array of shape (nodes, nodes)
+        Symmetric, with 1 for a link.
+
+    References
+    ----------
+    Barabási and Albert (1999). Emergence of scaling in random networks. *Science* 286.
 
     Examples
     --------

@@ -123,6 +123,8 @@ def read(
     Returns
     -------
     Observations
+        A time x node array for each outbreak, in the source's units, with NaN where a value is
+        missing. `to_frame` gives it with its labels and dates.
 
     Raises
     ------
