@@ -20,7 +20,7 @@ def test_formulas_become_text_and_all_else_is_unchanged(tmp_path):
 @pytest.mark.parametrize("columns", [slice(None), slice(1), slice(3, 4)])
 @pytest.mark.parametrize("rows", [0, 5])
 def test_a_table_is_written_as_pandas_would(tmp_path, monkeypatch, rows, columns):
-    monkeypatch.setattr("epiweave.output._exports._ROWS_AT_ONCE", 2)
+    monkeypatch.setattr("epiweave.output.tables._exports._ROWS_AT_ONCE", 2)
     table = pd.DataFrame(
         {
             "text": ["a,b", "", None, 'two\n"lines"', "é"],

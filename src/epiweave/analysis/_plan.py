@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiweave._errors import InputError
+from epiweave._notebook import notebook_html
 from epiweave._progress import progress
 from epiweave._types import Floats
 from epiweave.analysis._scenario import Scenario
@@ -132,6 +133,11 @@ class Plan:
     def scenario(self) -> Scenario:
         """Return the trajectories with and without the plan, as `what_if` would."""
         return Scenario(self._setting, self._setting.protecting(self._shares["plan"]))
+
+    def _repr_html_(self) -> str:
+        regions = self.to_frame().set_index("node").sort_values("doses", ascending=False)
+        tables = {"Beside simpler plans": self.compare(), "The most doses": regions}
+        return notebook_html(self, tables, self.assumptions, " ".join(self.caveats))
 
     def __repr__(self) -> str:
         share = self.compare()["share"]

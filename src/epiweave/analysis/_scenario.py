@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from epiweave._notebook import notebook_html
 from epiweave._types import Floats
 from epiweave.analysis._setting import Setting
 from epiweave.inference import checked_levels, quantile_frame
@@ -78,6 +79,13 @@ class Scenario:
         levels, cost = checked_levels(quantiles), self._setting.cost
         columns = _compared(self._without.sum(axis=1) @ cost, self._with.sum(axis=1) @ cost, levels)
         return pd.DataFrame({"quantile": levels, **columns})
+
+    def _repr_html_(self) -> str:
+        tables = {
+            "All regions together": self.total([0.05, 0.5, 0.95]).set_index("quantile"),
+            "The most averted": self.averted.sort_values(ascending=False).to_frame(),
+        }
+        return notebook_html(self, tables, self.assumptions, " ".join(self.caveats))
 
     def __repr__(self) -> str:
         low, middle, high = self.total([0.05, 0.5, 0.95])["averted"]

@@ -8,6 +8,7 @@ from ._observations import (
     capacity,
     cut_to,
     node_index,
+    shown_names,
     unit_with,
 )
 from ._options import Notes, Options, SilentNotes, reading, require_within
@@ -57,6 +58,7 @@ __all__ = [
     "release_pages",
     "require_within",
     "show_time",
+    "shown_names",
     "total_is_a_mean",
     "total_weights",
     "unit_with",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import counted
+from epiweave._notebook import notebook_html
 from epiweave._types import Bools, Floats, Ints
 from epiweave.data._options import Options
 from epiweave.data._timeline import Step
@@ -136,12 +137,23 @@ class Observations:
         parts = set(self.subtotals.get(total, self.nodes))
         return np.array([node in parts for node in self.nodes])
 
+    def _repr_html_(self) -> str:
+        last = pd.DataFrame(
+            self.outbreaks[-1].values[-5:], self.outbreaks[-1].times[-5:], shown_names(self)
+        )
+        return notebook_html(self, {"The last samples": last}, self.notes)
+
     def __repr__(self) -> str:
         samples = sum(len(run.times) for run in self.outbreaks)
         return (
             f"<{type(self).__name__}: {len(self.nodes)} nodes, {samples} samples {self.step} "
             f"apart, {counted(len(self.outbreaks), 'outbreak')}, unit {self.unit}>"
         )
+
+
+def shown_names(observations: Observations) -> list[str]:
+    """Return each node's display name, or else its label."""
+    return [observations.names.get(node) or str(node) for node in observations.nodes]
 
 
 def cut_to(observations: Observations, samples: int) -> Observations:

@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from epiweave._errors import require_choice
+from epiweave._notebook import notebook_html
 from epiweave.data import Observations
 
 MODEL, WITHOUT_LINKS, BASELINE = MODELS = ("epiweave", "no links", "random walk")
@@ -86,6 +87,10 @@ class Backtest:
             baseline = table.loc[table["model"] == BASELINE, name].repeat(len(MODELS))
             table[f"relative_{name}"] = table[name] / baseline.where(baseline > 0).to_numpy()
         return table
+
+    def _repr_html_(self) -> str:
+        scores = self.summary().set_index("model")
+        return notebook_html(self, {"Lower scores are better": scores}, self.notes)
 
     def __repr__(self) -> str:
         ours = self.summary().iloc[0]

@@ -117,6 +117,7 @@ def forecast(
         places=inputs.places,
         _fit=fit,
         _seed=seed,
+        _known=history.values if history else None,
         _nowcast=history.nowcast if history else None,
     )
 

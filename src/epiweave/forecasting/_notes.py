@@ -1,12 +1,13 @@
 """What a forecast assumed and how far to trust it, in sentences."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
-from epiweave._errors import listing
+from epiweave._errors import Caveat, listing
 from epiweave._types import Bools
-from epiweave.data import Observations
+from epiweave.data import Observations, shown_names
 from epiweave.forecasting._distribution import HIGH, ForecastFit
 from epiweave.forecasting._history import History
 from epiweave.reporting import reporting_notes
@@ -66,17 +67,10 @@ def _assumptions(observations: Observations, history: History, fit: ForecastFit)
         yield f"The season and holidays are learnt from {years:.1f} years of history."
     shares = ", ".join(f"{words} {fit.members[name]:.0%}" for name, words in _MEMBERS.items())
     yield f"The models are weighted by their errors and their intervals: {shares}."
-    if fit.link_weight >= 0.005:
-        yield (
-            f"In the renewal model, {fit.link_weight:.0%} of the next step's cases come over links "
-            "between regions, which are no proof of contact."
-        )
-    elif len(observations.nodes) > 1:
-        yield "The counts show no links, so regions are tied only through the total."
     if (room := fit.distribution.room) is not None and (
         fit.distribution.table[HIGH].sum(axis=0) > room[-1] / 2
     ).any():
-        yield (
+        yield Caveat(
             "The cases may reach most of the population, and are kept within it. If the values "
             "are people infected, give --kind prevalence."
         )
@@ -84,7 +78,7 @@ def _assumptions(observations: Observations, history: History, fit: ForecastFit)
 
 def _signal(name: str, history: History, fit: ForecastFit) -> str:
     if name not in history.signals:
-        return f"The signal {name!r} has too few samples on the step of the data, and is not used."
+        return Caveat(f"The signal {name!r} has too few samples on this step, and is not used.")
     covered = history.signals[name].columns >= 0
     some = "" if covered.all() else f" It covers {covered.sum()} of {len(covered)} regions."
     weight = fit.members[f"signal {name}"]
@@ -96,12 +90,12 @@ def _repairs(observations: Observations, history: History, fit: ForecastFit) -> 
         yield "The latest values are adjusted by as much as earlier ones were revised."
     if fit.reporting is not None:
         times = observations.outbreaks[-1].times
-        yield from reporting_notes(fit.reporting, observations.nodes, times)
+        yield from reporting_notes(fit.reporting, shown_names(observations), times)
 
 
 def _limits(observations: Observations, history: History, fit: ForecastFit) -> Iterator[str]:
     def named(chosen: Bools) -> str:
-        return listing(observations.nodes[i] for i in np.flatnonzero(chosen))
+        return listing(compress(shown_names(observations), chosen))
 
     seen = np.isfinite(history.values)
     reported, rows = seen.any(axis=0), np.flatnonzero(seen.any(axis=1))
@@ -112,7 +106,7 @@ def _limits(observations: Observations, history: History, fit: ForecastFit) -> I
     if (silent := reported & ~seen[-1]).any():
         yield f"No latest value, so carried forward with wider intervals: {named(silent)}."
     if len(observations.nodes) > 1 and (flat := reported & ~fit.links_known).any():
-        yield f"Links are unknown where nothing varies to show them: {named(flat)}."
+        yield f"Links are unknown where nothing varies, so the forecast uses none: {named(flat)}."
     horizon = len(fit.distribution.common)
     if len(rows) < 20 or horizon > len(rows) / 2:
         yield (

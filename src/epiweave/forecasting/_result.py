@@ -9,8 +9,9 @@ import pandas as pd
 
 from epiweave._errors import InputError, listing, require_count
 from epiweave._limits import MAX_GRID_CELLS
+from epiweave._notebook import notebook_html
 from epiweave._types import Floats, Sparse
-from epiweave.data import Observations, Places, node_index, total_weights
+from epiweave.data import Observations, Places, node_index, shown_names, total_weights
 from epiweave.forecasting._distribution import ForecastFit
 from epiweave.inference import quantile_frame
 
@@ -49,6 +50,7 @@ class Forecast:
     _fit: ForecastFit
     _seed: int
     _nowcast: "Nowcast | None" = None
+    _known: Floats | None = None  # the past that it starts from
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
@@ -203,9 +205,35 @@ class Forecast:
             raise InputError(f"{cause}. Choose from {listing(self.nodes)}.")
         return np.array([node in wanted for node in self.nodes], dtype=float)
 
+    def _repr_html_(self) -> str:
+        levels, columns = np.array([0.5, 0.05, 0.95]), ["median", "5%", "95%"]
+        total = self._weighted_sum(total_weights(self.observations), levels).T
+        last = self._fit.distribution.quantiles(levels)[:, -1].T
+        regions = pd.DataFrame(last, shown_names(self.observations), columns)
+        regions["rising"] = self._fit.rising
+        tables = {
+            "All regions together": pd.DataFrame(total, self.times, columns),
+            "At the last horizon": regions.sort_values("median", ascending=False),
+        }
+        return notebook_html(self, tables, self.notes)
+
     def __repr__(self) -> str:
         first, last = self.times[[0, -1]].astype(str)
         return (
             f"<Forecast: {len(self.nodes)} nodes, {len(self.times)} steps from {first} to {last}, "
             f"method {self.method}, link weight {self.link_weight:.2f}>"
         )
+
+
+def known_past(forecast: Forecast) -> Floats:
+    """Return the time x node values, completed by a nowcast and NaN where they were set aside."""
+    values = (
+        forecast.observations.outbreaks[-1].values if forecast._known is None else forecast._known
+    )
+    reporting = forecast._fit.reporting
+    return values if reporting is None else np.where(reporting.artefacts.incomplete, np.nan, values)
+
+
+def has_nowcast(forecast: Forecast) -> bool:
+    """Tell whether the forecast starts from a nowcast."""
+    return forecast._nowcast is not None

@@ -1,6 +1,6 @@
 """What only a fit to new cases finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,10 @@ class Reproduction:
         normal = self.location[..., None] + self.scale[..., None] * ndtri(levels)
         lowest = -1 / self.power if self.power else -np.inf
         return np.asarray(inv_boxcox(np.maximum(normal, lowest), self.power))
+
+    def at(self, step: int, levels: Floats) -> Floats:
+        """Return the series x level values at one step."""
+        return replace(self, location=self.location[step], scale=self.scale[step]).quantiles(levels)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

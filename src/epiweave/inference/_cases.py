@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from epiweave._errors import InputError, counted, listing, require_count
+from epiweave._errors import Caveat, InputError, counted, listing, require_count
 from epiweave._parallel import release_memory
 from epiweave._types import Floats
-from epiweave.data import Observations, Places, Step, capacity, current_nodes
+from epiweave.data import Observations, Places, Step, capacity, current_nodes, shown_names
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference.predictors import Observation
 from epiweave.model import YEAR, Interval, Timing
@@ -63,14 +63,13 @@ def fit_cases(
     release_memory()
     if generation is None:
         estimate = replace(estimate, reason=f"{estimate.reason} {_ASSUMED}")
-        notes.append(
-            f"{_ASSUMED} The reproduction numbers and the imported shares depend on it: give "
-            "--generation-time."
-        )
+        notes.append(Caveat(f"{_ASSUMED} Rt depends on it: give --generation-time."))
     if problem.model == "sir":
         notes.append("As the SIR model asks, the immunity that cases leave never wanes.")
     latest = estimate.cases.regions.location[-1] if estimate.cases else np.empty(0)
-    if quiet := [observations.nodes[k] for k in np.flatnonzero(np.isnan(latest))]:
+    if quiet := [
+        name for name, x in zip(shown_names(observations), latest, strict=False) if np.isnan(x)
+    ]:
         notes.append(f"No Rt at the last time, for want of recent cases: {listing(quiet)}.")
     days = {"generation_days": intervals[0].mean, "generation_sd_days": intervals[0].sd}
     days |= {"delay_days": delay.mean, "delay_sd_days": delay.sd} if delay else {}
@@ -109,14 +108,14 @@ def case_problem(
     if late := revisions and nowcast_of(observations, revisions, unit):
         nowcasts[-1], declared[-1] = late, options.incomplete or 0
     elif revisions:
-        notes.append("The revisions hold no earlier edition, so they show no late reports.")
+        notes.append(Caveat("The revisions hold no earlier edition, so they show no late reports."))
     daily, additive = _is_daily(observations), observations.kind != "prevalence"
     separated = [
         separate(nowcast.expected, daily=daily, incomplete=steps, additive=additive)
         for nowcast, steps in zip(nowcasts, declared, strict=True)
     ]
     last, current = separated[-1], current_nodes(observations)
-    notes += reporting_notes(last, observations.nodes, runs[-1].times)
+    notes += reporting_notes(last, shown_names(observations), runs[-1].times)
     timing = _timing(_days(observations, last.daily, notes), *intervals)
     none: list[Floats] = [np.zeros(run.values.shape) for run in runs]
     outside, included = read_imported(options.imported, observations) or (none, False)
@@ -183,10 +182,8 @@ def _is_daily(observations: Observations) -> bool | None:
 def _days(observations: Observations, daily: bool, notes: list[str]) -> float:
     if per_year := observations.step.per_year or observations.season_length:
         return YEAR / per_year
-    notes.append(
-        f"The samples have no dates, and are taken to be a {'day' if daily else 'week'} apart. If "
-        "they are not, give --step."
-    )
+    text = f"The samples have no dates, and are taken to be a {'day' if daily else 'week'} apart."
+    notes.append(Caveat(f"{text} If they are not, give --step."))
     return 1.0 if daily else 7.0
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from epiweave._errors import EpiweaveWarning
+from epiweave._errors import Caveat, EpiweaveWarning
 from epiweave._types import Floats
 from epiweave.data import Observations, capacity
 from epiweave.inference._estimate import Dynamics, Method
@@ -81,7 +81,7 @@ def _taken_as_cases(observations: Observations, because: str) -> Observations:
     else:
         cases = replace(observations, kind="incidence")
         note = f"The values are taken as new cases, since {because}."
-    return replace(cases, notes=(*cases.notes, f"{note} If they are not, give --kind."))
+    return replace(cases, notes=(*cases.notes, Caveat(f"{note} If they are not, give --kind.")))
 
 
 def _is_dated(observations: Observations) -> bool:

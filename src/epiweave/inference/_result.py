@@ -14,9 +14,10 @@ from scipy import sparse
 
 from epiweave._errors import InputError, require_count
 from epiweave._limits import MAX_GRID_CELLS
+from epiweave._notebook import notebook_html
 from epiweave._sparse import entries
 from epiweave._types import Bools, Floats, Rates, Sparse
-from epiweave.data import node_index
+from epiweave.data import node_index, show_time
 from epiweave.inference._case_results import CaseResults
 from epiweave.inference._estimate import Context, Estimate, Verdict
 from epiweave.inference._quantiles import checked_levels, quantile_frame
@@ -362,6 +363,22 @@ class Reconstruction:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to one file, which `load` opens in this and every later version."""
         write_model(self._estimate, self._context, Path(path))
+
+    def _repr_html_(self) -> str:
+        tables = {}
+        if (cases := self._estimate.cases) is not None:
+            row = max(len(cases.times) - (cases.provisional or 0), 1) - 1
+            bands = (x.at(row, np.array([0.5, 0.05, 0.95])) for x in (cases.total, cases.regions))
+            names = [
+                name or node for name, node in zip(self._context.names, self.nodes, strict=True)
+            ]
+            table = pd.DataFrame(
+                np.vstack(list(bands)), ["all regions", *names], ["Rt", "5%", "95%"]
+            )
+            highest = table[1:].sort_values("5%", ascending=False)
+            tables[f"Rt at {show_time(cases.times[row])}"] = pd.concat([table[:1], highest])
+        tables["Links"] = self.links()
+        return notebook_html(self, tables, self.notes, self.reason)
 
     def __repr__(self) -> str:
         rates = f", beta {self.beta:.4g}, delta {np.mean(self.delta):.4g}"

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from epiweave._errors import EpiweaveWarning, counted, listing
+from epiweave._errors import Caveat, EpiweaveWarning, counted, listing
 from epiweave._types import Bools
 from epiweave.data import show_time
 from epiweave.reporting._separate import Reporting
@@ -29,12 +29,11 @@ def reporting_notes(
 
     It warns where most of a week or more is set aside on a guess.
     """
-    guessed = int(reporting.artefacts.incomplete.any(axis=1).sum()) * (not reporting.declared)
-    if guessed >= WEEK - 1:
-        text = f"The last {guessed} days look incomplete, and are set aside. {_REMEDY}"
-        warnings.warn(text, EpiweaveWarning, stacklevel=2)
     writer = _Writer(reporting, nodes, times)
-    return (*writer.rhythms(), *writer.accidents(), *writer.latest())
+    latest = tuple(writer.latest())
+    if reporting.artefacts.incomplete.any(axis=1).sum() >= WEEK - 1 and not reporting.declared:
+        warnings.warn(str(latest[0]), EpiweaveWarning, stacklevel=2)
+    return (*writer.rhythms(), *writer.accidents(), *latest)
 
 
 class _Writer:
@@ -86,19 +85,19 @@ class _Writer:
         if artefacts.incomplete.any() and self.reporting.declared:
             yield f"The values of {self._span(artefacts.incomplete)} are set aside as incomplete."
         elif artefacts.incomplete.any():
-            yield (
+            yield Caveat(
                 f"The values of {self._span(artefacts.incomplete)} look incomplete, as if still "
                 "filling in or for part of a period, and are set aside: "
                 f"{self._named(artefacts.incomplete.max(axis=0))}. {_REMEDY}"
             )
         if (overdue := artefacts.awaited & ~self.in_batches).any():
-            yield (
+            yield Caveat(
                 f"The zeros of {self._span(overdue)} are read as no report yet: "
                 f"{self._named(overdue.max(axis=0))}."
             )
         if artefacts.ceased.any():
             first = artefacts.ceased & (artefacts.ceased.cumsum(axis=0) == 1)
-            yield (
+            yield Caveat(
                 "A sudden fall to zero has lasted and is followed, though reporting may have "
                 f"stopped: {self._cells(first, 'from')}."
             )

@@ -93,17 +93,6 @@ class IncidencePredictor:
 
     def sample(self, steps: int, count: int, seed: int) -> Floats:
         """Add the noise of single reports to the trajectories."""
-        if (paths := self._last_sample.get(key := (steps, count, seed))) is None:
-            self._last_sample.clear()
-            self._last_sample[key] = paths = self._sample(*key)
-        return paths.copy()
-
-    @cached_property
-    def _last_sample(self) -> dict[tuple[int, int, int], Floats]:
-        """A report reads the same sample twice: for the regions, and for their total."""
-        return {}
-
-    def _sample(self, steps: int, count: int, seed: int) -> Floats:
         drawn, model = self.trajectories(steps, count, seed), self.transmission
         means, rng = drawn.reports(Intervention()), np.random.default_rng([seed, 1])
         for mean in means:

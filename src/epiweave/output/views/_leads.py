@@ -6,7 +6,7 @@ import pandas as pd
 from epiweave._errors import counted
 from epiweave.data import RATE_UNITS, Observations, total_is_a_mean
 from epiweave.evaluation import BASELINE, MODEL, Backtest
-from epiweave.forecasting import Forecast
+from epiweave.forecasting import Forecast, has_nowcast
 from epiweave.inference import Reconstruction
 from epiweave.output.views._outlook import HIGH, LOW, MEDIAN, Outlook, trend_facts
 from epiweave.output.views._result_maps import SURE
@@ -31,7 +31,12 @@ def forecast_lead(
 ) -> Facts:
     """Open the report of a forecast, whose `past` accuracy may have been measured."""
     observations = forecast.observations
-    now = happening(observations, total, are_cases=observations.kind == "incidence")
+    now = happening(
+        observations,
+        total,
+        are_cases=observations.kind == "incidence",
+        nowcast=has_nowcast(forecast),
+    )
     return [
         ("Now", f"{now}{_highest(regions)}."),
         ("Next", f"The forecast is {coming(total)}."),

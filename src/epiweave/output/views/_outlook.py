@@ -16,7 +16,7 @@ from epiweave.data import (
     total_is_a_mean,
     total_weights,
 )
-from epiweave.forecasting import Forecast
+from epiweave.forecasting import Forecast, known_past
 from epiweave.inference import Reconstruction, context_of, present_of, total_paths
 from epiweave.inference.predictors import affordable
 from epiweave.output.views._case_results import is_of_cases
@@ -155,11 +155,11 @@ def _trend_of(bands: Floats, latest: Floats) -> Ints:
     return trend
 
 
-def forecast_outlook(forecast: Forecast) -> Outlook:
-    """Show each node's forecast after as much history as keeps it readable."""
+def forecast_outlook(forecast: Forecast, past: Floats | None = None) -> Outlook:
+    """Show each node's forecast after the past that it starts from, or a better known one."""
     forecast = replace(forecast, quantiles=BAND_LEVELS)
     observations = forecast.observations
-    run = observations.outbreaks[-1]
+    run = replace(observations.outbreaks[-1], values=known_past(forecast) if past is None else past)
     bands = _bands(forecast.to_frame(), len(forecast.times))[..., : len(forecast.nodes)]
     chance, median = forecast.rising.to_numpy(), bands[MEDIAN, -1]
     # One odd value is no trend, nor is coming back from it or staying at zero.
@@ -208,7 +208,8 @@ def _as_one(
 ) -> Outlook:
     which = "chosen regions" if observations.left_out else "regions"
     name = f"Mean of the {which}" if total_is_a_mean(observations) else f"All {which}"
-    total = past_total(observations, chosen)[:, None]
+    run = replace(observations.outbreaks[-1], values=regions.past)
+    total = past_total(replace(observations, outbreaks=(run,)), chosen)[:, None]
     return replace(
         regions,
         nodes=[name],

@@ -78,9 +78,8 @@ class Situation:
             regions = fit_outlook(fit, whole)
             total = fit_total_outlook(fit, whole, regions)
         else:
-            shown = replace(forecast, observations=whole)
-            regions = forecast_outlook(shown)
-            total = total_outlook(shown, regions)
+            regions = forecast_outlook(forecast, whole.outbreaks[-1].values)
+            total = total_outlook(forecast, regions)
         if steps := open_steps(fit):
             # The medians of small regions add up to less than the median of their total.
             past, summed = total.past.copy(), np.nan_to_num(regions.past) @ total_weights(whole)
