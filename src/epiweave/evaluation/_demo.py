@@ -21,7 +21,7 @@ from epiweave.simulation import SimulatedSeasons, continue_seasons, simulate, si
 _HORIZON, _PLANNED, _WHOLE_WAVE = 14, 28, 140
 _TO_ONSET = 1.5  # the simulated flu is counted when it becomes infectious
 _MEAN_LAG, _LONGEST_LAG = 3, 10  # from onset to report
-_REACHED = 0.75  # the share of regions that have had a case when the data end
+_REACHED = 0.6  # the share of regions that have had a case when the data end
 _DOSES_PER_PERSON = 0.05
 _STRATEGIES = {"plan": "protected", "pro rata": "pro_rata", "by current cases": "by_current_cases"}
 _LEAST_CASES = 5  # in a day, for its Rt to be scored

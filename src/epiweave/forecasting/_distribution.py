@@ -20,6 +20,7 @@ LOW, MEDIAN, HIGH = np.searchsorted(LEVELS, [0.05, 0.5, 0.95]).tolist()
 # Of the correlation between a path's errors, each period. A judgement, like the powers in `draws`.
 _MEMORY = 0.98
 _PATHS_FOR_SUMS = 2000  # the 1% quantile then rests on 20 of them
+_CELLS_FOR_SUMS, _FEWEST_FOR_SUMS = 2_000_000, 400  # fewer paths where there are many regions
 _SUMS_KEPT = 32
 
 
@@ -75,8 +76,8 @@ class Distribution:
         key = (weights.tobytes(), seed)
         sums = self._sums.get(key)
         if sums is None:
-            count = 1 if self.is_certain else _PATHS_FOR_SUMS
-            draws = self.draws(count, np.random.default_rng(seed))
+            count = min(max(_CELLS_FOR_SUMS // len(weights), _FEWEST_FOR_SUMS), _PATHS_FOR_SUMS)
+            draws = self.draws(1 if self.is_certain else count, np.random.default_rng(seed))
             sums = np.stack([values @ weights for values in draws], axis=1)
             if len(self._sums) >= _SUMS_KEPT:
                 self._sums.clear()

@@ -106,7 +106,7 @@ def _limits(observations: Observations, history: History, fit: ForecastFit) -> I
     if (silent := reported & ~seen[-1]).any():
         yield f"No latest value, so carried forward with wider intervals: {named(silent)}."
     if len(observations.nodes) > 1 and (flat := reported & ~fit.links_known).any():
-        yield f"Links are unknown where nothing varies, so the forecast uses none: {named(flat)}."
+        yield f"Links are unknown where nothing varies to show them: {named(flat)}."
     horizon = len(fit.distribution.common)
     if len(rows) < 20 or horizon > len(rows) / 2:
         yield (

@@ -53,7 +53,8 @@ def _improbable_days(reports: Floats, zero: Bools) -> Bools:
     start, stop = latest(~zero) + 1, earliest(~zero)
     # The last week follows a fall. The week before keeps a lone cluster from setting the level.
     weeks = [means(reports, start - (k + 1) * WEEK, start - k * WEEK) for k in range(2)]
-    before = np.minimum(weeks[0], np.where(start > WEEK, 2 * weeks[1], np.inf))
+    # At the table's start there is no such week, and the first days count as part of one.
+    before = np.minimum(weeks[0], np.where(start > WEEK, 2 * weeks[1], weeks[0] * start / WEEK))
     falling = means(reports, start - 3, start) < _FALLING_DAYS * means(
         reports, start - 10, start - 3
     )

@@ -27,6 +27,11 @@ def test_a_first_case_is_no_sign_of_a_high_rt(run):
     assert errors.abs().max() < 0.4
 
 
+def test_one_case_on_the_first_day_and_none_since_is_no_halt_in_reporting(run):
+    cases = run.to_frame().assign(r39=np.arange(44) == 0).astype(float)
+    assert not any("reporting may have stopped" in note for note in fit_of(run, cases).notes)
+
+
 def test_a_nowcast_does_not_reach_regions_that_have_reported_nothing(run):
     cases = run.to_frame().rename_axis(index="time", columns="region")
     half = np.random.default_rng(0).binomial(cases.to_numpy(int), 0.5)

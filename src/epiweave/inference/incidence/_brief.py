@@ -1,12 +1,13 @@
 """Fits to complete counts, for the predictor alone: of a forecast, and of an older saved model."""
 
 import numpy as np
+from scipy import sparse
 
 from epiweave._parallel import single_threaded_blas
 from epiweave._types import Floats, Sparse
 from epiweave.data import Places
 from epiweave.inference._case_results import Reproduction
-from epiweave.inference.incidence._candidates import Knowledge
+from epiweave.inference.incidence._candidates import Flows, Knowledge
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._fit import FitOptions, RenewalFit
 from epiweave.inference.incidence._outlook import predictor_of, reproduction
@@ -24,10 +25,17 @@ def brief_fit(
     Growth, unlike R, hardly depends on the generation time, so that is kept near the step.
     """
     timing = Timing.of(days, Interval.of_mean(float(np.clip(5, days / 2, 5 * days))))
-    known = Knowledge(places=places, network=network)
-    options = FitOptions(known=known, settings=RenewalSettings(rounds=5, rounds_without_links=2))
+    counts, settings = (
+        Counts.complete(timing, cases),
+        RenewalSettings(rounds=5, rounds_without_links=2),
+    )
+    known, links = Knowledge(places=places, network=network), None
+    if network is None and (nodes := cases.shape[1]) > settings.links.panel:
+        # Among so many, a search takes half the time and finds little that the map does not give.
+        known = Knowledge(network=Flows.of(places, counts.sizes, settings.links).shares)
+        links = sparse.csr_array((nodes, nodes)) if places is None else None
     with single_threaded_blas():
-        fit = RenewalFit(Counts.complete(timing, cases), options)
+        fit = RenewalFit(counts, FitOptions(known=known, links=links, settings=settings))
     ones = np.ones((2, cases.shape[1]))
     return predictor_of(fit, link_probability(fit), Observation.of(ones[0], ones))
 

@@ -70,7 +70,9 @@ def _attention_section(situation: Situation) -> list[Section]:
     listed = situation.attention()
     if not listed:
         return []
-    part = f"The first {_LISTED} of {len(listed):,}. The map and the tables below have them all."
+    part = (
+        f"The first {_LISTED} of {len(listed):,}; the table of regions has every region's figures."
+    )
     paragraphs = [part] if len(listed) > _LISTED else []
     title = "Regions that need attention"
     return [Section(title=title, paragraphs=paragraphs, facts=listed[:_LISTED])]

@@ -97,11 +97,17 @@ def interval(low: float, high: float) -> str:
 
 
 def compared(score: float, reference: float) -> str:
-    """Say how far one number is above or below another."""
+    """Say how far one number is above or below another.
+
+    >>> compared(80, 100), compared(647, 100)
+    ('20% below', '6.5 times')
+    """
     if abs(score - reference) <= _NEGLIGIBLE * reference:
         return "the same as"
     if not reference:
         return "above"
+    if score >= 2 * reference:
+        return f"{number(round(score / reference, 1))} times"
     return f"{abs(score / reference - 1):.0%} {'below' if score < reference else 'above'}"
 
 
