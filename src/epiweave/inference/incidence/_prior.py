@@ -97,7 +97,12 @@ def typical_weights(prior: Prior, candidates: CandidateLinks) -> Floats:
     on_map = np.log(np.maximum(candidates.shares / 0.15, 0.5))
     on_map *= candidates.settings.follow * candidates.map_relevance
     logs = prior.log_scale + prior.gravity * candidates.size_ratio + on_map
-    return np.exp(np.minimum(logs, np.log(0.2)))
+    return np.minimum(np.exp(logs), _heaviest(candidates))
+
+
+def _heaviest(candidates: CandidateLinks) -> Floats:
+    """Contact is mutual, so a link takes at most a fifth of the contacts of its smaller end."""
+    return np.asarray(0.2 * np.exp(candidates.size_ratio.clip(max=0)))
 
 
 def map_log_odds(prior: Prior, candidates: CandidateLinks) -> Floats:
@@ -171,7 +176,8 @@ def log_evidence(
     prior: Prior, candidates: CandidateLinks, network: Floats, evidence: Evidence
 ) -> tuple[float, Floats]:
     """Return the evidence for the settings of the prior, and its gradient."""
-    slab = slab_of(typical_weights(prior, candidates), candidates.settings.share_spread, evidence)
+    typical = typical_weights(prior, candidates)
+    slab = slab_of(typical, candidates.settings.share_spread, evidence)
     found = posterior(prior, candidates, network, candidates.by_link(slab.log_factor))
     value, free, ceiling = found.log_evidence, candidates.free, prior.ceiling(candidates)
     by_odds = free * (found.near - expit(found.near_before))
@@ -192,7 +198,7 @@ def log_evidence(
     by_ceiling = (found.link - ceiling * found.near) @ free / (1 - ceiling)
     by_visible = (found.visible - found.link * expit(prior.logit_visible)).sum()
     by_scale = evidence.shift * slab.mean - evidence.precision * slab.square
-    by_scale *= found.visible[candidates.link]
+    by_scale *= found.visible[candidates.link] * (typical < _heaviest(candidates))
     by_weights = by_scale.sum(), (by_scale * candidates.size_ratio).sum()
     return value, np.r_[by_map, by_ceiling * expit(-prior.logit_ceiling), by_visible, by_weights]
 
