@@ -1,7 +1,7 @@
 """Run the tutorial, and renew its printed outputs and its pictures: python docs/site/pictures.py
 
-A `text` block receives what the last command or the Python block before it printed. The picture
-of the report needs `chromium` on PATH.
+A `text` block receives what the last command or the Python block before it printed. The README's
+picture is the demo's, and that of the report needs `chromium` on PATH.
 """
 
 import contextlib
@@ -17,9 +17,6 @@ import textwrap
 from pathlib import Path
 
 import matplotlib as mpl
-from matplotlib.figure import Figure
-
-import epiweave as ew
 
 DOCS = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -54,25 +51,12 @@ def with_fresh_outputs(page, namespace):
 
 
 def photograph(report, picture):
-    flags = ["--headless", "--hide-scrollbars", "--window-size=1200,1400", "--no-first-run"]
+    flags = ["--headless", "--hide-scrollbars", "--window-size=1200,1150", "--no-first-run"]
     flags += [f"--disable-{part}" for part in ("gpu", "background-networking", "component-update")]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
     command = ["chromium", *flags, f"--screenshot={picture}", report.resolve().as_uri()]
     subprocess.run(command, check=True, capture_output=True)
-
-
-def draw_front(fit, forecast, plan):
-    """Draw the picture that opens the README."""
-    figure = Figure((11, 4.8))
-    where = figure.add_axes((0, 0, 0.45, 1))
-    growth, coming = (figure.add_axes((0.68, bottom, 0.32, 0.37)) for bottom in (0.61, 0.06))
-    ew.plots.region_map(fit, plan.protected.rename("Links, and the share to protect"), ax=where)
-    ew.plots.reproduction(fit, ax=growth).get_legend().remove()
-    growth.set_title("Reproduction number", loc="left", size=11)
-    growth.set_ylabel("")
-    ew.plots.fan(forecast, ax=coming).set_title("Weekly cases, and forecast", loc="left", size=11)
-    figure.savefig(DOCS / "pictures" / "front.png")
 
 
 def main():
@@ -84,8 +68,9 @@ def main():
         photograph(Path("network/report.html"), "report.png")
         for picture in re.findall(r"\]\(pictures/(.*?)\)", page):
             shutil.copy(picture, DOCS / "pictures")
+        run("sh", "epiweave demo", namespace)
+        shutil.copy("out/overview.png", DOCS / "pictures" / "front.png")
     tutorial.write_text(page, "utf-8")
-    draw_front(namespace["fit"], namespace["forecast"], namespace["plan"])
 
 
 if __name__ == "__main__":

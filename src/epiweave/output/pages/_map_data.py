@@ -11,8 +11,8 @@ from epiweave.output.views import (
     LOOKS,
     NO_VALUE,
     Layer,
+    MapPeriod,
     Outlook,
-    Period,
     RegionMap,
     ReproductionNumbers,
     arrow_key,
@@ -91,7 +91,7 @@ def _drawing(regions: RegionMap, kept: Ints, position: Ints) -> dict[str, Any]:
     }
 
 
-def _playback(periods: Sequence[Period], kept: Ints, position: Ints) -> dict[str, Any]:
+def _playback(periods: Sequence[MapPeriod], kept: Ints, position: Ints) -> dict[str, Any]:
     """Give all periods the same classes and widths, so that they can be compared."""
     cases = np.array([period.cases for period in periods])
     members, legend = Layer("", cases, "count").classes()

@@ -123,7 +123,7 @@ def arrow_key(most: float) -> list[tuple[float, str]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class MapPeriod:
     """One frame of the epidemic as the page plays it."""
 
     label: str
@@ -143,7 +143,7 @@ class RegionMap:
     layers: Sequence[Layer] = ()  # the first colours the map at the start
     links: Sequence[Links] = ()
     arrows: Arrows | None = None  # only in the static plot
-    periods: Sequence[Period] = ()  # only on the page
+    periods: Sequence[MapPeriod] = ()  # only on the page
     remarks: Sequence[str] = ()  # a line on each region
     outlook: Outlook | None = None
     reproduction: ReproductionNumbers | None = None

@@ -32,15 +32,7 @@ from epiweave.output.views._outlook import (
     forecast_outlook,
     total_outlook,
 )
-from epiweave.output.views._text import (
-    Facts,
-    chance,
-    interval,
-    named,
-    number,
-    roughly,
-    when,
-)
+from epiweave.output.views._text import Facts, chance, interval, named, number, roughly, when
 
 # Judgements of what deserves a reader's time.
 _NEW_FOR_CYCLES = 2

@@ -15,7 +15,7 @@ from epiweave.data import Step
 from epiweave.inference import Reconstruction, case_results, context_of, period_of, routes_in
 from epiweave.output.views._arrivals import Arrivals, arrival_sentences
 from epiweave.output.views._case_results import reported_cases
-from epiweave.output.views._region_map import Arrows, Layer, Period, RegionMap
+from epiweave.output.views._region_map import Arrows, Layer, MapPeriod, RegionMap
 from epiweave.output.views._text import fit_names, time_labels, when
 
 # Judgements of what stays legible.
@@ -50,7 +50,7 @@ def period_map(fit: Reconstruction, start: Any, end: Any) -> RegionMap:
     )
 
 
-def _periods(fit: Reconstruction) -> list[Period]:
+def _periods(fit: Reconstruction) -> list[MapPeriod]:
     times, reported = case_results(fit).times, reported_cases(fit)
     length = -(-len(times) // _MOST_PERIODS)
     if context_of(fit).step == Step(1, "day") and length > 3:
@@ -60,7 +60,7 @@ def _periods(fit: Reconstruction) -> list[Period]:
     periods = [slice(*ends) for ends in pairwise(bounds)]
     arrows = on_threads(partial(_largest, fit), periods)
     return [
-        Period(_span(times[x]), _sum(reported[x]), largest)
+        MapPeriod(_span(times[x]), _sum(reported[x]), largest)
         for x, largest in zip(periods, arrows, strict=True)
     ]
 
