@@ -56,13 +56,13 @@ def test_only_tasks_with_a_truth_are_scored(counts):
     assert summary["tasks"].tolist() == [3, 3, 3, 2, 2, 2]
 
 
-@pytest.mark.parametrize("by", ["horizon", "node", "origin"])
-def test_summaries_are_means_and_ratios_of_the_tasks(counts, by):
+def test_summaries_are_means_and_ratios_of_the_tasks(counts):
     result = ew.backtest(counts, origins=3)
-    means = result.to_frame().pivot_table("wis", by, "model")
-    ours = result.summary(by).query("model == 'epiweave'")
-    np.testing.assert_allclose(ours["wis"], means["epiweave"])
-    np.testing.assert_allclose(ours["relative_wis"], means["epiweave"] / means["random walk"])
+    for by in ("horizon", "node", "origin"):
+        means = result.to_frame().pivot_table("wis", by, "model")
+        ours = result.summary(by).query("model == 'epiweave'")
+        np.testing.assert_allclose(ours["wis"], means["epiweave"])
+        np.testing.assert_allclose(ours["relative_wis"], means["epiweave"] / means["random walk"])
 
 
 def test_origins_are_spread_over_the_last_two_thirds(counts):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def table():
     """Draw Poisson counts around time x node means, with dates."""
 

@@ -5,11 +5,16 @@ import pytest
 import epiweave as ew
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def waves(table):
     """Twelve regions that follow one random walk."""
     walk = np.random.default_rng(0).normal(0, 0.1, (120, 1)).cumsum(axis=0)
     return table(500 * np.exp(walk) * np.ones(12))
+
+
+@pytest.fixture(scope="module")
+def result(waves):
+    return ew.forecast(waves)
 
 
 def test_the_frame_continues_the_dates_with_exact_levels(waves):
@@ -25,8 +30,7 @@ def test_the_frame_continues_the_dates_with_exact_levels(waves):
     ]
 
 
-def test_paths_have_the_quantiles_of_the_frame(waves, at):
-    result = ew.forecast(waves)
+def test_paths_have_the_quantiles_of_the_frame(waves, result, at):
     paths = result.sample_paths(4000)
     for level in (0.1, 0.5, 0.9):
         np.testing.assert_allclose(np.quantile(paths, level, axis=0), at(result, level), rtol=0.04)
@@ -47,13 +51,12 @@ def test_independent_errors_cancel_in_a_total(table):
     assert width(total) == pytest.approx(2 * 1.645 * np.sqrt(2500), rel=0.3)
 
 
-def test_common_errors_do_not(waves):
-    total = ew.forecast(waves).total()
+def test_common_errors_do_not(waves, result):
+    total = result.total()
     assert width(total) == pytest.approx(2 * 1.645 * 0.1 * waves.iloc[-1].sum(), rel=0.3)
 
 
-def test_the_total_of_some_regions(waves, at):
-    result = ew.forecast(waves)
+def test_the_total_of_some_regions(result, at):
     median = result.total(["r1", "r5"]).query("quantile == 0.5")["value"]
     np.testing.assert_allclose(median, at(result)[["r1", "r5"]].sum(axis=1), rtol=0.02)
     with pytest.raises(ew.InputError, match="Unknown node 'r99'"):
@@ -67,11 +70,11 @@ def test_the_total_of_rates_is_their_mean_by_population(table):
     np.testing.assert_allclose(median, (3 * 100 + 400) / 4, rtol=0.03)
 
 
-def test_a_total_in_the_data_is_forecast_as_the_sum(waves):
-    result = ew.forecast(waves.assign(country=waves.sum(axis=1)))
-    assert "country" not in result.nodes
-    country = result.to_frame().query("node == 'country'")["value"]
-    np.testing.assert_array_equal(country, ew.forecast(waves).total()["value"])
+def test_a_total_in_the_data_is_forecast_as_the_sum(waves, result):
+    with_total = ew.forecast(waves.assign(country=waves.sum(axis=1)))
+    assert "country" not in with_total.nodes
+    country = with_total.to_frame().query("node == 'country'")["value"]
+    np.testing.assert_array_equal(country, result.total()["value"])
 
 
 def test_a_national_rate_in_the_data_is_forecast_as_a_rate(table):

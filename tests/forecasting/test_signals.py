@@ -24,6 +24,11 @@ def cases(rates):
     return rates.iloc[:WEEKS].round()
 
 
+@pytest.fixture(scope="module")
+def plain(cases):
+    return ew.forecast(cases, 2)
+
+
 def leading(rates):
     return rates.shift(-LEAD).iloc[:WEEKS]
 
@@ -50,9 +55,9 @@ def miss(result, rates, at):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_signal_foretells_a_jump(cases, rates, at, form):
+def test_a_signal_foretells_a_jump(cases, plain, rates, at, form):
     result = ew.forecast(cases, 2, signals=[FORMS[form](rates)])
-    assert miss(result, rates, at).mean() < 0.4 * miss(ew.forecast(cases, 2), rates, at).mean()
+    assert miss(result, rates, at).mean() < 0.4 * miss(plain, rates, at).mean()
     assert result.members["signal 1"] > 0.5
     assert result.members.sum() == pytest.approx(1)
 
@@ -60,9 +65,9 @@ def test_a_signal_foretells_a_jump(cases, rates, at, form):
 @pytest.mark.parametrize(
     "some", [lambda x: x[["r1", "r4"]], lambda x: x.sum(axis=1).to_frame("all")]
 )
-def test_some_regions_or_their_total_inform_the_others(cases, rates, at, some):
+def test_some_regions_or_their_total_inform_the_others(cases, plain, rates, at, some):
     informed = miss(ew.forecast(cases, 2, signals=some(leading(rates))), rates, at)
-    assert informed[:, 0].mean() < 0.7 * miss(ew.forecast(cases, 2), rates, at)[:, 0].mean()
+    assert informed[:, 0].mean() < 0.7 * miss(plain, rates, at)[:, 0].mean()
 
 
 def test_a_weekly_signal_helps_daily_counts(rates, at):

@@ -1,6 +1,7 @@
 """Small rules in the shape of the hubs' own."""
 
 import json
+import pickle
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,7 +9,28 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epiweave.inference import incidence
+
 CHANGES = ["large_decrease", "decrease", "stable", "increase", "large_increase"]
+
+
+@pytest.fixture(scope="session")
+def fit_once():
+    """Most of these tests forecast the same few tables, so each is fitted once."""
+    fits, fit = {}, incidence.brief_fit
+
+    def remembered(cases, *others):
+        key = pickle.dumps((cases.tolist(), others))
+        if key not in fits:
+            fits[key] = fit(cases, *others)
+        return fits[key]
+
+    return remembered
+
+
+@pytest.fixture(autouse=True)
+def _shared_fits(fit_once, monkeypatch):
+    monkeypatch.setattr(incidence, "brief_fit", fit_once)
 
 
 def days(first, count):

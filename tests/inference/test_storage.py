@@ -140,17 +140,19 @@ def test_every_array_is_needed_and_checked(model, case_fit, tmp_path):
     if model == "cases":
         case_fit.save(file := tmp_path / "cases.npz")
     with np.load(file) as archive:
-        kept = {name: array for name, array in archive.items() if name != "header"}
+        whole = dict(archive)
+    kept = {name: array for name, array in whole.items() if name != "header"}
     unknown = ("imported", "latitude", "longitude", "location", "reported", "factor.data")
     free = ("singular_values", "timing.delay")  # no other array shares their length
     for name, array in kept.items():
-        edits = [lambda _, arrays, name=name: arrays.pop(name)]
+        versions = [{other: x for other, x in whole.items() if other != name}]
         if array.size and array.ndim and not name.endswith(free):
             faults = [array[..., :-1], *[array * np.nan] * (not name.endswith(unknown))]
-            edits += [lambda _, arrays, new={name: fault}: arrays.update(new) for fault in faults]
-        for edit in edits:
+            versions += [whole | {name: fault} for fault in faults]
+        for arrays in versions:
+            np.savez(tmp_path / "model.npz", **arrays)
             with pytest.raises(ew.InputError, match="damaged"):
-                ew.load(rewritten(file, tmp_path / f"{name}.npz", edit))
+                ew.load(tmp_path / "model.npz")
 
 
 @pytest.mark.parametrize(
