@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import epiweave as ew
 from epiweave import _parallel
@@ -56,9 +56,10 @@ def test_tasks_do_not_oversubscribe_blas():
     def threads(shared, item):
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    before = threads(None, None)
-    assert run(threads, None, range(2)) == [{1}, {1}]
-    assert threads(None, None) == before
+    with threadpool_limits(2):
+        before = threads(None, None)
+        assert run(threads, None, range(2)) == [{1}, {1}]
+        assert threads(None, None) == before
 
 
 def test_an_interrupt_neither_waits_for_running_tasks_nor_starts_others():
@@ -154,6 +155,7 @@ def test_a_scheduler_lost_between_tasks_is_named_without_a_traceback(caplog, mon
         cluster.close()
         while client.status == "running":
             time.sleep(0.01)
+        caplog.clear()  # Dask logs a heartbeat that happens to meet the closing scheduler
         with pytest.raises(InputError, match="lost its scheduler"):
             run(pow, 2, [1], client)
     assert not [record for record in caplog.records if record.exc_info]
