@@ -53,6 +53,8 @@ def test_the_terminal_gives_the_answer_and_then_only_what_changes_it(cli, weekly
     routine = len({*summary["notes"], *summary["input"]["notes"]}) - 2
     assert f"Notes: {routine} notes" in done.out
 
+    assert "at 2024-07-20; later values rest on little data" in done.out
+
     # The week is the nowcast's in both sentences.
     now, nowcast = (re.search(r"about ([\d,]+)", line)[1] for line in done.out.splitlines()[1:3])
     assert now == nowcast
@@ -67,6 +69,15 @@ def test_each_kind_of_concern_is_in_view_however_many_regions_grow(weekly_counts
     assert "First case at 2024-04-20" in reasons["new"]
     assert "latest report is missing" in reasons["silent"]
     assert len(listed) == len(dict(listed)) == 14
+
+
+def test_a_guess_at_the_kind_is_said_once_and_few_cases_are_given_as_they_are(cli, weekly_counts):
+    counts = weekly_counts({"a": -0.2}, weeks=24)
+    counts.iloc[-2:] = [[4], [2]]
+    counts.to_csv("cases.csv")
+    done = cli("reconstruct", "cases.csv", "--no-report")
+    assert done.err.count("taken as new cases") == 1
+    assert "reported 2 new cases, after 4 the week before." in done.out
 
 
 def test_a_calm_week_needs_no_attention(weekly_counts):

@@ -1,5 +1,6 @@
 """The command that finds the network."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -122,7 +123,9 @@ def reconstruct(
         )
         if fit.method == "incidence":
             # Running totals are shown and forecast as the new cases that were fitted.
-            observations, _ = choose_method(observations, "incidence", "auto")
+            cases, _ = choose_method(observations, "incidence", "auto")
+            guessed = observations.kind is None  # the fit's notes say so, with the reason
+            observations = replace(cases, notes=cases.notes[:-1]) if guessed else cases
             shared |= {"signals": signals, "neighbours": network, "seed": seed}
             situation = Situation.of(fit, observations, _forecast(observations, horizon, shared))
             facts = write_situation(situation, folder, report=report, parquet=parquet)

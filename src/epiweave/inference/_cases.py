@@ -127,7 +127,9 @@ def case_problem(
         ]
     )
     _require_length(counts)
-    told = late or options.incomplete is not None or intervals[1]
+    lagging = (
+        late or options.incomplete is not None or intervals[1] or last.artefacts.incomplete.any()
+    )
     return CaseProblem(
         counts=counts,
         places=places,
@@ -135,7 +137,7 @@ def case_problem(
         nowcast=nowcasts[-1],
         aside=last.artefacts.incomplete | (last.artefacts.awaited & (last.owed == 0)),
         pattern=last.pattern,
-        provisional=_provisional(counts, last.pattern, intervals[1]) if told else None,
+        provisional=_provisional(counts, last.pattern, intervals[1]) if lagging else None,
         observation=Observation.of(unit, last.factors(2 * len(last.weekdays)) * current, included),
     )
 

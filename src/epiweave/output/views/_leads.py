@@ -13,6 +13,7 @@ from epiweave.output.views._result_maps import SURE
 from epiweave.output.views._text import Facts, compared, interval, named, number, roughly, when
 
 _HIGHEST = 3
+_FEW = 20  # cases, of which a percentage says little
 
 
 def fit_lead(
@@ -62,12 +63,15 @@ def happening(
         unit = step.unit if step.size == 1 and not observations.irregular else "sample"
         period, rate, earlier = f"At {time}", "", f"the {unit} before"
     amount = f"had about {roughly(now)}" if nowcast else f"reported {number(now)}"
+    change = f", {compared(now, before)} {earlier}" if before > 0 else ""
     if are_cases and _are_counts(observations):
+        if before * total.cycle < _FEW:
+            change = f", after {number(before)} {earlier}"
         level = f"{regions} {amount} new case{'' if now == 1 else 's'}{rate}"
     else:
         what = "value" if alone else "mean" if total_is_a_mean(observations) else "total"
         level = f"the {what} of {regions} was {number(now)}"
-    return f"{period}, {level}" + (f", {compared(now, before)} {earlier}" if before > 0 else "")
+    return f"{period}, {level}{change}"
 
 
 def last_two(total: Outlook) -> tuple[float, float]:

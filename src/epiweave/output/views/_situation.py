@@ -161,8 +161,13 @@ class Situation:
         return Concern("No latest report", chosen, ["Its latest report is missing."] * len(chosen))
 
     def _attention(self) -> str:
-        names = self.regions.names
-        parts = [f"{x.heading}: {named([names[i] for i in x.regions])}." for x in self.concerns]
+        parts, said = [], set[int]()
+        for concern in self.concerns:
+            if fresh := [i for i in concern.regions.tolist() if i not in said]:
+                also = "Also " * (len(fresh) < len(concern.regions))
+                heading = (also + concern.heading).capitalize()
+                parts.append(f"{heading}: {named([self.regions.names[i] for i in fresh])}.")
+                said.update(fresh)
         return " ".join(parts) or "No region is clearly growing, newly reached or likely to rise."
 
     def _nowcast(self) -> Iterator[tuple[str, str]]:

@@ -84,10 +84,16 @@ def percent(share: float) -> str:
 def chance(probability: float) -> str:
     """Write a probability, which is never rounded to certainty.
 
-    >>> chance(0.256), chance(0.998)
-    ('26%', 'over 99%')
+    >>> chance(0.256), chance(0.998), chance(0.00002)
+    ('26%', 'over 99%', 'under 1%')
     """
-    return "over 99%" if probability > 0.99 else percent(probability)
+    return (
+        "over 99%"
+        if probability > 0.99
+        else f"{probability:.0%}"
+        if probability >= 0.01
+        else "under 1%"
+    )
 
 
 def interval(low: float, high: float) -> str:
@@ -132,13 +138,13 @@ def some_of(names: Sequence[str], most: int = 5) -> str:
 
 
 def named(names: Sequence[str]) -> str:
-    """Name up to three regions in a sentence.
+    """Name a few regions in a sentence.
 
-    >>> named(["a", "b", "c"]), named(["01", "02", "03", "04"])
-    ('a, b and c', 'regions 01, 02, 03 and 1 more')
+    >>> named(["a", "b", "c"]), named(["01", "02", "03", "04", "05"])
+    ('a, b and c', 'regions 01, 02, 03 and 2 more')
     """
     listed = some_of(names, _NAMED_REGIONS)
-    if 1 < len(names) <= _NAMED_REGIONS:
+    if 1 < len(names) <= _NAMED_REGIONS + 1:
         listed = f"{', '.join(names[:-1])} and {names[-1]}"
     # Bare numbers would read as amounts.
     return f"region{'s' if len(names) > 1 else ''} {listed}" if names[0].isdigit() else listed
