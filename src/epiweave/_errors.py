@@ -24,7 +24,10 @@ class EpiweaveWarning(UserWarning):
 
 
 class Caveat(str):
-    """A note that changes how a result should be read, unlike one on a routine repair."""
+    """A note that changes how a result should be read, unlike one on a routine repair.
+
+    A saved model keeps its text, but not this mark.
+    """
 
     __slots__ = ()
 

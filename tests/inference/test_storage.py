@@ -33,6 +33,8 @@ def noisy_fit():
 
 def every_field(fit):
     def plain(value):
+        if isinstance(value, tuple) and all(isinstance(x, str) for x in value):
+            return tuple(map(str, value))  # a caveat comes back as a note like any other
         if is_dataclass(value):
             return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
         if isinstance(value, pd.Index):

@@ -37,7 +37,7 @@ class CaseResults:
     times: pd.Index
     regions: Reproduction
     total: Reproduction
-    provisional: int | None  # the last steps of R that rest on little data, if the user says
+    provisional: int | None  # the last steps of R that rest on little data; None without any lag
     nowcast: Nowcast | None  # in cases; None in a model of format 2, which kept no reports
     routes: Routes | None  # the same
     imported: Floats  # node; NaN for one without cases
