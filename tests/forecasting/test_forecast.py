@@ -335,6 +335,11 @@ def test_people_infected_may_add_up_to_more_than_the_population(table, at):
     np.testing.assert_allclose(at(ew.forecast(data, 14)), 1000, rtol=0.15)
 
 
+def test_undeclared_numbers_infected_are_not_bent_to_the_population(table, at):
+    data = ew.read(table(np.full((100, 3), 3000), freq="D"), population=350_000)
+    np.testing.assert_allclose(at(ew.forecast(data, 14)), 3000, rtol=0.1)
+
+
 def test_noise_is_no_trend(given, cli):
     out = cli("forecast", given(43), "--no-report").out
     assert "Rising: No region clearly" in out
