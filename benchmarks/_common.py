@@ -6,6 +6,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
@@ -52,11 +54,28 @@ def sparse_precision(probability, truth):
     return average_precision_score([*real, True, False], [*listed.data, 0, 0], sample_weight=counts)
 
 
+def with_range(values, form=".2f"):
+    """Write the mean with the lowest and highest value, or one number if they all read alike."""
+    values = np.asarray(values, float)
+    if not len(values := values[~np.isnan(values)]):
+        return ""
+    mean, low, high = (format(x, form) for x in (values.mean(), values.min(), values.max()))
+    between = " to " if values.min() < 0 else "–"
+    return mean if low == high else f"{mean} ({low.rstrip('%')}{between}{high})"
+
+
+def written(cell):
+    if not isinstance(cell, float):
+        return str(cell)
+    if np.isnan(cell):
+        return ""
+    return format(cell, ".2f" if abs(cell) < 10 else ".1f" if abs(cell) < 100 else ",.0f")
+
+
 def print_table(rows):
     """Print dictionaries with the same keys as a Markdown table."""
     print("| " + " | ".join(rows[0]) + " |")
     print("|" + "---|" * len(rows[0]))
     for row in rows:
-        cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row.values())
-        print("| " + " | ".join(cells) + " |")
+        print("| " + " | ".join(map(written, row.values())) + " |")
     print(flush=True)

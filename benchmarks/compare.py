@@ -98,17 +98,21 @@ def verdict(old, new):
     return ", ".join(word for word, so in (("slower", slower), ("less accurate", worse)) if so)
 
 
+def precise(error):
+    return "" if error is None else f"{error:.4g}"
+
+
 def main(old, new=None):
     with TemporaryDirectory() as name:
         simulate(Path(name))
         before, after = (measured(commit, Path(name)) for commit in (old, new))
     rows = [
         {"task": task, "old s": before[task][0], "new s": after[task][0]}
-        | {"old error": before[task][1], "new error": after[task][1]}
+        | {"old error": precise(before[task][1]), "new error": precise(after[task][1])}
         | {"worse": verdict(before[task], after[task])}
         for task in before
     ]
-    print_table([{key: "" if x is None else x for key, x in row.items()} for row in rows])
+    print_table(rows)
     sys.exit(any(row["worse"] for row in rows))
 
 

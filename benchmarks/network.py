@@ -3,11 +3,12 @@
 python benchmarks/network.py [commuters] [kinds] [routes] [arrivals]
 """
 
+import itertools
 import warnings
 
 import numpy as np
 import pandas as pd
-from _common import PUBLIC_DATA, print_table, run_parts
+from _common import PUBLIC_DATA, print_table, run_parts, with_range
 from scipy.stats import spearmanr
 from sklearn.metrics import average_precision_score, roc_auc_score
 
@@ -50,6 +51,22 @@ def pairs(matrix):
     return np.maximum(matrix, matrix.T)[np.triu_indices(len(matrix), 1)]
 
 
+def nearness(places):
+    """Rank pairs by distance alone: 0 where one is the other's nearest region, then -1, and on."""
+    points = Places(places["latitude"].to_numpy(), places["longitude"].to_numpy())
+    return -points.distances().argsort(axis=1).argsort(axis=1)
+
+
+def summaries(rows, by, forms):
+    """Print the mean and range of each column in each group of rows."""
+    print_table(
+        [
+            {by: name} | {k: with_range(part[k], forms.get(k, ".2f")) for k in part if k != by}
+            for name, part in pd.DataFrame(rows).groupby(by, sort=False)
+        ]
+    )
+
+
 def countries():
     """Yield daily cases and places."""
     totals = table_of("italy-provinces", "cumulative.csv", parse_dates=True)
@@ -80,14 +97,15 @@ def commuters():
         rows.append(
             {
                 "data": name,
-                "precision, map alone": average_precision_score(pairs(main), pairs(mapped)),
-                "with counts": average_precision_score(
+                "AP, distance": average_precision_score(pairs(main), pairs(nearness(places))),
+                "AP, map": average_precision_score(pairs(main), pairs(mapped)),
+                "AP, fit": average_precision_score(
                     pairs(main), pairs(fit.link_probability.toarray())
                 ),
-                "weights, map alone": spearmanr(mapped[main], real[main])[0],
-                "weights with counts": spearmanr(fit.mean_weights.toarray()[main], real[main])[0],
-                "error with places": by_map / neither,
-                "with flows": by_flows / neither,
+                "weights, map": spearmanr(mapped[main], real[main])[0],
+                "weights, fit": spearmanr(fit.mean_weights.toarray()[main], real[main])[0],
+                "error, map": by_map / neither,
+                "error, flows": by_flows / neither,
             }
         )
     print_table(rows)
@@ -96,35 +114,32 @@ def commuters():
 def kinds():
     rows, calibration = [], []
     for kind in KINDS:
-        chances, links = [], []
-        for coupling in (0.02, 0.08, 0.25):
-            found = []
-            for seed in SEEDS:
-                options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
-                run = ew.simulate(seasons="flu", seed=seed, **options)
-                places = run.places.set_index("region")
-                fit = fit_on(run.to_frame(), places, generation_time=4)
-                chances.append(pairs(fit.link_probability.toarray()))
-                links.append(pairs(run.adjacency.toarray()) > 0)
-                ours, true = np.log([fit.imported, run.imported])
-                found.append(
-                    {
-                        "precision, map alone": average_precision_score(
-                            links[-1], pairs(row_shares(map_alone(places)))
-                        ),
-                        "with counts": average_precision_score(links[-1], chances[-1]),
-                        "estimated coupling": fit.imported.median(),
-                        "true": run.imported.median(),
-                        "error of regions over a constant's": np.std(ours - true) / np.std(true),
-                    }
-                )
-            rows.append({"kind": kind, "coupling": coupling} | dict(pd.DataFrame(found).mean()))
+        name, chances, links = kind.replace("network", "nearest"), [], []
+        for coupling, seed in itertools.product((0.02, 0.08, 0.25), SEEDS):
+            options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
+            run = ew.simulate(seasons="flu", seed=seed, **options)
+            places = run.places.set_index("region")
+            fit = fit_on(run.to_frame(), places, generation_time=4)
+            chances.append(pairs(fit.link_probability.toarray()))
+            links.append(pairs(run.adjacency.toarray()) > 0)
+            ranks = {
+                "AP, distance": pairs(nearness(places)),
+                "AP, map": pairs(row_shares(map_alone(places))),
+                "AP, fit": chances[-1],
+            }
+            ours, true = np.log([fit.imported, run.imported])
+            rows.append(
+                {"network": name}
+                | {k: average_precision_score(links[-1], x) for k, x in ranks.items()}
+                | {"coupling over truth": fit.imported.median() / run.imported.median()}
+                | {"regional error": np.std(ours - true) / np.std(true)}
+            )
         chance, real = np.concatenate(chances), np.concatenate(links)
         calibration.append(
-            {"kind": kind}
-            | {f"rated {x}": real[np.abs(chance - x) < 0.1].mean() for x in (0.3, 0.6, 0.9)}
+            {"network": name}
+            | {str(x): real[np.abs(chance - x) < 0.1].mean() for x in (0.3, 0.6, 0.9)}
         )
-    print_table(rows)
+    summaries(rows, "network", {})
     print_table(calibration)
 
 
@@ -133,7 +148,7 @@ def invasions():
         for seed in SEEDS:
             options = {"mixing": kind, "coupling": 0.03, "invasion": True, "samples": 150}
             run = ew.simulate(seasons="covid", step="day", regions=80, seed=seed, **options)
-            yield f"simulated, {kind}", run, run.places.set_index("region")
+            yield kind, run, run.places.set_index("region")
 
 
 def route_scores(name, fit, places, truth, scored, least):
@@ -145,8 +160,8 @@ def route_scores(name, fit, places, truth, scored, least):
     large, one_way = truth[scored] >= least, scored & (truth - truth.T >= least)
     return {
         "data": name,
-        "precision, map alone": average_precision_score(large, map_alone(places)[scored]),
-        "with counts": average_precision_score(large, ours[scored]),
+        "AP, map": average_precision_score(large, map_alone(places)[scored]),
+        "AP, fit": average_precision_score(large, ours[scored]),
         "direction right": (ours > ours.T)[one_way].mean(),
         "90% holds": ((low <= truth) & (truth <= high))[ours >= 5].mean(),
     }
@@ -166,7 +181,7 @@ def routes():
         fit = fit_on(run.to_frame(), places, generation_time=run.generation_time)
         truth = matrix_of(run.spread(), fit.nodes)
         rows.append(route_scores(name, fit, places, truth, truth >= 0, np.quantile(truth, 0.97)))
-    print_table(pd.DataFrame(rows).groupby("data").mean().reset_index().to_dict("records"))
+    summaries(rows, "data", {"direction right": ".0%", "90% holds": ".0%"})
 
 
 def arrivals():
@@ -186,12 +201,12 @@ def arrivals():
             by_map = (map_alone(places) @ (totals[day] / people))[free]
             if 0 < hit.mean() < 1:
                 rows.append(
-                    {"data": name, "AUC, population": roc_auc_score(hit, people[free])}
-                    | {"cases over the map": roc_auc_score(hit, by_map)}
+                    {"data": name, "population": roc_auc_score(hit, people[free])}
+                    | {"cases and map": roc_auc_score(hit, by_map)}
                     | {"epiweave": roc_auc_score(hit, risk)}
-                    | {"expected": risk.sum(), "reached": hit.sum()}
+                    | {"expected over reached": risk.sum() / hit.sum()}
                 )
-    print_table(pd.DataFrame(rows).groupby("data").mean().reset_index().to_dict("records"))
+    summaries(rows, "data", {})
 
 
 if __name__ == "__main__":

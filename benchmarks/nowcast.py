@@ -1,6 +1,6 @@
 """Nowcasts from what was known on each day, beside the counts as reported and the hubs' teams.
 
-python benchmarks/nowcast.py [admissions] [late-flu] [us-flu]
+python benchmarks/nowcast.py [accuracy]
 """
 
 import warnings
@@ -35,6 +35,15 @@ def scored(quantiles, truth, reported):
     )
 
 
+def summary(task, table, teams=()):
+    return {
+        "task": task,
+        "as reported": table["as reported"].mean(),
+        "best team": table[list(teams)].mean(skipna=False).min() if len(teams) else "",
+        "epiweave": table["epiweave"].mean(),
+    } | {level: f"{table[level].mean():.0%}" for level in ("50% holds", "95% holds")}
+
+
 def admissions():
     """The German hub's task on every third of its days: 7-day sums that end 0 to 28 days back."""
     rows = pd.read_csv(PUBLIC_DATA / "germany-admissions/triangle.csv", parse_dates=[0])
@@ -50,14 +59,14 @@ def admissions():
         known = rows[arrival <= day]
         quantiles = nowcast(ew.read(known, kind="incidence"), 7, generation_time=4)
         found.append(scored(quantiles.groupby("node").tail(29), weekly(rows), weekly(known)))
-    print_table([pd.concat(found).mean().to_dict()])
+    return summary("germany-admissions", pd.concat(found))
 
 
-def late_flu():
+def late_flu(longest_delay):
     """Influenza in the German states: the last whole week, as it stands four weeks later."""
     folder = PUBLIC_DATA / "germany-flu-late"
     rows = pd.read_csv(folder / "triangle.csv", parse_dates=[0, 1])
-    rows = rows[rows["region"].str.startswith("DE-") & (rows["delay_weeks"] <= 4)]
+    rows = rows[rows["region"].str.startswith("DE-") & (rows["delay_weeks"] <= longest_delay)]
     hub = pd.read_csv(folder / "hub-scores.csv", parse_dates=[0, 1])
     hub = hub[hub["region"].str.startswith("DE-") & (hub["horizon"] == 0)]
     hub, found = hub.dropna(subset="KIT-simple_nowcast"), []
@@ -67,15 +76,7 @@ def late_flu():
         reported = known.groupby(["region", "reference_date"])["count"].sum()
         ours = scored(quantiles.reindex(tasks.index), tasks["truth"], reported)
         found.append(tasks.iloc[:, 3:].join(ours))
-    table = pd.concat(found)
-    parts = {"all three teams answered": table.dropna(), "the best answered": table.iloc[:, 1:]}
-    print_table(
-        [
-            {"weeks on which": name, "tasks": len(part)}
-            | part.mean(skipna=False).reindex(table.columns).to_dict()
-            for name, part in parts.items()
-        ]
-    )
+    return pd.concat(found), tasks.columns[3:]
 
 
 def us_flu():
@@ -89,9 +90,22 @@ def us_flu():
         quantiles = nowcast(known, revisions=folder / "revisions.csv", generation_time=3)
         quantiles = quantiles.groupby("node").tail(1)
         found.append(scored(quantiles.dropna(), truth, known.to_frame().T.stack()))
-    print_table([pd.concat(found).mean().to_dict()])
+    return summary("us-flu", pd.concat(found))
+
+
+def accuracy():
+    (cut, teams), longer = late_flu(4), late_flu(10)[0]
+    print_table(
+        [
+            admissions(),
+            summary("germany-flu-late", cut, teams),
+            summary("where all teams answered", cut.dropna(), teams),
+            summary("the same, delays to ten weeks", longer.dropna(), teams),
+            us_flu(),
+        ]
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ew.EpiweaveWarning)
-    run_parts(admissions, late_flu, us_flu)
+    run_parts(accuracy)

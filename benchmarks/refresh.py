@@ -24,7 +24,8 @@ def stamp():
     changed = subprocess.run(["git", "diff", "--quiet", "HEAD", "src"], cwd=HERE.parent).returncode
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    hardware = f"{os.cpu_count()} cores of {model[1] if model else platform.machine()}"
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    hardware = f"{cores} core{'s' * (cores > 1)} of {model[1] if model else platform.machine()}"
     return f"*Measured at commit {commit}{' with changes' * bool(changed)}, on {hardware}.*"
 
 

@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from _common import PUBLIC_DATA, print_table, run_parts, timed
+from _common import PUBLIC_DATA, print_table, run_parts, timed, with_range
 from scipy.signal import lfilter
 from scipy.stats import gamma
 
@@ -73,10 +73,10 @@ def simulated():
             for end in (60, 90, 120, DAYS):
                 low, middle, high = bands(table[:end], generation_time=generation, delay=DELAY)
                 rival, last = cori(table[:end].to_numpy(), generation), end - 1 - DELAY[0]
-                parts = {"the latest, large regions": np.s_[last, :large]}
+                parts = {"large regions, latest": np.s_[last, :large]}
                 if end == DAYS:
-                    parts["the past, large regions"] = np.s_[28 : last - 3, :large]
-                    parts["the past, small regions"] = np.s_[28 : last - 3, large:]
+                    parts["large regions, past"] = np.s_[28 : last - 3, :large]
+                    parts["small regions, past"] = np.s_[28 : last - 3, large:]
                 for name, cells in parts.items():
                     true, known = truth[cells], np.isfinite(middle[cells])
                     scores = {
@@ -84,8 +84,16 @@ def simulated():
                         "epiweave": np.abs(middle[cells] - true),
                         "90% holds": (low[cells] <= true) & (true <= high[cells]),
                     }
-                    found.append({"Rt in": name} | {k: x[known].mean() for k, x in scores.items()})
-    print_table(pd.DataFrame(found).groupby("Rt in").mean().reset_index().to_dict("records"))
+                    means = {k: x[known].mean() for k, x in scores.items()}
+                    found.append({"Rt in": name, "seed": seed} | means)
+    by_seed = pd.DataFrame(found).groupby(["Rt in", "seed"]).mean()
+    print_table(
+        [
+            {"Rt in": name}
+            | {k: with_range(x, ".0%" if k == "90% holds" else ".3f") for k, x in part.items()}
+            for name, part in by_seed.groupby("Rt in")
+        ]
+    )
 
 
 def outbreaks():
@@ -96,13 +104,13 @@ def outbreaks():
         theirs = theirs[table["cases"].cumsum()[theirs["last_day"] - 3].to_numpy() >= 12]
         ours = bands(table, generation_time=SERIAL_INTERVALS[name])[1, theirs["last_day"] - 4, 0]
         theirs, ours = theirs[np.isfinite(ours)], ours[np.isfinite(ours)]
+        inside = (theirs["low"] <= ours) & (ours <= theirs["high"])
         rows.append(
             {
                 "outbreak": name,
-                "EpiEstim": "{:.1f} to {:.1f}".format(*theirs["median"].agg(["max", "min"])),
-                "epiweave": f"{ours.max():.1f} to {ours.min():.1f}",
-                "correlation of logs": np.corrcoef(np.log([ours, theirs["median"]]))[0, 1],
-                "inside its interval": np.mean((theirs["low"] <= ours) & (ours <= theirs["high"])),
+                "EpiEstim": "{:.1f}–{:.1f}".format(*theirs["median"].agg(["min", "max"])),
+                "epiweave": f"{ours.min():.1f}–{ours.max():.1f}",
+                "inside EpiEstim's interval": f"{inside.mean():.0%}",
             }
         )
     print_table(rows)
