@@ -64,6 +64,16 @@ def with_range(values, form=".2f"):
     return mean if low == high else f"{mean} ({low.rstrip('%')}{between}{high})"
 
 
+def calibration(chance, real, edges=(0.1, 0.3, 0.5, 0.7, 0.9)):
+    """Return the share of real links in each band of probability, and their count in the top."""
+    chance, real = np.asarray(chance), np.asarray(real)
+    *bands, top = (real[np.digitize(chance, edges) == k + 1] for k in range(len(edges)))
+    return {
+        f"{low}–{high}": band.mean() if len(band) else np.nan
+        for low, high, band in zip(edges, edges[1:], bands, strict=False)
+    } | {f"{edges[-1]}–1": f"{top.sum():,}/{len(top):,}"}
+
+
 def written(cell):
     if not isinstance(cell, float):
         return str(cell)

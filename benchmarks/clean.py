@@ -1,14 +1,15 @@
 """Reconstruction from clean trajectories, in the paper's setting.
 
-python benchmarks/clean.py [accuracy] [dense] [prediction] [rounded] [solvers] [fallbacks]
+python benchmarks/clean.py [accuracy] [rounded] [fallbacks] [solvers]
 """
 
+import itertools
 import time
 import warnings
 from unittest import mock
 
 import numpy as np
-from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed
+from _common import PUBLIC_DATA, isolated, print_table, run_parts, timed, with_range
 from scipy import optimize, sparse
 
 import epiweave as ew
@@ -36,85 +37,58 @@ def outbreak(name, nodes, seed, samples=None):
     return truth, truth.outbreaks[0].values
 
 
-def recovery(name, nodes, seeds, samples=None):
-    runs = []
+def recovery(name, seeds=SEEDS, samples=None):
+    """The lasso is slow, and gets the first three seeds."""
+    runs, rival = [], []
     for seed in seeds:
-        truth, values = outbreak(name, nodes, seed, samples)
-        fit, seconds = timed(ew.reconstruct, values)
+        truth, values = outbreak(name, 100, seed, samples)
+        fit = ew.reconstruct(values)
         rates = max(rate_error(truth.beta, fit.beta), rate_error(truth.delta, fit.delta))
         wrong = link_error(truth.adjacency, fit.adjacency)
-        runs.append((fit.verdict == "exact" and not wrong, wrong, rates, seconds))
-    exact, wrong, rates, seconds = np.array(runs).T
+        runs.append((fit.verdict == "exact" and not wrong, wrong, rates))
+        if seed < 3:
+            rival.append(link_error(truth.adjacency, SOLVERS["lasso"](values)))
+    exact, wrong, rates = np.array(runs).T
     return {
-        "graph": name,
-        "nodes": values.shape[1],
-        "samples": len(values),
-        "exact and right": f"{exact.sum():.0f} of {len(runs)}",
-        "worst ε_A": wrong.max(),
-        "worst rate error": rates.max(),
-        "median s": np.median(seconds),
-        "slowest s": seconds.max(),
+        "graph": f"{name}, {samples} samples" if samples else name,
+        "exact and right": f"{exact.sum():.0f}/{len(runs)}",
+        "worst rate error": f"{rates.max():.1g}",
+        "ε_A": with_range(wrong),
+        "ε_A of the lasso": with_range(rival),
     }
 
 
-def print_recoveries(cases):
-    measured = (isolated(recovery, *case) for case in cases)
-    print_table([row | {"peak GiB": peak} for row, peak in measured])
-
-
 def accuracy():
-    names = ["WS 8", "WS 12", "WS 20", "BA 1", "BA 3", "BA 6"]
-    print_recoveries((name, 100, SEEDS) for name in names)
+    cases = [(name,) for name in ("WS 8", "WS 20", "WS 40", "BA 1", "BA 6", "BA 20")]
+    cases += [("WS 40", range(5), 500), ("contact", range(5))]
+    print_table([recovery(*case) for case in cases])
 
 
-def dense():
-    cases = [("WS 40", 100, SEEDS), ("BA 20", 100, SEEDS), ("WS 40", 100, range(5), 500)]
-    if PUBLIC_DATA.is_dir():
-        cases.append(("contact", 410, range(5)))
-    print_recoveries(cases)
-
-
-def prediction_row(name, samples, digits="all", write=np.asarray, seeds=SEEDS):
+def rounded_row(digits, write, samples):
     runs = []
-    for seed in seeds:
+    for name, seed in itertools.product(("WS 8", "BA 3"), range(5)):
         truth, values = outbreak(name, 100, seed)
-        fit, seconds = timed(ew.reconstruct, write(values[:samples]), method="exact")
+        fit = ew.reconstruct(write(values[:samples]), method="exact")
         future = values[samples:]
         error = prediction_error(future, fit.predict(len(future)).to_numpy())
         wrong = link_error(truth.adjacency, fit.adjacency)
         said = fit.verdict == "exact"
-        runs.append((said, said and wrong > 0, wrong, error, seconds))
-    said, falsely, wrong, error, seconds = np.array(runs).T
+        runs.append((said, said and wrong > 0, wrong, error))
+    said, falsely, wrong, error = np.array(runs).T
     return {
-        "graph": name,
-        "samples": samples,
         "digits": digits,
-        "said exact": f"{said.sum():.0f} of {len(runs)}",
+        "samples": f"{samples:,}",
+        "said exact": f"{said.sum():.0f}/{len(runs)}",
         "falsely": int(falsely.sum()),
-        "median ε_A": np.median(wrong),
-        "median ε_v": np.median(error),
-        "worst ε_v": error.max(),
-        "median s": np.median(seconds),
+        "ε_A": with_range(wrong),
+        "worst ε_v": f"{error.max():.1g}",
     }
-
-
-def prediction():
-    print_table([prediction_row("WS 8", 250), prediction_row("BA 1", 100)])
 
 
 def rounded():
-    roundings = {
-        "6 significant": six_digits,
-        "6 decimals": lambda values: values.round(6),
-    }
-    print_table(
-        [
-            prediction_row(name, samples, digits, write, range(5))
-            for name in ("WS 8", "BA 3")
-            for digits, write in roundings.items()
-            for samples in (5000, 1500, 250)
-        ]
-    )
+    roundings = {"6 significant": six_digits, "6 decimals": lambda values: values.round(6)}
+    rows = [rounded_row(*each, size) for each in roundings.items() for size in (5000, 1500, 250)]
+    print_table([rounded_row("all", np.asarray, 250), *rows])
 
 
 def linear_program(matrix, target, values):
@@ -179,28 +153,21 @@ def solver_runs(solver, nodes):
         while time.perf_counter() - started < 0.5:  # a short call is repeated
             links, seconds = timed(SOLVERS[solver], values)
             times.append(seconds)
-        runs.append(
-            (np.median(times), np.nan if links is None else link_error(truth.adjacency, links))
-        )
-    return np.array(runs).T
+        if links is None or link_error(truth.adjacency, links):
+            raise RuntimeError(f"{solver} did not find the network of {nodes} nodes.")
+        runs.append(np.median(times))
+    return np.median(runs)
 
 
 def solvers():
+    """HiGHS gets only the smaller network, since it needs minutes for the larger."""
     rows = []
     for nodes in (100, 200):
-        measured = {solver: isolated(solver_runs, solver, nodes) for solver in SOLVERS}
-        ours = np.median(measured["epiweave"][0][0])
-        for solver, ((seconds, wrong), peak) in measured.items():
-            rows.append(
-                {
-                    "nodes": nodes,
-                    "solver": solver,
-                    "median s": np.median(seconds),
-                    "times epiweave": np.median(seconds) / ours,
-                    "peak GiB": peak,
-                    "worst ε_A": "no answer" if np.isnan(wrong).any() else wrong.max(),
-                }
-            )
+        row = {"nodes": nodes} | dict.fromkeys(SOLVERS, "")
+        for solver in SOLVERS:
+            if (solver, nodes) != ("HiGHS", 200):
+                row[solver] = f"{isolated(solver_runs, solver, nodes)[0]:.2g}"
+        rows.append(row)
     print_table(rows)
 
 
@@ -226,4 +193,4 @@ def fallbacks():
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, dense, prediction, rounded, solvers, fallbacks)
+    run_parts(accuracy, rounded, fallbacks, solvers)

@@ -4,11 +4,10 @@ python benchmarks/decisions.py [outbreaks] [optimum] [seasons] [speed]
 """
 
 import copy
-import time
 from dataclasses import replace
 
 import numpy as np
-from _common import print_table, run_parts, timed
+from _common import print_table, run_parts, timed, with_range
 from scipy.optimize import minimize
 from scipy.stats import binom
 
@@ -73,12 +72,12 @@ def outbreaks(seeds=10):
                 unpaired = averted["plan"] - none + np.roll(none, 1)
                 covered.append([holds(plan, averted["plan"]), holds(plan, unpaired)])
             paired, unpaired = np.mean(covered, axis=0)
-            ratios = np.array(shares)[:, 1] / np.array(shares)[:, 0]
+            means = dict(zip(plans, np.mean(shares, axis=0), strict=True))
             rows.append(
                 {"graph": name, "outbreaks": count}
-                | {key: f"{x:.1%}" for key, x in zip(plans, np.mean(shares, axis=0), strict=True)}
-                | {"plan / best": f"{ratios.mean():.1%}", "worst seed": f"{ratios.min():.1%}"}
-                | {"90% interval holds": f"{paired:.0%}", "unpaired": f"{unpaired:.0%}"}
+                | {key: f"{x:.0%}" for key, x in means.items()}
+                | {"plan": with_range(np.array(shares)[:, 1], ".0%")}
+                | {"90% holds": f"{paired:.0%}", "unpaired": f"{unpaired:.0%}"}
             )
     print_table(rows)
 
@@ -103,9 +102,7 @@ def optimum(seeds=5, starts=10):
             best = min(minimize(objective, p, method="SLSQP", **options).fun for p in points)
             plan = ew.allocate(truth, SHARE * 50 * POPULATION, STEPS)
             ratios.append(plan.compare()["share"]["plan"] / (1 - best))
-        rows.append(
-            {"graph": name, "mean": f"{np.mean(ratios):.2%}", "least": f"{min(ratios):.2%}"}
-        )
+        rows.append({"graph": name, "plan over SLSQP": with_range(ratios, ".1%")})
     print_table(rows)
 
 
@@ -124,7 +121,7 @@ def continued(run, shares, runs):
 def seasons(seeds=range(100, 110), runs=24):
     rows = []
     for disease in ("flu", "childhood", "covid"):
-        shares, covered, single = [], [], []
+        shares, covered = [], []
         for seed in seeds:
             weeks = 260 + 52 * (seed % 10) // 10  # the data end at ten times of the year
             run = ew.simulate(seasons=disease, samples=weeks, seed=seed)
@@ -134,15 +131,12 @@ def seasons(seeds=range(100, 110), runs=24):
             averted = {key: none - continued(run, p, runs) for key, p in strategies(plan).items()}
             shares.append([each.mean() / none.mean() for each in averted.values()])
             covered.append(holds(plan, averted["plan"]))
-            single.append(np.mean(averted["plan"] >= averted["pro rata"]))
-        gains = 100 * (np.array(shares)[:, 0] - np.array(shares)[:, 1])
+        plan, *rivals = np.transpose(shares)
+        gains = 100 * (plan - max(rivals, key=np.mean))
         rows.append(
             {"disease": disease}
             | {key: f"{x:.1%}" for key, x in zip(averted, np.mean(shares, axis=0), strict=True)}
-            | {"points over pro rata": f"{gains.mean():+.1f}", "worst seed": f"{gains.min():+.1f}"}
-            | {"seeds no worse": f"{(gains >= 0).sum()} of {len(gains)}"}
-            | {"single runs no worse": f"{np.mean(single):.0%}"}
-            | {"90% interval holds": f"{np.mean(covered):.0%}"}
+            | {"points gained": with_range(gains, "+.1f"), "90% holds": f"{np.mean(covered):.0%}"}
         )
     print_table(rows)
 
@@ -177,13 +171,10 @@ def speed():
             fit = make(nodes)
             known = fit._context.population
             population = np.full(nodes, POPULATION) if known is None else known
-            before = time.process_time()
-            plan, seconds = timed(ew.allocate, fit, SHARE * population.sum(), population=population)
-            cpu = time.process_time() - before
+            seconds = timed(ew.allocate, fit, SHARE * population.sum(), population=population)[1]
             rows.append(
-                {"fit": kind, "regions": nodes, "allocate, s": f"{seconds:.2g}"}
-                | {"CPU s": f"{cpu:.2g}", "benefit, s": f"{timed(plan.benefit)[1]:.2g}"}
-                | {"what_if, s": f"{timed(ew.what_if, fit, protect=SHARE)[1]:.2g}"}
+                {"fit": kind, "regions": f"{nodes:,}", "`allocate`": seconds}
+                | {"`what_if`": timed(ew.what_if, fit, protect=SHARE)[1]}
             )
     print_table(rows)
 

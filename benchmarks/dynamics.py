@@ -1,14 +1,14 @@
 """Reconstruction without options from other dynamics than the paper's discrete step.
 
-python benchmarks/dynamics.py [models] [individuals] [misfits] [solvers] [timing]
+python benchmarks/dynamics.py [models] [individuals] [misfits] [solvers]
 """
 
-import time
+import itertools
 import warnings
 
 import networkx as nx
 import numpy as np
-from _common import print_table, run_parts, timed
+from _common import calibration, print_table, run_parts, with_range
 from _misfits import DELTA, MISFITS, integrated, smoothed
 from sklearn.metrics import average_precision_score
 
@@ -17,6 +17,7 @@ import epiweave as ew
 SEEDS = range(10)
 NODES = 50
 PAIRS = ~np.eye(NODES, dtype=bool)
+UPPER = np.triu(PAIRS)
 
 STEPPED = {"delta": 0.2, "samples": 300, "outbreaks": 3}
 MODELS = {
@@ -37,12 +38,6 @@ GRAPHS = {
     "WS": lambda seed: ew.model.watts_strogatz(NODES, 6, seed=seed),
     "ER": lambda seed: nx.gnm_random_graph(NODES, 3 * NODES, seed=seed),
 }
-
-
-def on_cpu(data):
-    """Return the fit and its CPU seconds."""
-    start = time.process_time()
-    return ew.reconstruct(data), time.process_time() - start
 
 
 def trajectories(name, seed):
@@ -67,11 +62,11 @@ def states(samples, seed, family="WS"):
 
 def models():
     rows = []
-    for name in MODELS:
+    for continuous, names in itertools.groupby(MODELS, lambda name: name.startswith("continuous")):
         runs = []
-        for seed in SEEDS:
+        for name, seed in itertools.product(names, SEEDS):
             truth, data = trajectories(name, seed)
-            fit, seconds = on_cpu(data)
+            fit = ew.reconstruct(data)
             true = truth.weights.toarray()
             errors = fit.weights.toarray()[true > 0] / true[true > 0] - 1
             error = np.abs(np.append(errors, fit.delta / truth.delta - 1)).max()
@@ -79,16 +74,16 @@ def models():
             said = ["continuous" in model, "unequal" in model, ", directed" in model]
             named = said == [word in name for word in ("continuous", "weighted", "directed")]
             right = not (fit.adjacency != truth.adjacency).nnz
-            runs.append((right, fit.verdict == "exact", named, error, seconds))
-        right, exact, named, error, seconds = np.array(runs).T
+            runs.append((right, fit.verdict == "exact", named, error))
+        right, exact, named, error = np.array(runs).T
         rows.append(
             {
-                "data": name,
+                "time": "continuous" if continuous else "discrete",
+                "runs": len(runs),
                 "every link right": int(right.sum()),
                 "said exact": int(exact.sum()),
                 "model named": int(named.sum()),
-                "worst rate error": f"{error.max():.0e}",
-                "slowest CPU s": f"{seconds.max():.1f}",
+                "worst rate error": f"{error.max():.1g}",
             }
         )
     print_table(rows)
@@ -113,40 +108,33 @@ def individuals():
         for seed in SEEDS:
             truth = states(samples, seed, family)
             values = truth.outbreaks[0].values
-            fit, seconds = on_cpu(values)
+            fit = ew.reconstruct(values)
             linked, chances = (
-                each.toarray()[PAIRS] for each in (truth.adjacency, fit.link_probability)
+                each.toarray()[UPPER] for each in (truth.adjacency, fit.link_probability)
             )
-            rival = who_infected_whom(values)[PAIRS]
+            rival = who_infected_whom(values)[UPPER]
             scores = [average_precision_score(linked, each) for each in (chances, rival)]
-            runs.append((*scores, abs(fit.beta / truth.beta - 1), seconds))
+            runs.append((*scores, abs(fit.beta / truth.beta - 1)))
             pooled.append((chances, linked))
-        score, rival, error, seconds = np.array(runs).T
+        score, rival, error = np.array(runs).T
         rows.append(
             {
                 "graph": family,
                 "samples": samples,
-                "average precision": f"{score.mean():.3f}",
-                "that of EM": f"{rival.mean():.3f}",
+                "AP": with_range(score),
+                "EM": with_range(rival),
                 "median error of β": f"{np.median(error):.0%}",
-                "slowest CPU s": f"{seconds.max():.1f}",
             }
         )
     print_table(rows)
     chances, linked = np.concatenate(pooled, axis=1)
-    bins = np.digitize(chances, [0.1, 0.3, 0.5, 0.7, 0.9])
-    print_table(
-        [
-            {"": name} | {f"bin {k}": f"{values[bins == k].mean():.2f}" for k in range(6)}
-            for name, values in [("mean probability", chances), ("share that is real", linked)]
-        ]
-    )
+    print_table([calibration(chances, linked)])
 
 
 def misfit_row(name, simulate, samples=60, **options):
     """Even seeds have one outbreak, and odd seeds three."""
     runs = []
-    for seed in SEEDS:
+    for seed in SEEDS[:6]:
         rng, graph = np.random.default_rng(seed), GRAPHS["WS"](seed).toarray()
         rates = graph * 2 * DELTA / np.linalg.eigvalsh(graph)[-1]
         values, links = simulate(
@@ -164,12 +152,10 @@ def misfit_row(name, simulate, samples=60, **options):
     exact, falsely, sure, false, score = np.array(runs).T
     return {
         "data": name,
-        "seeds": len(runs),
-        "said exact": int(exact.sum()),
+        "said exact": f"{exact.sum():.0f}/{len(runs)}",
         "falsely": int(falsely.sum()),
-        "links at 0.9 or more": int(sure.sum()),
-        "false among them": int(np.ceil(false.sum())),
-        "average precision": f"{score.mean():.2f}",
+        "real at 0.9": f"{int(sure.sum() - false.sum())}/{int(np.ceil(sure.sum()))}",
+        "AP": with_range(score),
     }
 
 
@@ -191,24 +177,11 @@ def solvers():
 
     print_table(
         [
-            misfit_row(f"RK45 to {tolerance:.0e}", solved_to(tolerance), 150, dynamics="continuous")
+            misfit_row(f"RK45, {tolerance:.0e}", solved_to(tolerance), 150, dynamics="continuous")
             for tolerance in (1e-8, 1e-6, 1e-5, 1e-4)
         ]
     )
 
 
-def timing():
-    """Wall-clock seconds alone."""
-    cases = {name: [trajectories(name, seed)[1] for seed in SEEDS] for name in MODELS}
-    for samples in (200, 500, 2000):
-        cases[f"individuals, {samples}"] = [states(samples, seed) for seed in SEEDS]
-    print_table(
-        [
-            {"data": name, "slowest s": max(timed(ew.reconstruct, each)[1] for each in data)}
-            for name, data in cases.items()
-        ]
-    )
-
-
 if __name__ == "__main__":
-    run_parts(models, individuals, misfits, solvers, on_request=[timing])
+    run_parts(models, individuals, misfits, solvers)

@@ -1,6 +1,6 @@
 """Networks, reproduction numbers and imported shares from new cases.
 
-python benchmarks/incidence.py [real] [seasons] [fresh] [prediction] [speed] [large]
+python benchmarks/incidence.py [real] [simulated] [prediction] [speed]; on request: [large]
 """
 
 import os
@@ -13,7 +13,15 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 from _case_data import own_seasons, real_cases, shared_seasons
-from _common import PUBLIC_DATA, isolated, print_table, run_parts, sparse_precision
+from _common import (
+    PUBLIC_DATA,
+    calibration,
+    isolated,
+    print_table,
+    run_parts,
+    sparse_precision,
+    with_range,
+)
 from sklearn.covariance import LedoitWolf
 from sklearn.metrics import average_precision_score
 
@@ -72,17 +80,15 @@ def real():
     rows = []
     for case in real_cases():
         fit = ew.reconstruct(case.data)
-        details, chosen = fit._estimate.details, pairs(fit.adjacency, case) > 0
+        chosen = pairs(fit.adjacency, case) > 0
         rows.append(
             {
                 "data": case.name,
                 "chance": pairs(case.links, case).mean(),
                 "correlation": best_correlation(case),
                 "epiweave": precision(fit.link_probability, case),
-                "chosen": chosen.sum(),
-                "of them neighbours": pairs(case.links, case)[chosen].sum(),
-                "contact": details["contact_probability"],
-                "verdict": fit.verdict,
+                "neighbours among the chosen": f"{pairs(case.links, case)[chosen].sum()}"
+                f"/{chosen.sum()}",
             }
         )
     print_table(rows)
@@ -103,49 +109,65 @@ def reproduction_scores(fit, case):
     return error, ((low <= truth) & (truth <= high))[scored].mean()
 
 
-def scores(case):
-    truth, row = pairs(case.links, case), {"data": case.name, "correlation": best_correlation(case)}
+def scores(case, name, source):
     fit = ew.reconstruct(case.data, generation_time=case.generation_time)
     mapped = ew.reconstruct(case.data, generation_time=case.generation_time, places=case.places)
     nearest = read_places(case.places, case.data).distances().argsort(axis=1).argsort(axis=1)
-    row |= {"links": truth.sum(), "distance": precision(-np.minimum(nearest, nearest.T), case)}
-    for name, one in (("", fit), (", places", mapped)):
-        chance = pairs(one.link_probability, case)
-        row[f"AP{name}"] = precision(one.link_probability, case)
-        row[f"sure{name}"], row[f"real{name}"] = (chance >= 0.9).sum(), truth[chance >= 0.9].sum()
-    row["R error"], row["R coverage"] = reproduction_scores(fit, case)
+    error, coverage = reproduction_scores(fit, case)
     ratio = fit.imported.to_numpy() / np.maximum(case.imported, 1e-9)
-    row["imported within 2x"] = np.mean((ratio > 0.5) & (ratio < 2))
-    row["imported error"] = np.nanmean(np.abs(fit.imported.to_numpy() - case.imported))
-    row["contact"] = fit._estimate.details["contact_probability"]
-    return row, pd.DataFrame({"chance": pairs(fit.link_probability, case), "real": truth})
+    within = np.nan if "isolated" in case.name else np.mean((ratio > 0.5) & (ratio < 2))
+    return {
+        "data": name,
+        "source": source if case.links.any() else "no links",
+        "correlation": best_correlation(case),
+        "epiweave": precision(fit.link_probability, case),
+        "distance": precision(-np.minimum(nearest, nearest.T), case),
+        "with places": precision(mapped.link_probability, case),
+        "real": pairs(case.links, case),
+        "chance": pairs(fit.link_probability, case),
+        "chance with places": pairs(mapped.link_probability, case),
+        "error of Rt": error,
+        "90% holds": coverage,
+        "imported share": within,
+    }
 
 
-def print_calibration(tables):
-    table = pd.concat(tables)
-    bins = pd.cut(table["chance"], [0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True)
-    summary = table.groupby(bins, observed=True).agg(
-        pairs=("real", "size"), mean=("chance", "mean"), real=("real", "mean")
-    )
-    print_table(summary.reset_index().to_dict("records"))
-
-
-def seasons():
-    rows, tables = zip(*map(scores, shared_seasons()), strict=True)
-    print_table(rows)
-    print_calibration(tables)
-
-
-def fresh():
-    cases = (
-        own_seasons(n, seed=seed, **options) for n, options in FRESH.items() for seed in FRESH_SEEDS
-    )
-    rows, tables = zip(*map(scores, cases), strict=True)
+def simulated():
+    rows = [scores(x, f"{x.name.split('-')[0]} (tuning)", "tuning") for x in shared_seasons()]
+    for name, options in FRESH.items():
+        rows += [scores(own_seasons(name, seed=s, **options), name, "unseen") for s in FRESH_SEEDS]
     table = pd.DataFrame(rows)
-    counted = [name for name in table if name.startswith(("links", "sure", "real"))]
-    how = {name: "sum" if name in counted else "mean" for name in table.columns[1:]}
-    print_table(table.groupby("data", sort=False).agg(how).reset_index().to_dict("records"))
-    print_calibration(tables)
+    print_table(
+        [
+            {
+                "data": name,
+                "correlation": part["correlation"].mean(),
+                "epiweave": with_range(part["epiweave"]),
+                "distance": part["distance"].mean(),
+                "with places": with_range(part["with places"]),
+            }
+            for name, part in table[table["source"] != "no links"].groupby("data", sort=False)
+        ]
+    )
+    sources = {name: table[table["source"] == name] for name in ("tuning", "unseen", "no links")}
+    print_table(
+        [
+            {"data": name}
+            | calibration(*(np.concatenate(list(part[k])) for k in ("chance", "real")))
+            for name, part in sources.items()
+        ]
+        + [
+            {"data": "all, with places"}
+            | calibration(*(np.concatenate(list(table[k])) for k in ("chance with places", "real")))
+        ]
+    )
+    forms = {"error of Rt": ".2f", "90% holds": ".0%", "imported share": ".0%"}
+    print_table(
+        [
+            {"data": name} | {k: with_range(part[k], form) for k, form in forms.items()}
+            for name, part in sources.items()
+        ]
+    )
 
 
 def prediction():
@@ -165,22 +187,20 @@ def prediction():
                 [np.nansum(np.abs(np.log1p(x) - np.log1p(truth))) for x in (middle, last)]
             )
         ours, held = np.sum(errors, axis=0)
-        rows.append(
-            {"data": case.name, "error": ours / held, "coverage": np.concatenate(covered).mean()}
-        )
+        coverage = f"{np.concatenate(covered).mean():.0%}"
+        rows.append({"data": case.name, "error": ours / held, "90% holds": coverage})
     print_table(rows)
 
 
 def _command(folder, *arguments):
-    """Run `epiweave reconstruct` in a new process. Return its seconds, CPU seconds and peak GiB."""
+    """Run `epiweave reconstruct` in a new process. Return its seconds and peak GiB."""
     command = [sys.executable, "-m", "epiweave", "reconstruct", *arguments, "--out", folder]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, used = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"This failed: {' '.join(map(str, command))}")
-    seconds, processor = time.perf_counter() - start, used.ru_utime + used.ru_stime
-    return {"s": seconds, "CPU s": processor, "GiB": used.ru_maxrss / 2**20}
+    return {"seconds": time.perf_counter() - start, "GiB": used.ru_maxrss / 2**20}
 
 
 def _simulate(folder, regions, weeks):
@@ -191,6 +211,7 @@ def _simulate(folder, regions, weeks):
 
 
 def _simulated_rows(regions, weeks, mapped=(False, True)):
+    """Yield a row of time and memory, and the average precision, for each run."""
     with TemporaryDirectory() as name:
         folder = Path(name)
         truth = isolated(_simulate, folder, regions, weeks)[0]
@@ -198,7 +219,12 @@ def _simulated_rows(regions, weeks, mapped=(False, True)):
             options = ["--generation-time", "4", *["--places", folder / "places.csv"] * places]
             cost = _command(folder, folder / "cases.csv", *options)
             score = isolated(_saved_precision, folder / "model.npz", truth + truth.T)[0]
-            yield {"data": f"flu, {regions} by {weeks}", "places": places, **cost, "AP": score}
+            yield {"data": f"{regions:,} regions" + ", places" * places, **cost}, score
+
+
+def _print_runs(runs, others=()):
+    print_table([*(row for row, _ in runs), *others])
+    print_table([{"data": row["data"], "AP": score} for row, score in runs])
 
 
 def _saved_precision(model, truth):
@@ -208,19 +234,19 @@ def _saved_precision(model, truth):
 def speed():
     """Time the whole command, with its report."""
     list(_simulated_rows(5, 50, [False]))  # compiles the smoother
-    rows = [row for size in ((50, 400), (300, 200), (3000, 200)) for row in _simulated_rows(*size)]
+    runs, rows = [*_simulated_rows(300, 200), *_simulated_rows(3000, 200)], []
     places = ["--places", PUBLIC_DATA / "germany-districts/places.csv"]
     delayed = [*places, "--generation-time", "5,2.5", "--delay", "7,3.5"]
     for name, options in (("england-measles", []), ("germany-districts", delayed)):
         with TemporaryDirectory() as folder:
             cost = _command(folder, PUBLIC_DATA / name / "cases.csv", *options)
-        rows.append({"data": name, "places": bool(options), **cost, "AP": np.nan})
-    print_table(rows)
+        rows.append({"data": name, **cost})
+    _print_runs(runs, rows)
 
 
 def large():
-    print_table(list(_simulated_rows(30_000, 200, [True])))
+    _print_runs(list(_simulated_rows(30_000, 200, [True])))
 
 
 if __name__ == "__main__":
-    run_parts(real, seasons, fresh, prediction, speed, on_request=[large])
+    run_parts(real, simulated, prediction, speed, on_request=[large])

@@ -1,6 +1,6 @@
 """The likelihood method on dynamics that it does not fit: are its confident links still real?
 
-python benchmarks/misfit.py [noisy] [noiseless]
+python benchmarks/misfit.py [accuracy]
 """
 
 import itertools
@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from _common import print_table, run_parts
+from _common import print_table, run_parts, with_range
 from _misfits import MISFITS, observed
 from noisy import GRAPHS, pairs
 from sklearn.metrics import average_precision_score
@@ -26,8 +26,9 @@ def trial(kind, graph, seed, outbreaks, population):
     with warnings.catch_warnings(action="ignore", category=ew.EpiweaveWarning):
         fit = ew.reconstruct(runs, population, method="likelihood")
     real, given = pairs(linked), pairs(fit.link_probability.maximum(fit.link_probability.T))
+    correlation = np.nan_to_num(np.corrcoef(np.vstack(runs).T))
     return {
-        "outbreaks": outbreaks,
+        "correlation": average_precision_score(real, pairs(correlation)),
         "noticed": "not fit" in fit.reason or "does not hold" in fit.reason,
         "precision": average_precision_score(real, given),
         "confident": np.sum(given >= 0.9),
@@ -35,31 +36,23 @@ def trial(kind, graph, seed, outbreaks, population):
     }
 
 
-def table(populations):
-    """Fit one outbreak and five on each graph, with the four populations in that order."""
-    rows = []
+def accuracy():
+    """Fit one outbreak and five on each graph, once surveyed and once without noise."""
+    rows, draws = [], list(itertools.product(DRAWS, (1, 5)))
+    cases = list(zip(draws * 2, [10**6, 10**4, 10**4, 10**6, *[None] * 4], strict=True))
     for kind in MISFITS:
-        cases = zip(itertools.product(DRAWS, (1, 5)), populations, strict=True)
         fits = pd.DataFrame([trial(kind, *draw, count, size) for (draw, count), size in cases])
-        precision = fits.groupby("outbreaks")["precision"].mean()
         rows.append(
             {
                 "misfit": kind,
-                "noticed": f"{fits['noticed'].sum()} of {len(fits)}",
-                "real at 0.9 or more": f"{fits['real'].sum()} of {fits['confident'].sum()}",
-                "average precision": " / ".join(f"{value:.2f}" for value in precision),
+                "noticed": f"{fits['noticed'].sum()}/{len(fits)}",
+                "real at 0.9": f"{fits['real'].sum()}/{fits['confident'].sum()}",
+                "AP": with_range(fits["precision"]),
+                "correlation": fits["correlation"].mean(),
             }
         )
     print_table(rows)
 
 
-def noisy():
-    table([10**6, 10**4, 10**4, 10**6])
-
-
-def noiseless():
-    table([None] * 4)
-
-
 if __name__ == "__main__":
-    run_parts(noisy, noiseless)
+    run_parts(accuracy)

@@ -1,12 +1,12 @@
-"""Time and memory of `ew.read` on large files, and its overhead on arrays.
+"""Time and memory of `ew.read` on large files, and what it makes of damaged ones.
 
-python benchmarks/reading.py [files] [growth] [far-cells] [arrays]
+python benchmarks/reading.py [files] [growth] [damaged]
 """
 
 import tempfile
 import time
-import timeit
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,7 @@ def write(counts, layout, path):
         return counts.to_csv(path)
     rows = counts.stack().rename("value").reset_index()
     rows["date"] = np.repeat(counts.index.strftime("%Y-%m-%d"), counts.shape[1])
-    if layout == "long, with names and rates, shuffled":
+    if layout == "long, shuffled":
         rows["name"] = "District " + rows["location"]
         rows["rate"] = rows["value"] / np.random.default_rng(1).uniform(1, 9, len(rows))
         rows = rows.sample(frac=1, random_state=0)
@@ -42,31 +42,29 @@ def write(counts, layout, path):
 
 def measure(source):
     """Read in a fresh process, so that the time includes loading the reader."""
-    start = time.process_time()
     observations, seconds = timed(lambda: ew.read(source))
-    cpu = time.process_time() - start
-    return seconds, cpu, observations.outbreaks[0].values[:DAYS, :3000].copy()
+    return seconds, observations.outbreaks[0].values[:DAYS, :3000].copy()
+
+
+def file_row(name, source, expected):
+    (seconds, values), peak = isolated(measure, source)
+    np.testing.assert_array_equal(values, expected)
+    return {"file": name, "seconds": seconds, "GiB": peak}
 
 
 def file_rows(folder):
-    for layout, sizes in {
-        "long": (300, 3000),
-        "long, with names and rates, shuffled": (300, 3000),
-        "wide": (3000,),
-    }.items():
-        for regions in sizes:
-            counts, path = table(regions), folder / "cases.csv"
-            write(counts, layout, path)
-            (seconds, cpu, values), peak = isolated(measure, path)
-            yield {
-                "layout": layout,
-                "regions x days": f"{regions:,} x {DAYS:,}",
-                "MB": round(path.stat().st_size / 1e6),
-                "seconds": round(seconds, 2),
-                "CPU seconds": round(cpu, 2),
-                "peak GiB": round(peak, 2),
-                "equal": np.array_equal(values, counts),
-            }
+    counts, path = table(3000), folder / "cases.csv"
+    for layout in ("wide", "long", "long, shuffled"):
+        write(counts, layout, path)
+        yield file_row(f"{layout}, {path.stat().st_size / 1e6:.0f} MB", path, counts)
+    for path in (folder / "cases.xlsx", folder / "cases.ods"):
+        write_with_far_cell(table(20), path)
+        yield file_row(f"{path.suffix[1:]}, far cell", path, table(20))
+    paths = [folder / f"{k}.npy" for k in range(4)]
+    for seed, path in enumerate(paths):
+        np.save(path, np.random.default_rng(seed).random((300, 100_000)))
+    size = sum(path.stat().st_size for path in paths) / 1e6
+    yield file_row(f"npy, {size:.0f} MB", paths, np.load(paths[0], mmap_mode="r")[:, :3000])
 
 
 def measure_growth(path, options):
@@ -103,21 +101,19 @@ def growth_rows(folder):
     for form, size in sizes.items():
         path, options = folder / "cases.xlsx", {"count_rows": form == "line list"}
         write_rows(100, form, path.with_stem("tiny"))
-        costs, equal = [], True
+        costs = []
         for count in (int(size), int(10 * size)):
             cases = write_rows(count, form, path)
             (cpu, before, total), peak = isolated(measure_growth, path, options)
             costs.append((cpu, peak - before))
-            equal &= total == cases
+            np.testing.assert_equal(total, cases)
         ratios = np.divide(costs[1], costs[0])
         yield {
             "format": form,
             "rows": f"{count:,}",
-            "CPU seconds": round(costs[1][0], 2),
-            "added GiB": round(costs[1][1], 2),
-            "ratio of time": round(ratios[0], 1),
-            "ratio of memory": round(ratios[1], 1),
-            "equal": equal,
+            "CPU seconds": costs[1][0],
+            "time ratio": f"{ratios[0]:.1f}",
+            "memory ratio": f"{ratios[1]:.1f}",
         }
 
 
@@ -141,32 +137,6 @@ def write_with_far_cell(counts, path):
     return None
 
 
-def far_cell_rows(folder):
-    counts = table(20)
-    for path in (folder / "cases.xlsx", folder / "cases.ods"):
-        write_with_far_cell(counts, path)
-        (_, cpu, values), peak = isolated(measure, path)
-        yield {
-            "format": path.suffix[1:],
-            "CPU seconds": round(cpu, 2),
-            "peak GiB": round(peak, 2),
-            "equal": np.array_equal(values, counts),
-        }
-
-
-def array_rows(folder):
-    values = np.random.default_rng(0).random((7000, 200))
-    for name, data in {"array": values, "DataFrame": pd.DataFrame(values)}.items():
-        seconds = min(timeit.repeat(lambda data=data: ew.read(data), number=1, repeat=50))
-        yield {"source": f"{name}, 7,000 x 200", "milliseconds": 1e3 * seconds, "peak GiB": ""}
-    paths = [folder / f"{k}.npy" for k in range(4)]
-    for seed, path in enumerate(paths):
-        np.save(path, np.random.default_rng(seed).random((300, 100_000)))
-    (seconds, _, _), peak = isolated(measure, paths)
-    source = "4 npy files, 300 x 100,000 (0.89 GiB)"
-    yield {"source": source, "milliseconds": round(1e3 * seconds), "peak GiB": round(peak, 2)}
-
-
 def print_rows(rows_in):
     with tempfile.TemporaryDirectory() as scratch:
         print_table(list(rows_in(Path(scratch))))
@@ -180,13 +150,12 @@ def growth():
     print_rows(growth_rows)
 
 
-def far_cells():
-    print_rows(far_cell_rows)
+def damaged():
+    from reading_fuzz import attempts  # not above, where it would add to the memory measured
 
-
-def arrays():
-    print_rows(array_rows)
+    tally = Counter(attempts(range(315_000, 320_000)))
+    print_table([{name.lower(): f"{tally[name]:,}" for name in ("read", "refused", "FAULT")}])
 
 
 if __name__ == "__main__":
-    run_parts(files, growth, far_cells, arrays)
+    run_parts(files, growth, damaged)

@@ -21,7 +21,7 @@ import time
 import traceback
 import warnings
 import zipfile
-from collections import Counter, defaultdict
+from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import count
 from pathlib import Path
@@ -360,12 +360,12 @@ def outcome(use, path):
     return "refused"
 
 
-def main(seconds=600, first_seed=0):
-    tally, seen, end = Counter(), set(), time.monotonic() + seconds
-    kinds = defaultdict(Counter)
+def attempts(seeds):
+    """Yield each case's result: "read", "refused" or "FAULT". Print each new kind of fault."""
+    seen = set()
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "file"
-        for seed in count(first_seed):
+        for seed in seeds:
             name, content, use = make_case(seed)
             path.write_bytes(content)
             start = time.process_time()
@@ -380,13 +380,16 @@ def main(seconds=600, first_seed=0):
             if time.process_time() - start > SLOW:
                 result = "FAULT"
                 print(f"seed {seed}, {name}: slow", flush=True)
-            tally[result] += 1
-            kinds[name][result] += 1
-            if time.monotonic() >= end:
-                break
-    for name, results in sorted(kinds.items()):
-        print(f"{name}: {dict(results)}")
-    print(f"seeds {first_seed} to {seed}: {dict(tally)}, {time.process_time():.0f} CPU seconds")
+            yield result
+
+
+def main(seconds=600, first_seed=0):
+    tally, end = Counter(), time.monotonic() + seconds
+    for result in attempts(count(first_seed)):
+        tally[result] += 1
+        if time.monotonic() >= end:
+            break
+    print(f"seeds {first_seed} to {first_seed + tally.total() - 1}: {dict(tally)}")
     return tally["FAULT"] > 0
 
 

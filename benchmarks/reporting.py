@@ -7,12 +7,11 @@ last week": once from the reports as they stand, and once from the separated occ
 """
 
 import json
-import time
 import warnings
 
 import numpy as np
 import pandas as pd
-from _common import PUBLIC_DATA, print_table, run_parts, timed
+from _common import PUBLIC_DATA, print_table, run_parts, timed, with_range
 from _forecast_folds import unseen
 
 import epiweave as ew
@@ -103,59 +102,51 @@ def errors(values, habit, week):
 
 def compare(sets, habits, week):
     data = load(sets)
-    rows = [
-        {"habit": name}
-        | {
-            key: "{:.2f} → {:.2f}".format(*errors(values, habit, week))
-            for key, values in data.items()
-        }
-        for name, habit in habits.items()
-    ]
+    rows = []
+    for name, habit in habits.items():
+        plain, ours = np.transpose([errors(values, habit, week) for values in data.values()])
+        rows.append({"artefact": name, "reported": plain.mean(), "separated": with_range(ours)})
     print_table(rows)
     return data
 
 
 def daily():
     habits = {
-        "as published": short(),
+        "none": short(),
         "no weekends": on_days(0, 1, 2, 3, 4),
         "weekly": on_days(0),
         "random days": irregular,
-        "weekly for the last 10 days": on_days(0, since=-10),
+        "newly weekly": on_days(0, since=-10),
         "three holidays": holiday,
-        "a tenfold backlog": backlog,
-        "weekly, the last sixfold": weekly_backlog,
-        "last days 70%, 40%, 10% in": short(0.7, 0.4, 0.1),
-        "a real fall to 30%, 8 days ago": fall(0.3, -8),
-        "a real fall to 0, 8 days ago": fall(0, -8),
+        "tenfold backlog": backlog,
+        "weekly, sixfold backlog": weekly_backlog,
+        "three incomplete days": short(0.7, 0.4, 0.1),
+        "real fall to 30%": fall(0.3, -8),
+        "real fall to 0": fall(0, -8),
     }
     compare(DAILY, habits, 7)
 
 
 def weekly():
     habits = {
-        "as published": short(),
-        "last week 40% in": short(0.4),
+        "none": short(),
+        "last week 40%": short(0.4),
         "last week 0": short(0),
-        "a real fall to 30%, 2 weeks ago": fall(0.3, -2),
-        "a real fall to 0, 2 weeks ago": fall(0, -2),
+        "real fall to 30%": fall(0.3, -2),
+        "real fall to 0": fall(0, -2),
     }
     rows = []
-    for name, values in compare(WEEKLY, habits, 1).items():
+    for values in compare(WEEKLY, habits, 1).values():
         cuts = np.linspace(len(values) // 5, len(values), 100).astype(int)
         last = [separate(values[max(cut - HISTORY, 0) : cut]).occurred[-1] for cut in cuts]
-        rows.append(
-            {
-                "data": name,
-                "values changed": changed(values, separate(values).occurred),
-                "last values changed": changed(values[cuts - 1], np.array(last)),
-            }
-        )
-    print_table(rows)
+        whole = changed(values, separate(values).occurred)
+        rows.append((whole, changed(values[cuts - 1], np.array(last))))
+    shares = (with_range(each, ".2%") for each in np.transpose(rows))
+    print_table([dict(zip(("values changed", "last values changed"), shares, strict=True))])
 
 
 def changed(reports, occurred):
-    return f"{np.mean((reports != occurred)[np.isfinite(reports)]):.2%}"
+    return np.mean((reports != occurred)[np.isfinite(reports)])
 
 
 def forecasts():
@@ -208,10 +199,10 @@ def peaks():
         rows.append(
             {
                 "data up to": f"{latest[week]:%d %B}",
-                "log error of the highest so far": np.nanmean(np.abs(so_far)),
-                "of the median": np.mean(np.abs(error)),
-                "90% coverage": np.mean(covered),
-                "chance within a week of the peak": np.mean(near),
+                "highest so far": np.nanmean(np.abs(so_far)),
+                "epiweave": np.mean(np.abs(error)),
+                "90% holds": f"{np.mean(covered):.0%}",
+                "timing": np.mean(near),
             }
         )
     print_table(rows)
@@ -222,10 +213,9 @@ def speed():
     for nodes, samples, habit in [(3000, 200, None), (200, 1000, irregular)]:
         counts = rng.poisson(rng.lognormal(4, 1.5, nodes), (samples, nodes)).astype(float)
         reports = in_batches(counts, rng.random(counts.shape) < (0.4 if habit else 0.98))
-        start = time.process_time()
         seconds = timed(separate, reports, daily=habit is not None)[1]
         size = f"{nodes:,} regions by {samples:,} {'days' if habit else 'weeks'}"
-        rows.append({"size": size, "seconds": seconds, "CPU seconds": time.process_time() - start})
+        rows.append({"size": size, "seconds": seconds})
     print_table(rows)
 
 

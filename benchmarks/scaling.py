@@ -1,14 +1,13 @@
 """Reconstruction of large networks from memory-mapped outbreaks.
 
-python benchmarks/scaling.py [svd] [growth] [hubs] [cluster]
-python benchmarks/scaling.py huge     # 100,000 nodes; not part of the default run
+python benchmarks/scaling.py [hubs] [svd] [growth]
 """
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from _common import isolated, print_table, run_parts, timed
+from _common import isolated, print_table, run_parts, timed, with_range
 
 import epiweave as ew
 from epiweave.evaluation._measures import link_error, rate_error
@@ -31,45 +30,41 @@ def reconstruct_files(paths, workers):
     return fit.adjacency, fit.beta, fit.delta, fit.verdict, seconds
 
 
-def measure(name, graph, outbreaks, workers=0, setting=LARGE_SETTING):
+def measure(graph, outbreaks, workers=0):
     """Write the outbreaks to disk, and reconstruct from them in a new process."""
-    truth = ew.simulate(graph, outbreaks=outbreaks, **setting)
+    truth = ew.simulate(graph, outbreaks=outbreaks, **LARGE_SETTING)
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder) / f"{run.label}.npy" for run in truth.outbreaks]
         for path, run in zip(paths, truth.outbreaks, strict=True):
             np.save(path, run.values)
         (links, beta, delta, verdict, seconds), peak = isolated(reconstruct_files, paths, workers)
     return {
-        "graph": name,
-        "nodes": graph.shape[0],
-        "outbreaks": outbreaks,
-        "verdict": verdict,
-        "ε_A": link_error(truth.adjacency, links),
+        "right": verdict == "exact" and not link_error(truth.adjacency, links),
         "rate error": max(rate_error(truth.beta, beta), rate_error(truth.delta, delta)),
-        "s": seconds,
-        "peak GiB": peak,
+        "seconds": seconds,
+        "GiB": peak,
+    }
+
+
+def summary(runs):
+    return {
+        "exact and right": f"{sum(run['right'] for run in runs)}/{len(runs)}",
+        "worst rate error": f"{max(run['rate error'] for run in runs):.1g}",
     }
 
 
 def svd():
-    rows = []
+    runs = []
     for seed in range(3):
         truth = ew.simulate(ew.model.watts_strogatz(1000, 8, seed=seed), seed=seed)
         values = truth.outbreaks[0].values
-        (fit, seconds), peak = isolated(warm_call, values)
+        fit, seconds = isolated(warm_call, values)[0]
+        if link_error(truth.adjacency, fit.adjacency):
+            raise RuntimeError(f"The network of seed {seed} was not found.")
         baseline = min(timed(np.linalg.svd, values, full_matrices=False)[1] for _ in range(2))
-        rows.append(
-            {
-                "seed": seed,
-                "verdict": fit.verdict,
-                "ε_A": link_error(truth.adjacency, fit.adjacency),
-                "s": seconds,
-                "peak GiB": peak,
-                "one SVD, s": baseline,
-                "ratio": seconds / baseline,
-            }
-        )
-    print_table(rows)
+        runs.append((seconds, baseline, seconds / baseline))
+    names = ("fit, seconds", "SVD, seconds", "ratio")
+    print_table([dict(zip(names, map(with_range, np.transpose(runs)), strict=True))])
 
 
 def warm_call(values):
@@ -77,33 +72,19 @@ def warm_call(values):
     return timed(ew.reconstruct, values)
 
 
-def growth():
-    sizes = [500, 1000, 2000, 5000, 10_000, 20_000]
-    rows = [measure("WS 8", ew.model.watts_strogatz(size, 8), 4) for size in sizes]
-    print_table(rows)
-    exponent = np.polyfit(np.log(sizes), np.log([row["s"] for row in rows]), 1)[0]
-    print(f"Growth exponent, by least squares on the logarithms: {exponent:.2f}\n")
+def growth(sizes=(1000, 5000, 20_000, 100_000)):
+    runs = {f"{size:,}": measure(ew.model.watts_strogatz(size, 8), 4) for size in sizes}
+    graph = ew.model.watts_strogatz(sizes[2], 8)
+    runs[f"{sizes[2]:,}, two Dask workers"] = measure(graph, 4, workers=2)
+    runs[f"{sizes[1]:,}, BA 6, two outbreaks"] = measure(ew.model.barabasi_albert(sizes[1], 6), 2)
+    print_table([{"nodes": k, "seconds": x["seconds"], "GiB": x["GiB"]} for k, x in runs.items()])
+    print_table([summary(runs.values())])
 
 
 def hubs():
-    graphs = {f"BA {m}": ew.model.barabasi_albert(5000, m) for m in (1, 3, 6)}
-    print_table(
-        [
-            measure(name, graph, outbreaks) | {"largest degree": int(graph.sum(axis=1).max())}
-            for name, graph in graphs.items()
-            for outbreaks in (4, 2)
-        ]
-    )
-
-
-def cluster():
-    graph = ew.model.watts_strogatz(20_000, 8)
-    print_table([measure("WS 8, two Dask workers", graph, 4, workers=2)])
-
-
-def huge():
-    print_table([measure("WS 8", ew.model.watts_strogatz(100_000, 8), 4)])
+    graphs = [ew.model.barabasi_albert(5000, m) for m in (1, 3, 6)]
+    print_table([{"outbreaks": k} | summary([measure(x, k) for x in graphs]) for k in (4, 2)])
 
 
 if __name__ == "__main__":
-    run_parts(svd, growth, hubs, cluster, on_request=[huge])
+    run_parts(hubs, svd, growth)
