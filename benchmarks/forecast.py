@@ -1,20 +1,22 @@
 """Score the plain `ew.forecast` call on real and simulated data, and time it.
 
-Usage: python benchmarks/forecast.py [accuracy] [short] [signals] [speed]; on request: [ablation]
+Usage: python benchmarks/forecast.py [accuracy] [short] [signals] [speed]
+On request: [ablation], and [release], which compares with the last release.
 
 First run `python training/train.py 2023 2024`, for weights that have not seen what is scored. For
-the rivals' columns, run _forecast_rivals.py.
+Chronos-2 and the release, run _forecast_rivals.py.
 """
 
+import sys
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from _common import isolated, print_table, run_parts, timed
-from _forecast_cases import CASES, HELD_OUT, REAL, US, emergency_visits, hub_scores
+from _forecast_cases import CASES, HELD_OUT, REAL, SIMULATED, US, emergency_visits, hub_scores
 from _forecast_folds import unseen
-from _forecast_rivals import CHRONOS_ORIGINS, LEVELS, cached, chronos_regions, quantiles_of
+from _forecast_rivals import CHRONOS_ORIGINS, LEVELS, cached, chronos_regions, plain, quantiles_of
 from scipy.signal import find_peaks
 
 import epiweave as ew
@@ -50,6 +52,17 @@ def relative(ours, theirs):
     return " / ".join(f"{ours[k][both].sum() / theirs[k][both].sum():.3f}" for k in (0, 1))
 
 
+def ranges(name, rows):
+    """Join the rows of several data sets into one, with the lowest and highest of each figure."""
+
+    def joined(cells):
+        columns = zip(*(cell.split(" / ") for cell in cells if cell), strict=True)
+        ordered = (sorted(each, key=lambda x: float(x.rstrip("%"))) for each in columns)
+        return " / ".join(f"{each[0].rstrip('%')}–{each[-1]}" for each in ordered)
+
+    return {"data": name} | {key: joined(row[key] for row in rows) for key in list(rows[0])[1:]}
+
+
 def against_flusion(case, ours):
     hub = hub_scores().set_index(["as_of", "steps_ahead", "location"])
     tasks = pd.MultiIndex.from_product([case.origins, range(1, 5), case.table.columns])
@@ -77,13 +90,11 @@ def compare(name, case):
     forecasts = [ew.forecast(case.known(day), case.horizon) for day in case.origins]
     ours = scores_of([quantiles_of(f) for f in forecasts], truth)
     walks = [random_walk(history_of(f.observations), case.horizon, LEVELS) for f in forecasts]
-    release, chronos = cached("release", name), cached("chronos", name)
+    chronos = cached("chronos", name)
     row = {
         "data": name + " (held out)" * (name in HELD_OUT),
-        "origins": len(forecasts),
         "random walk": relative(ours, scores_of(walks, truth)),
         "Chronos-2": "",
-        "release": "" if release is None else relative(ours, scores_of(release, truth)),
         "90% cover": f"{np.nanmean(ours[2]):.1%}",
         "at peaks": f"{np.nanmean(ours[2][near]):.0%}"
         if (near := around_peaks(case)).any()
@@ -93,16 +104,22 @@ def compare(name, case):
         regions, some = chronos_regions(case), CHRONOS_ORIGINS
         theirs = scores_of(chronos, truth[some][..., regions])
         row["Chronos-2"] = relative(ours[:, some][..., regions], theirs)
-    remark = f"WIS {np.nanmean(ours[0]):.4g}, log WIS {np.nanmean(ours[1]):.4g}"
-    if name in US_SEASONS:
-        remark += f"; over UMass-flusion: {against_flusion(case, ours)}"
-    print(f"- {name}: {remark}", flush=True)
     return row
 
 
 def accuracy():
-    rows = [compare(name, case) for name, case in each_case(CASES)]
-    print("\nWIS / log WIS of epiweave over each rival's\n")
+    rows = {name: compare(name, case) for name, case in each_case(CASES)}
+    seasons = ranges("simulated-seasons", [rows.pop(name) for name in SIMULATED])
+    print_table([*rows.values(), seasons])
+
+
+def release():
+    rows = []
+    for name, case in each_case(CASES):
+        if (theirs := cached("release", name)) is None:
+            sys.exit("First run _forecast_rivals.py where the last release is installed.")
+        ours, theirs = (scores_of(x, outcomes(case)) for x in (plain(case), theirs))
+        rows.append({"data": name, "over the release": relative(ours, theirs)})
     print_table(rows)
 
 
@@ -123,7 +140,9 @@ def short():
         ours, walks = (scores_of(x, outcomes(case)) for x in (ours, walks))
         cover = f"{np.nanmean(ours[2]):.1%}"
         rows.append({"data": name, "random walk": relative(ours, walks), "90% cover": cover})
-    print_table(rows)
+    held_out = [row for row in rows if row["data"] in HELD_OUT]
+    tuning = [row for row in rows if row not in held_out]
+    print_table([ranges("tuning", tuning), ranges("held out", held_out)])
 
 
 def signals():
@@ -143,10 +162,8 @@ def signals():
         for label, keywords in given.items():
             found = [ew.forecast(case.known(day), **keywords(day)) for day in case.origins]
             ours = scores_of([quantiles_of(f) for f in found], outcomes(case))
-            weight = np.mean([f.members.get("signal 1", 0) for f in found])
             rows[label][name[-7:]] = against_flusion(case, ours)
-            rows[label][f"90% cover in {name[-7:]}"] = f"{np.nanmean(ours[2]):.0%}"
-            rows[label][f"its weight in {name[-7:]}"] = f"{weight:.0%}" if weight else ""
+            rows[label][f"cover, {name[-7:]}"] = f"{np.nanmean(ours[2]):.0%}"
     print_table(list(rows.values()))
 
 
@@ -169,7 +186,8 @@ def ablation():
         whole, *parts = (scores_of(x, outcomes(case)) for x in found.values())
         ratios = (relative(part, whole) for part in parts)
         rows.append({"data": name} | dict(zip(list(found)[1:], ratios, strict=True)))
-    print_table(rows)
+    _, *summary = ranges("", rows).items()
+    print_table([{"left out": part, "score": ratios} for part, ratios in summary])
 
 
 def forecast_seconds(samples, nodes):
@@ -184,12 +202,12 @@ def forecast_seconds(samples, nodes):
 
 def speed():
     rows = []
-    for samples, nodes in ((180, 52), (520, 52), (200, 3000)):
+    for samples, nodes in ((180, 52), (200, 3000)):
         (first, second), memory = isolated(forecast_seconds, samples, nodes)
-        case = f"{nodes:,} regions x {samples} weeks"
-        rows.append({"case": case, "first call, s": first, "second": second, "GiB": memory})
+        size = {"regions": f"{nodes:,}", "weeks": samples}
+        rows.append(size | {"first call": first, "second call": second, "GiB": memory})
     print_table(rows)
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, short, signals, speed, on_request=(ablation,))
+    run_parts(accuracy, short, signals, speed, on_request=(ablation, release))
