@@ -38,7 +38,7 @@ def outbreak(name, nodes, seed, samples=None):
 
 
 def recovery(name, seeds=SEEDS, samples=None):
-    """The lasso is slow, and gets the first three seeds."""
+    """The paper's method is slow, and gets the first two seeds."""
     runs, rival = [], []
     for seed in seeds:
         truth, values = outbreak(name, 100, seed, samples)
@@ -46,15 +46,15 @@ def recovery(name, seeds=SEEDS, samples=None):
         rates = max(rate_error(truth.beta, fit.beta), rate_error(truth.delta, fit.delta))
         wrong = link_error(truth.adjacency, fit.adjacency)
         runs.append((fit.verdict == "exact" and not wrong, wrong, rates))
-        if seed < 3:
-            rival.append(link_error(truth.adjacency, SOLVERS["lasso"](values)))
+        if seed < 2:
+            rival.append(link_error(truth.adjacency, SOLVERS["paper"](values)))
     exact, wrong, rates = np.array(runs).T
     return {
         "graph": f"{name}, {samples} samples" if samples else name,
         "exact and right": f"{exact.sum():.0f}/{len(runs)}",
         "worst rate error": f"{rates.max():.1g}",
         "ε_A": with_range(wrong),
-        "ε_A of the lasso": with_range(rival),
+        "ε_A, paper": with_range(rival),
     }
 
 
