@@ -60,13 +60,13 @@ def with_range(values, form=".2f"):
     if not len(values := values[~np.isnan(values)]):
         return ""
     mean, low, high = (format(x, form) for x in (values.mean(), values.min(), values.max()))
-    between = " to " if values.min() < 0 else "–"
+    between = " to " if low[0] in "+-" else "–"
     return mean if low == high else f"{mean} ({low.rstrip('%')}{between}{high})"
 
 
 def calibration(chance, real, edges=(0.1, 0.3, 0.5, 0.7, 0.9)):
     """Return the share of real links in each band of probability, and their count in the top."""
-    chance, real = np.asarray(chance), np.asarray(real)
+    chance, real = np.asarray(chance), np.asarray(real, bool)
     *bands, top = (real[np.digitize(chance, edges) == k + 1] for k in range(len(edges)))
     return {
         f"{low}–{high}": band.mean() if len(band) else np.nan
