@@ -1,6 +1,6 @@
 """Reconstruction from clean trajectories, in the paper's setting.
 
-python benchmarks/clean.py [accuracy] [rounded] [fallbacks] [solvers]
+python benchmarks/clean.py [accuracy] [rounded] [solvers]; on request: [fallbacks]
 """
 
 import itertools
@@ -37,30 +37,29 @@ def outbreak(name, nodes, seed, samples=None):
     return truth, truth.outbreaks[0].values
 
 
-def recovery(name, seeds=SEEDS, samples=None):
+def recovery(names, seeds=SEEDS, samples=None):
     """The paper's method is slow, and gets the first two seeds."""
     runs, rival = [], []
-    for seed in seeds:
+    for name, seed in itertools.product(names, seeds):
         truth, values = outbreak(name, 100, seed, samples)
         fit = ew.reconstruct(values)
         rates = max(rate_error(truth.beta, fit.beta), rate_error(truth.delta, fit.delta))
         wrong = link_error(truth.adjacency, fit.adjacency)
-        runs.append((fit.verdict == "exact" and not wrong, wrong, rates))
+        runs.append((fit.verdict == "exact" and not wrong, rates))
         if seed < 2:
             rival.append(link_error(truth.adjacency, SOLVERS["paper"](values)))
-    exact, wrong, rates = np.array(runs).T
+    exact, rates = np.array(runs).T
     return {
-        "graph": f"{name}, {samples} samples" if samples else name,
+        "graph": ", ".join([*names, f"{samples} samples"] if samples else names),
         "exact and right": f"{exact.sum():.0f}/{len(runs)}",
         "worst rate error": f"{rates.max():.1g}",
-        "ε_A": with_range(wrong),
-        "ε_A, paper": with_range(rival),
+        "the paper's ε_A": with_range(rival),
     }
 
 
 def accuracy():
-    cases = [(name,) for name in ("WS 8", "WS 20", "WS 40", "BA 1", "BA 6", "BA 20")]
-    cases += [("WS 40", range(5), 500), ("contact", range(5))]
+    cases = [(["WS 8", "WS 20", "BA 1", "BA 6"],), (["WS 40", "BA 20"],)]
+    cases += [(["WS 40"], range(5), 500), (["contact"], range(5))]
     print_table([recovery(*case) for case in cases])
 
 
@@ -87,7 +86,7 @@ def rounded_row(digits, write, samples):
 
 def rounded():
     roundings = {"6 significant": six_digits, "6 decimals": lambda values: values.round(6)}
-    rows = [rounded_row(*each, size) for each in roundings.items() for size in (5000, 1500, 250)]
+    rows = [rounded_row(*each, size) for each in roundings.items() for size in (5000, 250)]
     print_table([rounded_row("all", np.asarray, 250), *rows])
 
 
@@ -193,4 +192,4 @@ def fallbacks():
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, rounded, fallbacks, solvers)
+    run_parts(accuracy, rounded, solvers, on_request=[fallbacks])

@@ -1,6 +1,6 @@
 """Plans and what-if runs, applied to the process that made the data.
 
-python benchmarks/decisions.py [outbreaks] [optimum] [seasons] [speed]
+python benchmarks/decisions.py [outbreaks] [seasons] [speed]; on request: [optimum]
 """
 
 import copy
@@ -150,34 +150,29 @@ def exact_fit(nodes):
 def noisy_fit(nodes):
     graph = ew.model.watts_strogatz(nodes, 6)
     data = noisy_outbreaks(graph, 0)[0]
-    return ew.reconstruct(data, POPULATION, network=graph if nodes > 50 else None)
+    return ew.reconstruct(data, POPULATION, network=graph)
 
 
 def case_fit(nodes):
     run = ew.simulate(seasons="flu", regions=nodes, years=3)
-    network = run.adjacency if nodes > 50 else None
-    return ew.reconstruct(run, network=network, generation_time=run.generation_time)
+    return ew.reconstruct(run, network=run.adjacency, generation_time=run.generation_time)
 
 
 def speed():
-    """Above 50 regions the noisy fits are given their network, which makes them quick."""
+    """The noisy fits are given their network, which makes them quick."""
     rows = []
-    for kind, make, sizes in (
-        ("noisy outbreaks", noisy_fit, (50, 1000)),
-        ("case counts", case_fit, (50, 1000)),
-        ("exact", exact_fit, (20_000,)),
+    for kind, make, nodes in (
+        ("noisy", noisy_fit, 1000),
+        ("case counts", case_fit, 1000),
+        ("exact", exact_fit, 20_000),
     ):
-        for nodes in sizes:
-            fit = make(nodes)
-            known = fit._context.population
-            population = np.full(nodes, POPULATION) if known is None else known
-            seconds = timed(ew.allocate, fit, SHARE * population.sum(), population=population)[1]
-            rows.append(
-                {"fit": kind, "regions": f"{nodes:,}", "`allocate`": seconds}
-                | {"`what_if`": timed(ew.what_if, fit, protect=SHARE)[1]}
-            )
+        fit = make(nodes)
+        known = fit._context.population
+        population = np.full(nodes, POPULATION) if known is None else known
+        seconds = timed(ew.allocate, fit, SHARE * population.sum(), population=population)[1]
+        rows.append({"fit": kind, "regions": f"{nodes:,}", "`allocate`, seconds": seconds})
     print_table(rows)
 
 
 if __name__ == "__main__":
-    run_parts(outbreaks, optimum, seasons, speed)
+    run_parts(outbreaks, seasons, speed, on_request=[optimum])

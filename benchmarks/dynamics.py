@@ -1,6 +1,6 @@
 """Reconstruction without options from other dynamics than the paper's discrete step.
 
-python benchmarks/dynamics.py [models] [individuals] [misfits] [solvers]
+python benchmarks/dynamics.py [models] [individuals] [misfits]
 """
 
 import itertools
@@ -8,7 +8,7 @@ import warnings
 
 import networkx as nx
 import numpy as np
-from _common import calibration, print_table, run_parts, with_range
+from _common import print_table, run_parts, with_range
 from _misfits import DELTA, MISFITS, integrated, smoothed
 from sklearn.metrics import average_precision_score
 
@@ -102,7 +102,7 @@ def who_infected_whom(values, rounds=100):
 
 
 def individuals():
-    rows, pooled = [], []
+    rows = []
     for family, samples in [("WS", 200), ("WS", 500), ("WS", 2000), ("ER", 500)]:
         runs = []
         for seed in SEEDS:
@@ -115,26 +115,23 @@ def individuals():
             rival = who_infected_whom(values)[UPPER]
             scores = [average_precision_score(linked, each) for each in (chances, rival)]
             runs.append((*scores, abs(fit.beta / truth.beta - 1)))
-            pooled.append((chances, linked))
         score, rival, error = np.array(runs).T
         rows.append(
             {
                 "graph": family,
                 "samples": samples,
                 "AP": with_range(score),
-                "EM": with_range(rival),
+                "EM": rival.mean(),
                 "median error of β": f"{np.median(error):.0%}",
             }
         )
     print_table(rows)
-    chances, linked = np.concatenate(pooled, axis=1)
-    print_table([calibration(chances, linked)])
 
 
-def misfit_row(name, simulate, samples=60, **options):
+def misfit_row(label, kinds, seeds, samples=60, **options):
     """Even seeds have one outbreak, and odd seeds three."""
     runs = []
-    for seed in SEEDS[:6]:
+    for (name, simulate), seed in itertools.product(kinds.items(), SEEDS[:seeds]):
         rng, graph = np.random.default_rng(seed), GRAPHS["WS"](seed).toarray()
         rates = graph * 2 * DELTA / np.linalg.eigvalsh(graph)[-1]
         values, links = simulate(
@@ -151,7 +148,7 @@ def misfit_row(name, simulate, samples=60, **options):
         )
     exact, falsely, sure, false, score = np.array(runs).T
     return {
-        "data": name,
+        "data": label,
         "said exact": f"{exact.sum():.0f}/{len(runs)}",
         "falsely": int(falsely.sum()),
         "real at 0.9": f"{int(sure.sum() - false.sum())}/{int(np.ceil(sure.sum()))}",
@@ -159,29 +156,21 @@ def misfit_row(name, simulate, samples=60, **options):
     }
 
 
+def solved_to(tolerance):
+    return lambda rates, starts, count, _: (integrated(rates, starts, count, 0.5, tolerance), rates)
+
+
 def misfits():
+    """Between a tight ODE solver and a loose one, a wrong network could most easily pass."""
     warnings.simplefilter("ignore", ew.EpiweaveWarning)
     names = ["loose solver", "latent stage", "lockdown", "seasonal rates", "delayed reports"]
     names += ["smoothed reports", "hidden nodes"]
-    print_table([misfit_row(name, MISFITS[name]) for name in names])
-
-
-def solvers():
-    """Between a tight ODE solver and a loose one, where a wrong network could most easily pass."""
-
-    def solved_to(tolerance):
-        return lambda rates, starts, count, _: (
-            integrated(rates, starts, count, 0.5, tolerance),
-            rates,
-        )
-
-    print_table(
-        [
-            misfit_row(f"RK45, {tolerance:.0e}", solved_to(tolerance), 150, dynamics="continuous")
-            for tolerance in (1e-8, 1e-6, 1e-5, 1e-4)
-        ]
-    )
+    rows = [misfit_row("seven misfits", {name: MISFITS[name] for name in names}, 4)]
+    for tolerance in (1e-6, 1e-5, 1e-4):
+        name = f"RK45, {tolerance:.0e}"
+        rows.append(misfit_row(name, {name: solved_to(tolerance)}, 6, 150, dynamics="continuous"))
+    print_table(rows)
 
 
 if __name__ == "__main__":
-    run_parts(models, individuals, misfits, solvers)
+    run_parts(models, individuals, misfits)

@@ -3,6 +3,7 @@
 python benchmarks/incidence.py [real] [simulated] [prediction] [speed]; on request: [large]
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -31,21 +32,22 @@ from epiweave.reading import read_places
 
 # None of these seeds was used to choose a constant.
 FRESH = {
-    "flu": {"seasons": "flu"},
-    "childhood": {"seasons": "childhood"},
-    "covid": {"seasons": "covid"},
-    "flu, 15 regions, 4 years": {"seasons": "flu", "regions": 15, "years": 4},
-    "flu, 120 regions": {"seasons": "flu", "regions": 120},
-    "flu, 200 regions, 4 years": {"seasons": "flu", "regions": 200, "years": 4},
-    "flu, coupling 2%": {"seasons": "flu", "coupling": 0.02},
-    "flu, coupling 25%": {"seasons": "flu", "coupling": 0.25},
-    "flu, daily, 4 years": {"seasons": "flu", "step": "day", "years": 4},
-    "childhood, monthly, 20 years": {"seasons": "childhood", "step": "month", "years": 20},
-    "flu, even mixing": {"seasons": "flu", "mixing": "even"},
-    "flu, isolated": {"seasons": "flu", "mixing": "isolated"},
-    "flu, shared weather": {"seasons": "flu", "mixing": "weather"},
-    "childhood, shared weather": {"seasons": "childhood", "mixing": "weather"},
-    "covid, shared weather": {"seasons": "covid", "mixing": "weather"},
+    "three diseases": [{"seasons": disease} for disease in ("flu", "childhood", "covid")],
+    "15 regions": [{"seasons": "flu", "regions": 15, "years": 4}],
+    "120 or 200 regions": [
+        {"seasons": "flu", "regions": 120},
+        {"seasons": "flu", "regions": 200, "years": 4},
+    ],
+    "coupling 2% or 25%": [{"seasons": "flu", "coupling": share} for share in (0.02, 0.25)],
+    "daily or monthly": [
+        {"seasons": "flu", "step": "day", "years": 4},
+        {"seasons": "childhood", "step": "month", "years": 20},
+    ],
+    "isolated": [{"seasons": "flu", "mixing": "isolated"}],
+    "homogeneous mixing": [{"seasons": "flu", "mixing": "even"}],
+    "spatial confounding": [
+        {"seasons": disease, "mixing": "weather"} for disease in ("flu", "childhood", "covid")
+    ],
 }
 FRESH_SEEDS = (101, 102)
 
@@ -133,9 +135,10 @@ def scores(case, name, source):
 
 
 def simulated():
-    rows = [scores(x, f"{x.name.split('-')[0]} (tuning)", "tuning") for x in shared_seasons()]
-    for name, options in FRESH.items():
-        rows += [scores(own_seasons(name, seed=s, **options), name, "unseen") for s in FRESH_SEEDS]
+    rows = [scores(case, "tuning", "tuning") for case in shared_seasons()]
+    for name, settings in FRESH.items():
+        for options, seed in itertools.product(settings, FRESH_SEEDS):
+            rows.append(scores(own_seasons(name, seed=seed, **options), name, "unseen"))
     table = pd.DataFrame(rows)
     print_table(
         [
@@ -187,9 +190,9 @@ def prediction():
                 [np.nansum(np.abs(np.log1p(x) - np.log1p(truth))) for x in (middle, last)]
             )
         ours, held = np.sum(errors, axis=0)
-        coverage = f"{np.concatenate(covered).mean():.0%}"
-        rows.append({"data": case.name, "error": ours / held, "90% holds": coverage})
-    print_table(rows)
+        rows.append((ours / held, np.concatenate(covered).mean()))
+    error, coverage = np.transpose(rows)
+    print_table([{"error": with_range(error), "90% holds": with_range(coverage, ".0%")}])
 
 
 def _command(folder, *arguments):
@@ -224,7 +227,7 @@ def _simulated_rows(regions, weeks, mapped=(False, True)):
 
 def _print_runs(runs, others=()):
     print_table([*(row for row, _ in runs), *others])
-    print_table([{"data": row["data"], "AP": score} for row, score in runs])
+    print_table([{row["data"]: score for row, score in runs}])
 
 
 def _saved_precision(model, truth):

@@ -26,7 +26,8 @@ def trial(kind, graph, seed, outbreaks, population):
     with warnings.catch_warnings(action="ignore", category=ew.EpiweaveWarning):
         fit = ew.reconstruct(runs, population, method="likelihood")
     real, given = pairs(linked), pairs(fit.link_probability.maximum(fit.link_probability.T))
-    correlation = np.nan_to_num(np.corrcoef(np.vstack(runs).T))
+    with np.errstate(invalid="ignore"):
+        correlation = np.nan_to_num(np.corrcoef(np.vstack(runs).T))
     return {
         "correlation": average_precision_score(real, pairs(correlation)),
         "noticed": "not fit" in fit.reason or "does not hold" in fit.reason,
@@ -40,11 +41,12 @@ def accuracy():
     """Fit one outbreak and five on each graph, once surveyed and once without noise."""
     rows, draws = [], list(itertools.product(DRAWS, (1, 5)))
     cases = list(zip(draws * 2, [10**6, 10**4, 10**4, 10**6, *[None] * 4], strict=True))
-    for kind in MISFITS:
-        fits = pd.DataFrame([trial(kind, *draw, count, size) for (draw, count), size in cases])
+    for name, kinds in (("none", ["none"]), ("eleven kinds", list(MISFITS)[1:])):
+        grid = itertools.product(kinds, cases)
+        fits = pd.DataFrame([trial(k, *draw, count, size) for k, ((draw, count), size) in grid])
         rows.append(
             {
-                "misfit": kind,
+                "misfit": name,
                 "noticed": f"{fits['noticed'].sum()}/{len(fits)}",
                 "real at 0.9": f"{fits['real'].sum()}/{fits['confident'].sum()}",
                 "AP": with_range(fits["precision"]),

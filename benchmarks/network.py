@@ -112,35 +112,26 @@ def commuters():
 
 
 def kinds():
-    rows, calibration = [], []
-    for kind in KINDS:
-        name, chances, links = kind.replace("network", "nearest"), [], []
-        for coupling, seed in itertools.product((0.02, 0.08, 0.25), SEEDS):
-            options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
-            run = ew.simulate(seasons="flu", seed=seed, **options)
-            places = run.places.set_index("region")
-            fit = fit_on(run.to_frame(), places, generation_time=4)
-            chances.append(pairs(fit.link_probability.toarray()))
-            links.append(pairs(run.adjacency.toarray()) > 0)
-            ranks = {
-                "AP, distance": pairs(nearness(places)),
-                "AP, map": pairs(row_shares(map_alone(places))),
-                "AP, fit": chances[-1],
-            }
-            ours, true = np.log([fit.imported, run.imported])
-            rows.append(
-                {"network": name}
-                | {k: average_precision_score(links[-1], x) for k, x in ranks.items()}
-                | {"coupling over truth": fit.imported.median() / run.imported.median()}
-                | {"regional error": np.std(ours - true) / np.std(true)}
-            )
-        chance, real = np.concatenate(chances), np.concatenate(links)
-        calibration.append(
-            {"network": name}
-            | {str(x): real[np.abs(chance - x) < 0.1].mean() for x in (0.3, 0.6, 0.9)}
+    rows = []
+    for kind, coupling, seed in itertools.product(KINDS, (0.02, 0.08, 0.25), SEEDS):
+        options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
+        run = ew.simulate(seasons="flu", seed=seed, **options)
+        places = run.places.set_index("region")
+        fit = fit_on(run.to_frame(), places, generation_time=4)
+        links = pairs(run.adjacency.toarray()) > 0
+        ranks = {
+            "AP, distance": nearness(places),
+            "AP, map": row_shares(map_alone(places)),
+            "AP, fit": fit.link_probability.toarray(),
+        }
+        ours, true = np.log([fit.imported, run.imported])
+        rows.append(
+            {"network": kind.replace("network", "nearest")}
+            | {k: average_precision_score(links, pairs(x)) for k, x in ranks.items()}
+            | {"coupling over truth": fit.imported.median() / run.imported.median()}
+            | {"regional error": np.std(ours - true) / np.std(true)}
         )
     summaries(rows, "network", {})
-    print_table(calibration)
 
 
 def invasions():

@@ -1,7 +1,6 @@
-"""Networks from noisy counts: accuracy, calibration, intervals, digits, size and real data.
+"""Networks from noisy counts: accuracy, calibration, intervals, size and real data.
 
-python benchmarks/noisy.py [accuracy] [settings] [digits] [seasons] [real] [speed]
-On request: [large]
+python benchmarks/noisy.py [accuracy] [settings] [real] [speed]; on request: [seasons] [large]
 """
 
 import itertools
@@ -144,34 +143,6 @@ def settings():
     print_table(rows)
 
 
-def rounded(digits, seed):
-    graph = GRAPHS["Watts-Strogatz"](50, seed)
-    setting = {"delta": 0.2, "samples": 60, "seeded_nodes": 3, "seed": seed}
-    beta = 0.4 * ew.model.epidemic_threshold(graph)
-    if isinstance(digits, int):
-        data = ew.simulate(graph, beta=beta, **setting).to_frame().round(digits)
-    else:
-        data = ew.simulate(graph, beta=beta, noise="survey", population=digits, **setting)
-    fit = ew.reconstruct(data)
-    return average_precision_score(pairs(graph), pairs(fit.link_probability)), fit.method
-
-
-def digits():
-    rows = []
-    for level in (4, 3, 2, 1e7, 1e5, 1e3):
-        scores, methods = zip(*(rounded(level, seed) for seed in SEEDS[:5]), strict=True)
-        rows.append(
-            {
-                "data": f"{level} decimals"
-                if isinstance(level, int)
-                else f"survey of {level:,.0f}",
-                "method": ", ".join(sorted(set(methods))),
-                "AP": with_range(scores),
-            }
-        )
-    print_table(rows)
-
-
 def unconnected(kind, people, seed):
     rng, step = np.random.default_rng(seed), np.arange(104)[:, None]
     size, shift = rng.lognormal(0, 0.5, 20), rng.normal(0, 3, 20)
@@ -245,4 +216,4 @@ def large():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(accuracy, settings, digits, seasons, real, speed, on_request=[large])
+    run_parts(accuracy, settings, real, speed, on_request=[seasons, large])

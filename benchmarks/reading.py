@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
-from _common import isolated, print_table, run_parts, timed
+from _common import isolated, print_table, run_parts, timed, with_range
 
 import epiweave as ew
 
@@ -96,7 +96,8 @@ def write_rows(count, form, path):
     return rows["value"].sum()
 
 
-def growth_rows(folder):
+def growth_ratios(folder):
+    """Yield for each format what ten times the rows cost in time and in memory."""
     sizes = {"CSV": 2e5, "line list": 2e5, "JSON": 1e5, "Parquet": 2e5, "xlsx": 2e4}
     for form, size in sizes.items():
         path, options = folder / "cases.xlsx", {"count_rows": form == "line list"}
@@ -107,14 +108,7 @@ def growth_rows(folder):
             (cpu, before, total), peak = isolated(measure_growth, path, options)
             costs.append((cpu, peak - before))
             np.testing.assert_equal(total, cases)
-        ratios = np.divide(costs[1], costs[0])
-        yield {
-            "format": form,
-            "rows": f"{count:,}",
-            "CPU seconds": costs[1][0],
-            "time ratio": f"{ratios[0]:.1f}",
-            "memory ratio": f"{ratios[1]:.1f}",
-        }
+        yield np.divide(costs[1], costs[0])
 
 
 def write_with_far_cell(counts, path):
@@ -137,17 +131,15 @@ def write_with_far_cell(counts, path):
     return None
 
 
-def print_rows(rows_in):
-    with tempfile.TemporaryDirectory() as scratch:
-        print_table(list(rows_in(Path(scratch))))
-
-
 def files():
-    print_rows(file_rows)
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(list(file_rows(Path(scratch))))
 
 
 def growth():
-    print_rows(growth_rows)
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds, memory = np.transpose(list(growth_ratios(Path(scratch))))
+    print_table([{"time": with_range(seconds, ".1f"), "memory": with_range(memory, ".1f")}])
 
 
 def damaged():

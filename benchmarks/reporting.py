@@ -1,6 +1,6 @@
 """How much separating reports from occurrences helps the simplest forecast.
 
-python benchmarks/reporting.py [daily] [weekly] [forecasts] [peaks] [speed]
+python benchmarks/reporting.py [daily] [weekly] [forecasts] [peaks]
 
 At each cut, a habit is imposed on real counts and the next week is forecast as "the same as the
 last week": once from the reports as they stand, and once from the separated occurrences.
@@ -11,7 +11,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from _common import PUBLIC_DATA, print_table, run_parts, timed, with_range
+from _common import PUBLIC_DATA, print_table, run_parts, with_range
 from _forecast_folds import unseen
 
 import epiweave as ew
@@ -113,7 +113,6 @@ def compare(sets, habits, week):
 def daily():
     habits = {
         "none": short(),
-        "no weekends": on_days(0, 1, 2, 3, 4),
         "weekly": on_days(0),
         "random days": irregular,
         "newly weekly": on_days(0, since=-10),
@@ -208,16 +207,5 @@ def peaks():
     print_table(rows)
 
 
-def speed():
-    rng, rows = np.random.default_rng(0), []
-    for nodes, samples, habit in [(3000, 200, None), (200, 1000, irregular)]:
-        counts = rng.poisson(rng.lognormal(4, 1.5, nodes), (samples, nodes)).astype(float)
-        reports = in_batches(counts, rng.random(counts.shape) < (0.4 if habit else 0.98))
-        seconds = timed(separate, reports, daily=habit is not None)[1]
-        size = f"{nodes:,} regions by {samples:,} {'days' if habit else 'weeks'}"
-        rows.append({"size": size, "seconds": seconds})
-    print_table(rows)
-
-
 if __name__ == "__main__":
-    run_parts(daily, weekly, forecasts, peaks, speed)
+    run_parts(daily, weekly, forecasts, peaks)

@@ -1,6 +1,6 @@
 """Reconstruction of large networks from memory-mapped outbreaks.
 
-python benchmarks/scaling.py [hubs] [svd] [growth]
+python benchmarks/scaling.py [svd] [growth]
 """
 
 import tempfile
@@ -81,10 +81,5 @@ def growth(sizes=(1000, 5000, 20_000, 100_000)):
     print_table([summary(runs.values())])
 
 
-def hubs():
-    graphs = [ew.model.barabasi_albert(5000, m) for m in (1, 3, 6)]
-    print_table([{"outbreaks": k} | summary([measure(x, k) for x in graphs]) for k in (4, 2)])
-
-
 if __name__ == "__main__":
-    run_parts(hubs, svd, growth)
+    run_parts(svd, growth)
