@@ -15,7 +15,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 TABLE = r"(?:^\|.*\n)+"
-MARKED = re.compile(rf"^<!-- (\w+) ([\w-]+) -->\n\n(?:{TABLE}\n\*Measured .*\n\n?)?", re.MULTILINE)
+MARKED = re.compile(rf"^<!-- (\w+) ([\w-]+) -->\n\n(?:{TABLE}\n\*Commit .*\n\n?)?", re.MULTILINE)
 
 
 def stamp():
@@ -25,8 +25,8 @@ def stamp():
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    hardware = f"{cores} core{'s' * (cores > 1)} of {model[1] if model else platform.machine()}"
-    return f"*Measured at commit {commit}{' with changes' * bool(changed)}, on {hardware}.*"
+    hardware = f"{cores} core{'s' * (cores > 1)}, {model[1] if model else platform.machine()}"
+    return f"*Commit {commit}{' with changes' * bool(changed)}, {hardware}.*"
 
 
 def rewritten(text, script, part, printed, note):

@@ -18,9 +18,9 @@ def script(monkeypatch):
 def test_a_run_replaces_its_own_table_and_nothing_else(script):
     rewritten = script("refresh").rewritten
     page = "Before.\n\n<!-- a one -->\n\nBetween.\n\n| by |\n| hand |\n\n<!-- a two -->\n\n"
-    first = rewritten(page, "a", "one", "remark\n| x |\n| 1 |\n", "*Measured then.*")
-    second = rewritten(first + "\n", "a", "one", "| x |\n| 2 |\n", "*Measured now.*")
-    block = "<!-- a one -->\n\n| x |\n| 2 |\n\n*Measured now.*\n\n"
+    first = rewritten(page, "a", "one", "remark\n| x |\n| 1 |\n", "*Commit old.*")
+    second = rewritten(first + "\n", "a", "one", "| x |\n| 2 |\n", "*Commit new.*")
+    block = "<!-- a one -->\n\n| x |\n| 2 |\n\n*Commit new.*\n\n"
     assert second + "\n" == page.replace("<!-- a one -->\n\n", block)
     with pytest.raises(SystemExit, match="printed 0 tables"):
         rewritten(page, "a", "two", "it failed\n", "")
