@@ -23,7 +23,8 @@ def test_the_forecast_is_that_of_the_forecast_command(cli, weekly_counts):
     counts.to_csv("cases.csv")
     (2 * counts).to_csv("visits.csv")
     given = ["cases.csv", "--kind", "incidence", "--signal", "visits.csv", "--horizon", 3]
-    given += ["--incomplete", 1, "--no-report"]
+    Path("places.csv").write_text("region,latitude,longitude\na,50,8\nb,51,8\nc,50,9\n")
+    given += ["--places", "places.csv", "--incomplete", 1, "--no-report"]
     cli("reconstruct", *given, "--generation-time", 3, "--out", "one")
     cli("forecast", *given, "--out", "other")
     assert Path("one/forecast.csv").read_bytes() == Path("other/forecast.csv").read_bytes()

@@ -91,7 +91,7 @@ def reconstruct(
     ] = False,
 ) -> None:
     """Find the network and the rates. From new cases, also Rt, a nowcast and a forecast."""
-    from epiweave.inference import choose_method
+    from epiweave.inference import choose_method, context_of
     from epiweave.output import Situation, write_fit, write_situation
 
     # The library checks these.
@@ -126,7 +126,8 @@ def reconstruct(
             cases, _ = choose_method(observations, "incidence", "auto")
             guessed = observations.kind is None  # the fit's notes say so, with the reason
             observations = replace(cases, notes=cases.notes[:-1]) if guessed else cases
-            shared |= {"signals": signals, "neighbours": network, "seed": seed}
+            shared |= {"places": context_of(fit).places, "signals": signals}
+            shared |= {"neighbours": network, "seed": seed}
             situation = Situation.of(fit, observations, _forecast(observations, horizon, shared))
             facts = write_situation(situation, folder, report=report, parquet=parquet)
             notes = situation.notes
