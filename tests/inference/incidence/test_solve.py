@@ -48,6 +48,12 @@ def test_reproduction_numbers_and_imported_shares_are_near_the_truth(seasons, fi
     assert (fit._estimate.cases.sources.sum(axis=1) <= fit.imported + 1e-12).all()
 
 
+def test_a_memory_of_depletion_held_at_zero_does_not_inflate_the_coupling():
+    run = ew.simulate(seasons="childhood", regions=20, years=10, seed=33)
+    fit = ew.reconstruct(run.to_frame(), generation_time=run.generation_time, places=run.places)
+    assert fit.imported.median() == pytest.approx(run.imported.median(), rel=1 / 3)
+
+
 @pytest.mark.parametrize("step", ["7D", "D"])
 def test_steady_growth_gives_the_euler_lotka_number(step):
     dates = pd.date_range("2024-01-06", "2024-05-25", freq=step)

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import lsq_linear
 from scipy.signal import lfilter
 
 from epiweave._deadline import NEVER, Deadline
@@ -276,7 +277,10 @@ class RenewalFit:
         ends = np.ix_([0, -1], [0, -1])  # mixing and reversion, which are hard to tell apart
         rivals = gram[ends] + np.diag([1, precision[-1]])
         self.homogeneous_error = float(np.sqrt(np.linalg.inv(rivals)[0, 0]))
-        step = np.linalg.solve(joint, pooled.shift.sum(axis=0) * units - precision * away)
+        gradient = pooled.shift.sum(axis=0) * units - precision * away
+        # Cut off after a free step, one memory would go on making up for another's negative value.
+        root, least = np.linalg.cholesky(joint), np.r_[-np.inf, -depletion, -np.inf, -np.inf]
+        step = lsq_linear(root.T, np.linalg.solve(root, gradient), (least, np.inf), "bvls").x
         self._depletion = np.maximum(depletion + step[1:-2], 0)
         self._depletion_precision = np.diag(joint)[1:-2]
         if first:
