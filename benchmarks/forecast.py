@@ -85,6 +85,14 @@ def around_peaks(case):
     return ((-2 * week < away) & (away <= 2 * week)).any(axis=-1)
 
 
+def total_holds(forecast, truth):
+    """Tell, for each horizon, whether the 90% interval holds the sum of the regions that report."""
+    known = np.isfinite(truth).all(axis=0)
+    low, high = np.quantile(forecast.sample_paths() @ known, [0.05, 0.95], axis=0)
+    total = truth[:, known].sum(axis=1)
+    return (low <= total) & (total <= high)
+
+
 def compare(name, case):
     truth = outcomes(case)
     forecasts = [ew.forecast(case.known(day), case.horizon) for day in case.origins]
@@ -99,6 +107,7 @@ def compare(name, case):
         "at peaks": f"{np.nanmean(ours[2][near]):.0%}"
         if (near := around_peaks(case)).any()
         else "",
+        "total": f"{np.mean(list(map(total_holds, forecasts, truth))):.0%}",
     }
     if chronos is not None:
         regions, some = chronos_regions(case), CHRONOS_ORIGINS

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
 import epiweave as ew
 
@@ -47,11 +48,20 @@ def width(frame):
 
 
 def test_independent_errors_cancel_in_a_total(table):
-    total = ew.forecast(table(np.full((200, 25), 100))).total()
-    assert width(total) == pytest.approx(2 * 1.645 * np.sqrt(2500), rel=0.3)
+    tables = (table(np.full((200, 25), 100), seed=seed) for seed in range(3))
+    widths = [width(ew.forecast(counts).total()) for counts in tables]
+    assert np.mean(widths) == pytest.approx(2 * 1.645 * np.sqrt(2500), rel=0.2)
 
 
-def test_common_errors_do_not(waves, result):
+@pytest.mark.parametrize("seed", range(3))
+def test_the_total_of_many_rare_counts_holds_most_of_its_poisson_distribution(table, seed):
+    rare = ew.read(table(np.full((60, 200), 0.02), seed=seed), kind="incidence")
+    low, high = ew.forecast(rare, quantiles=[0.05, 0.95]).total()["value"].values.reshape(-1, 2).T
+    assert (poisson.cdf(high, 4) - poisson.cdf(low - 1, 4) > 0.75).all()
+    assert (high <= poisson.ppf(0.999, 4)).all()
+
+
+def test_common_errors_do_not_cancel(waves, result):
     total = result.total()
     assert width(total) == pytest.approx(2 * 1.645 * 0.1 * waves.iloc[-1].sum(), rel=0.3)
 

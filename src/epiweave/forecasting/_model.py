@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from epiweave._types import Bools, Floats, Sparse
+from epiweave.forecasting._coherence import reconciled
 from epiweave.forecasting._combination import Combination, combine
 from epiweave.forecasting._distribution import (
     HIGH,
@@ -17,7 +18,7 @@ from epiweave.forecasting._distribution import (
     ForecastFit,
 )
 from epiweave.forecasting._history import History
-from epiweave.forecasting._panel import Member
+from epiweave.forecasting._panel import Member, Prediction
 from epiweave.forecasting._prepare import Prepared, prepare
 from epiweave.forecasting._series import interpolate, smooth, steadiness
 from epiweave.forecasting._settings import SETTINGS
@@ -54,13 +55,13 @@ class Ensemble:
         if not links:
             unlinked = self._renewal.without_links()
             predictions = predictions | {"network": unlinked(self._prepared.panel)}
-        occurring = self._occurring(combine(self._prepared.panel, predictions))[0]
+        occurring = self._occurring(self._combined(predictions))[0]
         return _as_reports(occurring, self._prepared, self._history)
 
     def fit(self) -> ForecastFit:
         """Return the distribution, with what the models behind it say."""
         history, prepared, panel = self._history, self._prepared, self._prepared.panel
-        found = combine(panel, self._predictions)
+        found = self._combined(self._predictions)
         occurring, medians = self._occurring(found)
         weights, own_share, link_weight = self._renewal.sources()
         has_cases: Bools = np.asarray((panel.counts * panel.reliability).any(axis=0))
@@ -77,6 +78,10 @@ class Ensemble:
             season=panel.season,
             reporting=prepared.reporting,
         )
+
+    def _combined(self, predictions: dict[str, Prediction]) -> Combination:
+        panel = self._prepared.panel
+        return reconciled(combine(panel, predictions), panel, self._history.whole)
 
     def _occurring(self, found: Combination) -> tuple[Distribution, Floats]:
         """Return the distribution of what occurs, and the step x node medians without holidays."""

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from epiweave._types import Floats, Ints
-from epiweave.forecasting._series import moving_means
+from epiweave.forecasting._series import mean_of, moving_means
 from epiweave.forecasting._settings import SETTINGS
 
 
@@ -37,6 +37,12 @@ class Panel:
         known = rows < len(self.counts)
         rows = np.where(known, rows, 0)
         return self.counts[rows], (self.reliability[rows] > 0) * known[..., None].astype(float)
+
+    def total(self) -> "Panel":
+        """Return the sum as a single node, as reliable as the nodes that make up most of it."""
+        sizes = self.counts.mean(axis=0) + 1e-9
+        counts = self.counts.sum(axis=1, keepdims=True)
+        return replace(self, counts=counts, reliability=mean_of(self.reliability, sizes[None], 1))
 
     def last(self, samples: int) -> "Panel":
         """Return the last samples, and at least those from the first origin on."""

@@ -16,9 +16,9 @@ def change(series: Floats, since: int, until: int = 0) -> Floats:
     return lagged(series, until) - lagged(series, since)
 
 
-def interpolate(values: Floats, horizons: Ints, steps: Ints) -> Floats:
-    """Turn values at the fitted horizons, along the first axis, into those at other steps."""
-    hats = np.array([np.interp(steps, horizons, unit) for unit in np.eye(len(horizons))])
+def interpolate(values: Floats, known: Floats | Ints, wanted: Floats | Ints) -> Floats:
+    """Turn values at known positions, along the first axis, into those at other positions."""
+    hats = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
     return np.tensordot(hats.T, values, axes=1)
 
 

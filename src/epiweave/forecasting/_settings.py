@@ -23,6 +23,7 @@ class ForecastSettings:
     unfamiliar: float = 1.5  # a region's deviation, over its usual one, beyond which weights fade
     spread_evidence: float = 10.0  # that the trained member's intervals are right
     correlation: tuple[float, float] = (0.5, 3.0)  # of regions' errors, and its evidence
+    total_weight: float = 0.5  # of the total's own forecast, beside the sum of the regions'
 
     # A signal may lead by so much, and is scaled to the counts over a window of this length.
     longest_lead: int = 3
