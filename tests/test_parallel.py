@@ -152,10 +152,12 @@ def test_a_scheduler_lost_between_tasks_is_named_without_a_traceback(caplog, mon
         distributed.LocalCluster(n_workers=0, **(LOOPBACK | {"silence_logs": False})) as cluster,
         _parallel.connected(cluster.scheduler_address) as client,
     ):
+        client.log_event("ready", "")  # Dask logs any first message that is still queued
+        while not client.get_events("ready"):
+            time.sleep(0.01)
         cluster.close()
         while client.status == "running":
             time.sleep(0.01)
-        caplog.clear()  # Dask logs a heartbeat that happens to meet the closing scheduler
         with pytest.raises(InputError, match="lost its scheduler"):
             run(pow, 2, [1], client)
     assert not [record for record in caplog.records if record.exc_info]
