@@ -53,8 +53,8 @@ class Outlook:
 
     @property
     def largest_first(self) -> Ints:
-        """Positions of the regions, by their predicted level."""
-        return np.argsort(-self.bands[MEDIAN, -1], kind="stable")
+        """Positions of the regions, by their predicted level, or else by how high it may be."""
+        return np.lexsort((-self.latest, -self.bands[HIGH, -1], -self.bands[MEDIAN, -1]))
 
     @property
     def now(self) -> Floats:
