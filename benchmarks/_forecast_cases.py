@@ -132,7 +132,9 @@ def dengue():
 
 def consultations():
     path = PUBLIC_DATA / "germany-ari" / "ARE-Konsultationsinzidenz.tsv"
-    table = ew.read(path, where={"Altersgruppe": "00+"}).to_frame().dropna(how="all")
+    table = ew.read(path, where={"Altersgruppe": "00+"}).to_frame()
+    # Release 0.2.0 reads the national figure as a region.
+    table = table.drop(columns="0", errors="ignore").dropna(how="all")
     return Case(table, list(table.index[20:-4:3]))
 
 

@@ -20,6 +20,14 @@ def test_a_sustained_change_is_a_trend_and_staying_at_zero_is_not(weekly_counts)
     assert forecast_outlook(ew.forecast(counts)).trend.tolist() == [1, -1, 0]
 
 
+def test_the_last_region_with_cases_comes_first_though_all_medians_are_zero(weekly_counts):
+    counts = weekly_counts(dict.fromkeys("abc", 0)) * 0
+    counts.iloc[[3, -2], 2] = 1
+    outlook = forecast_outlook(ew.forecast(ew.read(counts, kind="incidence")))
+    assert not np.median(outlook.bands, axis=0).any()
+    assert outlook.largest_first[0] == 2
+
+
 def test_one_low_value_is_no_fall_and_the_return_from_it_no_rise(weekly_counts):
     counts = weekly_counts(dict.fromkeys("abcdef", 0))
     counts.iloc[-3:, 0] = [310, 310, 230]
