@@ -61,6 +61,18 @@ def test_the_total_of_many_rare_counts_holds_most_of_its_poisson_distribution(ta
     assert (high <= poisson.ppf(0.999, 4)).all()
 
 
+def test_the_totals_own_forecast_does_not_hold_back_an_invasion(monkeypatch):
+    run = ew.simulate(seasons="covid", step="day", samples=90, invasion=True, seed=20).to_frame()
+    early = ew.read(run[run.sum(axis=1).cumsum() < 500], kind="incidence")
+
+    def median():
+        return ew.forecast(early, 14, quantiles=[0.5]).total()["value"].iloc[-1]
+
+    reconciled = median()
+    monkeypatch.setattr("epiweave.forecasting._model.reconciled", lambda found, *_: found)
+    assert reconciled == pytest.approx(median(), rel=0.15)
+
+
 def test_common_errors_do_not_cancel(waves, result):
     total = result.total()
     assert width(total) == pytest.approx(2 * 1.645 * 0.1 * waves.iloc[-1].sum(), rel=0.3)

@@ -33,7 +33,9 @@ def reconciled(found: Combination, panel: Panel, whole: bool) -> Combination:
     horizons = zip(found.quantiles.swapaxes(0, 1), direct.swapaxes(0, 1), strict=True)
     centred = np.stack([_centred(regions, own, whole) for regions, own in horizons], axis=1)
     small = 1 - steadiness(np.expm1(found.quantiles[MEDIAN].clip(0, 40)))
-    logs = found.quantiles + small * (centred - found.quantiles)
+    # Early in an invasion the sum grows by reaching new regions, which the total cannot foresee.
+    seen = min(np.count_nonzero(total.counts) / panel.period / SETTINGS.memory, 1)
+    logs = found.quantiles + seen * small * (centred - found.quantiles)
 
     def widths(more: float) -> Floats:
         common = found.common + (1 - found.common) * more
