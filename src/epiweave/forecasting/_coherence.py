@@ -5,7 +5,6 @@ of many both add up, while chance cancels. The total's own history shows them.
 """
 
 from dataclasses import replace
-from itertools import repeat
 
 import numpy as np
 from scipy.special import softmax
@@ -38,7 +37,7 @@ def reconciled(found: Combination, panel: Panel, whole: bool) -> Combination:
     logs = found.quantiles + seen * small * (centred - found.quantiles)
 
     def widths(more: float) -> Floats:
-        common = found.common + (1 - found.common) * more
+        common = _more_common(found, more).common
         regions = Distribution(np.expm1(logs.clip(0, 40)), common, 0 * common, whole=whole)
         sums = [values.sum(axis=1) for values in regions.draws(_PATHS, np.random.default_rng(0))]
         low, high = np.quantile(np.log1p(sums), LEVELS[[LOW, HIGH]], axis=1)
@@ -46,9 +45,14 @@ def reconciled(found: Combination, panel: Panel, whole: bool) -> Combination:
 
     tried = np.maximum.accumulate([widths(more) for more in _MORE_COMMON])
     wanted = _between(tried[0], (direct[HIGH] - direct[LOW])[:, 0])
-    more = small * np.c_[[*map(_solved, wanted**2, tried.T**2, repeat(_MORE_COMMON))]]
-    common = found.common + (1 - found.common) * more
-    return replace(found, quantiles=logs, common=common, lasting=found.lasting * (1 - more))
+    more = [_solved(x**2, y**2, _MORE_COMMON) for x, y in zip(wanted, tried.T, strict=True)]
+    return replace(_more_common(found, small * np.array(more)[:, None]), quantiles=logs)
+
+
+def _more_common(found: Combination, part: Floats | float) -> Combination:
+    """Make a part of each node's own variance common to all."""
+    common = found.common + (1 - found.common) * part
+    return replace(found, common=common, lasting=found.lasting * (1 - part))
 
 
 def _centred(logs: Floats, total: Floats, whole: bool) -> Floats:

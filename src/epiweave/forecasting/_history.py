@@ -96,12 +96,12 @@ def _uninfected(observations: Observations, values: Floats) -> Floats | None:
     full, year = capacity(observations), observations.step.per_year
     if full is None or observations.kind == "prevalence" or not (year or observations.kind):
         return None
+    if observations.unit in ("percent", "fraction"):
+        return None
     left = full - np.nansum(values[-round(year or len(values)) :], axis=0)
     # Values of an unknown kind that have added up to a third of the people are not first cases.
     least = 0 if observations.kind else 2 / 3 * full
-    return (
-        left if (left > least).all() and observations.unit not in ("percent", "fraction") else None
-    )
+    return left if (left > least).all() else None
 
 
 def random_walk(history: History, horizon: int, levels: Floats) -> Floats:

@@ -281,7 +281,7 @@ class RenewalFit:
         # Cut off after a free step, one memory would go on making up for another's negative value.
         root, least = np.linalg.cholesky(joint), np.r_[-np.inf, -depletion, -np.inf, -np.inf]
         step = lsq_linear(root.T, np.linalg.solve(root, gradient), (least, np.inf), "bvls").x
-        self._depletion = np.maximum(depletion + step[1:-2], 0)
+        self._depletion = depletion + step[1:-2]
         self._depletion_precision = np.diag(joint)[1:-2]
         if first:
             return

@@ -87,13 +87,9 @@ def chance(probability: float) -> str:
     >>> chance(0.256), chance(0.998), chance(0.00002)
     ('26%', 'over 99%', 'under 1%')
     """
-    return (
-        "over 99%"
-        if probability > 0.99
-        else f"{probability:.0%}"
-        if probability >= 0.01
-        else "under 1%"
-    )
+    if probability > 0.99:
+        return "over 99%"
+    return f"{probability:.0%}" if probability >= 0.01 else "under 1%"
 
 
 def interval(low: float, high: float) -> str:
