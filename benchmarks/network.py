@@ -1,6 +1,6 @@
 """Links with a map, coupling, routes of spread and arrivals, each beside what the map alone gives.
 
-python benchmarks/network.py [commuters] [kinds] [routes] [arrivals]
+python benchmarks/network.py [commuters] [kinds] [calibrated] [routes] [arrivals]
 """
 
 import itertools
@@ -111,14 +111,21 @@ def commuters():
     print_table(rows)
 
 
-def kinds():
-    rows = []
+def seasons(diseases):
+    """Yield the kind of network, the run, its places and its true links by pair."""
     for kind, coupling, seed in itertools.product(KINDS, (0.02, 0.08, 0.25), SEEDS):
         options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
-        run = ew.simulate(seasons="flu", seed=seed, **options)
-        places = run.places.set_index("region")
+        for disease in diseases:
+            run = ew.simulate(seasons=disease, seed=seed, **options)
+            links = pairs(run.adjacency.toarray()) > 0
+            yield kind.replace("network", "nearest"), run, run.places.set_index("region"), links
+
+
+def kinds():
+    rows = []
+    for kind, run, places, links in seasons(["flu"]):
         fit = fit_on(run.to_frame(), places, generation_time=4)
-        links = pairs(run.adjacency.toarray()) > 0
+        far = pairs(nearness(places)) < -6
         ranks = {
             "AP, distance": nearness(places),
             "AP, map": row_shares(map_alone(places)),
@@ -126,12 +133,29 @@ def kinds():
         }
         ours, true = np.log([fit.imported, run.imported])
         rows.append(
-            {"network": kind.replace("network", "nearest")}
+            {"network": kind}
             | {k: average_precision_score(links, pairs(x)) for k, x in ranks.items()}
+            | {"AP, far pairs": average_precision_score(links[far], pairs(ranks["AP, fit"])[far])}
             | {"coupling over truth": fit.imported.median() / run.imported.median()}
             | {"regional error": np.std(ours - true) / np.std(true)}
         )
     summaries(rows, "network", {})
+
+
+def calibrated():
+    """Find the share of real links among the pairs whose probability is within 0.1 of a level."""
+    found = {}
+    for kind, run, places, links in seasons(["flu", "childhood"]):
+        data = ew.read(run.to_frame(), kind="incidence", population=places["population"])
+        for name, given in ((kind, None), (f"{kind}, places", run.places)):
+            fit = ew.reconstruct(data, places=given, generation_time=run.generation_time)
+            found.setdefault(name, []).append([pairs(fit.link_probability.toarray()), links])
+    rows = []
+    for name, parts in found.items():
+        chance, real = np.hstack(parts)
+        shares = {str(x): real[np.abs(chance - x) <= 0.1].mean() for x in (0.3, 0.6, 0.9)}
+        rows.append({"network": name} | shares)
+    print_table(rows)
 
 
 def invasions():
@@ -202,4 +226,4 @@ def arrivals():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ew.EpiweaveWarning)
-    run_parts(commuters, kinds, routes, arrivals)
+    run_parts(commuters, kinds, calibrated, routes, arrivals)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from _perceptrons import descent, exported, perceptron
 from _simulations import NODES, breakaways, simulated_panels, sometimes
 from _surveillance import altered_copies, sources
 
@@ -115,16 +116,11 @@ def fit_network(rows, seed):
         torch.cat([torch.full((n,), x) for n, x in zip(sizes, (0.2, 0.3, 1.0), strict=True)])
     )
     head = torch.cat([head, (head.sum(0, keepdim=True) == 1).float()])
-    layers = [
-        torch.nn.Linear(*shape)
-        for shape in ((inputs.shape[1], UNITS), (UNITS, UNITS), (UNITS, len(head)))
-    ]
+    network = perceptron(inputs.shape[1], UNITS, len(head))
     with torch.no_grad():
-        layers[2].weight *= 0.1
-        layers[2].bias.zero_()
-    network = torch.nn.Sequential(layers[0], torch.nn.SiLU(), layers[1], torch.nn.SiLU(), layers[2])
-    optimiser = torch.optim.AdamW(network.parameters(), RATE, weight_decay=DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, STEPS, pct_start=0.1)
+        network[-1].weight *= 0.1
+        network[-1].bias.zero_()
+    descend = descent(network, STEPS, RATE, DECAY, longest=1.0)
     levels, normal_gaps = (torch.tensor(x, dtype=torch.float32) for x in (LEVELS, np.diff(SCORES)))
     chances = rows[4] / rows[4].sum(dtype=float)
     batches = np.random.default_rng(seed).choice(len(chances), (STEPS, BATCH), p=chances)
@@ -136,16 +132,9 @@ def fit_network(rows, seed):
         errors = changes[batch, None] - median - scale * (drift + steps - steps[:, [MEDIAN]])
         # Smooth series count more, or the noisy ones would drown them.
         losses = torch.maximum(levels * errors, (levels - 1) * errors) / (scale**2 + 0.03) ** 0.8
-        optimiser.zero_grad()
-        losses.mean().backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-        optimiser.step()
-        schedule.step()
-
-    first, second, last = (torch.cat([x.weight.T, x.bias[None]]).detach() for x in layers)
-    first[:-1] /= deviation[:, None]
-    first[-1] -= mean @ first[:-1]
-    return first.numpy(), second.numpy(), (last @ head).numpy()
+        descend(losses.mean())
+    first, second, last = exported(network, mean, deviation)
+    return first, second, last @ head.numpy()
 
 
 def train(simulated, path, cutoff, without=()):

@@ -43,6 +43,6 @@ class CaseResults:
     imported: Floats  # node; NaN for one without cases
     sources: Sparse  # [i, j]: the share of i's cases that came over its link from j
     mean_weights: Sparse
-    log_bayes_factor: Sparse  # of each link, from the order of events alone
+    log_bayes_factor: Sparse  # of each link, the counts' beyond the map
     map_probability: Sparse | None  # of each link, from the map alone
     map_weights: Sparse | None  # each region's coupling, shared out by the map alone

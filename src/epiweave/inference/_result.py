@@ -313,7 +313,7 @@ class Reconstruction:
             The columns are source, target, weight, probability and chosen (1 if in `adjacency`).
             An undirected link has one row. With places there are also distance_km,
             what the map alone says as map_probability and map_weight, and beyond_map (1 for a
-            chosen link that the order of events makes at least three times as likely).
+            chosen link whose odds the counts raise at least threefold).
         """
         columns = {
             "weight": self.weights,

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, optimize, stats
+from scipy import optimize
 
 import epiweave as ew
-from epiweave.inference.incidence import _kalman, _links
+from epiweave.inference.incidence import _kalman
 from epiweave.inference.incidence._comovement import Weekly
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._prior import Evidence, slab_of
+from epiweave.inference.incidence._evidence import cavity
 from epiweave.inference.incidence._regions import Quadratic
 from epiweave.inference.incidence._settings import LinkSettings, RenewalSettings
 from epiweave.inference.incidence._smoother import Drivers, Smoother
@@ -110,31 +110,23 @@ def test_the_overdispersion_of_steady_counts_is_found(size):
     assert drawn.std(axis=0).mean() == pytest.approx(np.sqrt(500 + 500**2 / size), rel=0.15)
 
 
-def test_the_slab_matches_quadrature():
-    def moment(power):
-        law = stats.lognorm(0.6, scale=0.03)
-        return integrate.quad(lambda w: w**power * np.exp(60 * w - 1000 * w**2) * law.pdf(w), 0, 1)[
-            0
-        ]
-
-    slab = slab_of(np.array([0.03]), 0.6, Evidence(np.array([60.0]), np.array([2000.0])))
-    assert_allclose(np.exp(slab.log_factor), moment(0), rtol=0.01)
-    assert_allclose(
-        [slab.mean[0], slab.square[0]], [moment(k) / moment(0) for k in (1, 2)], rtol=0.01
-    )
-
-
-def test_the_cavity_is_the_row_with_the_other_sites_integrated_out():
+def test_the_cavity_is_the_row_with_the_other_weights_integrated_out():
     rng = np.random.default_rng(1)
-    design, sites = rng.normal(size=(9, 3)), Evidence(rng.normal(size=(1, 3)), rng.random((1, 3)))
+    design, (prior_mean, variance) = rng.normal(size=(9, 3)), rng.random((2, 1, 3))
     rows = Quadratic((design.T @ design)[None], rng.normal(size=(1, 3)))
-    others = np.array([0, 1, 1])
-    covariance = np.linalg.inv(rows.information[0] + np.diag(sites.precision[0] * others))
-    mean = covariance @ (rows.shift[0] + sites.shift[0] * others)
-    cavity = _links._cavity(rows, sites)
-    assert_allclose(
-        [cavity.precision[0, 0], cavity.shift[0, 0]], np.array([1, mean[0]]) / covariance[0, 0]
-    )
+    others = np.array([0, 1, 1]) / variance[0]
+    covariance = np.linalg.inv(rows.information[0] + np.diag(others))
+    mean = covariance @ (rows.shift[0] + prior_mean[0] * others)
+    shift, precision = cavity(rows, prior_mean, variance)
+    assert_allclose([precision[0, 0], shift[0, 0]], np.array([1, mean[0]]) / covariance[0, 0])
+
+
+def test_correlations_with_the_candidates_are_those_of_all_pairs():
+    rng = np.random.default_rng(0)
+    counts, drift = Counts.complete(WEEKLY, rng.poisson(9, (60, 5)) * 1.0), rng.normal(size=(5, 60))
+    sources = (np.arange(5)[:, None] + [1, 3]) % 5
+    found = Weekly.of(counts, drift).correlations(sources)
+    assert_allclose(found[..., 2], np.take_along_axis(np.corrcoef(drift), sources, 1), atol=1e-6)
 
 
 def test_comovement_ignores_a_common_wave_and_finds_shared_departures():

@@ -1,4 +1,4 @@
-"""The choice of pairs and their prior, each against the evident way with whole matrices."""
+"""The choice of pairs and what is known of them, against the evident way with whole matrices."""
 
 from functools import partial
 
@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, sparse
+from scipy import sparse
 from sklearn.metrics import average_precision_score
 
 import epiweave as ew
+from epiweave._sparse import from_rows
 from epiweave.data import Places
-from epiweave.inference.incidence import _candidates, _comovement, _contact, _prior, _solve
+from epiweave.inference.incidence import _candidates, _comovement, _contact, _evidence, _solve
 from epiweave.inference.incidence._candidates import Flows, Knowledge, highest, list_candidates
 from epiweave.inference.incidence._comovement import Comovement, choose_panel
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._prior import Evidence
 from epiweave.inference.incidence._settings import LinkSettings, RenewalSettings
 from epiweave.model import Interval, Timing
 
@@ -117,52 +117,25 @@ def test_candidates_are_the_given_links_and_then_the_nearest(places, mapped):
     assert_array_equal(found.absent, (barred & (present == 0))[tuple(found.ends)])
 
 
-def test_the_posterior_of_a_pair_adds_up_its_four_states():
-    candidates = candidates_of(None)[0]
-    prior = _prior.expected_prior(candidates)._replace(logit_visible=0.0)
-    factor = np.random.default_rng(0).lognormal(size=len(candidates.rank))
-    near = np.exp(prior.base + candidates.comovement_log_ratio) * candidates.free
-    ceiling = prior.ceiling(candidates)
-    weather, hidden = near * (1 - ceiling), near * ceiling / 2
-    total = 1 + weather + hidden * (1 + factor)
-    found = _prior.posterior(prior, candidates, 0 * factor, np.log(factor))
-    assert_allclose(found.link, hidden * (1 + factor) / total)
-    assert found.log_evidence == pytest.approx(np.log(total / (1 + near)).sum())
-
-
 @pytest.mark.parametrize("directed", [False, True])
-def test_shared_neighbours_are_those_of_the_squared_matrix(directed):
+def test_the_reverse_of_an_entry_is_that_of_the_transposed_matrix(directed):
     candidates = candidates_of(None, directed=directed)[0]
-    prior, ends = _prior.expected_prior(candidates), tuple(candidates.ends)
-    factor = np.random.default_rng(0).normal(size=len(candidates.rank))
-    near, matrix = _prior.posterior(prior, candidates, 0 * factor, factor).near, 0.0 * OTHERS
-    matrix[ends] = near
-    degree = (matrix := np.maximum(matrix, matrix.T)).sum(axis=1) + 1
-    scaled = matrix / np.sqrt(np.outer(degree, degree))
-    crowded = ((degree[:, None] + degree)[ends] - 2 * near) / degree.mean()
-    odds = 0.8 * (2.075 * np.log(degree.mean() * (scaled @ scaled)[ends] + 0.05) - 0.6 * crowded)
-    expected = odds - np.average(odds, weights=near * (1 - near))
-    assert_allclose(_prior.network_log_odds(prior, candidates, factor), expected)
+    values = np.random.default_rng(0).random(candidates.sources.shape)
+    expected = from_rows(candidates.sources, values).toarray().T[ALL[:, None], candidates.sources]
+    assert 0 < (expected == 0).mean() < 1
+    assert_allclose(candidates.reverse(values), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("mapped", [False, True])
-def test_the_gradient_of_the_evidence_matches_finite_differences(places, mapped):
-    given = sparse.csr_array(np.eye(NODES, k=31) + np.eye(NODES, k=-31))
-    candidates, rng = (
-        candidates_of(places if mapped else None, present=given)[0],
-        np.random.default_rng(0),
-    )
-    evidence = Evidence(
-        rng.normal(0, 30, candidates.link.shape), np.full(candidates.link.shape, 900)
-    )
-    network = rng.normal(size=len(candidates.rank))
-
-    def at(values):
-        return _prior.log_evidence(_prior.Prior(*values), candidates, network, evidence)
-
-    start = np.array(_prior.expected_prior(candidates))
-    expected = optimize.approx_fprime(start, lambda values: at(values)[0], 1e-7)
-    assert_allclose(at(start)[1], expected, rtol=1e-3, atol=1e-4)
+def test_shared_neighbours_are_those_of_the_squared_matrix():
+    sources = candidates_of(None)[0].sources
+    chance = np.random.default_rng(0).uniform(0.03, 0.3, sources.shape)
+    matrix = from_rows(sources, chance).toarray()
+    degree = (matrix := np.maximum(matrix, matrix.T)).sum(axis=1)
+    expected = (matrix / (degree + 1) @ matrix)[ALL[:, None], sources]
+    own, other, shared, *_ = _evidence._neighbours(sources, chance)
+    assert_allclose(np.exp(shared - 3) - 0.01, expected)
+    assert_allclose(np.expm1(own) + chance, np.broadcast_to(degree[:, None], sources.shape))
+    assert_allclose(np.expm1(other) + chance, degree[sources])
 
 
 def test_a_panel_and_near_trips_find_the_links_that_all_pairs_do(monkeypatch):

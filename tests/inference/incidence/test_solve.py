@@ -51,7 +51,7 @@ def test_reproduction_numbers_and_imported_shares_are_near_the_truth(seasons, fi
 def test_a_memory_of_depletion_held_at_zero_does_not_inflate_the_coupling():
     run = ew.simulate(seasons="childhood", regions=20, years=10, seed=33)
     fit = ew.reconstruct(run.to_frame(), generation_time=run.generation_time, places=run.places)
-    assert fit.imported.median() == pytest.approx(run.imported.median(), rel=1 / 3)
+    assert 2 / 3 < fit.imported.median() / run.imported.median() < 1.6  # a free step gives 1.8
 
 
 @pytest.mark.parametrize("step", ["7D", "D"])

@@ -27,7 +27,7 @@ def brief_fit(
     timing = Timing.of(days, Interval.of_mean(float(np.clip(5, days / 2, 5 * days))))
     counts, settings = (
         Counts.complete(timing, cases),
-        RenewalSettings(rounds=5, rounds_without_links=2),
+        RenewalSettings(rounds=5, rounds_before_map=1, rounds_before_links=3),
     )
     known, links = Knowledge(places=places, network=network), None
     if network is None and (nodes := cases.shape[1]) > settings.links.panel:

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 from scipy.stats import rankdata
 
@@ -26,6 +24,7 @@ class Flows:
     """The trips between near regions. Without places, there are none."""
 
     shares: Sparse  # of each region's trips
+    by_km: Sparse  # one over the place of j among the regions nearest to i
     closeness: Sparse  # symmetric: one over the `rank` of each near pair
     placed: Bools
     mobile: Floats  # node: the centred log of the trips for each head
@@ -46,7 +45,9 @@ class Flows:
         by_trips: Sparse = shares.maximum(shares.T).tocsr()
         by_trips.data = (by_trips.data / 0.35) ** (1 / 1.35)
         closeness = sparse.csr_array(by_km.maximum(by_km.T).multiply(by_trips).sqrt())
-        return cls(shares=shares, closeness=closeness, placed=places.placed, mobile=mobile)
+        return cls(
+            shares=shares, by_km=by_km, closeness=closeness, placed=places.placed, mobile=mobile
+        )
 
     def rank(self, one: Ints, other: Ints) -> Floats:
         """Rank pairs by distance and by trips: 1 for a region's first partner, NaN without places.
@@ -56,6 +57,17 @@ class Flows:
         closeness = entries(self.closeness, one, other)
         ranks = 1 / np.where(closeness > 0, closeness, 2 / len(self.placed))
         return np.where(self.placed[one] & self.placed[other], ranks, np.nan)
+
+    def terms(self, target: Ints, source: Ints) -> Floats:
+        """Stack what the map says of pairs, seen from each end. Beyond the 30th, all are as far."""
+        ends = (target, source), (source, target)
+        shares = [np.log(entries(self.shares, *pair) + 0.002) + 3 for pair in ends]
+        places = [-np.log(entries(self.by_km, *pair).clip(1 / 30)) - 2 for pair in ends]
+        placed = self.placed[target] & self.placed[source]
+        rank = np.log(np.nan_to_num(self.rank(target, source), nan=1).clip(0.5, 30)) - 2
+        nearer = [np.minimum(*places), np.maximum(*shares), self.mobile[target] + 0 * rank]
+        terms = np.stack([placed, rank, *shares, *places, *nearer], axis=-1) * placed[..., None]
+        return terms.astype(np.float32)
 
     def nearness(self, comovement: Floats, rows: Ints) -> Floats:
         """Add the map to the row x node scores, roughly as the prior weighs the two."""
@@ -86,8 +98,9 @@ class CandidateLinks:
 
     sources: Ints  # node x source
     link: Ints  # node x source: the link of each entry
-    size_ratio: Floats  # node x source: the log of the source's usual count over the target's
-    shares: Floats  # node x source: of the target's trips, by the map or the given flows
+    pair: Ints  # node x source: the same for both directions, even of directed links
+    shares: Floats  # node x source: of the target's trips, by the map
+    on_map: Floats  # node x source x term: by `Flows.terms`
     ends: Ints  # 2 x link: target and source
     comovement: Floats  # link
     rank: Floats  # link: by `Flows.rank`; NaN without places
@@ -95,37 +108,11 @@ class CandidateLinks:
     absent: Bools  # link
     directed: bool
     belief: float  # the weight of co-movement, which in few waves is more often chance
-    settings: LinkSettings
-
-    @cached_property
-    def comovement_log_ratio(self) -> Floats:
-        """The log-likelihood ratio of near to far, set so that a region has its near ones."""
-        nodes, odds = len(self.sources), self.belief * self.settings.comovement * self.comovement
-        degree = self.settings.degree
-        wanted = min(degree * nodes / (1 if self.directed else 2), 0.4 * len(odds))
-        offset = brentq(lambda x: expit(x + odds).sum() - wanted, -200, 200) if len(odds) else 0.0
-        ratio: Floats = odds + offset - np.log(degree / nodes)
-        return ratio
-
-    @cached_property
-    def free(self) -> Bools:
-        """The links that are left to the data."""
-        return ~(self.present | self.absent)
-
-    @cached_property
-    def placed(self) -> Bools:
-        """The links whose length is known."""
-        return np.asarray(np.isfinite(self.rank))
 
     @cached_property
     def mapped(self) -> bool:
         """Whether any length is known."""
-        return bool(self.placed.any())
-
-    @cached_property
-    def log_rank(self) -> Floats:
-        """0 without places."""
-        return np.asarray(np.nan_to_num(np.log(self.rank)))
+        return bool(np.isfinite(self.rank).any())
 
     @cached_property
     def map_relevance(self) -> float:
@@ -139,11 +126,13 @@ class CandidateLinks:
         relevance = float(expit(self.belief**2 * (if_so - if_not) + logit(0.9)))
         return max(relevance, 0.1)  # any map may break ties
 
-    @property
-    def omitted(self) -> int:
-        """How many links are not candidates."""
-        nodes = len(self.sources)
-        return nodes * (nodes - 1) // (1 if self.directed else 2) - len(self.rank)
+    def reverse(self, values: Floats) -> Floats:
+        """Give each node x source entry the value of the other direction, or 0 if that is none."""
+        return np.asarray(np.bincount(self.pair.ravel(), values.ravel())[self.pair] - values)
+
+    def mean_by_link(self, values: Floats) -> Floats:
+        """Average node x source values over the directions of each link."""
+        return np.asarray(self.by_link(values) / np.bincount(self.link.ravel()))
 
     def by_link(self, values: Floats) -> Floats:
         """Sum node x source values over the directions of each link."""
@@ -165,7 +154,7 @@ def list_candidates(
     belief: float,
 ) -> CandidateLinks:
     """Take for each region the links that were given, and then its nearest regions."""
-    nodes, sizes, cases = len(counts.sizes), counts.sizes, counts.values.sum(axis=1) > 0
+    nodes, cases = len(counts.sizes), counts.values.sum(axis=1) > 0
     present, absent = (
         sparse.csr_array((nodes, nodes)) if given is None else off_diagonal(given)
         for given in (known.present, known.absent)
@@ -186,17 +175,21 @@ def list_candidates(
     found = on_threads(nearest, slices(nodes, TILE))
     sources, scores = map(np.concatenate, zip(*found, strict=True))
     targets = np.broadcast_to(np.arange(nodes)[:, None], sources.shape)
-    pairs = np.stack([targets, sources])
-    pairs = pairs if known.directed else np.sort(pairs, axis=0)
-    codes, first, link = np.unique(pairs[0] * nodes + pairs[1], True, True)
+    unordered = np.minimum(targets, sources) * nodes + np.maximum(targets, sources)
+    codes, first, link = np.unique(
+        targets * nodes + sources if known.directed else unordered, True, True
+    )
+    pair = np.unique(unordered, return_inverse=True)[1] if known.directed else link
+    among = entries(shares, targets, sources)
     one, other = np.divmod(codes, nodes)
     given = entries(present, one, other) > 0
     unseen = ~(cases[one] & cases[other]) & (entries(shares, one, other) == 0) & ~given
     return CandidateLinks(
         sources=sources,
         link=link.reshape(sources.shape),
-        size_ratio=np.log(sizes[sources] / sizes[targets]),
-        shares=shares_among(shares, sources),
+        pair=pair.reshape(sources.shape),
+        shares=among / np.maximum(among.sum(axis=1, keepdims=True), 1e-300),
+        on_map=flows.terms(targets, sources),
         ends=np.stack([one, other]),
         comovement=scores.ravel()[first],
         rank=flows.rank(one, other),
@@ -204,25 +197,7 @@ def list_candidates(
         absent=unseen | (entries(absent, one, other) > 0),
         directed=known.directed,
         belief=belief,
-        settings=settings,
     )
-
-
-def main_sources(flows: Sparse, settings: LinkSettings) -> Ints:
-    """Return the node x source largest flows. A region with fewer fills its row with itself."""
-    nodes = flows.shape[0]
-    width = np.clip(np.diff(flows.indptr).max(), 1, settings.weighed(nodes))
-    sources = np.repeat(np.arange(nodes)[:, None], width, axis=1)
-    for row, (start, end) in zip(sources, pairwise(flows.indptr), strict=True):
-        largest = np.argsort(-flows.data[start:end], kind="stable")[:width]
-        row[: len(largest)] = flows.indices[start + largest]
-    return sources
-
-
-def shares_among(flows: Sparse, sources: Ints) -> Floats:
-    """Return the node x source shares of each region's flows from those sources."""
-    chosen = entries(flows, np.arange(len(sources))[:, None], sources)
-    return np.asarray(chosen / np.maximum(chosen.sum(axis=1, keepdims=True), 1e-300))
 
 
 def highest(values: Floats, count: int) -> Ints:

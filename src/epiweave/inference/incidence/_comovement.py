@@ -50,12 +50,27 @@ class Weekly:
         """The time in which an average region has cases."""
         return float(self.weeks * (self.values > 0).sum(axis=0).mean())
 
+    @property
+    def active_share(self) -> Floats:
+        """The share of each region's known periods that have cases."""
+        return np.asarray((self.values > 0).sum(axis=0) / self.seen.sum(axis=0).clip(1))
+
     def comovement(self, panel: Ints, settings: LinkSettings) -> "Comovement":
         """Compare the regions by their log levels, in troughs and at peaks, and their drift."""
-        drift = _unit(self._centred(self.drift)) / np.sqrt(2)
-        departures = np.vstack([*on_threads(self._departures, (0.03, 1.0)), drift])
-        departures /= np.sqrt(2 + 1 / 2)
+        troughs, peaks, drift = self._series()
+        departures = np.vstack([troughs, peaks, drift / np.sqrt(2)]) / np.sqrt(2 + 1 / 2)
         return Comovement(departures, panel, settings.ridge)
+
+    def correlations(self, sources: Ints) -> Floats:
+        """Return each of the three comparisons apart, as node x source x 3 plain correlations."""
+        found = np.empty((*sources.shape, 3))
+        for term, series in enumerate(x.T.astype(np.float32, order="C") for x in self._series()):
+            for rows in slices(len(sources), TILE):
+                found[rows, :, term] = (series[sources[rows]] @ series[rows, :, None])[..., 0]
+        return found
+
+    def _series(self) -> list[Floats]:
+        return [*on_threads(self._departures, (0.03, 1.0)), _unit(self._centred(self.drift))]
 
     def _departures(self, offset: float) -> Floats:
         """Return columns of length 1: log levels, less each region's part in the common wave."""

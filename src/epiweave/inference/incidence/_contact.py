@@ -32,7 +32,12 @@ class ContactTest:
     contact: float = 0.0
     confounding: float = 0.0
     probability: float = 0.0
-    surviving: float = 1.0  # the part of the apparent contact that confounding does not explain
+
+    @property
+    def confounded(self) -> float:
+        """By how much confounding outweighs contact, from 0 to 0.75."""
+        excess = (self.confounding - self.contact) / (max(self.contact, 0) + 3)
+        return float(np.clip(2 * excess, 0, 0.75))
 
     @property
     def are_near(self) -> bool:
@@ -89,4 +94,4 @@ def try_contact(by_step: Quadratic, settings: LinkSettings) -> ContactTest:
     under_contact = 2.0 ** np.arange(5)  # z-scores, each as likely as the next
     logs = (beyond * under_contact - under_contact**2 / 2) / settings.null_spread**2
     probability = float(expit(logsumexp(logs) - np.log(len(logs))))
-    return ContactTest(contact, confounding, probability, max(beyond / max(contact, 1), 0.1))
+    return ContactTest(contact, confounding, probability)

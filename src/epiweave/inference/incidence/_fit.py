@@ -18,10 +18,11 @@ from scipy.signal import lfilter
 from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler, slices
 from epiweave._progress import progress
+from epiweave._sparse import row_shares
 from epiweave._types import Floats, Ints, Sparse
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._network import GivenNetwork, SoughtNetwork, Unlinked
+from epiweave.inference.incidence._network import CoupledNetwork, SoughtNetwork, Unlinked
 from epiweave.inference.incidence._regions import Block, Pass, Quadratic, pass_over
 from epiweave.inference.incidence._settings import NoiseTerms, RenewalSettings
 from epiweave.inference.incidence._smoother import Covariates, Drivers, Posterior, Smoother
@@ -104,14 +105,15 @@ class RenewalFit:
         self.background = np.full(nodes, settings.background[0])  # for each usual case
         self.mapped = sparse.csr_array((nodes, nodes))
         self.links = self.mapped if options.links is None else options.links
-        self.network: GivenNetwork | SoughtNetwork | None = None
+        self.network: CoupledNetwork | None = None
         self._depletion = np.array(settings.depletion)
         self._depletion_precision = 1 / (2 * self._depletion) ** 2
         self._local = np.zeros(self._rough.shape)
         self.hurried = False
         with progress("Fitting case counts", settings.rounds) as advance:
             for done in range(settings.rounds):
-                if self.hurried and (self.network or options.links is not None or nodes == 1):
+                weighed = self.network is not None and not self.network.unweighed.size
+                if self.hurried and (weighed or options.links is not None or nodes == 1):
                     break
                 self._round(done)
                 advance(1)
@@ -153,11 +155,11 @@ class RenewalFit:
         depletion = self.depletion
         expected = self.total.log_reproduction - offset + self.memories.spared @ depletion
         seeking = self.options.links is None and (
-            done >= settings.rounds_without_links or self.hurried
+            done >= settings.rounds_before_map or self.hurried
         )
         last = done == settings.rounds - 1
-        sources = self.network.sources if self.network and not last else None
-        block = self._block(expected, sources)
+        weighing = self.hurried or done >= settings.rounds_before_links
+        block = self._block(expected, weighing)
         found = self._pass(block)
         self.regions = found.posterior
         # A smoother that has lost its way in one region must not infect the rest.
@@ -167,8 +169,8 @@ class RenewalFit:
             return
         if seeking and self.network is None:
             self.network = self._first_network(block, found)
-        elif self.network and found.links:
-            self.mapped, self.links = self.network.improve(found.links, self.options.deadline)
+        elif self.network:
+            self.mapped, self.links = self.network.improve(found.mixing)
         self.local_noise = self._improved(
             self.local_noise, self.regions, counts, settings.local_noise
         )
@@ -200,7 +202,7 @@ class RenewalFit:
         )
         return total
 
-    def _block(self, expected: Floats, sources: Ints | None) -> Block:
+    def _block(self, expected: Floats, weighing: bool) -> Block:
         counts, mixing, total = self.counts, self.mixing, self.total
         # What the total's reports have beyond its infections, as at Christmas, all regions share.
         plain = counts.by_outbreak(counts.timing.reports, total.infections)
@@ -217,6 +219,9 @@ class RenewalFit:
             background=self.background * counts.sizes,
             level=self._rough,
         )
+        pressure, network = self.infectiousness / counts.sizes[:, None], self.network
+        routes = (network.shares, row_shares(self.mapped + self.links)) if network else ()
+        met = np.reshape([x @ pressure for x in routes], (-1, *pressure.shape))
         return Block(
             counts=replace(counts, factors=counts.factors * np.exp(artefact)),
             noise=self.local_noise,
@@ -224,14 +229,17 @@ class RenewalFit:
             sizes=counts.sizes,
             others=mixing.of_others(self.infectiousness.T).T,
             trends=self.memories.spared,
-            sources=sources,
+            met=met.swapaxes(0, 1),
+            sources=network.unweighed
+            if network and weighing
+            else np.empty((len(pressure), 0), int),
         )
 
     def _pass(self, block: Block) -> Pass:
         pressure = self.infectiousness / self.counts.sizes[:, None]
         return pass_over(block, pressure, self.options.settings, self.options.scheduler)
 
-    def _first_network(self, block: Block, found: Pass) -> GivenNetwork | SoughtNetwork:
+    def _first_network(self, block: Block, found: Pass) -> CoupledNetwork:
         def regress(nodes: Ints, terms: Floats) -> Quadratic:
             def tried(rows: slice) -> Quadratic:
                 part = block.of_nodes(nodes[rows])
@@ -255,7 +263,7 @@ class RenewalFit:
         )
         if known.network is None:
             return SoughtNetwork(start, known, settings)
-        return GivenNetwork(start, known.network, settings)
+        return CoupledNetwork.given(start, known.network, settings)
 
     def _improve_coefficients(self, found: Pass, depletion: Floats, first: bool) -> None:
         """Take a Newton step in the homogeneous share and the background, on their logs."""

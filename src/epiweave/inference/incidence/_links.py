@@ -1,146 +1,87 @@
-"""The posterior of the links, by expectation propagation (Minka 2001).
+"""The posterior of the links, from small neural networks that were trained on simulations.
 
-Each row's likelihood is normal, and each link's prior is a spike at zero and a slab. A normal site
-stands in for the prior of each entry; it is updated to match the moments that the true prior gives
-with all other sites held. So candidates that tell the same story share the credit for it.
+They were fitted under the log loss to countries whose links are known, so their output approaches
+the posterior under the prior from which those were drawn (amortised inference). The first network
+sees the map alone. Each later one also sees the counts, and what the one before it believed of the
+other links (Ross et al. 2011). training/train_links.py fits them.
 """
 
-from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from epiweave._deadline import Deadline
 from epiweave._parallel import on_threads, slices
 from epiweave._types import Floats
 from epiweave.inference.incidence._candidates import CandidateLinks
-from epiweave.inference.incidence._prior import (
-    Evidence,
-    LinkPosterior,
-    LogNormalSlab,
-    Prior,
-    learn_prior,
-    network_log_odds,
-    posterior,
-    slab_of,
-    typical_weights,
-)
-from epiweave.inference.incidence._regions import Quadratic
+from epiweave.inference.incidence._comovement import TILE
+from epiweave.inference.incidence._evidence import LinkBeliefs, LinkEvidence
 
-_BLOCK_ROWS = 100
+WEIGHTS = Path(__file__).with_name("links.npz")
 
 
-@dataclass(frozen=True, eq=False)
-class LinkBeliefs:
-    """What is believed of the candidate links."""
+class LinkPosterior(NamedTuple):
+    """What is believed from the map alone, and in the end."""
 
-    candidates: CandidateLinks
-    prior: Prior
-    slab: LogNormalSlab
-    log_factor: Floats  # link: the log Bayes factor of the directed evidence
-    posterior: LinkPosterior
-    sites: Evidence
-
-    @property
-    def weights(self) -> Floats:
-        """The node x source posterior means."""
-        return self.posterior.visible[self.candidates.link] * self.slab.mean
-
-    @property
-    def map_probability(self) -> Floats:
-        """Each link's probability from its distance alone."""
-        return np.asarray(self.prior.ceiling(self.candidates) * expit(self.posterior.on_map))
+    on_map: LinkBeliefs
+    final: LinkBeliefs
 
 
-def prior_links(candidates: CandidateLinks, prior: Prior) -> LinkBeliefs:
-    """Return the beliefs before any directed evidence."""
-    nothing = Evidence(*np.zeros((2, *candidates.sources.shape)))
-    return _matched(candidates, prior, nothing, nothing, None)
+def weigh_links(evidence: LinkEvidence) -> LinkPosterior:
+    """Pass the evidence through all networks in turn."""
+    first, *later = _networks()
+    on_map = final = improved(evidence, None, first)
+    for layers in later:
+        final = improved(evidence, final, layers)
+    return LinkPosterior(on_map, final if evidence.candidates.mapped else _pooled(final, evidence))
 
 
-def improve_links(
-    links: LinkBeliefs, rows: Quadratic, surviving: float, deadline: Deadline
+def _pooled(beliefs: LinkBeliefs, evidence: LinkEvidence) -> LinkBeliefs:
+    """Hand out the same probabilities in an order that also follows co-movement.
+
+    Where confounding outweighs contact, real neighbours show in their co-movement more than in any
+    simulation that was tried, and in the order of events less.
+    """
+    candidates, weight = evidence.candidates, evidence.contact.confounded
+    by_link = candidates.mean_by_link(beliefs.log_odds)
+    free = np.flatnonzero(np.isfinite(by_link))
+    pooled = (1 - weight) * by_link + weight * candidates.mean_by_link(evidence.nearness)
+    by_link[free[np.argsort(pooled[free], kind="stable")]] = np.sort(by_link[free])
+    return beliefs._replace(log_odds=by_link[candidates.link])
+
+
+def improved(
+    evidence: LinkEvidence, before: LinkBeliefs | None, layers: list[Floats]
 ) -> LinkBeliefs:
-    """Sweep over all sites a few times, and learn the prior's settings on the way.
+    """Apply one network. A layer has its input x output weights, and the biases as a last row."""
+    candidates = evidence.candidates
+    inputs = np.broadcast_arrays(*evidence.inputs(before), candidates.sources)[:-1]
 
-    Only the `surviving` part of each z-score counts: the rest is spatial confounding.
-    """
-    candidates = links.candidates
-    links = prior_links(candidates, links.prior)  # sites from other rows would mislead
-    for sweep in range(8):
-        cavity, prior = _cavity(rows, links.sites), links.prior
-        directed = _tempered(cavity, candidates, surviving)
-        if sweep % 2:
-            network = network_log_odds(prior, candidates, links.log_factor)
-            prior = learn_prior(prior, candidates, network, directed)
-        links = _matched(candidates, prior, directed, cavity, (links.sites, rows))
-        if deadline.passed:
-            break
-    return links
+    def outputs(rows: slice) -> Floats:
+        units = np.stack([x[rows] for x in inputs], dtype=np.float32).reshape(len(inputs), -1).T
+        for layer in layers[:-1]:
+            units = units @ layer[:-1] + layer[-1]
+            units *= expit(units)
+        return np.asarray(units @ layers[-1][:-1] + layers[-1][-1], float)
+
+    found = np.vstack(list(on_threads(outputs, slices(len(candidates.sources), TILE))))
+    log_odds, *logs = found.T.reshape(3, *candidates.sources.shape)
+    return _obeying(candidates, log_odds, *np.exp(np.clip(logs, -15, -0.7)))
 
 
-def _cavity(rows: Quadratic, sites: Evidence) -> Evidence:
-    """Return what the counts say of each entry, given the sites of the others."""
-    nodes, width = rows.shift.shape
-
-    def moments(part: slice) -> Floats:
-        precision = rows.information[part] + sites.precision[part, None] * np.eye(width)
-        covariance = np.linalg.inv(precision)
-        mean = np.vecdot(covariance, (rows.shift[part] + sites.shift[part])[:, None])
-        return np.stack([mean, np.diagonal(covariance, axis1=1, axis2=2)])
-
-    mean, variance = np.hstack(list(on_threads(moments, slices(nodes, _BLOCK_ROWS))))
-    return Evidence(mean / variance - sites.shift, np.maximum(1 / variance - sites.precision, 0))
-
-
-def _tempered(cavity: Evidence, candidates: CandidateLinks, surviving: float) -> Evidence:
-    """Allow for a model that misfits.
-
-    Most pairs are no links, so the lower half of their z-scores shows the real spread of chance
-    (the empirical null of Efron 2004).
-    """
-    root = np.sqrt(candidates.by_link(cavity.precision)) + 1e-9
-    scores = (candidates.by_link(cavity.shift) / root)[root > 1e-3]
-    low, middle = np.quantile(scores, [0.16, 0.5]) if len(scores) > 20 else (-1, 0)
-    weight = surviving**2 / max((middle - low) ** 2, 1)
-    return Evidence(weight * cavity.shift, weight * cavity.precision)
-
-
-def _matched(
-    candidates: CandidateLinks,
-    prior: Prior,
-    directed: Evidence,
-    cavity: Evidence,
-    earlier: tuple[Evidence, Quadratic] | None,
+def _obeying(
+    candidates: CandidateLinks, log_odds: Floats, strong: Floats, weak: Floats
 ) -> LinkBeliefs:
-    typical = typical_weights(prior, candidates)
-    slab = slab_of(typical, candidates.settings.share_spread, directed)
-    log_factor = candidates.by_link(slab.log_factor)
-    network = network_log_odds(prior, candidates, log_factor)
-    belief = posterior(prior, candidates, network, log_factor)
-    chance = belief.visible[candidates.link]
-    mean = chance * slab.mean
-    # A site's variance stays within bounds set by a typical weight, and so positive.
-    variance = np.maximum(chance * slab.square - mean**2, 0) + 1e-4 * typical**2
-    precision = np.maximum(1 / variance - cavity.precision, 1 / (3 * typical**2))
-    centre = (mean * (precision + cavity.precision) - cavity.shift) / precision
-    if earlier is not None:
-        old, rows = earlier
-        now = (cavity.shift + old.shift) / (cavity.precision + old.precision)
-        step = _safe_step(mean - now, variance, rows)
-        # Damped as moments: a site that was sharp at zero would else hold a link down for long.
-        centre = step * centre + (1 - step) * old.shift / old.precision
-        precision = 1 / (step / precision + (1 - step) / old.precision)
-    sites = Evidence(centre * precision, precision)
-    return LinkBeliefs(candidates, prior, slab, log_factor, belief, sites)
+    """Give both directions of a link one probability, and hold the links that the user knows."""
+    by_link = candidates.mean_by_link(log_odds).clip(-20, 20)
+    by_link[candidates.absent], by_link[candidates.present] = -np.inf, np.inf
+    return LinkBeliefs(by_link[candidates.link], strong, weak * ~candidates.absent[candidates.link])
 
 
-def _safe_step(move: Floats, variance: Floats, rows: Quadratic) -> Floats:
-    """Return how far each row may go. Sites that all answer the same error overshoot together.
-
-    This is the step that minimises the row's quadratic along the move, as in damped Jacobi.
-    Beyond 0.4 of the way, the sweeps swung to and fro on some simulations.
-    """
-    apart = (move**2 / variance).sum(axis=1, keepdims=True) + 1e-12
-    together = (move[:, None] @ rows.information @ move[..., None])[:, 0]
-    return np.asarray(np.minimum(apart / (apart + np.maximum(together, 0)), 0.4))
+@cache
+def _networks() -> list[list[Floats]]:
+    with np.load(WEIGHTS) as stored:
+        stages = sorted({name.split()[0] for name in stored})
+        return [[stored[x] for x in sorted(stored) if x.split()[0] == stage] for stage in stages]

@@ -1,38 +1,35 @@
 """The network, alongside the rounds of the fit: one that is given, or the search for links.
 
-In both, `fit_coupling` finds how strongly each region is coupled to the others:
+The map or the given flows say where contact goes, and the coupling says how much there is:
 
-    m_i = exp(u_i) · (κ · its shares on the map + μ · the links that the counts found)
+    m_i = κ · exp(u_i) · its shares of trips
 
-The map and the links say where contact goes, and the coupling says how much there is. Each row's
-likelihood is quadratic in m_i, and log κ, log μ and u have normal priors. u is expected to be
-higher in a region that the map gives more trips for each head.
+Each row's likelihood is quadratic in m_i, and log κ and u have normal priors. u is expected to be
+higher in a region that the map gives more trips for each head. Links are then weighed once, and
+their weights take the map's place as far as the counts can show them.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from epiweave._deadline import Deadline
 from epiweave._sparse import from_rows, off_diagonal, row_shares
 from epiweave._types import Floats, Ints, Sparse
-from epiweave.inference.incidence._candidates import (
-    Flows,
-    Knowledge,
-    list_candidates,
-    main_sources,
-    shares_among,
-)
+from epiweave.inference.incidence._candidates import Flows, Knowledge, list_candidates
 from epiweave.inference.incidence._comovement import Weekly, choose_panel
 from epiweave.inference.incidence._contact import ContactTest, near_means, near_terms, try_contact
 from epiweave.inference.incidence._counts import Counts
-from epiweave.inference.incidence._links import improve_links, prior_links
-from epiweave.inference.incidence._prior import expected_prior
+from epiweave.inference.incidence._evidence import LinkEvidence
+from epiweave.inference.incidence._links import LinkPosterior, weigh_links
 from epiweave.inference.incidence._regions import Quadratic
 from epiweave.inference.incidence._settings import LinkSettings
+
+_MOST_COUPLING = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,118 +50,144 @@ class Unlinked:
         return try_contact(self.regress(panel, near_terms(self.series[panel], near)), settings)
 
 
-class GivenNetwork:
-    """Flows that take the map's place. Their unit is unknown, so only their shares count."""
+class CoupledNetwork:
+    """Contact along the `shares` of each region's trips, with a coupling that is fitted."""
 
     follows_map = False
 
-    def __init__(self, start: Unlinked, flows: Sparse, settings: LinkSettings) -> None:
-        self._flows, self._settings = row_shares(off_diagonal(flows)), settings
-        self.sources, panel = main_sources(self._flows, settings), start.panel(settings)
+    def __init__(
+        self, shares: Sparse, mobile: Floats, contact: ContactTest, settings: LinkSettings
+    ) -> None:
+        self.shares, self.contact = shares, contact
+        self._mobile, self._settings = mobile, settings
+        self.coupling = np.zeros(len(mobile))  # if all contact followed the shares
+        self._totals = self.coupling  # of the rows that were last returned
+        self.unweighed: Ints = np.empty((len(mobile), 0), int)  # node x source
+
+    @classmethod
+    def given(cls, start: Unlinked, flows: Sparse, settings: LinkSettings) -> Self:
+        """Take flows in the map's place. Their unit is unknown, so only their shares count."""
+        panel = start.panel(settings)
         near = row_shares(flows)[panel] @ start.series.reshape(len(start.series), -1)
-        self.contact = start.contact(panel, near.reshape(len(panel), -1, 2), settings)
-        shares = shares_among(self._flows, self.sources)
-        self._parts = np.stack([shares, 0 * shares], axis=-1)
-        self._weights = 0 * self._parts
+        contact = start.contact(panel, near.reshape(len(panel), -1, 2), settings)
+        return cls(row_shares(off_diagonal(flows)), np.zeros(flows.shape[0]), contact, settings)
 
-    def improve(self, rows: Quadratic, deadline: Deadline) -> tuple[Sparse, Sparse]:
-        """Fit each region's coupling on its main sources, and apply it to all its flows."""
-        mobile = np.zeros(len(self.sources))
-        self._weights = _coupled(rows, self._weights, self._parts, mobile, self._settings)[0]
-        mapped = sparse.csr_array(sparse.diags_array(self._weights.sum(axis=(1, 2))) @ self._flows)
-        return mapped, sparse.csr_array(mapped.shape)
+    def improve(self, rows: Quadratic) -> tuple[Sparse, Sparse]:
+        """Return the next weights, on the map and over links.
+
+        The terms of `rows` are any sources that were unweighed, the shares and the last weights.
+        """
+        information, shift = _without_last(rows, self._totals, 1)
+        if (travelling := self.shares.sum(axis=1) > 0).any():
+            likelihood = information[:, -1, -1] * travelling, shift[:, -1] * travelling
+            best = fit_coupling(*likelihood, self._mobile, self._settings) * travelling
+            step = 0.6 if self.coupling.any() else 1  # damped
+            self.coupling = np.minimum(
+                self.coupling + step * (best - self.coupling), _MOST_COUPLING
+            )
+        mapped, links = self._weights(rows)
+        self._totals = (mapped + links).sum(axis=1)
+        return mapped, links
+
+    @property
+    def map_weights(self) -> Sparse:
+        """The weights if all contact followed the shares."""
+        return sparse.csr_array(sparse.diags_array(self.coupling) @ self.shares)
+
+    def _weights(self, rows: Quadratic) -> tuple[Sparse, Sparse]:
+        return self.map_weights, sparse.csr_array(self.shares.shape)
 
 
-class SoughtNetwork:
-    """What is believed of the links, of their strength, and of contact between near regions."""
+class SoughtNetwork(CoupledNetwork):
+    """The map if there is one, and what is believed of the links."""
+
+    links: LinkPosterior
 
     def __init__(self, start: Unlinked, known: Knowledge, settings: LinkSettings) -> None:
         counts, panel = start.counts, start.panel(settings)
         people = counts.sizes if counts.population is None else counts.population
         weekly, flows = Weekly.of(counts, start.drift), Flows.of(known.places, people, settings)
         belief = float(np.clip(weekly.active_weeks / settings.ample_weeks, 1e-4, 1) ** 0.5)
-        self.candidates = list_candidates(
+        self.candidates = candidates = list_candidates(
             weekly.comovement(panel, settings), flows, counts, known, settings, belief
         )
-        self.sources, self._mobile = self.candidates.sources, flows.mobile
-        self.follows_map = self.candidates.map_relevance > 0.5
         near = near_means(weekly, start.series, flows, panel, settings)
-        self.contact = start.contact(panel, near, settings)
-        self.links = prior_links(self.candidates, expected_prior(self.candidates))
-        self._weights = np.zeros((*self.sources.shape, 2))  # on the map, and beyond it
+        shares = from_rows(candidates.sources, candidates.shares)
+        super().__init__(shares, flows.mobile, start.contact(panel, near, settings), settings)
+        self.unweighed, self.follows_map = candidates.sources, candidates.map_relevance > 0.5
         # In a single wave, a departure from the map cannot be told from where the wave went.
-        self._departing = 1 - self.candidates.mapped / counts.waves**2
-        self._scale = np.ones((len(people), 1))
+        self._departing, self._scale = 1 - candidates.mapped / counts.waves**2, 1.0
+        self._evidence = partial(LinkEvidence.of, candidates, counts, weekly, self.contact)
 
     @property
     def probability(self) -> Floats:
         """Of each link."""
-        return self.links.posterior.link * self._trust
+        chance = self.candidates.mean_by_link(self.links.final.chance)
+        return np.where(self.candidates.present, 1, self.contact.probability * chance)
 
     @property
     def weights_if_linked(self) -> Floats:
         """The node x source shares of contacts, supposing that each link exists."""
-        beyond = self._scale * self._departing * self.links.slab.mean
-        return np.asarray(self._weights[..., 0] + beyond)
+        on_map = self.coupling[:, None] * self.candidates.shares
+        found = self._scale * self.links.final.if_linked
+        return np.asarray(on_map + self._departing * (found - on_map))
 
-    def improve(self, rows: Quadratic, deadline: Deadline) -> tuple[Sparse, Sparse]:
-        """Use each row's likelihood about the last weights. Return the next, on the map and off."""
-        candidates = self.candidates
-        by_links = (rows.information @ self._weights[..., 1:])[..., 0]
-        beyond_map = rows._replace(shift=rows.shift + by_links)
-        self.links = improve_links(self.links, beyond_map, self.contact.surviving, deadline)
-        found = self._departing * self._trust[candidates.link] * self.links.weights
-        parts = np.stack([candidates.shares, found], axis=-1)
-        self._weights, factors = _coupled(
-            rows, self._weights, parts, self._mobile, candidates.settings
-        )
-        self._scale = factors[:, 1:]
-        mapped, links = (from_rows(self.sources, self._weights[..., part]) for part in (0, 1))
-        return mapped, links
+    def _weights(self, rows: Quadratic) -> tuple[Sparse, Sparse]:
+        by_source = _without_last(rows, self._totals, 2)
+        if by_source.shift.size:
+            self.links = weigh_links(self._evidence(by_source, self.coupling))
+            self.unweighed = self.unweighed[:, :0]
+        elif self.unweighed.size:
+            return super()._weights(rows)
+        elif self.follows_map:
+            self._rescale(rows)
+        candidates, found = self.candidates, self.links.final
+        trusted = self._departing * self.contact.probability
+        mapped = (1 - trusted) * self.coupling[:, None] * candidates.shares
+        mapped += trusted * self._scale * (1 - found.chance) * found.if_not
+        links = self._departing * self._scale * self.probability[candidates.link] * found.if_linked
+        excess = np.maximum((mapped + links).sum(axis=1, keepdims=True) / _MOST_COUPLING, 1)
+        sources = candidates.sources
+        return from_rows(sources, mapped / excess), from_rows(sources, links / excess)
 
-    @property
-    def _trust(self) -> Floats:
-        return np.where(self.candidates.present, 1, self.contact.probability)
+    def _rescale(self, rows: Quadratic) -> None:
+        """Take a Newton step in the log of a factor on all weights.
 
-
-def _coupled(
-    rows: Quadratic, weights: Floats, parts: Floats, mobile: Floats, settings: LinkSettings
-) -> tuple[Floats, Floats]:
-    """Move node x source x 2 `weights` towards the best multiples of `parts`. Return those too."""
-    factors = np.ones((len(parts), 2))
-    if parts[..., 0].any():  # links that only the counts chose would overrate themselves
-        about_zero = rows._replace(shift=rows.shift + (rows.information @ weights).sum(axis=-1))
-        factors = fit_coupling(about_zero, parts, mobile, settings)
-    weights = weights + (0.6 if weights.any() else 1) * (
-        parts * factors[:, None] - weights
-    )  # damped
-    return weights / np.maximum(2 * weights.sum(axis=(1, 2), keepdims=True), 1), factors
+        The same counts chose those weights and so overrate them: the prior keeps a third.
+        """
+        information = self._totals**2 @ rows.information[:, -1, -1]
+        precision = self._settings.link_scale**-2 + information / 2
+        slope = self._totals @ rows.shift[:, -1] - precision * np.log(self._scale)
+        self._scale *= np.exp(np.clip(slope / (information + precision), -0.5, 0.5))
 
 
-def fit_coupling(rows: Quadratic, parts: Floats, mobile: Floats, settings: LinkSettings) -> Floats:
-    """Return the most probable node x 2 factors on the node x source x 2 `parts` of the rows.
+def _without_last(rows: Quadratic, totals: Floats, terms: int) -> Quadratic:
+    """Move the expansion from the last weights, whose rows have these `totals`, to none at all."""
+    shift = rows.shift + rows.information[..., -1] * totals[:, None]
+    return Quadratic(rows.information[:, :-terms, :-terms], shift[:, :-terms])
 
-    `rows` are about a mixing of zero, and `mobile` is the centred log of the trips for each head.
+
+def fit_coupling(
+    information: Floats, shift: Floats, mobile: Floats, settings: LinkSettings
+) -> Floats:
+    """Return each region's most probable coupling c.
+
+    Its log-likelihood is shift·c − ½ information·c². `mobile` is
+    the centred log of the trips for each head.
     """
-    gram, shift = parts.mT @ rows.information @ parts, (rows.shift[:, None] @ parts)[:, 0]
     median, spread = settings.coupling
-    centre = np.r_[np.log(median), 0, settings.by_mobility, 0 * mobile]
-    sd = np.r_[
-        spread, settings.link_scale, settings.by_mobility, settings.own_coupling + 0 * mobile
-    ]
+    centre = np.r_[np.log(median), settings.by_mobility, 0 * mobile]
+    sd = np.r_[spread, settings.by_mobility, settings.own_coupling + 0 * mobile]
 
-    def factors(scores: Floats) -> Floats:
+    def coupling(scores: Floats) -> Floats:
         logs = centre + sd * scores
-        return np.asarray(np.exp(logs[:2] + (logs[2] * mobile + logs[3:])[:, None]))
+        return np.asarray(np.exp(logs[0] + logs[1] * mobile + logs[2:]))
 
     def loss(scores: Floats) -> tuple[float, Floats]:
-        each = factors(scores)
-        fitted = (gram @ each[..., None])[..., 0]
-        slope = each * (fitted - shift)
-        by_node = slope.sum(axis=1)
-        gradient = np.r_[slope.sum(axis=0), by_node @ mobile, by_node]
-        value = (each * (fitted / 2 - shift)).sum() + scores @ scores / 2
-        return float(value), scores + sd * gradient
+        each = coupling(scores)
+        slope = each * (information * each - shift)
+        value = each @ (information * each / 2 - shift) + scores @ scores / 2
+        return float(value), scores + sd * np.r_[slope.sum(), slope @ mobile, slope]
 
     bounds = [(-6, 4)] * len(sd)
-    return factors(minimize(loss, 0 * sd, jac=True, method="L-BFGS-B", bounds=bounds).x)
+    return coupling(minimize(loss, 0 * sd, jac=True, method="L-BFGS-B", bounds=bounds).x)

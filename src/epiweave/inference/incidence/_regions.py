@@ -19,6 +19,7 @@ from epiweave.inference.incidence._smoother import Drivers, Posterior, Smoother
 from epiweave.inference.incidence._variances import Noise
 
 _BLOCK_CELLS = 400_000  # numbers in each of the largest arrays of a task's smoother
+_STRONG = 0.15  # a share of contacts
 
 
 class Quadratic(NamedTuple):
@@ -53,7 +54,8 @@ class Block:
     sizes: Floats
     others: Floats  # node x substep: the pressure of all other regions
     trends: Floats  # node x substep x term: what might be added to log R
-    sources: Ints | None  # node x source: the candidates for links
+    met: Floats  # node x term x substep: the mean pressure over the map, or over the whole network
+    sources: Ints  # node x source: the candidates for links
 
     def of_nodes(self, nodes: slice | Ints) -> "Block":
         """Return some regions."""
@@ -65,7 +67,8 @@ class Block:
             sizes=self.sizes[nodes],
             others=self.others[nodes],
             trends=self.trends[nodes],
-            sources=None if self.sources is None else self.sources[nodes],
+            met=self.met[nodes],
+            sources=self.sources[nodes],
         )
 
 
@@ -76,7 +79,7 @@ class Pass(NamedTuple):
     foreseen: Floats  # node x substep: Λ, from the counts of earlier steps
     by_node: Quadratic
     by_step: Quadratic  # with one more term, a factor on the reports of all regions
-    links: Quadratic | None  # node x source
+    mixing: Quadratic  # by node: the terms are the block's `sources`, and then what it `met`
 
 
 class _Shared(NamedTuple):
@@ -96,19 +99,19 @@ def pass_over(
     by_step, joined = list[Floats](), list[Floats]()
     with closing(done):
         for part, found in zip(parts, done, strict=True):
-            arrays = [*found.posterior, found.foreseen, *found.by_node, *(found.links or ())]
+            arrays = [*found.posterior, found.foreseen, *found.by_node, *found.mixing]
             joined = joined or [np.empty((nodes, *x.shape[1:])) for x in arrays]
             for every, some in zip(joined, arrays, strict=True):
                 every[part] = some
             by_step = list(map(np.add, by_step, found.by_step)) if by_step else [*found.by_step]
     fields = len(Posterior._fields)
-    foreseen, information, shift, *links = joined[fields:]
+    foreseen, information, shift, *mixing = joined[fields:]
     return Pass(
         Posterior(*joined[:fields]),
         foreseen,
         Quadratic(information, shift),
         Quadratic(*by_step),
-        Quadratic(*links) if links else None,
+        Quadratic(*mixing),
     )
 
 
@@ -117,25 +120,26 @@ def _smooth(shared: _Shared, block: Block) -> Pass:
     tape, sizes = smoother.tape, block.sizes[:, None]
     caused = 1 - block.drivers.background[:, None] / tape.infections
     gain = np.exp(tape.log_reproduction.clip(-6, 4)) / tape.infections
-    sources = np.empty((len(sizes), 0), int) if block.sources is None else block.sources
-    width = sources.shape[1]
+    links = block.sources.shape[1]
+    width = links + block.met.shape[1]
     inputs = np.empty((len(sizes), width + block.trends.shape[2] + 3, caused.shape[1]))
-    inputs[:, :width], inputs[:, width] = shared.pressure[sources], block.others
+    inputs[:, :links], inputs[:, links:width] = shared.pressure[block.sources], block.met
+    inputs[:, width] = block.others
     inputs[:, : width + 1] *= (gain * sizes)[:, None]
     inputs[:, : width + 1] -= (gain * tape.infectiousness)[:, None]
+    # A link's whole effect on log I. Its slope at no link would let one trough outweigh a season.
+    inputs[:, :links] = np.log1p(_STRONG * inputs[:, :links].clip(-1)) / _STRONG
     gap = np.log((sizes * block.others + 0.1) / (tape.infectiousness + 0.1))
     inputs[:, width + 1 : -2] = block.trends.mT * caused[:, None]
     inputs[:, -2], inputs[:, -1] = sizes / tape.infections, caused * gap
     every, errors, unit = smoother.whitened(inputs.mT)
-    design, links = every[..., width:].copy(), None
-    if width:
-        # A row may have more homogeneous mixing or reversion, either of which could pass for links.
-        every[..., width + 1] = every[..., -1]
-        links = Quadratic.of(every[..., : width + 2], errors).without(np.array([0.005, 0.1]))
+    design = every[..., width:].copy()
+    # A row may have more homogeneous mixing or reversion, either of which could pass for links.
+    every[..., width + 1] = every[..., -1]
     return Pass(
         smoother.posterior(),
         tape.infectiousness,
         Quadratic.of(design, errors),
         Quadratic.of(np.dstack([design, unit]).swapaxes(0, 1), errors.T),
-        links,
+        Quadratic.of(every[..., : width + 2], errors).without(np.array([0.005, 0.1])),
     )

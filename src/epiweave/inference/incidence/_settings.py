@@ -24,13 +24,9 @@ _LOCAL = NoiseTerms(0.01, 0.0025, 0.0025, 0.005, 0.1, 1e-4, 0.5)
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
-    """The prior on links. The counts cannot teach these, since nearness would confirm itself."""
+    """The search for links. Their prior is the simulations of training/_worlds.py."""
 
-    degree: float = 5.0  # near regions that a region is expected to have
     sources: int = 40  # that are weighed for each region; the rest count as homogeneous mixing
-    share: float = 0.025  # of a region's contacts, over one link
-    share_spread: float = 0.6  # of its log
-    highest_prior: float = 0.89  # so that only the order of events makes a link near certain
 
     # Up to so many regions, all pairs are used. Of more, a panel of so many is the yardstick of
     # co-movement and is tested for contact, and trips go to the nearest, at least `neighbours`.
@@ -43,15 +39,8 @@ class LinkSettings:
     link_scale: float = 0.5
     own_coupling: float = 0.4
     by_mobility: float = 0.7
-    follow: float = 0.7  # the power of its share on the map, to which a link's weight is expected
 
-    # Log odds of being near: for each unit of co-movement, of shared neighbours (among 40 and
-    # among 200 regions), and against regions that have many. A map leaves a part of the first.
-    comovement: float = 2.0
-    closure: tuple[float, float] = (2.0, 2.4)
-    crowding: float = 0.6
-    beside_map: float = 0.25
-    ridge: float = 2.0  # on the correlations
+    ridge: float = 2.0  # on the correlations of co-movement
     ample_weeks: float = 170.0  # with cases; in fewer, co-movement is more often chance
 
     # The test of contact. In simulations without links, its z-score has this part of that of
@@ -105,6 +94,7 @@ class RenewalSettings:
     first_cases: float = 1.0  # of a region, that contact must explain
     seeding: float = 0.5  # the deviation of the log of first cases over those that it does explain
 
-    rounds: int = 10
-    rounds_without_links: int = 5
+    rounds: int = 11
+    rounds_before_map: int = 4
+    rounds_before_links: int = 6
     links: LinkSettings = LinkSettings()

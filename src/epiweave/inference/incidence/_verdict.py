@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiweave._sparse import from_rows
-from epiweave._types import Bools, Sparse
+from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Verdict
 from epiweave.inference.incidence._contact import ContactTest
 from epiweave.inference.incidence._fit import RenewalFit
-from epiweave.inference.incidence._network import GivenNetwork
+from epiweave.inference.incidence._network import SoughtNetwork
 
 _SURE = 0.9
 
@@ -36,7 +35,7 @@ def link_probability(fit: RenewalFit, threshold: float = 0.5) -> Sparse:
     """Return the probability of each link, without those too faint to list or to be chosen."""
     if (network := fit.network) is None:
         return fit.links
-    if isinstance(network, GivenNetwork):
+    if not isinstance(network, SoughtNetwork):
         return (fit.mapped if fit.options.known.directed else fit.mapped + fit.mapped.T).sign()
     chance = network.probability
     return network.candidates.by_pair(chance * (chance >= min(1e-4, threshold)))
@@ -52,10 +51,10 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         )
     contact = network.contact
     details = {"contact_probability": contact.probability, "contact_z": contact.contact}
-    if isinstance(network, GivenNetwork):
+    if not isinstance(network, SoughtNetwork):
         directed = fit.options.known.directed
         both = fit.mapped if directed else (fit.mapped + fit.mapped.T) / 2
-        known, settled = link_probability(fit), np.ones(len(network.sources), bool)
+        known, settled = link_probability(fit), np.ones(len(network.coupling), bool)
         details |= {"expected_links": known.sum() / (2 - directed), "link_threshold": threshold}
         verdict, reason = judge(contact, given=True, any_likely=True)
         return Findings(
@@ -64,17 +63,15 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
     links, candidates, chance = network.links, network.candidates, network.probability
     verdict, reason = judge(contact, given=False, any_likely=bool((chance >= 0.5).any()))
     details |= {"expected_links": float(chance.sum()), "link_threshold": threshold}
-    coupling = (fit.mapped + fit.links).sum(axis=1)[:, None]
-    by_map = from_rows(candidates.sources, coupling * candidates.shares)
+    free = ~(candidates.present | candidates.absent)
+    on_map, final = (np.where(free, candidates.mean_by_link(x.log_odds), 0) for x in links)
     if candidates.mapped:
-        details["map_relevance"] = candidates.map_relevance
-        details["map_decay"] = float(np.exp(links.prior.log_decay))
-        details["map_reach"] = float(np.exp(links.prior.log_reach))
+        details |= {"map_relevance": candidates.map_relevance}
+        details |= _decay(candidates.rank[free], on_map[free])
         if candidates.map_relevance < 0.5:
             reason += " The counts do not bear out the places, which were given little weight."
-    weights = candidates.by_link(network.weights_if_linked) / candidates.by_link(
-        np.ones(links.slab.mean.shape)
-    )
+    weights = candidates.mean_by_link(network.weights_if_linked)
+    by_map = candidates.mean_by_link(links.on_map.chance)
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
     return Findings(
         verdict=verdict,
@@ -82,12 +79,20 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         adjacency=candidates.by_pair((chance >= threshold).astype(float)),
         weights=candidates.by_pair(weights * (chance >= threshold)),
         probability=link_probability(fit, threshold),
-        log_bayes_factor=candidates.by_pair(links.log_factor),
-        map_probability=candidates.by_pair(links.map_probability) if candidates.mapped else None,
-        map_weights=by_map if candidates.mapped else None,
+        log_bayes_factor=candidates.by_pair(final - on_map),
+        map_probability=candidates.by_pair(by_map) if candidates.mapped else None,
+        map_weights=network.map_weights if candidates.mapped else None,
         settled=(mistakes < 0.5) & (verdict != "unidentifiable"),  # under half a mistake expected
         details=details,
     )
+
+
+def _decay(rank: Floats, log_odds: Floats) -> dict[str, float]:
+    """Describe the map's odds of a link among near pairs as (reach / rank) ^ decay."""
+    near = rank <= 10
+    terms = np.c_[np.ones(near.sum()), -np.log(rank[near])]
+    level, decay = np.linalg.lstsq(terms, log_odds[near])[0]
+    return {"map_decay": float(decay), "map_reach": float(np.exp(level / max(decay, 1)))}
 
 
 def judge(contact: ContactTest, given: bool, any_likely: bool) -> tuple[Verdict, str]:
