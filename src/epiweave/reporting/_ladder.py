@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class LadderSettings:
     """Times are in weeks, or in editions where those are further apart."""
 
-    memory: float = 6.0  # the half-life of an edition's weight
+    memory: float = 6.0  # the half-life of an edition's weight, and of its errors'
     drift_memory: float = 1.0  # the same, for the drift
     history: float = 26.0  # over which editions are compared
     prior_cases: float = 30.0  # the late cases that a factor needs to be half believed
@@ -189,7 +189,7 @@ class _Ladder:
         """Match the moments of the ladder's errors from earlier editions."""
         origins = [k for k in range(1, len(self._bases) - 2) if self._bases[k:].any()]
         origins = origins[:: max(len(origins) // 20, 1)]
-        first = self._settings.first_error
+        settings, first = self._settings, self._settings.first_error
         if not origins:
             return first, first, first, 0.0
         pending = np.array([self._pending(origin, origin) for origin in origins])
@@ -202,8 +202,9 @@ class _Ladder:
         weights = gross / (gross + 5)
         limit = 3 + 3 / np.sqrt(gross + 1e-9)
         relative = (np.nan_to_num(misses) / (gross + 1e-9)).clip(-limit, limit)
-        # A count weighs by its part in what its region still expects.
+        # A count weighs by its part in what its region still expects, and old errors fade.
         parts = gross / (gross.sum(axis=1, keepdims=True) + 20)
+        parts *= 0.5 ** (np.array(origins) / self._per_week / settings.memory / 2)[:, None, None]
         sums = [
             [x**2, x.sum(axis=1) ** 2, x.sum(axis=(1, 2)) ** 2] for x in (parts * relative, parts)
         ]
