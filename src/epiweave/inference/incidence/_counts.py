@@ -60,11 +60,18 @@ class Counts:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)[2:]}
         return replace(self, **{k: x[nodes] for k, x in arrays.items() if x is not None})
 
-    @cached_property
-    def total(self) -> Self:
-        """All regions as one. The factor allows for those that are missing."""
-        shares = self.level / self.level.sum(axis=0)
-        seen = shares * self.factors
+    def pooling(self, ample: float) -> Floats:
+        """Return node x 1 weights, by which a sum shows what the regions have in common.
+
+        A region's errors stop falling at about `ample` cases, so a larger one counts no more.
+        The scale leaves the sum with Poisson's variance.
+        """
+        weights = 1 / (self.usual + ample)
+        return np.asarray(weights * (weights @ self.usual) / (weights**2 @ self.usual))[:, None]
+
+    def pooled(self, weights: Floats) -> Self:
+        """Return all regions as one. The factor allows for those that are missing."""
+        seen = weights * self.level / (weights.T @ self.level) * self.factors
         parts = seen / np.maximum(seen.sum(axis=0), 1e-300)
 
         def summed(values: Floats) -> Floats:
@@ -73,9 +80,9 @@ class Counts:
         shared = summed(parts * self.shared_error) ** 2 + summed((parts * self.regional_error) ** 2)
         return replace(
             self,
-            values=summed(self.values),
+            values=weights.T @ self.values,
             factors=summed(seen),
-            imported=summed(self.imported),
+            imported=weights.T @ self.imported,
             batches=np.maximum(summed(parts * self.batches), 1),
             regional_error=np.sqrt(shared),
             shared_error=0 * shared,

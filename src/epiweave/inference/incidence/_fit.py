@@ -2,8 +2,8 @@
 
     log R_i[t] = common[t] + local_i[t] − depletion_i[t],    common = level + season + drift
 
-Each round smooths the total for the common part, and then every region given that and the other
-regions' infectiousness. Their errors improve the variances, the mixing and the depletion.
+Each round smooths the pooled counts for the common part, and then every region given that and the
+other regions' infectiousness. Their errors improve the variances, the mixing and the depletion.
 """
 
 from dataclasses import dataclass, field, replace
@@ -39,7 +39,7 @@ class Memories:
     retention: Floats  # memory
     refill: Floats  # node: infections in a substep
     unit: Floats  # node: the cases of a usual week
-    total: Floats  # substep x memory: the mean over regions, in that unit
+    common: Floats  # substep x memory: the mean over regions, in that unit
     spared: Floats  # node x substep x memory: by how much a region's own sums fall short of that
 
     @classmethod
@@ -51,7 +51,7 @@ class Memories:
         lasting: bool,
         settings: RenewalSettings,
     ) -> Self:
-        """Sum node x substep infections, which count in the total by their `shares`.
+        """Sum node x substep infections, which count in the mean by their `shares`.
 
         With `lasting`, the longest memory never fades.
         """
@@ -68,7 +68,7 @@ class Memories:
         filters = (partial(lfilter, [0, 1], [1, -kept]) for kept in retention)
         sums = np.stack([counts.by_outbreak(function, excess) for function in filters], axis=-1)
         mean = np.einsum("nt,ntm->tm", shares, sums)
-        return cls(retention=retention, refill=refill, unit=unit, total=mean, spared=mean - sums)
+        return cls(retention=retention, refill=refill, unit=unit, common=mean, spared=mean - sums)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,21 +84,25 @@ class FitOptions:
 
 
 class RenewalFit:
-    """The model, fitted on construction. With one region, its posterior is that of the total."""
+    """The model, fitted on construction. With one region, its posterior is the common one."""
 
-    total: Posterior
+    common: Posterior
     regions: Posterior
 
     def __init__(self, counts: Counts, options: FitOptions) -> None:
         counts, self.seeds = counts.without_seeds(options.settings.first_cases)
         self.counts, self.options, settings = counts, options, options.settings
         nodes, steps = counts.values.shape
+        self._pooling = counts.pooling(settings.ample_cases)
+        self.pooled = counts.pooled(self._pooling)
         self._rough = counts.by_infection(counts.level)
         self._introduced = self._infectiousness(counts.by_infection(counts.imported + self.seeds))
         self._usual_infectiousness = self._infectiousness(self._rough)
         self.infectiousness = self._usual_infectiousness + self._introduced
         self.memories = Memories.of(counts, self._rough, self._shares, options.lasting, settings)
-        self.common_noise = first_noise(settings.common_noise, 1, steps)
+        slow = settings.common_noise.slow if self.has_season else settings.unseasoned
+        self._common_prior = settings.common_noise._replace(slow=slow)
+        self.common_noise = first_noise(self._common_prior, 1, steps)
         self.local_noise = first_noise(settings.local_noise, nodes, steps)
         self.homogeneous = settings.homogeneous[0] * (nodes > 1)
         self.homogeneous_error = 0.0  # by the counts alone
@@ -127,13 +131,18 @@ class RenewalFit:
     @property
     def depletion(self) -> Floats:
         """What each memory takes from log R."""
-        coefficients: Floats = self.total.last_mean[0, self.counts.timing.lags + 4 :]
+        coefficients: Floats = self.common.last_mean[0, self.counts.timing.lags + 4 :]
         return coefficients[: len(self._depletion)].clip(0)
 
     @property
     def own_noise(self) -> Noise:
-        """The noise in each region's own cases. That of a single region is the total's."""
-        return self.common_noise if self.regions is self.total else self.local_noise
+        """The noise in each region's own cases. That of a single region is the common one."""
+        return self.common_noise if self.alone else self.local_noise
+
+    @property
+    def alone(self) -> bool:
+        """Whether there is only one region."""
+        return len(self.counts.sizes) == 1
 
     @property
     def has_season(self) -> bool:
@@ -142,18 +151,18 @@ class RenewalFit:
 
     @property
     def _shares(self) -> Floats:
-        return np.asarray(self._usual_infectiousness / self._usual_infectiousness.sum(axis=0))
+        weighted = self._pooling * self._usual_infectiousness
+        return np.asarray(weighted / weighted.sum(axis=0))
 
     def _round(self, done: int) -> None:
         counts, settings = self.counts, self.options.settings
         offset = np.log((self._shares * np.exp(self._local.clip(-2, 2))).sum(axis=0))
-        alone = len(counts.sizes) == 1
-        for _ in range(3 if alone or not done else 1):
-            self.regions = self.total = self._smooth_total(offset)
-        if alone:
+        for _ in range(3 if self.alone or not done else 1):
+            self.regions = self.common = self._smooth_common(offset)
+        if self.alone:
             return
         depletion = self.depletion
-        expected = self.total.log_reproduction - offset + self.memories.spared @ depletion
+        expected = self.common.log_reproduction - offset + self.memories.spared @ depletion
         seeking = self.options.links is None and (
             done >= settings.rounds_before_map or self.hurried
         )
@@ -177,13 +186,13 @@ class RenewalFit:
         self._improve_coefficients(found, depletion, first=not done)
         self._local = self._centred(self.regions.log_reproduction - expected)
 
-    def _smooth_total(self, offset: Floats) -> Posterior:
+    def _smooth_common(self, offset: Floats) -> Posterior:
         settings, timing = self.options.settings, self.counts.timing
         days = np.arange(1.0 - len(offset), 1) * timing.substep
         season = np.tile(settings.season * self.has_season, 2)
         regression = Covariates(
             np.hstack(
-                [-self.memories.total, np.ones((len(days), 1)), harmonics(days, len(season) // 2)]
+                [-self.memories.common, np.ones((len(days), 1)), harmonics(days, len(season) // 2)]
             ),
             np.r_[self._depletion, 0, 0 * season],
             np.r_[1 / self._depletion_precision, settings.level**2, season**2],
@@ -191,23 +200,24 @@ class RenewalFit:
         drivers = Drivers(
             offset=offset[None],
             own=np.ones((1, len(offset))),
-            arriving=self._introduced.sum(axis=0, keepdims=True),
-            background=np.full(1, self.background @ self.counts.sizes),
-            level=self._rough.sum(axis=0, keepdims=True),
+            arriving=self._pooling.T @ self._introduced,
+            background=self._pooling.T @ (self.background * self.counts.sizes),
+            level=self._pooling.T @ self._rough,
             regression=regression,
         )
-        total = Smoother(self.counts.total, self.common_noise, drivers, settings).posterior()
+        common = Smoother(self.pooled, self.common_noise, drivers, settings).posterior()
         self.common_noise = self._improved(
-            self.common_noise, total, self.counts.total, settings.common_noise
+            self.common_noise, common, self.pooled, self._common_prior
         )
-        return total
+        return common
 
     def _block(self, expected: Floats, weighing: bool) -> Block:
-        counts, mixing, total = self.counts, self.mixing, self.total
-        # What the total's reports have beyond its infections, as at Christmas, all regions share.
-        plain = counts.by_outbreak(counts.timing.reports, total.infections)
-        artefact = (np.log(total.reports / (plain + 1e-12)) + total.residual).clip(-2, 2)
-        artefact *= 1 - ((counts.level / counts.level.sum(axis=0)) ** 2).sum(axis=0)
+        counts, mixing, common = self.counts, self.mixing, self.common
+        # What the pooled reports have beyond infections, as at Christmas, all regions share.
+        plain = counts.by_outbreak(counts.timing.reports, common.infections)
+        artefact = (np.log(common.reports / (plain + 1e-12)) + common.residual).clip(-2, 2)
+        pooled = self._pooling * counts.level
+        artefact *= 1 - ((pooled / pooled.sum(axis=0)) ** 2).sum(axis=0)
         unsettled = np.ones(counts.timing.lags // counts.timing.substeps + 1)
         artefact *= np.convolve(counts.starts, unsettled)[: len(counts.starts)] == 0
         drivers = Drivers(

@@ -56,10 +56,15 @@ class CoupledNetwork:
     follows_map = False
 
     def __init__(
-        self, shares: Sparse, mobile: Floats, contact: ContactTest, settings: LinkSettings
+        self,
+        shares: Sparse,
+        mobile: Floats,
+        waves: float,
+        contact: ContactTest,
+        settings: LinkSettings,
     ) -> None:
         self.shares, self.contact = shares, contact
-        self._mobile, self._settings = mobile, settings
+        self._mobile, self._waves, self._settings = mobile, waves, settings
         self.coupling = np.zeros(len(mobile))  # if all contact followed the shares
         self._totals = self.coupling  # of the rows that were last returned
         self.unweighed: Ints = np.empty((len(mobile), 0), int)  # node x source
@@ -70,7 +75,8 @@ class CoupledNetwork:
         panel = start.panel(settings)
         near = row_shares(flows)[panel] @ start.series.reshape(len(start.series), -1)
         contact = start.contact(panel, near.reshape(len(panel), -1, 2), settings)
-        return cls(row_shares(off_diagonal(flows)), np.zeros(flows.shape[0]), contact, settings)
+        shares, mobile = row_shares(off_diagonal(flows)), np.zeros(flows.shape[0])
+        return cls(shares, mobile, start.counts.waves, contact, settings)
 
     def improve(self, rows: Quadratic) -> tuple[Sparse, Sparse]:
         """Return the next weights, on the map and over links.
@@ -80,7 +86,7 @@ class CoupledNetwork:
         information, shift = _without_last(rows, self._totals, 1)
         if (travelling := self.shares.sum(axis=1) > 0).any():
             likelihood = information[:, -1, -1] * travelling, shift[:, -1] * travelling
-            best = fit_coupling(*likelihood, self._mobile, self._settings) * travelling
+            best = fit_coupling(*likelihood, self._mobile, self._waves, self._settings) * travelling
             step = 0.6 if self.coupling.any() else 1  # damped
             self.coupling = np.minimum(
                 self.coupling + step * (best - self.coupling), _MOST_COUPLING
@@ -113,7 +119,8 @@ class SoughtNetwork(CoupledNetwork):
         )
         near = near_means(weekly, start.series, flows, panel, settings)
         shares = from_rows(candidates.sources, candidates.shares)
-        super().__init__(shares, flows.mobile, start.contact(panel, near, settings), settings)
+        contact = start.contact(panel, near, settings)
+        super().__init__(shares, flows.mobile, counts.waves, contact, settings)
         self.unweighed, self.follows_map = candidates.sources, candidates.map_relevance > 0.5
         # In a single wave, a departure from the map cannot be told from where the wave went.
         self._departing, self._scale = 1 - candidates.mapped / counts.waves**2, 1.0
@@ -168,16 +175,18 @@ def _without_last(rows: Quadratic, totals: Floats, terms: int) -> Quadratic:
 
 
 def fit_coupling(
-    information: Floats, shift: Floats, mobile: Floats, settings: LinkSettings
+    information: Floats, shift: Floats, mobile: Floats, waves: float, settings: LinkSettings
 ) -> Floats:
     """Return each region's most probable coupling c.
 
-    Its log-likelihood is shift·c − ½ information·c². `mobile` is
-    the centred log of the trips for each head.
+    Its log-likelihood is shift·c − ½ information·c². `mobile` is the centred log of the trips for
+    each head, to which c is expected to be proportional.
     """
     median, spread = settings.coupling
-    centre = np.r_[np.log(median), settings.by_mobility, 0 * mobile]
+    centre = np.r_[np.log(median), 1, 0 * mobile]
     sd = np.r_[spread, settings.by_mobility, settings.own_coupling + 0 * mobile]
+    # That one wave came early to a region is more often chance than the likelihood supposes.
+    sd[1:] *= min(waves / settings.ample_waves, 1)
 
     def coupling(scores: Floats) -> Floats:
         logs = centre + sd * scores

@@ -11,7 +11,6 @@ from epiweave.inference._case_results import Reproduction
 from epiweave.inference._routes import Routes
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._fit import RenewalFit
-from epiweave.inference.incidence._smoother import Posterior
 from epiweave.inference.incidence._variances import Noise
 from epiweave.inference.predictors import (
     Autoregressions,
@@ -27,21 +26,26 @@ _YEARS_KEPT = 10
 
 def reproduction(fit: RenewalFit) -> tuple[Reproduction, Reproduction]:
     """Return the R of each region and of the total, over the last outbreak."""
-    counts, shared = fit.counts, fit.total.reproduction_variance
+    counts, found, shared = fit.counts, fit.regions, fit.common.reproduction_variance
+    background, own = (fit.background * counts.sizes)[:, None], found.reproduction_variance
+    own = own * (not fit.alone)
 
-    def by_step(found: Posterior, variance: Floats, of: Counts) -> Reproduction:
+    def by_step(logs: Floats, variance: Floats, outside: Floats, of: Counts) -> Reproduction:
         # Cases that come from outside are only known to about their own number.
-        background = fit.background * counts.sizes
-        background = background[:, None] if of is counts else background.sum()
-        variance = variance + np.minimum(background / found.infections, 0.3) ** 2
-        logs, deviation = (
-            counts.timing.by_step(x) for x in (found.log_reproduction, variance**0.5)
-        )
-        logs = np.where(_has_cases(of), logs[:, counts.last], np.nan)
-        return Reproduction(location=logs.T, scale=deviation[:, counts.last].T)
+        deviation = np.sqrt(shared + variance + np.minimum(outside, 0.3) ** 2)
+        logs, deviation = (counts.timing.by_step(x)[:, counts.last] for x in (logs, deviation))
+        return Reproduction(location=np.where(_has_cases(of), logs, np.nan).T, scale=deviation.T)
 
-    own = 0 if fit.regions is fit.total else fit.regions.reproduction_variance
-    return by_step(fit.regions, own + shared, counts), by_step(fit.total, shared, counts.total)
+    # The total's R is the mean of the regions', each by its exposure.
+    exposure = fit.mixing.exposure(fit.infectiousness.T).T + 1e-12
+    caused = exposure * np.exp(found.log_reproduction)
+    total = by_step(
+        np.log(caused.sum(axis=0, keepdims=True) / exposure.sum(axis=0)),
+        ((caused / caused.sum(axis=0)) ** 2 * own).sum(axis=0),
+        background.sum() / found.infections.sum(axis=0),
+        counts.pooled(np.ones(background.shape)),
+    )
+    return by_step(found.log_reproduction, own, background / found.infections, counts), total
 
 
 def _has_cases(counts: Counts) -> Bools:
@@ -51,7 +55,7 @@ def _has_cases(counts: Counts) -> Bools:
     before = int(np.ceil((reach * timing.substep + 7) / timing.days))
     after = int(np.flatnonzero(timing.delay)[-1]) // timing.substeps
     # Steps that are set aside at the end say nothing either way.
-    unseen = (counts.total.factors[0, counts.last][::-1] == 0).cumprod().sum()
+    unseen = (~counts.factors[:, counts.last].any(axis=0))[::-1].cumprod().sum()
     size = before + after + 1
     near = maximum_filter1d(cases, size, mode="constant", origin=(size - 1) // 2 - after)
     near[:, near.shape[1] - unseen :] = near[:, [-unseen - 1]]
@@ -87,7 +91,6 @@ def predictor_of(
 ) -> IncidencePredictor:
     """Return the model at the last sample of the last outbreak. It fills in the overdispersion."""
     counts, timing, memories = fit.counts, fit.counts.timing, fit.memories
-    alone = fit.regions is fit.total
     history = _filled(fit)[:, counts.last]
     lately = counts.imported[:, counts.last][:, -max(round(14 / timing.days), 1) :]
     transmission = Transmission(
@@ -102,7 +105,7 @@ def predictor_of(
         demographic=fit.own_noise.demographic.nodes,
         persistence=np.exp(-timing.substep / np.array(fit.options.settings.timescales)),
         common=_ahead(fit.common_noise, timing, 1),
-        local=_ahead(fit.local_noise, timing, not alone),
+        local=_ahead(fit.local_noise, timing, not fit.alone),
         retention=memories.retention,
         depletion_unit=memories.unit,
         refill=memories.refill,
@@ -147,10 +150,10 @@ def _ahead(noise: Noise, timing: Timing, weight: float) -> Autoregressions:
 
 def _state(fit: RenewalFit) -> State:
     """Leave out the error of completeness, and put the depletion so far into the level."""
-    lags, memories, terms = fit.counts.timing.lags, fit.memories, fit.total.last_mean.shape[1]
+    lags, memories, terms = fit.counts.timing.lags, fit.memories, fit.common.last_mean.shape[1]
     own, count = slice(lags + 3), len(memories.retention)
     regions, covariance = fit.regions.last_mean[:, own], fit.regions.last_covariance[:, own, own]
-    if fit.regions is fit.total:
+    if fit.alone:
         regions, covariance = regions * (np.arange(lags + 3) < lags), 0 * covariance
     seeded = fit.counts.by_infection(fit.seeds)[:, -lags:]
     seeded = np.pad(seeded, ((0, 0), (lags - seeded.shape[1], 0)))
@@ -158,16 +161,16 @@ def _state(fit: RenewalFit) -> State:
         [np.log(np.exp(regions[:, :lags].clip(-40, 40)) + seeded), regions[:, lags:]]
     )
     kept = np.delete(np.eye(terms), lags + 3, axis=0)
-    kept[lags + 3 + count, lags + 4 :][:count] = -memories.total[-1]
-    total = kept @ fit.total.last_mean[0]
+    kept[lags + 3 + count, lags + 4 :][:count] = -memories.common[-1]
+    total = kept @ fit.common.last_mean[0]
     total[:lags] = 0
     return State(
         regions=regions,
         regions_root=_root(covariance),
         total=total,
-        total_root=_root(kept @ fit.total.last_covariance[0] @ kept.T),
+        total_root=_root(kept @ fit.common.last_covariance[0] @ kept.T),
         offset=memories.spared[:, -1] @ fit.depletion,
-        memories=(memories.total[-1] - memories.spared[:, -1]).T * memories.unit,
+        memories=(memories.common[-1] - memories.spared[:, -1]).T * memories.unit,
     )
 
 

@@ -1,5 +1,6 @@
 """The priors of the renewal model. docs/method-incidence.md says how they were chosen."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -18,10 +19,6 @@ class NoiseTerms(NamedTuple, Generic[_Value]):
     demographic: _Value  # in I, for each infection
 
 
-_COMMON = NoiseTerms(0.04, 0.06, 0.0025, 0.005, 0.1, 1e-4, 0.5)
-_LOCAL = NoiseTerms(0.01, 0.0025, 0.0025, 0.005, 0.1, 1e-4, 0.5)
-
-
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
     """The search for links. Their prior is the simulations of training/_worlds.py."""
@@ -34,11 +31,13 @@ class LinkSettings:
     neighbours: int = 200
 
     # The share of contacts that follow the map, as a median and the deviation of its log. Then the
-    # deviations of the log for the links together and for one region, and the power of its trips.
+    # deviations of the log for the links together and for one region, and of the power of its
+    # trips. The last two are fitted freely from so many waves on.
     coupling: tuple[float, float] = (0.04, 1.2)
     link_scale: float = 0.5
     own_coupling: float = 0.4
     by_mobility: float = 0.7
+    ample_waves: float = 3.0
 
     ridge: float = 2.0  # on the correlations of co-movement
     ample_weeks: float = 170.0  # with cases; in fewer, co-movement is more often chance
@@ -59,25 +58,30 @@ class RenewalSettings:
     """Times are in days. A prior's weight is in degrees of freedom."""
 
     # The time scales of the three autoregressions, and the centres of the priors on all variances.
-    timescales: tuple[float, float, float] = (30.0, 180.0, 5.0)
-    common_noise: NoiseTerms[float] = _COMMON
-    local_noise: NoiseTerms[float] = _LOCAL
+    timescales: tuple[float, float, float] = (20.0, 270.0, 5.0)
+    common_noise: NoiseTerms[float] = NoiseTerms(0.04, 0.06, 0.0025, 0.005, 0.1, 1e-4, 0.5)
+    unseasoned: float = 0.4  # the common slow drift, where it must stand in for the season
+    local_noise: NoiseTerms[float] = NoiseTerms(0.01, 0.0025, 0.0025, 0.005, 0.1, 1e-4, 0.5)
+    # Beyond these variances the smoother's linear steps fail, which would call for more.
+    most_noise: NoiseTerms[float] = NoiseTerms(1.0, 1.0, 1.0, 4.0, math.inf, 1.0, math.inf)
     # A region's variance is drawn about that of all, and a period's about the region's. The second
     # makes the drift Student's t, so that a region can break away.
     region_weight: float = 6.0
-    period_weight: float = 2.0
-    period: float = 14.0
+    period_weight: float = 1.5
+    period: float = 12.0
     report_weight: float = 4.0  # the same, for one report's dispersion
     residual_limit: float = 4.0  # standard deviations, beyond which a count weighs less
+
+    ample_cases: float = 100.0  # in a step; more tell little more of the common part
 
     # Standard deviations of log R: at the start, its lasting level, and each wave of the year.
     start: float = 0.5
     level: float = 0.1
-    season: tuple[float, ...] = (0.1, 0.04, 0.03, 0.02, 0.02, 0.02)
+    season: tuple[float, ...] = (0.1, 0.04, 0.02)
 
     # Depletion by behavioural feedback, waning immunity and lasting immunity: how long each is
     # remembered, and what a usual week's cases take from log R.
-    memories: tuple[float, ...] = (42.0, 365.0, 1800.0)
+    memories: tuple[float, ...] = (42.0, 180.0, 1800.0)
     depletion: tuple[float, ...] = (0.003, 0.002, 0.001)
 
     # Log-normal priors, as a median and the standard deviation of the log.

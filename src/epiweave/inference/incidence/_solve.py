@@ -128,9 +128,9 @@ def _may_mix_strongly(fit: RenewalFit) -> Bools:
 
 def _nowcast(fit: RenewalFit, cases: CaseProblem) -> Nowcast:
     """Complete the values that were set aside, by what the model expects."""
-    last, alone = fit.counts.last, fit.regions is fit.total
+    last, alone = fit.counts.last, fit.alone
     expected = (fit.regions.reports + fit.counts.imported * cases.observation.with_imported).T
-    shared = fit.total.reports_variance + fit.common_noise.dispersion.nodes[:, None]
+    shared = fit.common.reports_variance + fit.common_noise.dispersion.nodes[:, None]
     local = fit.regions.reports_variance, fit.local_noise.dispersion.nodes[:, None]
     variances = np.broadcast_arrays(shared, *(0 * x if alone else x for x in local))
     errors = np.sqrt(variances).mT[:, last]

@@ -48,14 +48,15 @@ def improved(
 ) -> Noise:
     """Take one step. `evidence` is term x (S, F) x node x step, and `days` a step's length."""
     scores, width = NoiseTerms(*evidence), max(settings.period / days, 0.5)
-    new = NoiseTerms(*map(_by_node, noise, scores, prior, [settings.region_weight] * len(prior)))
+    weights = [settings.region_weight] * len(prior)
+    new = NoiseTerms(*map(_by_node, noise, scores, prior, weights, settings.most_noise))
 
     def by_period(old: Variance, centre: Variance, evidence: Floats, yearly: bool) -> Variance:
         sums = np.sqrt(2 * np.pi) * width * np.stack([old.cells * evidence[0], evidence[1]])
         sums, cells = gaussian_filter1d(sums, width, mode="constant", truncate=3), centre.cells
         for squares, expected in (_in_other_years(sums, days), sums) if yearly else (sums,):
             cells = _step(1.0, squares, expected, cells, settings.period_weight)
-        return replace(centre, cells=np.minimum(cells, 1.0))
+        return replace(centre, cells=np.minimum(cells, settings.most_noise.fast))
 
     squares, expected = scores.dispersion
     single = _step(
@@ -65,7 +66,9 @@ def improved(
         fast=by_period(noise.fast, new.fast, scores.fast, yearly=False),
         # Holidays upset the reports at the same time every year.
         artefact=by_period(noise.artefact, new.artefact, scores.artefact, yearly=True),
-        dispersion=replace(new.dispersion, cells=np.minimum(single, 4.0)),
+        dispersion=replace(
+            new.dispersion, cells=np.minimum(single, settings.most_noise.dispersion)
+        ),
     )
 
 
@@ -78,13 +81,14 @@ def _in_other_years(values: Floats, days: float) -> Floats:
     return sums
 
 
-def _by_node(old: Variance, evidence: Floats, prior: float, weight: float) -> Variance:
+def _by_node(old: Variance, evidence: Floats, prior: float, weight: float, most: float) -> Variance:
     squares, expected = evidence.sum(axis=2)
     centre = 1 / np.mean(1 / old.nodes)
     centre = np.clip(_step(centre, squares.sum(), expected.sum(), prior, 1), centre / 5, centre * 5)
     nodes = np.full(1, centre)
     if len(squares) > 1:
         nodes = _step(old.nodes, squares, expected, centre, weight).clip(max=old.nodes * 5)
+    nodes = nodes.clip(max=most)
     return Variance(nodes, _held(nodes, evidence.shape[2]))
 
 
