@@ -18,11 +18,7 @@ from epiweave.reporting._series import (
     rows_of,
     sums,
 )
-
-# Judgements, checked by benchmarks/reporting.py.
-_FREEDOM = 4  # of the Student t steps
-_DAILY_DRIFT, _DRIFT = 0.04, 0.2  # of the log rate, in a day and in a longer sample
-_CHANGE_COST = 2.0  # log odds against treating a gap otherwise than the one just before
+from epiweave.reporting._settings import ARTEFACTS
 
 
 def spans(gaps: Bools, covers: Bools) -> tuple[Ints, Ints]:
@@ -54,7 +50,7 @@ def covering(values: Floats, gaps: Bools, odds: Floats, daily: bool) -> Bools:
     noise = roughness(np.where(reported & (length == 1), values, np.nan)) ** 2
     variance = noise + 1 / (rates[1] + PSEUDO_COUNT)
     cost = np.where(length > 1, -at(odds[:, nodes], rows - 1), np.inf)
-    drift = _DAILY_DRIFT if daily else _DRIFT
+    drift = ARTEFACTS.daily_drift if daily else ARTEFACTS.drift
     covers[:, nodes] = _smoothest(np.log(rates + 1), variance, cost, reported, drift)
     return covers
 
@@ -67,12 +63,13 @@ def _smoothest(
     before = np.vstack([np.full(reported.shape[1], -1), latest(reported)[:-1]])
     steps = logs[None] - np.stack([at(choice, before) for choice in logs])[:, None]
     spread = variance + at(variance, before) + (drift * (rows - before)) ** 2
-    moves = (_FREEDOM + 1) / 2 * np.log1p(steps**2 / (_FREEDOM * spread))  # from x to x time x node
+    freedom = ARTEFACTS.freedom
+    moves = (freedom + 1) / 2 * np.log1p(steps**2 / (freedom * spread))  # from x to x time x node
     moves[:, :, before < 0] = 0.0
     in_rhythm = np.isfinite(cost) & np.isfinite(at(cost, before)) & (before >= 0)
-    moves[0, 1] += cost + _CHANGE_COST * in_rhythm
+    moves[0, 1] += cost + ARTEFACTS.change_cost * in_rhythm
     moves[1, 1] += np.where(in_rhythm, np.minimum(cost, 0), cost)
-    moves[1, 0] += _CHANGE_COST * in_rhythm
+    moves[1, 0] += ARTEFACTS.change_cost * in_rhythm
     moves[:, :, ~reported] = np.array([[0, np.inf], [np.inf, 0]])[:, :, None]
 
     totals = np.zeros((2, reported.shape[1]))

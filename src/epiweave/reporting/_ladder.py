@@ -9,7 +9,6 @@ over recent editions, drawn towards 1. Chaining the shares gives each count's co
 errors are those that the same ladder made from earlier editions (Wolffram et al. 2023).
 """
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,23 +19,10 @@ from scipy.optimize import nnls
 from epiweave._types import Floats, Ints
 from epiweave.data import Observations, Step
 from epiweave.reporting._nowcast import Nowcast
+from epiweave.reporting._settings import LadderSettings
 
 if TYPE_CHECKING:
     from epiweave.reading import Revisions
-
-
-@dataclass(frozen=True, kw_only=True)
-class LadderSettings:
-    """Times are in weeks, or in editions where those are further apart."""
-
-    memory: float = 6.0  # the half-life of an edition's weight, and of its errors'
-    drift_memory: float = 1.0  # the same, for the drift
-    history: float = 26.0  # over which editions are compared
-    prior_cases: float = 30.0  # the late cases that a factor needs to be half believed
-    dispersion: float = 0.1  # of a count about its neighbours in time
-    restated: float = 0.7  # an edition's changes count up to twice this quantile of all editions'
-    age_width: float = 0.5  # in the log of the age, over which a factor is pooled
-    first_error: float = 0.3  # of the log of late reports, before any has been seen
 
 
 def nowcast_of(

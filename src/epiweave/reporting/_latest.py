@@ -21,7 +21,6 @@ from scipy.special import gammainc, log_softmax, logsumexp, softmax
 from epiweave._types import Bools, Floats
 from epiweave.reporting._outliers import backlog_limit
 from epiweave.reporting._series import (
-    FALLING,
     STEADY_COUNT,
     WEEK,
     carried,
@@ -34,20 +33,7 @@ from epiweave.reporting._series import (
     scatter,
     steadiness,
 )
-
-# Chosen on benchmarks/reporting.py, between what is found and what is wrongly set aside.
-_HISTORY = 120  # samples that set the yardstick
-_LEAST_SAMPLES = 5
-_LAST_SHARE, _FIRST_SHARE = 0.7, 0.9  # the last value, and each before it, is under this share
-_OWN_SCORES, _SHARED_SCORES = (4.0, 2.0), (2.5, 1.0)  # by so many deviations
-_FINAL_ZEROS = 3  # so many are no report at all or a real fall, but not a partial one
-_TREND_KEPT = 0.5  # when a shortfall is measured; the fall of a week of days is kept in full
-
-
-_DAYS = 5 * WEEK
-_SLOPE_DRIFT = 0.012  # in a day: a growth rate changes by 0.03 in a week
-_ODDS = 3.0  # log odds against truncation
-_USUAL_DELAY = 2.0  # days: the mean of an exponential prior on the mean delay
+from epiweave.reporting._settings import ARTEFACTS
 
 
 class _Baseline:
@@ -69,16 +55,16 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     """Return the last values that are a backlog, and those that look incomplete."""
     high = np.zeros(rates.shape, dtype=bool)
     period = WEEK if daily else 1
-    if len(rates) < period + _LEAST_SAMPLES:
+    if len(rates) < period + ARTEFACTS.least_samples:
         return high, high
-    rates = rates[-_HISTORY:]
+    rates = rates[-ARTEFACTS.yardstick :]
     baseline = _Baseline(rates, period)
     rising = baseline.ahead(1, rise=1, fall=0)
     usual = deviation(_yardstick(rising, rates), rising[-1])
     high[-1] = log_ratio(rates[-1], rising[-1]) > backlog_limit(usual, daily)
 
     ahead = [
-        baseline.ahead(k + 1, rise=_TREND_KEPT, fall=1 if daily else _TREND_KEPT)
+        baseline.ahead(k + 1, rise=ARTEFACTS.trend_kept, fall=1 if daily else ARTEFACTS.trend_kept)
         for k in range(period + 1)
     ]
     own = _yardstick(rates, ahead[0])
@@ -86,9 +72,12 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     depths = np.zeros((2, rates.shape[1]), dtype=int)
     for depth in range(1, min(period + 1, len(rates) - period) + 1):
         tail, expected = rates[-depth:], np.stack([ahead[k][k - depth] for k in range(depth)])
-        found = [_short(tail, expected, own, _OWN_SCORES), _together(tail, expected, shared)]
+        found = [
+            _short(tail, expected, own, ARTEFACTS.own_scores),
+            _together(tail, expected, shared),
+        ]
         if depth > 1 and not daily:  # the sample before the last must have been as short by itself
-            found[0] &= _short(tail[:1], expected[:1], own, _OWN_SCORES)
+            found[0] &= _short(tail[:1], expected[:1], own, ARTEFACTS.own_scores)
             found[1] &= _together(tail[:1], expected[:1], shared)
         # A shortfall that has lasted a whole week, or two samples, is a real fall.
         depths[np.array(found)] = depth if depth <= max(period - 1, 1) else -1
@@ -96,7 +85,7 @@ def latest_outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     depths[0, falling[:-1]] = 0
     depths *= not falling[-1]
     depth_of = np.where((depths < 0).any(axis=0), 0, depths.max(axis=0))
-    depth_of[(rates[-_FINAL_ZEROS:] == 0).all(axis=0)] = 0
+    depth_of[(rates[-ARTEFACTS.final_zeros :] == 0).all(axis=0)] = 0
     return high, rows_of(high) >= len(high) - depth_of
 
 
@@ -104,7 +93,7 @@ def _was_falling(rates: Floats, spread: Floats, daily: bool) -> Bools:
     """Tell for each column, and their sum, whether a steep fall preceded the last values."""
     rates = np.column_stack([rates, rates.sum(axis=1)])
     later, before = (rates[-8:-5], rates[-15:-8]) if daily else (rates[-2:-1], rates[-3:-2])
-    steep = FALLING if daily else FALLING * np.exp(-spread)  # single samples also fall by chance
+    steep = ARTEFACTS.falling * (1 if daily else np.exp(-spread))  # single samples fall by chance
     return np.asarray(later.mean(axis=0) < steep * before.mean(axis=0))
 
 
@@ -122,15 +111,15 @@ def _short(tail: Floats, expected: Floats, spread: Floats, scores: tuple[float, 
     """Tell for each column whether all of its tail falls short."""
     # The yardstick holds the Poisson noise of earlier levels already. A lower level may have more.
     shortfall, usual = -log_ratio(tail, expected), np.maximum(spread, deviation(0.0, expected))
-    short = (shortfall > np.maximum(scores[1] * usual, -np.log(_FIRST_SHARE))).all(axis=0)
-    short &= shortfall[-1] > np.maximum(scores[0] * usual[-1], -np.log(_LAST_SHARE))
+    short = (shortfall > np.maximum(scores[1] * usual, -np.log(ARTEFACTS.first_share))).all(axis=0)
+    short &= shortfall[-1] > np.maximum(scores[0] * usual[-1], -np.log(ARTEFACTS.last_share))
     return np.asarray(short)
 
 
 def _together(tail: Floats, expected: Floats, spread: Floats) -> Bools:
     """Return the regions that take part in a shortfall of the sum, if most do."""
     found, due = _total(tail, tail), _total(expected, tail)
-    if not _short(found, due, spread, _SHARED_SCORES)[0]:
+    if not _short(found, due, spread, ARTEFACTS.shared_scores)[0]:
         return np.zeros(tail.shape[1], dtype=bool)
     short = tail[-1] < expected[-1] * np.sqrt((found[-1] + 1) / (due[-1] + 1)) + 1
     most = np.average(short, weights=steadiness(expected[-1]) * np.isfinite(tail[-1])) > 0.5
@@ -145,14 +134,14 @@ def truncated_days(rates: Floats, backlog: Bools) -> int:
     >>> truncated_days(steady, steady < 0), truncated_days(filling, steady < 0)
     (0, 4)
     """
-    rates = np.where(backlog, np.nan, rates)[-_DAYS:]
+    rates = np.where(backlog, np.nan, rates)[-ARTEFACTS.truncation_days :]
     seen = np.flatnonzero(np.isfinite(rates).any(axis=1))
     if len(seen) < 2 * WEEK or not np.nansum(rates[-WEEK:]):
         return 0
     total, ages = carried(rates).sum(axis=1)[seen] + 0.5, (seen[-1] - seen).astype(float)
     noise = roughness(total[:-3, None]) ** 2 / 1.5 + 1 / total
     walk = (ages - ages[:, None]).clip(0).T  # of each day's change of slope
-    trend = _SLOPE_DRIFT**2 * walk.T @ walk + 100 + np.outer(ages, ages)
+    trend = ARTEFACTS.slope_drift**2 * walk.T @ walk + 100 + np.outer(ages, ages)
 
     since = (np.arange(1, 3 * WEEK)[:, None] - ages).clip(0)
     turns = [slope * since for slope in (0, 0, 0.05, 0.1, 0.15, 0.2, 0.3)]
@@ -167,8 +156,8 @@ def truncated_days(rates: Floats, backlog: Bools) -> int:
     errors = np.log(total) + np.vstack(turns + steps + dips) - logs[:, None]
     squares = (errors @ np.linalg.inv(covariance) * errors).sum(axis=2)
     fits = logsumexp(-squares / 2, axis=1) - np.linalg.slogdet(covariance)[1] / 2
-    late = fits[1:] + log_softmax(np.log(mean[:, 0]) - mean[:, 0] / _USUAL_DELAY)
-    if logsumexp(late) - _ODDS < fits[0]:
+    late = fits[1:] + log_softmax(np.log(mean[:, 0]) - mean[:, 0] / ARTEFACTS.usual_delay)
+    if logsumexp(late) - ARTEFACTS.truncation_odds < fits[0]:
         return 0
     # A shortfall within the noise does less harm than the loss of a day.
     short = 1 - softmax(late) @ shares[1:] > np.clip(1.5 * np.sqrt(noise), 0.1, 0.3)

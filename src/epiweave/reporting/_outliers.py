@@ -16,22 +16,22 @@ from epiweave.reporting._series import (
     means,
     roughness,
 )
-
-# Chosen on benchmarks/reporting.py. A day that is wrongly set aside costs less than a week.
-_DAILY_SCORE, _SCORE = 3.5, 5.0
-_BACKLOG_RATIO, _BATCH_RATIO, _SHORT_RATIO = 2.5, 4.0, 1.7
+from epiweave.reporting._settings import ARTEFACTS
 
 
 def backlog_limit(usual: Floats, daily: bool) -> Floats:
     """Return the log ratio from which a value is a backlog, given its `usual` deviation."""
-    return np.maximum((_DAILY_SCORE if daily else _SCORE) * usual, np.log(_BACKLOG_RATIO))
+    return np.maximum(
+        (ARTEFACTS.daily_score if daily else ARTEFACTS.score) * usual,
+        np.log(ARTEFACTS.backlog_ratio),
+    )
 
 
 def outliers(rates: Floats, daily: bool) -> tuple[Bools, Bools]:
     """Return the values far above, and those far below, the values on both sides of them."""
     expected = median_filter(carried(rates), WEEK + 2 if daily else 3, mode="nearest", axes=(0,))
     residual, usual = log_ratio(rates, expected), deviation(roughness(rates), expected)
-    low = -residual > np.maximum(_SCORE * usual, np.log(_SHORT_RATIO))
+    low = -residual > np.maximum(ARTEFACTS.score * usual, np.log(ARTEFACTS.short_ratio))
     return residual > backlog_limit(usual, daily), low
 
 
@@ -43,5 +43,5 @@ def swollen_batches(rates: Floats, start: Ints, stop: Ints) -> Bools:
     before, older = (means(rates, start - (k + 1) * WEEK, start - k * WEEK) for k in range(2))
     continued = before * np.exp(np.maximum(log_ratio(before, older), 0))
     expected = np.maximum(continued, means(rates, stop, stop + WEEK))
-    swollen = log_ratio(rates, expected) > np.log(_BATCH_RATIO)
+    swollen = log_ratio(rates, expected) > np.log(ARTEFACTS.batch_ratio)
     return np.asarray(swollen & (stop - start > 1) & (older > 0))

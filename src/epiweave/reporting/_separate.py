@@ -16,14 +16,9 @@ from epiweave.reporting._batches import covering, spans
 from epiweave.reporting._latest import latest_outliers, truncated_days
 from epiweave.reporting._outliers import outliers, swollen_batches
 from epiweave.reporting._series import WEEK, rows_of, run_sums, sums, trailing
+from epiweave.reporting._settings import ARTEFACTS
 from epiweave.reporting._silence import silent_zeros
 from epiweave.reporting._weekdays import has_weekdays, report_chances, weekday_factors
-
-# Prior log odds that the next report makes up for a gap. Judgements: zeros among days mostly come
-# from a running total, which loses nothing, and a blank is mostly just missing.
-_ODDS_DAILY_ZERO, _ODDS_BLANK = 3.0, -3.0
-_LONGEST_BLANK = 31  # samples
-_PRECEDENT = 84  # samples for which it is remembered that a region catches up
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,8 +130,8 @@ def separate(
 
     blank = np.isnan(reports)
     silent, ceased = silent_zeros(reports, daily)
-    gaps = silent | (blank & (run_sums(blank, blank) <= _LONGEST_BLANK))
-    odds = np.where(blank, _ODDS_BLANK, _ODDS_DAILY_ZERO if daily else 0.0)
+    gaps = silent | (blank & (run_sums(blank, blank) <= ARTEFACTS.longest_blank))
+    odds = np.where(blank, ARTEFACTS.blank_odds, ARTEFACTS.daily_zero_odds if daily else 0.0)
     covers = covering(reports, gaps, odds, daily) & additive
     chances = report_chances(gaps) if daily and additive else np.ones((cycle, reports.shape[1]))
     declared = np.broadcast_to(rows_of(reports) >= len(reports) - (incomplete or 0), blank.shape)
@@ -161,7 +156,7 @@ def separate(
 
     occurred = np.where(high | partial, np.nan, rates)
     deferred = (gaps | low) & np.isfinite(rates)
-    catches_up = (deferred & silent)[-_PRECEDENT:].any(axis=0)
+    catches_up = (deferred & silent)[-ARTEFACTS.catching_up_remembered :].any(axis=0)
     return Reporting(
         occurred=occurred,
         reliability=np.isfinite(occurred) / length,

@@ -10,8 +10,6 @@ WEEK = 7
 # says more about a ratio than about chance.
 PSEUDO_COUNT = 5.0
 STEADY_COUNT = 20.0
-FALLING = 0.6  # a judgement: what follows a step down to this share continues a fall
-
 
 # Judgements.
 _LARGEST_PSEUDO_COUNT = 1000  # the mean value, where rates show no smallest step

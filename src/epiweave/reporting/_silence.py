@@ -9,7 +9,6 @@ import numpy as np
 
 from epiweave._types import Bools, Floats
 from epiweave.reporting._series import (
-    FALLING,
     WEEK,
     at,
     earlier,
@@ -20,16 +19,7 @@ from epiweave.reporting._series import (
     run_sums,
     trailing,
 )
-
-# Judgements, checked by the false alarms that benchmarks/reporting.py counts.
-_DAILY_SIZE = 3.0  # daily counts scatter widely, and their batches hide by how much
-_LARGEST_SIZE = 10.0
-_DAILY_SURPRISAL, _SURPRISAL = -np.log(1e-3), -np.log(1e-5)
-_WEEKDAY_SHARE = 2 / 3  # of the evidence: seven weekdays give chance more runs to try
-_LEVEL_DAYS = 14
-_LONGEST_DAYS, _LONGEST_SAMPLES = 28, 3  # a longer run of zeros is believed
-_PRECEDENT = 56  # samples for which a region's gaps are remembered
-_FALLING_DAYS = 0.4  # last zeros continue a fall if three days had this share of the level
+from epiweave.reporting._settings import ARTEFACTS
 
 
 def silent_zeros(reports: Floats, daily: bool) -> tuple[Bools, Bools]:
@@ -43,8 +33,8 @@ def silent_zeros(reports: Floats, daily: bool) -> tuple[Bools, Bools]:
         return zero, zero
     silent = _improbable_days(reports, zero) if daily else _improbable_samples(reports, zero)
     length, last = run_sums(zero, zero), trailing(zero)
-    silent &= last | (length <= (_LONGEST_DAYS if daily else _LONGEST_SAMPLES))
-    usual = np.where(silent & ~last, length, 0)[-_PRECEDENT:].max(axis=0)
+    silent &= last | (length <= (ARTEFACTS.longest_days if daily else ARTEFACTS.longest_samples))
+    usual = np.where(silent & ~last, length, 0)[-ARTEFACTS.gaps_remembered :].max(axis=0)
     ceased = silent & last & (length > usual + (WEEK - 1 if daily else 1))
     return silent & ~ceased, ceased
 
@@ -55,19 +45,19 @@ def _improbable_days(reports: Floats, zero: Bools) -> Bools:
     weeks = [means(reports, start - (k + 1) * WEEK, start - k * WEEK) for k in range(2)]
     # At the table's start there is no such week, and the first days count as part of one.
     before = np.minimum(weeks[0], np.where(start > WEEK, 2 * weeks[1], weeks[0] * start / WEEK))
-    falling = means(reports, start - 3, start) < _FALLING_DAYS * means(
+    falling = means(reports, start - 3, start) < ARTEFACTS.falling_days * means(
         reports, start - 10, start - 3
     )
     before[falling & (stop == len(zero))] = 0.0
-    after = means(reports, start, stop + _LEVEL_DAYS)
+    after = means(reports, start, stop + ARTEFACTS.level_days)
     opening = (start == 0) & (stop < WEEK)  # the table may begin between two batches
     level = np.select([stop == len(zero), opening], [before, after], np.minimum(before, after))
-    surprisal = _DAILY_SIZE * np.log1p(level / _DAILY_SIZE)
+    surprisal = ARTEFACTS.daily_size * np.log1p(level / ARTEFACTS.daily_size)
     evidence = run_sums(surprisal, zero)
     for day in range(min(WEEK, len(zero))):
         weekly = run_sums(surprisal[day::WEEK], zero[day::WEEK] & (level[day::WEEK] > 0))
-        evidence[day::WEEK] = np.maximum(evidence[day::WEEK], weekly * _WEEKDAY_SHARE)
-    improbable: Bools = zero & (evidence > _DAILY_SURPRISAL)
+        evidence[day::WEEK] = np.maximum(evidence[day::WEEK], weekly * ARTEFACTS.weekday_evidence)
+    improbable: Bools = zero & (evidence > -np.log(ARTEFACTS.daily_false_alarm))
     return improbable
 
 
@@ -75,10 +65,10 @@ def _improbable_samples(reports: Floats, zero: Bools) -> Bools:
     start, stop = latest(~zero) + 1, earliest(~zero)
     last, second_last = at(reports, start - 1), at(earlier(reports, 1), start - 1)
     before = np.fmin(last, means(reports, start - 4, start))
-    falling = (last < FALLING * second_last) & (stop == len(zero))
+    falling = (last < ARTEFACTS.falling * second_last) & (stop == len(zero))
     after = np.where(stop == len(zero), np.inf, means(reports, start, stop + 2))
     level = np.where(falling | (start == 0), 0.0, np.minimum(before, after))
-    size = 1 / (roughness(np.where(zero, np.nan, reports)) ** 2 + 1 / _LARGEST_SIZE)
+    size = 1 / (roughness(np.where(zero, np.nan, reports)) ** 2 + 1 / ARTEFACTS.largest_size)
     # Slow counts are too dependent for the zeros of a run to add up as evidence.
-    improbable: Bools = zero & (size * np.log1p(level / size) > _SURPRISAL)
+    improbable: Bools = zero & (size * np.log1p(level / size) > -np.log(ARTEFACTS.false_alarm))
     return improbable

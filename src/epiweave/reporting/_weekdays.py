@@ -11,15 +11,7 @@ from scipy.stats import f_oneway
 
 from epiweave._types import Bools, Floats
 from epiweave.reporting._series import WEEK, carried, latest, log_ratio, steadiness
-
-# Judgements, checked by benchmarks/reporting.py.
-_FALSE_ALARM = 1e-3
-_HALF_LIFE = 5.0  # weeks: the pattern drifts
-_LARGEST_RATIO, _LEAST_FACTOR = 3.0, 0.03
-_CLUSTER = 3.0  # cases that tend to be reported together
-_SCHEDULE_HALF_LIFE = 1.5  # weeks: two in a row outweigh all before them, and one does not
-_SCHEDULE_WEEKS = 4
-_MOST_EXCEPTIONS = 0.25  # of the reports, off a schedule that still counts as one
+from epiweave.reporting._settings import ARTEFACTS
 
 
 def has_weekdays(reports: Floats) -> bool:
@@ -31,7 +23,9 @@ def has_weekdays(reports: Floats) -> bool:
     if np.ptp(ratios) < 1e-6:
         return False
     days = [ratios[day::WEEK] for day in range(WEEK)]
-    return all(np.ptp(day) == 0 for day in days) or bool(f_oneway(*days).pvalue < _FALSE_ALARM)
+    return all(np.ptp(day) == 0 for day in days) or bool(
+        f_oneway(*days).pvalue < ARTEFACTS.daily_false_alarm
+    )
 
 
 def weekday_factors(rates: Floats, flat: Bools) -> Floats:
@@ -49,14 +43,14 @@ def weekday_factors(rates: Floats, flat: Bools) -> Floats:
     calm = np.exp(-(log_ratio(padded[WEEK - 1 :], padded[: 1 - WEEK]) ** 4))
     weights *= calm
     cases = _by_week(mean * calm * (weights > 0))
-    ratios = _by_week(np.where(flat, 1.0, np.fmin(rates / (mean + 1e-9), _LARGEST_RATIO)))
+    ratios = _by_week(np.where(flat, 1.0, np.fmin(rates / (mean + 1e-9), ARTEFACTS.largest_factor)))
     weights = _by_week(weights)
     pooled = weights.sum(axis=2, keepdims=True)
     shared = (weights * ratios).sum(axis=2, keepdims=True) / (pooled + 1e-9)
     common = 1 + _shrunk(
         shared - 1, pooled / (pooled.max() + 1e-9), cases.sum(axis=2, keepdims=True)
     )
-    factors = np.maximum(common + _shrunk(ratios - common, weights, cases), _LEAST_FACTOR)
+    factors = np.maximum(common + _shrunk(ratios - common, weights, cases), ARTEFACTS.least_factor)
     factors /= factors.mean(axis=1, keepdims=True)
     return factors.reshape(-1, rates.shape[1])[-len(rates) :]
 
@@ -70,14 +64,16 @@ def _by_week(values: Floats) -> Floats:
 def _shrunk(departures: Floats, weights: Floats, cases: Floats) -> Floats:
     """Average over nearby weeks, and keep the share of the result that is not noise."""
     weeks = np.arange(len(weights))
-    kernel = 0.5 ** (np.abs(weeks[:, None] - weeks) / _HALF_LIFE)
+    kernel = 0.5 ** (np.abs(weeks[:, None] - weeks) / ARTEFACTS.weekday_memory)
     evidence = np.tensordot(kernel, weights, 1) + 1e-9
     effects = np.tensordot(kernel, weights * departures, 1) / evidence
     squares = np.tensordot(kernel, weights * departures**2, 1) / evidence
     share = (np.tensordot(kernel**2, weights**2, 1) / evidence**2).clip(1e-9, 0.9)  # 1 / samples
     within = (squares - effects**2).mean(axis=1, keepdims=True).clip(min=0)
     # Few weeks can agree by chance. A weekday with few cases has at least the noise of counting.
-    counting = _CLUSTER / (np.tensordot(kernel, cases, 1).min(axis=1, keepdims=True) + 1e-9)
+    counting = ARTEFACTS.cluster / (
+        np.tensordot(kernel, cases, 1).min(axis=1, keepdims=True) + 1e-9
+    )
     noise = np.maximum(within * share / (1 - share), counting)
     signal = (effects**2 - noise).mean(axis=1, keepdims=True).clip(min=0)
     shrunk: Floats = effects * signal / (signal + noise + 1e-12)
@@ -89,16 +85,18 @@ def report_chances(silent: Bools) -> Floats:
 
     It is 0 or 1 where a region keeps to a schedule, and otherwise its recent share of days.
     """
-    whole = min(len(silent) // WEEK, _SCHEDULE_WEEKS)
+    whole = min(len(silent) // WEEK, ARTEFACTS.schedule_weeks)
     if whole < 2:
         return np.ones((WEEK, silent.shape[1]))
     weeks = ~silent[-whole * WEEK :].reshape(whole, WEEK, -1)
-    weights = 0.5 ** (np.arange(whole)[::-1] / _SCHEDULE_HALF_LIFE)
+    weights = 0.5 ** (np.arange(whole)[::-1] / ARTEFACTS.schedule_memory)
     shares = np.average(weeks, axis=0, weights=weights)
     schedule = shares > 0.5
     exceptions = np.abs(shares - schedule).sum(axis=0)
     settled = (weeks[-1] == weeks[-2]).all(axis=0)
-    kept = schedule.any(axis=0) & (settled | (exceptions < _MOST_EXCEPTIONS * schedule.sum(axis=0)))
+    kept = schedule.any(axis=0) & (
+        settled | (exceptions < ARTEFACTS.most_exceptions * schedule.sum(axis=0))
+    )
     chances = np.where(kept, schedule, np.maximum(shares.mean(axis=0), 1 / (whole * WEEK)))
     # Two reports a week apart, and none since, are enough for the commonest rhythm of all.
     last = latest(~silent)
