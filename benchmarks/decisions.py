@@ -139,6 +139,7 @@ def seasons(seeds=range(100, 110), runs=24):
             {"disease": disease}
             | {key: f"{x:.1%}" for key, x in zip(averted, np.mean(shares, axis=0), strict=True)}
             | {"points gained": with_range(gains, "+.1f"), "90% holds": f"{np.mean(covered):.0%}"}
+            | {"no worse than pro rata": f"{(plan >= rivals[0]).sum()}/{len(plan)}"}
         )
     print_table(rows)
 

@@ -1,5 +1,6 @@
 """The incidence method on seasons from the separate, stochastic simulator."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -94,6 +95,23 @@ def test_regions_without_links_get_no_sure_ones(mixing):
     fit = ew.reconstruct(run, places=run.places, generation_time=4)
     assert fit.link_probability.max() < 0.9
     assert "The counts show contact" not in fit.reason
+
+
+@pytest.mark.parametrize(("disease", "seed"), [("flu", 2), ("covid", 3)])
+def test_one_wave_in_many_isolated_regions_is_no_sign_of_contact(disease, seed):
+    run = ew.simulate(seasons=disease, regions=120, samples=40, mixing="isolated", seed=seed)
+    reason = ew.reconstruct(run, generation_time=4).reason
+    assert int(re.search(r"it is contact is (\d+)%", reason)[1]) < 40
+
+
+def test_a_large_erratic_region_does_not_move_the_rt_of_small_steady_ones():
+    rng, weeks = np.random.default_rng(0), np.arange(60)
+    erratic = 20_000 * np.exp(np.sin(weeks / 2))
+    counts = rng.poisson(np.column_stack([erratic, np.full((60, 12), 30)]))
+    table = ew.reconstruct(ew.read(counts, kind="incidence"), generation_time=7).reproduction([0.5])
+    swings = np.log(table["value"]).groupby(table["node"], sort=False).std().to_numpy()
+    assert swings[0] > 0.25
+    assert swings[1:].mean() < 0.05
 
 
 def test_a_true_map_helps_and_a_shuffled_one_is_overruled(seasons, fit):

@@ -82,16 +82,22 @@ def near_terms(own: Floats, near: Floats) -> Floats:
     return np.stack([contact, near[..., 1]], axis=-1)
 
 
-def try_contact(by_step: Quadratic, settings: LinkSettings) -> ContactTest:
-    """Test a regression whose second and third terms are the `near_terms`."""
+def try_contact(
+    by_step: Quadratic, regions: int, chosen: float, settings: LinkSettings
+) -> ContactTest:
+    """Test a regression whose second and third terms are the `near_terms`.
+
+    `chosen` is one over the number of waves if the counts alone chose the near regions, else 0.
+    """
     gram = by_step.information.sum(axis=0)
     inverse = np.linalg.inv(gram + np.diag(1e-9 * np.diag(gram) + 1e-9))
     effect = inverse @ by_step.shift.sum(axis=0)
     influence = (by_step.shift - by_step.information @ effect) @ inverse
     variance = np.maximum((influence**2).sum(axis=0), np.diag(inverse))
     contact, confounding = (effect / np.sqrt(variance))[1:3].tolist()
-    beyond = contact - settings.leakage * max(confounding, 0)
+    beyond = contact - settings.leakage * max(confounding, 0) - settings.selection * chosen
+    spread = settings.null_spread * max(regions / settings.sources, 1) ** 0.25
     under_contact = 2.0 ** np.arange(5)  # z-scores, each as likely as the next
-    logs = (beyond * under_contact - under_contact**2 / 2) / settings.null_spread**2
+    logs = (beyond * under_contact - under_contact**2 / 2) / spread**2
     probability = float(expit(logsumexp(logs) - np.log(len(logs))))
     return ContactTest(contact, confounding, probability)

@@ -45,9 +45,15 @@ class Unlinked:
         """Choose the regions that stand for all."""
         return choose_panel(self.counts.values.sum(axis=1) > 0, settings.panel)
 
-    def contact(self, panel: Ints, near: Floats, settings: LinkSettings) -> ContactTest:
-        """Test whether the panel follows the `series` of its near regions."""
-        return try_contact(self.regress(panel, near_terms(self.series[panel], near)), settings)
+    def contact(
+        self, panel: Ints, near: Floats, guided: bool, settings: LinkSettings
+    ) -> ContactTest:
+        """Test whether the panel follows the `series` of its near regions.
+
+        `guided` says that a map or a given network had a part in choosing those.
+        """
+        by_step = self.regress(panel, near_terms(self.series[panel], near))
+        return try_contact(by_step, len(panel), (not guided) / self.counts.waves, settings)
 
 
 class CoupledNetwork:
@@ -74,7 +80,7 @@ class CoupledNetwork:
         """Take flows in the map's place. Their unit is unknown, so only their shares count."""
         panel = start.panel(settings)
         near = row_shares(flows)[panel] @ start.series.reshape(len(start.series), -1)
-        contact = start.contact(panel, near.reshape(len(panel), -1, 2), settings)
+        contact = start.contact(panel, near.reshape(len(panel), -1, 2), True, settings)
         shares, mobile = row_shares(off_diagonal(flows)), np.zeros(flows.shape[0])
         return cls(shares, mobile, start.counts.waves, contact, settings)
 
@@ -119,7 +125,7 @@ class SoughtNetwork(CoupledNetwork):
         )
         near = near_means(weekly, start.series, flows, panel, settings)
         shares = from_rows(candidates.sources, candidates.shares)
-        contact = start.contact(panel, near, settings)
+        contact = start.contact(panel, near, candidates.mapped, settings)
         super().__init__(shares, flows.mobile, counts.waves, contact, settings)
         self.unweighed, self.follows_map = candidates.sources, candidates.map_relevance > 0.5
         # In a single wave, a departure from the map cannot be told from where the wave went.

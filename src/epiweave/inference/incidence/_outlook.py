@@ -55,7 +55,7 @@ def _has_cases(counts: Counts) -> Bools:
     before = int(np.ceil((reach * timing.substep + 7) / timing.days))
     after = int(np.flatnonzero(timing.delay)[-1]) // timing.substeps
     # Steps that are set aside at the end say nothing either way.
-    unseen = (~counts.factors[:, counts.last].any(axis=0))[::-1].cumprod().sum()
+    unseen = np.cumprod(np.flip(~counts.factors[:, counts.last].any(axis=0))).sum()
     size = before + after + 1
     near = maximum_filter1d(cases, size, mode="constant", origin=(size - 1) // 2 - after)
     near[:, near.shape[1] - unseen :] = near[:, [-unseen - 1]]

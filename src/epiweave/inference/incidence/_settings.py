@@ -37,16 +37,18 @@ class LinkSettings:
     link_scale: float = 0.5
     own_coupling: float = 0.4
     by_mobility: float = 0.7
-    ample_waves: float = 3.0
+    ample_waves: float = 5.0
 
     ridge: float = 2.0  # on the correlations of co-movement
     ample_weeks: float = 170.0  # with cases; in fewer, co-movement is more often chance
 
-    # The test of contact. In simulations without links, its z-score has this part of that of
-    # spatial confounding as its mean, and this standard deviation.
+    # The test of contact. In simulations without links, the mean of its z-score is a part of that
+    # of spatial confounding, and more in one wave, whose folds are not independent. Its standard
+    # deviation grows with the number of regions.
     folds: int = 5
     leakage: float = 0.3
-    null_spread: float = 1.4
+    selection: float = 2.5
+    null_spread: float = 1.5
 
     def weighed(self, nodes: int) -> int:
         """Return how many sources a region has at most: among few regions, all."""
