@@ -88,3 +88,13 @@ def test_draws_have_the_expected_mean(added, error, clustering):
     drawn = nowcast.draw(4000, np.random.default_rng(0))
     assert drawn.min() >= 100
     assert drawn.mean() == pytest.approx(100 + added, rel=0.04)
+
+
+def test_one_region_that_corrects_a_mistake_lowers_no_other():
+    table = pd.DataFrame(100, DATES[:20].rename("date"), [f"R{k}" for k in range(8)])
+    table = table.rename_axis(columns="region")
+    mistaken = table.iloc[:-1].assign(R0=1000)
+    editions = [x.stack().rename("value") for x in (mistaken, table)]
+    revisions = pd.concat(editions, keys=DATES[18:20], names=["as_of"]).reset_index()
+    rows = ew.reconstruct(ew.read(table, kind="incidence"), revisions=revisions).nowcast([0.5])
+    assert rows.query("node != 'R0'")["value"].min() > 90

@@ -107,6 +107,7 @@ class _Ladder:
         self._counts, change = counts, change[:, :ages]
         self._bases = np.where(np.isnan(change), 0, counts[1:, :ages])
         changes = np.stack([change, -change]).clip(0)
+        changes = _without_corrections(np.nan_to_num(changes), self._bases, settings)
         self._changes = _without_restatements(changes, self._bases, settings)
 
     def nowcast(self, reported: Floats) -> Nowcast:
@@ -205,13 +206,29 @@ class _Ladder:
         return errors[0], errors[1], errors[2], max(float(counting) - 1, 0.0)
 
 
+def _without_corrections(changes: Floats, bases: Floats, settings: LadderSettings) -> Floats:
+    """Cut a region's changes down to what other regions, or its other editions, bear out.
+
+    One region that corrects a mistake must not lower the counts of all.
+    """
+    if bases.shape[-1] == 1:
+        return changes
+    came, exposed = (_widened(x.mT, settings.age_width).mT for x in (changes, bases))
+
+    def elsewhere(axis: int) -> Floats:
+        others = [x.sum(axis, keepdims=True) - x for x in (came, exposed)]
+        return np.asarray(others[0] / (others[1] + 1))
+
+    limit = settings.corrected * np.maximum(elsewhere(-1), elsewhere(-3)) * exposed
+    return np.asarray(changes * np.minimum((limit + settings.prior_cases) / (came + 1e-9), 1))
+
+
 def _without_restatements(changes: Floats, bases: Floats, settings: LadderSettings) -> Floats:
     """Cut each edition's changes down to a rate that other editions bear out.
 
     A table that is restated once must not be expected to be so at every age.
     """
-    changes, exposed = np.nan_to_num(changes), bases.sum(axis=2)
-    width = settings.age_width
+    exposed, width = bases.sum(axis=2), settings.age_width
     rates = _widened(changes.sum(axis=3), width) / (_widened(exposed, width) + 1)
     compared = exposed.any(axis=1)
     if compared.sum() < 3:

@@ -13,6 +13,7 @@ class LadderSettings:
     prior_cases: float = 30.0  # the late cases that a factor needs to be half believed
     dispersion: float = 0.1  # of a count about its neighbours in time
     restated: float = 0.7  # an edition's changes count up to twice this quantile of all editions'
+    corrected: float = 4.0  # and a region's, up to so many times the rate elsewhere
     age_width: float = 0.5  # in the log of the age, over which a factor is pooled
     first_error: float = 0.3  # of the log of late reports, before any has been seen
 
