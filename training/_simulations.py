@@ -24,6 +24,16 @@ def autoregression(rng, shape, timescale):
     return lfilter([1], [1, -kept], scores, axis=0)
 
 
+def school_breaks(rng):
+    """Return what holidays take from log R on each day of the year."""
+    days, effect = np.arange(366), np.zeros(366)
+    for _ in range(sometimes(rng, 0.6, rng.integers(1, 6))):
+        since, length = (days - rng.integers(366)) % 366, log_uniform(rng, 7, 45)
+        depth = rng.uniform(0.1, 0.5) * min(14 / length, 1) ** 0.5
+        effect += depth * ((since < length) - sometimes(rng, 0.5, 0.5) * (since > 366 - 10))
+    return effect - effect.mean()
+
+
 def epidemics(rng, worlds, days):
     """Return world x day x node new cases and people infectious, from stochastic SEIRS models."""
     each, cells = (worlds, 1), (worlds, NODES)
@@ -46,6 +56,8 @@ def epidemics(rng, worlds, days):
     shared_size, local_size = drifts * drawn(0.01, 0.22), drifts * drawn(0.01, 0.2)
     shared_kept, local_kept = np.exp(-1 / drawn(10, 120)), np.exp(-1 / drawn(7, 90))
     feedback = sometimes(rng, 0.5, drawn(30, 3000)) * ~childhood
+    breaks = np.array([school_breaks(rng) for _ in range(worlds)]).T[..., None]
+    breaks = breaks * rng.lognormal(0, 0.25, cells)
     variants = sometimes(rng, 0.6, drawn(0.3, 2)) / YEAR * ~childhood
 
     # A single outbreak starts among susceptibles, and an endemic disease near its equilibrium.
@@ -61,7 +73,7 @@ def epidemics(rng, worlds, days):
         own = infectious / people
         overall = infectious.sum(axis=1, keepdims=True) / people.sum(axis=1, keepdims=True)
         alarm += ((own + overall) / 2 - alarm) / 14
-        logs = forcing * np.cos(2 * np.pi * day / YEAR + phase) + lasting
+        logs = forcing * np.cos(2 * np.pi * day / YEAR + phase) + lasting - breaks[int(day % YEAR)]
         logs += shared_size * shared + local_size * local - np.log1p(feedback * alarm) / 2
         met = own + coupling * ((np.roll(own, 1, axis=1) + overall) / 2 - own) + arrivals
         new = rng.poisson(susceptible * -np.expm1(-basic * leaving * np.exp(logs) * met))
@@ -129,6 +141,18 @@ def reported(rng, rates, season, plain=0.25, typical=None):
         cluster = log_uniform(rng, 0.2, 6)
         means = rng.gamma(means / cluster + 1e-9, cluster)
     return rng.poisson(means).astype(float)
+
+
+def still_filling(rng, counts, period):
+    """Return step x node counts whose last ones lack some reports, in some regions many."""
+    nodes = counts.shape[1]
+    missing = log_uniform(rng, 0.01, 0.15) * rng.gamma(
+        shape := log_uniform(rng, 0.4, 4), size=nodes
+    )
+    missing = missing / shape + sometimes(rng, rng.uniform(0, 0.06), rng.exponential(0.4, nodes))
+    kept = rng.uniform(0.1, 0.45) if period == 1 else rng.uniform(0.3, 0.7)
+    shares = np.exp(-missing * kept ** np.arange(len(counts))[::-1, None].clip(max=50))
+    return np.floor(counts * shares + rng.random(counts.shape))
 
 
 def single_outbreaks(rng, steps):

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from _perceptrons import descent, exported, perceptron
-from _simulations import NODES, breakaways, simulated_panels, sometimes
+from _simulations import NODES, breakaways, simulated_panels, still_filling
 from _surveillance import altered_copies, sources
 
 from epiweave.forecasting._distribution import LEVELS, MEDIAN, SCORES
@@ -27,24 +27,32 @@ from _forecast_folds import FOLDS, weights_of
 
 CUTOFF = "2025-07-01"
 NETWORKS, UNITS = 2, 128
-STEPS, BATCH, RATE, DECAY = 22_000, 512, 2e-3, 0.4
+STEPS, BATCH, RATE, DECAY = 12_000, 512, 2e-3, 0.1
 SIMULATED_BATCHES, BREAKAWAYS, ROWS = 22, 2500, 130
+LATE_COPIES = 2
 REAL_WEIGHT = 0.5  # of a row, beside a simulated one; more overfits the few real waves
 
 
 def examples(rng, counts, outcomes, period, year, alone=None):
-    """Return some rows of a panel: inputs, moves, scales, log changes and weights.
+    """Yield some rows of a panel as it stands in the end, and as it stood with late reports.
 
     With `alone`, they are those of the first node at some of these origins.
     """
-    origins, rows = np.unique(rng.integers(3, len(counts) - 1, 30)), ROWS
     if alone is not None:
-        origins, rows = np.unique(rng.choice(alone, 12)), ROWS // 4
-    elif rng.random() < 0.12:  # the last reports are still coming in
-        counts, rows = counts[: origins[-1] + 1].copy(), rows // 4
-        missing = rng.exponential(0.04) * rng.exponential(1, counts.shape[1])
-        missing += sometimes(rng, 0.07, rng.exponential(0.4, counts.shape[1]))
-        counts[-1], origins = np.round(counts[-1] * np.exp(-missing)), origins[-1:]
+        yield rows_of(rng, counts, outcomes, period, year, np.unique(rng.choice(alone, 12)), True)
+        return
+    origins = np.unique(rng.integers(3, len(counts) - 1, 30))
+    yield rows_of(rng, counts, outcomes, period, year, origins)
+    total = counts.sum(axis=1)[origins] + 1
+    for origin in rng.choice(origins, LATE_COPIES, p=total**0.35 / (total**0.35).sum()):
+        late = still_filling(rng, counts[: origin + 1], period)
+        yield rows_of(rng, late, outcomes, period, year, np.array([origin]))
+
+
+def rows_of(rng, counts, outcomes, period, year, origins, alone=False):
+    """Return inputs, moves, scales, log changes and weights."""
+    late = len(counts) < len(outcomes)
+    rows = ROWS // 8 if late else ROWS // 4 if alone else ROWS
     steps = np.arange(1, (LONGEST_HORIZON * period if (year or 52) > 30 else 9) + 1)
     chances = 1 / (1 + (steps / (4.5 if period == 1 else 17)) ** 3) + 0.01
     horizons = np.sort(rng.choice(steps, 5, replace=False, p=chances / chances.sum()))
@@ -60,14 +68,15 @@ def examples(rng, counts, outcomes, period, year, alone=None):
             season=season,
             horizons=horizons,
             origins=origins,
+            provisional=len(origins) * (late or rng.random() < 0.55),
         )
     )
 
     ahead, origin, node = rng.integers(features.moves_ahead.shape[:3], size=(rows, 3)).T
-    node *= alone is None
+    node *= not alone
     came, level = outcomes[origins[origin] + horizons[ahead], node], features.level[origin, node]
     total = counts.sum(axis=1) + 1
-    importance = (total[origins[origin]] / total.mean()) ** (0.35 * (alone is None))
+    importance = (total[origins[origin]] / total.mean()) ** (0.35 * (not (alone or late)))
     chance = importance.clip(0.15, 1) * np.where(level < 0.2, 0.4, 1)
     kept = np.isfinite(came) & (rng.random(rows) < chance)
     columns = (
@@ -89,19 +98,21 @@ def simulated_rows(rng):
         return counts[:, : NODES if rng.random() < 0.85 else rng.integers(1, 6)]
 
     panels = ((some(counts), *rest) for counts, *rest in simulated_panels(rng, SIMULATED_BATCHES))
-    return joined(examples(rng, counts, counts, *rest) for counts, *rest in panels)
+    return joined(x for counts, *rest in panels for x in examples(rng, counts, counts, *rest))
 
 
 def breakaway_rows(rng):
     return joined(
-        examples(rng, counts, counts, *rest) for counts, *rest in breakaways(rng, BREAKAWAYS)
+        x
+        for counts, *rest in breakaways(rng, BREAKAWAYS)
+        for x in examples(rng, counts, counts, *rest)
     )
 
 
 def real_rows(rng, cutoff, without):
     chosen = (source for source in sources() if source.name not in without)
     copies = (copy for source in chosen for copy in altered_copies(rng, source, cutoff))
-    *columns, weights = joined(examples(rng, *copy) for copy in copies)
+    *columns, weights = joined(x for copy in copies for x in examples(rng, *copy))
     return [*columns, REAL_WEIGHT * weights]
 
 

@@ -159,7 +159,8 @@ def test_one_region(table, at):
 def test_rates_are_forecast_like_the_counts_behind_them(table, at):
     counts = table(seasons(70) / 40)
     people = pd.Series(7300 * SIZES, counts.columns)
-    rates, whole = ew.forecast(counts / people * 1e4), ew.forecast(counts, population=people)
+    rates = ew.forecast(counts / people * 1e4, incomplete=0)
+    whole = ew.forecast(counts, population=people, incomplete=0)
     for level in (0.01, 0.9):
         np.testing.assert_allclose(at(rates, level) * people / 1e4, at(whole, level), atol=0.6)
     assert at(rates, 0.01).iloc[0, 0] == 0

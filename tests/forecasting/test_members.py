@@ -34,6 +34,14 @@ def test_the_trained_member_sees_nothing_after_an_origin(period, season):
     )
 
 
+def test_a_fall_in_one_last_count_is_doubted_while_reports_may_be_late():
+    counts = np.random.default_rng(0).poisson(2000, (60, 12)).astype(float)
+    counts[-1, 0] = 1400
+    final = panel_of(counts, [59])
+    sure, doubted = (trained(x).medians[0, 0, 0, 0] for x in (final, replace(final, provisional=1)))
+    assert np.log(1400) < sure < doubted < np.log(2100)
+
+
 def test_the_weights_are_small():
     assert _trained.WEIGHTS.stat().st_size < 1_000_000
 

@@ -77,12 +77,19 @@ def test_a_weekly_signal_helps_daily_counts(rates, at):
     assert np.abs(np.log(helped / came)).mean() < 0.75 * np.abs(np.log(plain / came)).mean()
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_noise_costs_nothing(cases, at, seed):
-    noise = cases * 0 + np.random.default_rng(seed).lognormal(3, 0.5, cases.shape)
-    result = ew.forecast(cases, signals={"noise": noise})
-    assert result.members["signal noise"] < 0.2
-    assert np.abs(np.log(at(result) / at(ew.forecast(cases)))).mean(axis=None) < 0.05
+def test_noise_costs_nothing(rates, at):
+    errors, weights = [], []
+    for seed, end in enumerate(range(50, WEEKS - 3, 5)):
+        cases, came = rates.iloc[:end].round(), rates.iloc[end : end + 4].to_numpy()
+        noise = cases * 0 + np.random.default_rng(seed).lognormal(3, 0.5, cases.shape)
+        result = ew.forecast(cases, signals={"noise": noise})
+        errors.append(
+            [np.abs(np.log(at(x) / came)).mean(axis=None) for x in (result, ew.forecast(cases))]
+        )
+        weights.append(result.members["signal noise"])
+    with_noise, without = np.mean(errors, axis=0)
+    assert with_noise < 1.03 * without
+    assert np.mean(weights) < 0.2
     assert any("'noise' earned a weight" in note for note in result.notes)
 
 

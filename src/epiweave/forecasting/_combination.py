@@ -19,7 +19,7 @@ from scipy.optimize import nnls
 from epiweave._types import Floats
 from epiweave.forecasting._distribution import HIGH, LOW, MEDIAN, SCORES
 from epiweave.forecasting._panel import Panel, Prediction, importance_of
-from epiweave.forecasting._series import mean_of, recency, steadiness
+from epiweave.forecasting._series import change, mean_of, recency, steadiness
 from epiweave.forecasting._settings import SETTINGS
 
 
@@ -79,10 +79,21 @@ class _Record:
         ages = recency(len(panel.origins), SETTINGS.memory * panel.period)
         self.evidence = self.known * ages[:, None]
         self.weights = self.evidence * _per_origin(self.importance)
-        # The record says little of a region that is far less certain than it ever was, as when it
-        # breaks away. There the reference is left to itself.
+        self.familiar = self._familiarity()
+
+    def _familiarity(self) -> Floats:
+        """Return how far the record speaks for each forecast. Elsewhere the reference stands.
+
+        It says little of a region that is far less certain than usual, or has moved far further,
+        as when it breaks away.
+        """
+        panel, (periods, most) = self.panel, SETTINGS.unfamiliar_move
         usual = mean_of(self.deviation, self.importance / self.deviation, axis=1)
-        self.familiar = np.minimum(SETTINGS.unfamiliar * usual / self.deviation, 1) ** 2
+        by_deviation = np.minimum(SETTINGS.unfamiliar * usual / self.deviation, 1)
+        moved = np.abs(change(np.log1p(panel.recent), periods * panel.period)) + 0.01
+        expected = np.maximum(moved.mean(axis=0), (1 + panel.recent) ** -0.5)  # or by chance
+        by_move = np.minimum(most * expected / moved, 1)[panel.origins]
+        return np.asarray((by_deviation * by_move) ** 2)
 
     def stack(self, rivals: Mapping[str, Prediction]) -> tuple[Floats, dict[str, float]]:
         """Return what to add to the medians, and each rival's weight at the last horizon."""
@@ -98,10 +109,6 @@ class _Record:
         weights = self.evidence * _per_origin(precision)
         weights /= np.maximum(np.abs(errors) / self.deviation, 1)
         weights /= np.maximum(self.panel.horizons / self.panel.period, 1)[:, None, None]  # overlap
-
-        # A weight holds for gaps like those that earned it.
-        usual = mean_of(np.nan_to_num(np.abs(gaps)), precision * np.isfinite(gaps), axis=2)
-        gaps = gaps.clip(-SETTINGS.widest_gap * usual, SETTINGS.widest_gap * usual)
 
         shared_gaps = mean_of(np.nan_to_num(gaps), precision * np.isfinite(gaps), axis=-1)
         shared_errors = mean_of(errors, precision * self.known, axis=-1)

@@ -27,6 +27,7 @@ from epiweave.model import YEAR
 
 _STIFFNESSES = np.geomspace(0.1, 1e5, 13)  # from following every sample to a straight line
 _ORDER = 2
+_LATELY = 3  # periods
 
 
 class Ensemble:
@@ -66,9 +67,12 @@ class Ensemble:
         weights, own_share, link_weight = self._renewal.sources()
         has_cases: Bools = np.asarray((panel.counts * panel.reliability).any(axis=0))
         present = np.where(self._absent, occurring.table[MEDIAN, 0], self._present(medians))
+        # The present level rests on a few periods' cases, and is only known so well.
+        error = np.sqrt(present / (_LATELY * panel.period))
+        chances = [occurring.chance_above((present + x).clip(0)) for x in (-error, error)]
         return ForecastFit(
             distribution=_as_reports(occurring, prepared, history),
-            rising=occurring.chance_above(present),
+            rising=np.mean(chances, axis=0),
             weights=self._as_rates(weights * has_cases * has_cases[:, None]),
             link_weight=link_weight,
             transmission=self._transmission(medians[: prepared.ahead[-1]].sum(axis=1)),
@@ -134,7 +138,7 @@ class Ensemble:
         """Return each node's level without noise: as fitted, and as the forecast leads back to."""
         panel, logs = self._prepared.panel, np.log1p(medians)
         back = np.expm1(2 * logs[0] - logs[1])
-        lately = panel.counts[-3 * panel.period :] + self._prepared.held
+        lately = panel.counts[-_LATELY * panel.period :] + self._prepared.held
         level = ((self._renewal.present + back) / 2).clip(lately.min(axis=0), lately.max(axis=0))
         return np.asarray(level * self._prepared.holidays[len(panel.counts) - 1])
 

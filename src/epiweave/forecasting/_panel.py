@@ -24,6 +24,7 @@ class Panel:
     season: float | None  # samples in a year, where the history is long enough to use it
     horizons: Ints  # increasing
     origins: Ints  # increasing rows
+    provisional: int = 0  # the last origins whose own count may still have been filling in
 
     @cached_property
     def recent(self) -> Floats:

@@ -56,6 +56,7 @@ def prepare(history: History, horizon: int) -> Prepared:
         season=season,
         horizons=horizons,
         origins=np.arange(len(counts))[-origins:],
+        provisional=int(provisional and history.whole),
     )
     return Prepared(
         panel=panel,

@@ -19,8 +19,8 @@ class ForecastSettings:
     pooled_history: float = 40.0
     weight_evidence: float = 4.0
     regional_evidence: float = 2.0  # in the regions' departures, over that in what they share
-    widest_gap: float = 2.5  # from the trained member, over a member's usual one in that region
     unfamiliar: float = 1.5  # a region's deviation, over its usual one, beyond which weights fade
+    unfamiliar_move: tuple[int, float] = (6, 3.0)  # the same, for its change over so long
     spread_evidence: float = 10.0  # that the trained member's intervals are right
     correlation: tuple[float, float] = (0.5, 3.0)  # of regions' errors, and its evidence
     total_weight: float = 0.5  # of the total's own forecast, beside the sum of the regions'

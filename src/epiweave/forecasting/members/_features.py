@@ -14,11 +14,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d, minimum_filter1d
 
-from epiweave._types import Floats
+from epiweave._types import Floats, Ints
 from epiweave.forecasting._panel import Panel
 from epiweave.forecasting._series import change, discounted_means, lagged, moving_means
 
 LONGEST_HORIZON = 26  # periods; a longer one is seen as this, but for the season
+_MOST_ANALOGUES = 600
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +48,11 @@ class _Logs:
         self.bend = self.change(self.growth, 1)
         self.roughness = self.size(self.bend, 4)
         self.noise = change(change(np.log1p(self.counts), 1), 1)
+        self.typical = self.common(self.logs)
+        self.apart = self.growth - self.common(self.growth)
+
+    def common(self, values: Floats) -> Floats:
+        return np.asarray((values[:, :-1] * self.shares).sum(axis=1, keepdims=True))
 
     def log(self, counts: Floats) -> Floats:
         return np.log(counts + 1 / self.period)
@@ -80,7 +86,8 @@ def features_of(panel: Panel) -> Features:
     series, origins, period = _Logs(panel), panel.origins, panel.period
     years = _EarlierYears(series)
     moves = series.at_origins(column for part in (_moves(series), years.moves()) for column in part)
-    moves_ahead = series.views(years.moves_ahead())
+    analogues, trust = _analogues(series)
+    moves_ahead = series.views([*years.moves_ahead(), *analogues])
     shares = series.shares[origins]
     setting = np.broadcast_arrays(
         np.log(np.minimum((origins + 1) / period, 300) / 30)[:, None],
@@ -88,6 +95,7 @@ def features_of(panel: Panel) -> Features:
         np.log(shares * shares.shape[1]).clip(-2, 2),
         years.number[origins] / 3,
         float(period > 1),
+        np.arange(len(origins))[::-1, None] < panel.provisional,
         np.log(np.clip((panel.season or 52 * period) / period / 52, 0.2, 2)),
     )
     parts = series.at_origins(_state(series)), series.at_origins(years.skill())
@@ -98,7 +106,7 @@ def features_of(panel: Panel) -> Features:
     return Features(
         state=_joined(np.arcsinh(3 * moves), *parts, np.stack(setting, axis=-1)),
         moves=moves,
-        state_ahead=_joined(np.arcsinh(3 * moves_ahead), horizons),
+        state_ahead=_joined(np.arcsinh(3 * moves_ahead), series.views(trust), horizons),
         moves_ahead=moves_ahead,
         level=np.log1p(panel.recent[origins]),
         scale=np.sqrt(np.hypot(series.roughness, daily_noise)[origins, :-1]),
@@ -117,6 +125,10 @@ def _moves(series: _Logs) -> Iterator[Floats]:
     for days in (1, 3):
         yield series.log(moving_means(series.counts, min(days, period))) - logs
         yield change(logs, days) * (period > 1)
+    # Late reports show as falls in some regions that are unlike their usual noise.
+    usual = lagged(series.size(series.apart, 8), period)
+    yield from ((series.apart + usual).clip(max=0), (series.apart - usual).clip(0))
+    yield series.change(logs - series.typical, 2, 1).clip(-2 * usual, 2 * usual)
 
 
 def _state(series: _Logs) -> Iterator[Floats]:
@@ -130,9 +142,7 @@ def _state(series: _Logs) -> Iterator[Floats]:
     yield from (np.minimum(values, 14) / 3 for values in (logs, series.means[2]))
     yield from (np.exp(-logs) / period, series.mean((series.counts == 0) * 1.0, 4))
 
-    typical = (logs[:, :-1] * series.shares).sum(axis=1, keepdims=True)
-    apart = growth - (growth[:, :-1] * series.shares).sum(axis=1, keepdims=True)
-    three = series.change(logs, 3)
+    typical, apart, three = series.typical, series.apart, series.change(logs, 3)
     yield np.log(series.roughness)
     for values, half_lives in (
         (series.noise, (3, 26)),
@@ -154,7 +164,51 @@ def _state(series: _Logs) -> Iterator[Floats]:
         before = series.change(values, 2 * span, span)
         yield series.correlation(series.change(values, span), before, half_life)
     yield series.correlation(growth, growth - apart, 30)
+    scores = np.tanh(apart / lagged(series.size(apart, 8), period) / 3)
+    yield from (3 * scores**3, 3 * (scores**3 - lagged(series.mean(scores**3, 8), period)))
     yield series.correlation(three, lagged(logs - series.means[3], 3 * period), 50)
+
+
+def _analogues(series: _Logs) -> tuple[list[Floats], list[Floats]]:
+    """Say how each series went on from like times: any, and those at the same time of the year.
+
+    Returns horizon x origin x series moves, and what tells how far to trust them.
+    """
+    panel, logs, period = series.panel, series.logs, series.period
+    origins, growth, stride = panel.origins, series.change(logs, 2), (period + 1) // 2
+    times = np.arange(5 * period, len(logs), stride)[-_MOST_ANALOGUES:]
+    later = times + panel.horizons[:, None]
+    came = (logs[later.clip(max=len(logs) - 1)] - logs[times]).astype(np.float32)
+    terms = np.stack([came**0, came, came**2, came**0 * growth[times]], -1, dtype=np.float32)
+
+    moves, trust = [], []
+    for likeness in _likenesses(series, times):
+        sums = [
+            (likeness * (ends <= origins[:, None])) @ each.swapaxes(0, 1)
+            for ends, each in zip(later, terms, strict=True)
+        ]
+        number, *means = np.transpose(sums, (3, 0, 2, 1))
+        steadied = number + 0.02  # without an analogue, nothing moves
+        mean, squares, before = means / steadied
+        moves += [mean, growth[origins] * number / steadied - before]
+        scatter = (squares - mean**2).clip(0) + 0.003
+        trust += [np.log(scatter) / 3, np.log(steadied * stride / period) / 2]
+    return moves, trust
+
+
+def _likenesses(series: _Logs, times: Ints) -> Iterator[Floats]:
+    """Yield series x origin x time weights: by height and growth, and then by the season too."""
+    panel, logs = series.panel, series.logs
+    marks = [logs, logs - series.means[2], series.change(logs, 2), series.change(logs, 5, 2)]
+    scaled = (np.stack(marks, -1) / [0.6, 0.4, 0.3, 0.6]).astype(np.float32)
+    now, then = (scaled[rows].swapaxes(0, 1) for rows in (panel.origins, times))
+    distances = np.vecdot(now, now)[..., None] + np.vecdot(then, then)[:, None] - 2 * now @ then.mT
+    near = 1 / (1 + distances / 2)
+    near *= near * near
+    yield near
+    years = (panel.origins[:, None] - times) / (panel.season or 1)
+    apart = np.where(years > 0.5, 6 - 6 * np.cos(2 * np.pi * years), 3)
+    yield np.sqrt(near) * np.exp(-apart, dtype=np.float32) * bool(panel.season)
 
 
 class _EarlierYears:

@@ -50,6 +50,7 @@ class Signal:
     def _ahead(self, origins: Ints, steps: int, panel: Panel) -> Floats:
         """Return the step x origin x column forecasts of the signal itself."""
         horizons = np.unique(np.r_[panel.horizons[panel.horizons < steps], steps])
-        medians = trained(replace(self.panel, origins=origins, horizons=horizons)).medians
+        own = replace(self.panel, origins=origins, horizons=horizons, provisional=0)
+        medians = trained(own).medians
         assert medians is not None
         return interpolate(medians[0], horizons, np.arange(1, steps + 1))
