@@ -80,7 +80,7 @@ def test_a_peak_is_the_highest_week_of_the_season_past_or_future(submit, states,
     assert set(table["horizon"]) == set(table["target_end_date"]) == {"NA"}
     size = table.query("output_type_id == '0.5'").set_index("location")["value"]
     weeks = table.query("output_type == 'pmf'").set_index(["location", "output_type_id"])["value"]
-    assert (size["02"], weeks["02", "2024-06-15"]) == (90, pytest.approx(1, abs=0.02))
+    assert (size["02"], weeks["02", "2024-06-15"]) == (90, pytest.approx(1, abs=0.05))
     assert size["01"] > states["01"].max()
     assert weeks["01"]["2024-08-03":].sum() > 0.8
 

@@ -115,13 +115,16 @@ class LinkEvidence:
         """Say how well each weight explains what the region's other sources leave unexplained."""
         shift, precision = cavity(self.rows, before.mean, 1.4 * before.chance * before.if_linked**2)
         scores = shift / np.sqrt(precision + 1)
-        # Most pairs are no links, so the lower half shows the real spread of chance (Efron 2004).
-        low, middle = np.quantile(scores, [0.16, 0.5])
         gain = before.if_linked * (shift - before.if_linked * precision / 2)
         terms = [np.arcsinh(scores), np.arcsinh(gain), np.log1p(precision / 300) / 2]
         terms += [self.candidates.reverse(x) for x in terms]
-        both = np.arcsinh(gain + self.candidates.reverse(gain))
-        return [*terms, both, np.log(middle - low + 0.1), np.arcsinh(middle)]
+        gain, shift, precision = (x + self.candidates.reverse(x) for x in (gain, shift, precision))
+        joint = shift / np.sqrt(precision + 1)
+        # Most pairs are no links, so the lower half shows the real spread of chance (Efron 2004).
+        low, centre = np.quantile(joint, [0.16, 0.5])
+        standard = (joint - centre) / (centre - low + 0.1)
+        both = [np.arcsinh(gain), *(3 * np.arcsinh(x / 4) for x in (joint, standard))]
+        return [*terms, *both, np.log(centre - low + 0.1), np.arcsinh(centre)]
 
     def _pooled(self, before: LinkBeliefs) -> list[Floats]:
         """Say whether the counts want more of the weights in a row, a column, a ring, or of all."""
