@@ -71,9 +71,9 @@ def paired():
 def weekly_counts():
     """Make a table of Saturdays x regions, whose counts grow at the given weekly rates."""
 
-    def make(growth, weeks=30):
+    def make(growth, weeks=30, seed=0):
         mean = 300 * np.exp(np.outer(np.arange(weeks), list(growth.values())))
         dates = pd.date_range("2024-01-06", periods=weeks, freq="7D", name="date")
-        return pd.DataFrame(np.random.default_rng(0).poisson(mean), dates, list(growth))
+        return pd.DataFrame(np.random.default_rng(seed).poisson(mean), dates, list(growth))
 
     return make

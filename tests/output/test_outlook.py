@@ -16,8 +16,13 @@ def test_a_region_that_stopped_reporting_long_ago_is_not_in_the_latest_total(wee
 
 
 def test_a_sustained_change_is_a_trend_and_staying_at_zero_is_not(weekly_counts):
-    counts = weekly_counts({"up": 0.1, "down": -0.1}, weeks=20).assign(zero=0)
-    assert forecast_outlook(ew.forecast(counts)).trend.tolist() == [1, -1, 0]
+    tables = (weekly_counts({"up": 0.1, "down": -0.1}, 20, seed) for seed in range(10))
+    results = [ew.forecast(counts.assign(zero=0)) for counts in tables]
+    up, down, zero = np.array([forecast_outlook(result).trend for result in results]).T
+    assert (set(up), set(zero)) == ({1}, {0})
+    assert down.max() < 1
+    assert down.mean() <= -0.6  # at about 45 cases a week, chance can hide the fall
+    assert results[0].rising["zero"] < 0.25
 
 
 def test_the_last_region_with_cases_comes_first_though_all_medians_are_zero(weekly_counts):

@@ -69,10 +69,10 @@ class Ensemble:
         present = np.where(self._absent, occurring.table[MEDIAN, 0], self._present(medians))
         # The present level rests on a few periods' cases, and is only known so well.
         error = np.sqrt(present / (_LATELY * panel.period))
-        chances = [occurring.chance_above((present + x).clip(0)) for x in (-error, error)]
+        levels = np.maximum([present - error, present + error], 0.5)  # less is no case
         return ForecastFit(
             distribution=_as_reports(occurring, prepared, history),
-            rising=np.mean(chances, axis=0),
+            rising=np.mean([occurring.chance_above(level) for level in levels], axis=0),
             weights=self._as_rates(weights * has_cases * has_cases[:, None]),
             link_weight=link_weight,
             transmission=self._transmission(medians[: prepared.ahead[-1]].sum(axis=1)),

@@ -54,7 +54,8 @@ class Outlook:
     @property
     def largest_first(self) -> Ints:
         """Positions of the regions, by their predicted level, or else by how high it may be."""
-        return np.lexsort((-self.latest, -self.bands[HIGH, -1], -self.bands[MEDIAN, -1]))
+        lately = np.nansum(self.past[-self.recent :], axis=0)
+        return np.lexsort((-lately, -self.bands[HIGH, -1], -self.bands[MEDIAN, -1]))
 
     @property
     def now(self) -> Floats:
