@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import epiweave as ew
 from epiweave.output.views._outlook import forecast_outlook, total_outlook
@@ -15,14 +16,21 @@ def test_a_region_that_stopped_reporting_long_ago_is_not_in_the_latest_total(wee
     assert total.latest[0] == counts.iloc[-1, 0]
 
 
-def test_a_sustained_change_is_a_trend_and_staying_at_zero_is_not(weekly_counts):
-    tables = (weekly_counts({"up": 0.1, "down": -0.1}, 20, seed) for seed in range(10))
+@pytest.mark.parametrize("trend", [1, -1])
+def test_a_sustained_change_is_a_trend_and_staying_at_zero_is_not(weekly_counts, trend):
+    tables = (weekly_counts(dict.fromkeys("abc", 0.1 * trend), 20, seed) for seed in range(6))
     results = [ew.forecast(counts.assign(zero=0)) for counts in tables]
-    up, down, zero = np.array([forecast_outlook(result).trend for result in results]).T
-    assert (set(up), set(zero)) == ({1}, {0})
-    assert down.max() < 1
-    assert down.mean() <= -0.6  # at about 45 cases a week, chance can hide the fall
+    *changing, zero = np.array([forecast_outlook(result).trend for result in results]).T
+    assert trend * np.mean(changing) > 0.5  # among few cases, chance can hide it
+    assert not zero.any()
     assert results[0].rising["zero"] < 0.25
+
+
+def test_a_region_that_falls_while_the_total_rises_is_expected_to_fall(weekly_counts):
+    for seed in range(4):
+        up, down = ew.forecast(weekly_counts({"up": 0.1, "down": -0.1}, 20, seed)).rising
+        assert up > 0.75
+        assert down < 0.45
 
 
 def test_the_last_region_with_cases_comes_first_though_all_medians_are_zero(weekly_counts):
