@@ -162,4 +162,7 @@ def truncated_days(rates: Floats, backlog: Bools) -> int:
     # A shortfall within the noise does less harm than the loss of a day.
     short = 1 - softmax(late) @ shares[1:] > np.clip(1.5 * np.sqrt(noise), 0.1, 0.3)
     # A long delay cannot be told from a real decline, so its milder days are left to the user.
-    return int(min(short.sum(), WEEK - 1) + len(rates) - 1 - seen[-1])
+    lacking = min(short.sum(), WEEK - 1)
+    if total[-1] > total[-1 - lacking]:  # a dip that is over, which no delay can make
+        return 0
+    return int(lacking + len(rates) - 1 - seen[-1])
