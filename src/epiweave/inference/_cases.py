@@ -7,10 +7,11 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epiweave._errors import Caveat, InputError, counted, listing, require_count
 from epiweave._parallel import release_memory
-from epiweave._types import Floats
+from epiweave._types import Bools, Floats
 from epiweave.data import Observations, Places, Step, capacity, current_nodes, shown_names
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference.predictors import Observation
@@ -137,9 +138,17 @@ def case_problem(
         nowcast=nowcasts[-1],
         aside=last.artefacts.incomplete | (last.artefacts.awaited & (last.owed == 0)),
         pattern=last.pattern,
+        holidays=np.concatenate([_turn_of_year(run.times) for run in runs]) & (timing.days == 1),
         provisional=_provisional(counts, last.pattern, intervals[1]) if lagging else None,
         observation=Observation.of(unit, last.factors(2 * len(last.weekdays)) * current, included),
     )
+
+
+def _turn_of_year(times: pd.Index) -> Bools:
+    """Mark 24 December to 6 January, when testing and reporting falter in much of the world."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return np.zeros(len(times), bool)
+    return np.asarray((times + pd.Timedelta(days=8)).day_of_year <= 14)
 
 
 def _counts(

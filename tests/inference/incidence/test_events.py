@@ -103,3 +103,12 @@ def test_the_catching_up_after_a_yearly_holiday_is_no_outbreak():
     low, median, _ = latest(fit, total=True).iloc[0]
     assert low < 1
     assert median < 1.15
+
+
+@pytest.mark.parametrize(("end", "doubted"), [("2020-12-31", True), ("2020-10-29", False)])
+def test_a_dip_and_rebound_is_put_down_to_reporting_at_the_turn_of_the_year(end, doubted):
+    shown = np.r_[np.ones(83), 0.75, 0.6, 0.6, 0.7, 0.9, 1.15, 1.45]
+    counts = np.random.default_rng(0).poisson(np.outer(shown, [4000, 3000, 2000, 1000]))
+    table = pd.DataFrame(counts, pd.date_range(end=end, periods=len(shown)))
+    fit = ew.reconstruct(ew.read(table, kind="incidence"), generation_time=5)
+    assert (latest(fit, total=True)[0.05].item() < 1) == doubted

@@ -19,7 +19,7 @@ from epiweave._deadline import NEVER, Deadline
 from epiweave._parallel import Scheduler, slices
 from epiweave._progress import progress
 from epiweave._sparse import row_shares
-from epiweave._types import Floats, Ints, Sparse
+from epiweave._types import Bools, Floats, Ints, Sparse
 from epiweave.inference.incidence._candidates import Knowledge
 from epiweave.inference.incidence._counts import Counts
 from epiweave.inference.incidence._network import CoupledNetwork, SoughtNetwork, Unlinked
@@ -78,6 +78,7 @@ class FitOptions:
     known: Knowledge = field(default_factory=Knowledge)
     links: Sparse | None = None  # weights that are held, and not sought
     lasting: bool = False  # immunity never wanes
+    holidays: Bools | bool = False  # by step
     deadline: Deadline = NEVER
     scheduler: Scheduler = None
     settings: RenewalSettings = field(default_factory=RenewalSettings)
@@ -206,9 +207,9 @@ class RenewalFit:
             regression=regression,
         )
         common = Smoother(self.pooled, self.common_noise, drivers, settings).posterior()
-        self.common_noise = self._improved(
-            self.common_noise, common, self.pooled, self._common_prior
-        )
+        noise = self._improved(self.common_noise, common, self.pooled, self._common_prior)
+        swings = np.maximum(noise.artefact.cells, settings.holiday_artefact * self.options.holidays)
+        self.common_noise = noise._replace(artefact=replace(noise.artefact, cells=swings))
         return common
 
     def _block(self, expected: Floats, weighing: bool) -> Block:

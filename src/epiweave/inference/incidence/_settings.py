@@ -63,6 +63,7 @@ class RenewalSettings:
     timescales: tuple[float, float, float] = (20.0, 270.0, 5.0)
     common_noise: NoiseTerms[float] = NoiseTerms(0.04, 0.06, 0.0025, 0.005, 0.1, 1e-4, 0.5)
     unseasoned: float = 0.4  # the common slow drift, where it must stand in for the season
+    holiday_artefact: float = 0.03  # the least common one, in daily counts at the turn of the year
     local_noise: NoiseTerms[float] = NoiseTerms(0.01, 0.0025, 0.0025, 0.005, 0.1, 1e-4, 0.5)
     # Beyond these variances the smoother's linear steps fail, which would call for more.
     most_noise: NoiseTerms[float] = NoiseTerms(1.0, 1.0, 1.0, 4.0, math.inf, 1.0, math.inf)

@@ -39,6 +39,7 @@ class CaseProblem:
     nowcast: Nowcast  # from the revisions alone
     aside: Bools  # time x node: last values that the model is to complete
     pattern: Floats  # time x node: reports for each case
+    holidays: Bools  # step, of all outbreaks: reports are expected to swing
     provisional: int | None
     observation: Observation  # whose clustering is yet to be fitted
 
@@ -61,7 +62,11 @@ def solve_incidence(problem: Problem, cases: CaseProblem) -> Estimate:
     with connected(problem.scheduler) as client, single_threaded_blas():
         lasting = problem.model == "sir"
         options = FitOptions(
-            known=known, lasting=lasting, deadline=problem.deadline, scheduler=client
+            known=known,
+            lasting=lasting,
+            holidays=cases.holidays,
+            deadline=problem.deadline,
+            scheduler=client,
         )
         fit = RenewalFit(counts, options)
     return _estimate(fit, findings(fit, problem.link_threshold), cases, problem.directed)
