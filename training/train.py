@@ -4,7 +4,7 @@ Usage: python training/train.py [FOLD ...]
 
 Without a fold, this writes the weights that ship. A fold leaves out what benchmarks/forecast.py
 scores with it, and its weights go to the folder that the benchmark reads. It needs the extra
-`training` and the public data, and takes about ten minutes on one core.
+`training` and the public data, and takes about a quarter of an hour on one core.
 """
 
 import sys
