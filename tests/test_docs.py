@@ -129,7 +129,7 @@ def test_links_lead_somewhere(page):
 def test_the_stated_precision_of_rt_from_two_weeks_holds():
     def interval(mean, seed):
         counts = np.random.default_rng(seed).poisson(mean, 14)
-        table = pd.DataFrame({"cases": counts}, pd.date_range("2024-01-01", periods=14))
+        table = pd.DataFrame({"cases": counts}, pd.date_range("2024-03-04", periods=14))
         fit = ew.reconstruct(ew.read(table, kind="incidence"), generation_time=5, incomplete=0)
         return fit.reproduction([0.05, 0.95])["value"].tail(2)
 
