@@ -146,10 +146,9 @@ def reported(rng, rates, season, plain=0.25, typical=None):
 def still_filling(rng, counts, period):
     """Return step x node counts whose last ones lack some reports, in some regions many."""
     nodes = counts.shape[1]
-    missing = log_uniform(rng, 0.01, 0.15) * rng.gamma(
-        shape := log_uniform(rng, 0.4, 4), size=nodes
-    )
-    missing = missing / shape + sometimes(rng, rng.uniform(0, 0.06), rng.exponential(0.4, nodes))
+    mean, shape = log_uniform(rng, 0.01, 0.15), log_uniform(rng, 0.4, 4)
+    missing = mean * rng.gamma(shape, size=nodes) / shape
+    missing += sometimes(rng, rng.uniform(0, 0.06), rng.exponential(0.4, nodes))
     kept = rng.uniform(0.1, 0.45) if period == 1 else rng.uniform(0.3, 0.7)
     shares = np.exp(-missing * kept ** np.arange(len(counts))[::-1, None].clip(max=50))
     return np.floor(counts * shares + rng.random(counts.shape))

@@ -50,6 +50,7 @@ class _Logs:
         self.noise = change(change(np.log1p(self.counts), 1), 1)
         self.typical = self.common(self.logs)
         self.apart = self.growth - self.common(self.growth)
+        self.usually_apart = lagged(self.size(self.apart, 8), self.period)
 
     def common(self, values: Floats) -> Floats:
         return np.asarray((values[:, :-1] * self.shares).sum(axis=1, keepdims=True))
@@ -126,7 +127,7 @@ def _moves(series: _Logs) -> Iterator[Floats]:
         yield series.log(moving_means(series.counts, min(days, period))) - logs
         yield change(logs, days) * (period > 1)
     # Late reports show as falls in some regions that are unlike their usual noise.
-    usual = lagged(series.size(series.apart, 8), period)
+    usual = series.usually_apart
     yield from ((series.apart + usual).clip(max=0), (series.apart - usual).clip(0))
     yield series.change(logs - series.typical, 2, 1).clip(-2 * usual, 2 * usual)
 
@@ -164,8 +165,8 @@ def _state(series: _Logs) -> Iterator[Floats]:
         before = series.change(values, 2 * span, span)
         yield series.correlation(series.change(values, span), before, half_life)
     yield series.correlation(growth, growth - apart, 30)
-    scores = np.tanh(apart / lagged(series.size(apart, 8), period) / 3)
-    yield from (3 * scores**3, 3 * (scores**3 - lagged(series.mean(scores**3, 8), period)))
+    outlying = np.tanh(apart / series.usually_apart / 3) ** 3
+    yield from (3 * outlying, 3 * (outlying - lagged(series.mean(outlying, 8), period)))
     yield series.correlation(three, lagged(logs - series.means[3], 3 * period), 50)
 
 
@@ -182,7 +183,7 @@ def _analogues(series: _Logs) -> tuple[list[Floats], list[Floats]]:
     terms = np.stack([came**0, came, came**2, came**0 * growth[times]], -1, dtype=np.float32)
 
     moves, trust = [], []
-    for likeness in _likenesses(series, times):
+    for likeness in _likenesses(series, growth, times):
         sums = [
             (likeness * (ends <= origins[:, None])) @ each.swapaxes(0, 1)
             for ends, each in zip(later, terms, strict=True)
@@ -196,10 +197,10 @@ def _analogues(series: _Logs) -> tuple[list[Floats], list[Floats]]:
     return moves, trust
 
 
-def _likenesses(series: _Logs, times: Ints) -> Iterator[Floats]:
+def _likenesses(series: _Logs, growth: Floats, times: Ints) -> Iterator[Floats]:
     """Yield series x origin x time weights: by height and growth, and then by the season too."""
     panel, logs = series.panel, series.logs
-    marks = [logs, logs - series.means[2], series.change(logs, 2), series.change(logs, 5, 2)]
+    marks = [logs, logs - series.means[2], growth, series.change(logs, 5, 2)]
     scaled = (np.stack(marks, -1) / [0.6, 0.4, 0.3, 0.6]).astype(np.float32)
     now, then = (scaled[rows].swapaxes(0, 1) for rows in (panel.origins, times))
     distances = np.vecdot(now, now)[..., None] + np.vecdot(then, then)[:, None] - 2 * now @ then.mT
