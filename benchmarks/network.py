@@ -17,7 +17,7 @@ from epiweave.data import Places
 from epiweave.model import mobility
 
 SEEDS = range(300, 303)  # none was used to choose a constant
-KINDS = ("network", "gravity", "hubs")
+KINDS = {"nearest": "network", "gravity": "gravity", "hubs": "hubs"}  # the simulator's `mixing`
 
 
 def table_of(name, file, **options):
@@ -114,11 +114,11 @@ def commuters():
 def seasons(diseases):
     """Yield the kind of network, the run, its places and its true links by pair."""
     for kind, coupling, seed in itertools.product(KINDS, (0.02, 0.08, 0.25), SEEDS):
-        options = {"mixing": kind, "coupling": coupling, "coupling_spread": 0.5}
+        options = {"mixing": KINDS[kind], "coupling": coupling, "coupling_spread": 0.5}
         for disease in diseases:
             run = ew.simulate(seasons=disease, seed=seed, **options)
             links = pairs(run.adjacency.toarray()) > 0
-            yield kind.replace("network", "nearest"), run, run.places.set_index("region"), links
+            yield kind, run, run.places.set_index("region"), links
 
 
 def kinds():
@@ -159,9 +159,9 @@ def calibrated():
 
 
 def invasions():
-    for kind in KINDS[1:]:
+    for kind in KINDS:
         for seed in SEEDS:
-            options = {"mixing": kind, "coupling": 0.03, "invasion": True, "samples": 150}
+            options = {"mixing": KINDS[kind], "coupling": 0.03, "invasion": True, "samples": 150}
             run = ew.simulate(seasons="covid", step="day", regions=80, seed=seed, **options)
             yield kind, run, run.places.set_index("region")
 
@@ -178,6 +178,7 @@ def route_scores(name, fit, places, truth, scored, least):
         "AP, map": average_precision_score(large, map_alone(places)[scored]),
         "AP, fit": average_precision_score(large, ours[scored]),
         "direction right": (ours > ours.T)[one_way].mean(),
+        "cases over truth": ours.sum() / truth.sum(),
         "90% holds": ((low <= truth) & (truth <= high))[ours >= 5].mean(),
     }
 
@@ -191,7 +192,7 @@ def routes():
     sequenced = places["genomes"].to_numpy() >= 5
     fit = fit_on(cases, places, generation_time=15)
     rows = [route_scores("ebola", fit, places, jumps, np.outer(sequenced, sequenced), 1.5)]
-    rows[0]["90% holds"] = np.nan  # genomes show a sample of the moves
+    rows[0] |= {"cases over truth": np.nan, "90% holds": np.nan}  # genomes are only a sample
     for name, run, places in invasions():
         fit = fit_on(run.to_frame(), places, generation_time=run.generation_time)
         truth = matrix_of(run.spread(), fit.nodes)

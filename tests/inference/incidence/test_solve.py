@@ -30,6 +30,13 @@ def test_links_rank_better_than_correlation_and_the_sure_ones_are_real(seasons, 
     assert "The counts show contact" in fit.reason
 
 
+def test_imported_shares_that_doubt_of_contact_lowers_say_so(fit):
+    run = ew.simulate(seasons="flu", regions=20, years=2, seed=105)
+    brief = ew.reconstruct(run.to_frame(), generation_time=4)
+    assert "if there is contact, they can be several times too low" in brief.reason
+    assert "too low" not in fit.reason
+
+
 def test_no_rate_is_invented(fit):
     assert np.isnan([fit.beta, fit.delta]).all()
     assert fit.beta_interval is fit.delta_interval is None
@@ -126,6 +133,7 @@ def test_a_true_map_helps_and_a_shuffled_one_is_overruled(seasons, fit):
     assert helped > plain
     assert misled > plain - 0.1
     assert "do not bear out the places" in false.reason
+    assert "single wave" not in true.reason
     links = true.links()
     assert 0 < links["beyond_map"].sum() < links["chosen"].sum()
     assert (

@@ -36,6 +36,10 @@ def test_mobility_of_two_towns_on_paper():
     assert_allclose(trips, [[0, 1.5**0.25 * 3**0.75], [0.5**0.25, 0]])
 
 
+def test_one_wave_warns_of_the_size_of_its_routes(fit):
+    assert "A single wave shows which routes are large better than how large" in fit.reason
+
+
 def contacts_of(model):
     """The whole matrix m."""
     return model.mixing.exposure(np.diag(model.sizes)).T / model.sizes[:, None]

@@ -14,6 +14,14 @@ _SURE = 0.9
 
 _MIMICS = "Shared weather, shared measures, shared reporting or a common source outside the data"
 _NO_RATES = "New cases show the ratio of β to δ, as the reproduction number, but not the two apart."
+_ONE_WAVE = (
+    " A single wave shows which routes are large better than how large: where travel departs from "
+    "the map, routes and imported shares can be several times too low, or twice too high."
+)
+_DISCOUNTED = (
+    " Routes and imported shares count each link by its probability, so if there is contact, they "
+    "can be several times too low."
+)
 
 
 class Findings(NamedTuple):
@@ -70,6 +78,10 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         details |= _decay(candidates.rank[free], on_map[free])
         if candidates.map_relevance < 0.5:
             reason += " The counts do not bear out the places, which were given little weight."
+        if fit.counts.waves < 2:
+            reason += _ONE_WAVE
+    elif contact.probability < _SURE:
+        reason += _DISCOUNTED
     weights = candidates.mean_by_link(network.weights_if_linked)
     by_map = candidates.mean_by_link(links.on_map.chance)
     mistakes = candidates.by_pair(np.minimum(chance, 1 - chance)).sum(axis=1)
