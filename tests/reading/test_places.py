@@ -12,7 +12,7 @@ import shapely
 
 import epiweave as ew
 from epiweave import _limits
-from epiweave.reading import read_places
+from epiweave.reading import read_gazetteer, read_places
 
 CASES = ew.read(pd.DataFrame({"01": [3, 5], "02": [2, 4]}))
 
@@ -294,3 +294,31 @@ def test_half_a_character_in_a_map(save):
     shapes["objects"]["districts"]["geometries"][0]["properties"] = {half: half}
     with suppress(ew.InputError):
         read_places(shapes, CASES)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "expected"),
+    [
+        ("population", "1200", "300", [1200, 300]),
+        ("Einwohner", "1.200", "300", [1200, 300]),
+        ("population", "1200", "", None),
+        ("population", "1200", "0", None),
+        ("population", "1200", "unknown town", None),
+        ("population density", "12", "3", None),
+        ("beds", "1200", "300", None),
+    ],
+)
+def test_only_a_whole_column_of_populations_is_taken(tmp_path, header, first, second, expected):
+    (tmp_path / "p.csv").write_text(f"code,lat,lon,{header}\n02,1,2,{second}\n01,3,4,{first}\n")
+    found = read_gazetteer(tmp_path / "p.csv", CASES)
+    assert found.places.latitude.tolist() == [3, 1]
+    np.testing.assert_equal(found.population, expected)
+
+
+def test_a_map_gives_populations_unless_the_data_have_them_or_are_rates():
+    document = collection(*[(code, "Point", [1, 2]) for code in ("99", "02", "01")])
+    for feature, people in zip(document["features"], (7, 300, 1200), strict=True):
+        feature["properties"]["population"] = people
+    assert read_gazetteer(document, CASES).population.tolist() == [1200, 300]
+    assert read_gazetteer(document, ew.read(CASES, population=50)).population.tolist() == [50, 50]
+    assert read_gazetteer(document, ew.read(CASES, unit="per100k")).population is None

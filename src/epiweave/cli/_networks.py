@@ -91,13 +91,15 @@ def reconstruct(
     ] = False,
 ) -> None:
     """Find the network and the rates. From new cases, also Rt, a nowcast and a forecast."""
-    from epiweave.inference import choose_method, context_of
+    from epiweave.inference import choose_method
     from epiweave.output import Situation, write_fit, write_situation
+    from epiweave.reading import read_gazetteer
 
     # The library checks these.
     choices: dict[str, Any] = {"method": method, "model": model, "dynamics": dynamics}
     tables = [name + suffix for name in _TABLES for suffix in (".csv", ".parquet")]
-    shared: dict[str, Any] = {"places": places, "revisions": revisions, "incomplete": incomplete}
+    located = None if places is None else read_gazetteer(places, observations)
+    shared: dict[str, Any] = {"places": located, "revisions": revisions, "incomplete": incomplete}
     signals, report = read_signals(signal), not no_report
     asked = horizon is not None or bool(signals)
     if horizon is not None:
@@ -126,8 +128,7 @@ def reconstruct(
             cases, _ = choose_method(observations, "incidence", "auto")
             guessed = observations.kind is None  # the fit's notes say so, with the reason
             observations = replace(cases, notes=cases.notes[:-1]) if guessed else cases
-            shared |= {"places": context_of(fit).places, "signals": signals}
-            shared |= {"neighbours": network, "seed": seed}
+            shared |= {"signals": signals, "neighbours": network, "seed": seed}
             situation = Situation.of(fit, observations, _forecast(observations, horizon, shared))
             facts = write_situation(situation, folder, report=report, parquet=parquet)
             notes = situation.notes

@@ -114,7 +114,7 @@ def forecast(
         quantiles=tuple(levels.tolist()),
         method="reconstruction" if clean else "transmission",
         notes=notes,
-        places=inputs.places,
+        places=inputs.located.places if inputs.located else None,
         _fit=fit,
         _seed=seed,
         _known=history.values if history else None,

@@ -13,9 +13,8 @@ from epiweave.data import RATE_UNITS, Observations, Step, capacity
 from epiweave.reporting import nowcast_of, one_case
 
 if TYPE_CHECKING:
-    from epiweave.data import Places
     from epiweave.inference.predictors import IncidencePredictor
-    from epiweave.reading import Revisions
+    from epiweave.reading import Gazetteer, Revisions
     from epiweave.reporting import Nowcast
 
 
@@ -37,7 +36,7 @@ class History:
     incomplete: int | None = None  # the last samples that are still filling in, if that is known
     nowcast: "Nowcast | None" = None  # in cases; by it the last values have been completed
     neighbours: Sparse | None = None
-    places: "Places | None" = None
+    located: "Gazetteer | None" = None
     model: "IncidencePredictor | None" = None  # fitted to these values already
     signals: "Mapping[str, AlignedSignal]" = field(default_factory=dict)
 

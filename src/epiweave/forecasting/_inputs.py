@@ -6,12 +6,12 @@ from typing import Any, Self
 from epiweave._errors import require_count
 from epiweave._limits import MAX_GRID_CELLS, MAX_HORIZON
 from epiweave._types import Sparse
-from epiweave.data import Observations, Places
+from epiweave.data import Observations
 from epiweave.forecasting._distribution import LEVELS, ForecastFit
 from epiweave.forecasting._history import History, history_of
 from epiweave.forecasting._reconstructed import continue_clean
 from epiweave.forecasting._signals import Signals, align_signal, read_signals
-from epiweave.reading import Revisions, align_graph, read_places, revisions_of
+from epiweave.reading import Gazetteer, Revisions, align_graph, read_gazetteer, revisions_of
 
 # The forecaster holds about this many numbers for each node and step ahead.
 _NUMBERS_A_CELL = 4 * len(LEVELS)
@@ -25,7 +25,7 @@ class Inputs:
     seed: int
     signals: Signals
     neighbours: Sparse | None
-    places: Places | None
+    located: Gazetteer | None
     revisions: Revisions | None
     incomplete: int | None
 
@@ -51,7 +51,7 @@ class Inputs:
             seed=seed,
             neighbours=None if neighbours is None else align_graph(neighbours, observations),
             signals=read_signals(signals, observations),
-            places=None if places is None else read_places(places, observations),
+            located=None if places is None else read_gazetteer(places, observations),
             revisions=revisions_of(observations, revisions),
             incomplete=incomplete,
         )
@@ -72,4 +72,4 @@ class Inputs:
         history = fitted or history_of(known, self.revisions, self.incomplete)
         aligned = {k: align_signal(one, known, history, self.horizon) for k, one in signals.items()}
         usable = {name: one for name, one in aligned.items() if one}
-        return replace(history, neighbours=self.neighbours, places=self.places, signals=usable)
+        return replace(history, neighbours=self.neighbours, located=self.located, signals=usable)

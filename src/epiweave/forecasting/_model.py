@@ -163,7 +163,9 @@ def _renewal_member(history: History, prepared: Prepared) -> RenewalMember:
     if history.model is not None and prepared.ahead[0] == 1:
         return RenewalMember(history.model, prepared.holidays[len(panel.counts) :])
     days = YEAR / (history.season or panel.season or YEAR / (1 if panel.period > 1 else 7))
-    return RenewalMember.fitted(panel, days, history.places, history.neighbours)
+    places, people = history.located or (None, None)
+    people = people if (prepared.unit == 1).all() else None  # decimals may be rates
+    return RenewalMember.fitted(panel, days, places, people, history.neighbours)
 
 
 def _as_reports(occurring: Distribution, prepared: Prepared, history: History) -> Distribution:

@@ -12,11 +12,11 @@ import pandas as pd
 from epiweave._errors import Caveat, InputError, counted, listing, require_count
 from epiweave._parallel import release_memory
 from epiweave._types import Bools, Floats
-from epiweave.data import Observations, Places, Step, capacity, current_nodes, shown_names
+from epiweave.data import Observations, Step, capacity, current_nodes, shown_names
 from epiweave.inference._estimate import Estimate, Problem
 from epiweave.inference.predictors import Observation
 from epiweave.model import YEAR, Interval, Timing
-from epiweave.reading import read_imported, revisions_of
+from epiweave.reading import Gazetteer, read_imported, revisions_of
 from epiweave.reporting import Nowcast, Reporting, nowcast_of, one_case, reporting_notes, separate
 
 if TYPE_CHECKING:
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 # Between influenza's 3 to 4 days and COVID-19's 4 to 6. The links hardly depend on it.
 _ASSUMED_GENERATION_DAYS = 5.0
 _ASSUMED = f"A generation time of {_ASSUMED_GENERATION_DAYS:g} days is assumed."
+_SIZED_BY_CASES = Caveat(
+    "The map weighs regions by their cases. In a single wave that misleads routes and the risk of "
+    "arrival: give --population."
+)
 _MOST_LAGS = 400  # the time of a fit grows with their square
 
 
@@ -39,7 +43,7 @@ class CaseOptions(NamedTuple):
 
 
 def fit_cases(
-    observations: Observations, problem: Problem, places: Places | None, options: CaseOptions
+    observations: Observations, problem: Problem, located: Gazetteer | None, options: CaseOptions
 ) -> Estimate:
     """Solve a problem that has its options, but no data yet."""
     from epiweave.inference.incidence import solve_incidence
@@ -59,7 +63,7 @@ def fit_cases(
     delay, notes = _interval("delay", options.delay), list[str]()
     intervals = generation or Interval.of_mean(_ASSUMED_GENERATION_DAYS), delay
     estimate = solve_incidence(
-        problem, case_problem(observations, places, options, intervals, notes)
+        problem, case_problem(observations, located, options, intervals, notes)
     )
     release_memory()
     if generation is None:
@@ -92,7 +96,7 @@ def _interval(name: str, given: Any) -> Interval | None:
 
 def case_problem(
     observations: Observations,
-    places: Places | None,
+    located: Gazetteer | None,
     options: CaseOptions,
     intervals: tuple[Interval, Interval | None],
     notes: list[str],
@@ -120,7 +124,7 @@ def case_problem(
     timing = _timing(_days(observations, last.daily, notes), *intervals)
     none: list[Floats] = [np.zeros(run.values.shape) for run in runs]
     outside, included = read_imported(options.imported, observations) or (none, False)
-    people = observations.population
+    people = _people(observations, located, unit, notes)
     counts = Counts.joined(
         [
             _counts(Counts.complete(timing, each.reported, people), each, found, x / unit, included)
@@ -128,12 +132,15 @@ def case_problem(
         ]
     )
     _require_length(counts)
+    if located and people is None and counts.waves < 2:
+        notes.append(_SIZED_BY_CASES)
     lagging = (
         late or options.incomplete is not None or intervals[1] or last.artefacts.incomplete.any()
     )
     return CaseProblem(
         counts=counts,
-        places=places,
+        places=located.places if located else None,
+        population=observations.population,
         times=runs[-1].times,
         nowcast=nowcasts[-1],
         aside=last.artefacts.incomplete | (last.artefacts.awaited & (last.owed == 0)),
@@ -142,6 +149,18 @@ def case_problem(
         provisional=_provisional(counts, last.pattern, intervals[1]) if lagging else None,
         observation=Observation.of(unit, last.factors(2 * len(last.weekdays)) * current, included),
     )
+
+
+def _people(
+    observations: Observations, located: Gazetteer | None, unit: Floats, notes: list[str]
+) -> Floats | None:
+    """Return the populations by which the map weighs regions, if any are known."""
+    if observations.population is not None or located is None:
+        return observations.population
+    if located.population is None or (unit != 1).any():
+        return None
+    notes.append("The map weighs regions by the populations that came with the places.")
+    return located.population
 
 
 def _turn_of_year(times: pd.Index) -> Bools:

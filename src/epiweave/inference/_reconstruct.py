@@ -18,7 +18,7 @@ from epiweave.inference._result import Reconstruction
 from epiweave.inference._route import solve
 from epiweave.inference.individuals import are_states
 from epiweave.model import Compartments, Graph
-from epiweave.reading import as_observations, read_places
+from epiweave.reading import as_observations, read_gazetteer
 
 _TIMES_KEPT = 12
 
@@ -61,7 +61,8 @@ def reconstruct(
         or directions. On noisy ones it takes "likelihood".
     places : path, table, GeoJSON or mapping, optional
         A latitude and longitude, or an outline, for each region. For new cases: near regions are
-        then more likely to be linked, by as much as the data bear out.
+        then more likely to be linked, by as much as the data bear out. Without `population`, a
+        column of that name here gives the regions' sizes on the map.
     generation_time : float or (mean, standard deviation), optional
         For new cases: the days from one infection to the next. One number is the mean, with a
         standard deviation of 0.71 times that. Default: 5, with a note.
@@ -167,7 +168,7 @@ def reconstruct(
         scheduler=scheduler,
         seed=seed,
     )
-    located = None if places is None else read_places(places, observations)
+    located = None if places is None else read_gazetteer(places, observations)
     if method == "incidence":
         limit = np.ones(len(observations.nodes))
         estimate = fit_cases(observations, problem, located, options)
@@ -185,7 +186,7 @@ def reconstruct(
         names=tuple(observations.names.get(node, "") for node in observations.nodes),
         capacity=limit,
         population=observations.population,
-        places=located,
+        places=located.places if located else None,
         last_times=observations.outbreaks[-1].times[-_TIMES_KEPT:],
         step=observations.step,
         current=current_nodes(observations),

@@ -2,8 +2,10 @@ from ._describe import describe
 from ._read import as_observations, read, read_as
 from .cells import download, is_address, name_of, names_column, read_bytes
 from .side_files import (
+    Gazetteer,
     Revisions,
     align_graph,
+    read_gazetteer,
     read_graph,
     read_imported,
     read_places,
@@ -15,6 +17,7 @@ from .side_files import (
 from .values import looks_cumulative
 
 __all__ = [
+    "Gazetteer",
     "Revisions",
     "align_graph",
     "as_observations",
@@ -27,6 +30,7 @@ __all__ = [
     "read",
     "read_as",
     "read_bytes",
+    "read_gazetteer",
     "read_graph",
     "read_imported",
     "read_places",

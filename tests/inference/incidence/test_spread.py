@@ -141,3 +141,33 @@ def test_a_saved_model_keeps_its_routes_and_risks(fit, tmp_path):
     opened = ew.load(tmp_path / "model.npz")
     pd.testing.assert_frame_equal(opened.spread(), fit.spread())
     pd.testing.assert_series_equal(opened.arrival(3), fit.arrival(3))
+
+
+def test_populations_among_the_places_weigh_the_map_and_bound_nothing(invasion, fit):
+    cases = ew.read(invasion.to_frame(), kind="incidence")
+    places = invasion.places.assign(population=invasion.places["population"] * 1000)
+    weighed = ew.reconstruct(cases, places=places, generation_time=invasion.generation_time)
+    assert_allclose(weighed.mean_weights.toarray(), fit.mean_weights.toarray(), rtol=1e-3)
+    assert not any("give --population" in note for note in weighed.notes)
+    with pytest.raises(ew.InputError, match="need a population"):
+        ew.allocate(weighed, 100, 7, reporting=0.5)
+
+
+def test_a_single_wave_on_a_map_asks_for_populations(invasion):
+    cases = ew.read(invasion.to_frame(), kind="incidence")
+    bare = ew.reconstruct(cases, places=invasion.places.drop(columns="population"))
+    assert any("give --population" in note for note in bare.notes)
+
+
+def test_a_forecast_expects_a_city_to_be_reached_before_a_village():
+    dates = pd.date_range("2024-03-03", periods=10, freq="W")
+    cases = pd.DataFrame({"origin": 2 ** np.arange(2, 12), "east": 0, "west": 0}, dates)
+    places = pd.DataFrame({"region": cases.columns, "latitude": 0, "longitude": [0, 0.3, -0.3]})
+
+    def east_over_west(*populations):
+        data, sized = ew.read(cases, kind="incidence"), places.assign(population=populations)
+        ahead = ew.forecast(data, 4, places=sized).to_frame()
+        totals = ahead.groupby("node")["value"].sum()
+        return totals["east"] - totals["west"]
+
+    assert east_over_west(1e6, 1e6, 1e3) > 0 > east_over_west(1e6, 1e3, 1e6)

@@ -23,7 +23,12 @@ class RenewalMember:
 
     @classmethod
     def fitted(
-        cls, panel: Panel, days: float, places: Places | None, neighbours: Sparse | None
+        cls,
+        panel: Panel,
+        days: float,
+        places: Places | None,
+        people: Floats | None,
+        neighbours: Sparse | None,
     ) -> Self:
         """Fit the last samples briefly."""
         from epiweave.inference.incidence import brief_fit
@@ -32,7 +37,7 @@ class RenewalMember:
         last = slice(-min(SETTINGS.renewal_samples, fitting), None)
         known = panel.reliability[last] > 0
         counts = np.where(known | ~known.any(), panel.counts[last], np.nan)
-        return cls(brief_fit(counts, days, places, neighbours))
+        return cls(brief_fit(counts, days, places, people, neighbours))
 
     def __call__(self, panel: Panel, /) -> Prediction:
         model, steps = self.model, int(panel.horizons[-1])

@@ -18,7 +18,7 @@ from epiweave.model import Interval, Timing
 
 
 def brief_fit(
-    cases: Floats, days: float, places: Places | None, network: Sparse | None
+    cases: Floats, days: float, places: Places | None, people: Floats | None, network: Sparse | None
 ) -> IncidencePredictor:
     """Fit time x node cases that are so many days apart, in a few rounds. NaN is unknown.
 
@@ -26,18 +26,18 @@ def brief_fit(
     """
     timing = Timing.of(days, Interval.of_mean(float(np.clip(5, days / 2, 5 * days))))
     counts, settings = (
-        Counts.complete(timing, cases),
+        Counts.complete(timing, cases, people),
         RenewalSettings(rounds=5, rounds_before_map=1, rounds_before_links=3),
     )
     known, links = Knowledge(places=places, network=network), None
     if network is None and (nodes := cases.shape[1]) > settings.links.panel:
         # Among so many, a search takes half the time and finds little that the map does not give.
-        known = Knowledge(network=Flows.of(places, counts.sizes, settings.links).shares)
+        known = Knowledge(network=Flows.of(places, counts.people, settings.links).shares)
         links = sparse.csr_array((nodes, nodes)) if places is None else None
     with single_threaded_blas():
         fit = RenewalFit(counts, FitOptions(known=known, links=links, settings=settings))
     ones = np.ones((2, cases.shape[1]))
-    return predictor_of(fit, link_probability(fit), Observation.of(ones[0], ones))
+    return predictor_of(fit, link_probability(fit), Observation.of(ones[0], ones), None)
 
 
 def refit(
@@ -64,4 +64,4 @@ def refit(
     total, earlier = reproduction(fit)[1], ((steps - len(history), 0), (0, 0))
     location = np.pad(total.location, earlier, constant_values=np.nan)
     total = Reproduction(location=location, scale=np.pad(total.scale, earlier))
-    return predictor_of(fit, probability, observation), total
+    return predictor_of(fit, probability, observation, population), total

@@ -28,7 +28,7 @@ class Counts:
     regional_error: Floats
     shared_error: Floats
     own_error: Floats
-    population: Floats | None = None  # node
+    population: Floats | None = None  # node; only the proportions count
 
     @classmethod
     def complete(cls, timing: Timing, values: Floats, population: Floats | None = None) -> Self:
@@ -112,6 +112,11 @@ class Counts:
         weight = (self.waves - 1) ** 2 / 4
         by_population = self.population * sizes.sum() / self.population.sum()
         return np.asarray((weight * sizes + by_population) / (weight + 1))
+
+    @property
+    def people(self) -> Floats:
+        """What a map of mobility weighs the regions by."""
+        return self.sizes if self.population is None else self.population
 
     @cached_property
     def waves(self) -> float:

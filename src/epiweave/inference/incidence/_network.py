@@ -117,8 +117,8 @@ class SoughtNetwork(CoupledNetwork):
 
     def __init__(self, start: Unlinked, known: Knowledge, settings: LinkSettings) -> None:
         counts, panel = start.counts, start.panel(settings)
-        people = counts.sizes if counts.population is None else counts.population
-        weekly, flows = Weekly.of(counts, start.drift), Flows.of(known.places, people, settings)
+        weekly = Weekly.of(counts, start.drift)
+        flows = Flows.of(known.places, counts.people, settings)
         belief = float(np.clip(weekly.active_weeks / settings.ample_weeks, 1e-4, 1) ** 0.5)
         self.candidates = candidates = list_candidates(
             weekly.comovement(panel, settings), flows, counts, known, settings, belief

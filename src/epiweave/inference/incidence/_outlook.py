@@ -87,7 +87,7 @@ def _filled(fit: RenewalFit) -> Floats:
 
 
 def predictor_of(
-    fit: RenewalFit, probability: Sparse, observation: Observation
+    fit: RenewalFit, probability: Sparse, observation: Observation, population: Floats | None
 ) -> IncidencePredictor:
     """Return the model at the last sample of the last outbreak. It fills in the overdispersion."""
     counts, timing, memories = fit.counts, fit.counts.timing, fit.memories
@@ -116,7 +116,7 @@ def predictor_of(
         transmission=transmission,
         observation=replace(observation, clustering=fit.own_noise.clustering.nodes),
         history=history.T[-round(_YEARS_KEPT * YEAR / timing.days) - 1 :],
-        population=counts.population,
+        population=population,
     )
 
 

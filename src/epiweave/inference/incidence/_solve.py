@@ -35,6 +35,7 @@ class CaseProblem:
 
     counts: Counts
     places: Places | None
+    population: Floats | None  # bounds predictions, unlike one that came with the places
     times: pd.Index
     nowcast: Nowcast  # from the revisions alone
     aside: Bools  # time x node: last values that the model is to complete
@@ -79,7 +80,8 @@ def _estimate(fit: RenewalFit, found: Findings, cases: CaseProblem, directed: bo
     if fit.hurried:
         reason += f" {_UNFINISHED}"
         warnings.warn(_UNFINISHED, EpiweaveWarning, stacklevel=2)
-    predictor, routes = predictor_of(fit, found.probability, cases.observation), routes_of(fit)
+    predictor = predictor_of(fit, found.probability, cases.observation, cases.population)
+    routes = routes_of(fit)
     regions, total = reproduction(fit)
     sources, imported = routes.origins(predictor.transmission)
     if (untold := _may_mix_strongly(fit) & ~silent).any():

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing
 from epiweave._types import Floats, Ints
-from epiweave.data import Notes, Observations, Options, Places, locate, reading
+from epiweave.data import Notes, Observations, Options, Places, are_rates, locate, reading
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
     Content,
@@ -35,9 +35,17 @@ from epiweave.reading.side_files._outlines import (
     parse_geojson,
     require_degrees,
 )
+from epiweave.reading.side_files._population import population_beside
 from epiweave.reading.values import read_numbers
 
 _FEW = 0.5  # of the regions have several features, unless the map is finer than the data
+
+
+class Gazetteer(NamedTuple):
+    """The places of the regions, and the populations by which a map of mobility weighs them."""
+
+    places: Places
+    population: Floats | None = None
 
 
 def read_places(source: Any, observations: Observations) -> Places:
@@ -64,6 +72,13 @@ def read_places(source: Any, observations: Observations) -> Places:
     >>> read_places({"Basel": (47.56, 7.59), "Bern": (46.95, 7.45)}, cases).latitude.tolist()
     [46.95, 47.56]
     """
+    return read_gazetteer(source, observations).places
+
+
+def read_gazetteer(source: Any, observations: Observations) -> Gazetteer:
+    """Read what `read_places` takes. A population of the observations goes before one in it."""
+    if isinstance(source, Gazetteer):
+        return source
     with reading(name_of(source, "places")):
         if isinstance(source, Places):
             if len(source.latitude) != len(observations.nodes):
@@ -71,8 +86,8 @@ def read_places(source: Any, observations: Observations) -> Places:
                     f"Expected {len(observations.nodes)} places, one a region; "
                     f"got {len(source.latitude)}."
                 )
-            return source
-        places = (_from_file if is_file(source) else _given)(source, observations)
+            return Gazetteer(source, _weighing(observations, None))
+        places, population = (_from_file if is_file(source) else _given)(source, observations)
         unplaced = [observations.nodes[k] for k in np.flatnonzero(np.isnan(places.latitude))]
         if len(unplaced) == len(observations.nodes):
             raise InputError(
@@ -81,10 +96,16 @@ def read_places(source: Any, observations: Observations) -> Places:
             )
     if unplaced:
         Notes().warn(f"There is no place for {listing(unplaced, 20)}.")
-    return places
+    return Gazetteer(places, _weighing(observations, population))
 
 
-def _from_file(source: File, observations: Observations) -> Places:
+def _weighing(observations: Observations, beside: Floats | None) -> Floats | None:
+    if are_rates(observations):  # they do not grow with a region's size
+        return None
+    return beside if observations.population is None else observations.population
+
+
+def _from_file(source: File, observations: Observations) -> Gazetteer:
     path, marked, key = os.fsdecode(source).rpartition("#")
     if not (marked and (is_address(source) or not Path(source).exists())):
         path, key = os.fsdecode(source), ""
@@ -110,7 +131,7 @@ def _features(document: Mapping[str, Any]) -> list[Feature]:
     return topology_features(document)
 
 
-def _given(source: Any, observations: Observations) -> Places:
+def _given(source: Any, observations: Observations) -> Gazetteer:
     projection = getattr(source, "crs", None) if hasattr(source, "__geo_interface__") else None
     source = getattr(source, "__geo_interface__", source)
     if is_geojson(source):
@@ -120,7 +141,7 @@ def _given(source: Any, observations: Observations) -> Places:
         return _from_features(features, observations, "")
     if isinstance(source, Mapping | pd.Series):
         pairs = dict(source.items())
-        return _aligned(locate(list(pairs), observations), _points(pairs), observations)
+        return Gazetteer(_aligned(locate(list(pairs), observations), _points(pairs), observations))
     return _from_table(open_table(source, Options(), Notes()), observations)
 
 
@@ -131,20 +152,19 @@ def _points(pairs: Mapping[Hashable, Any]) -> Floats:
         raise InputError("Expected (latitude, longitude) for each region, or GeoJSON.") from error
 
 
-def _from_table(table: RawTable, observations: Observations, key: str = "") -> Places:
+def _from_table(table: RawTable, observations: Observations, key: str = "") -> Gazetteer:
     columns = [
         _coordinate(table, _hints.LATITUDE, "y", "latitude"),
         _coordinate(table, _hints.LONGITUDE, "x", "longitude"),
     ]
     nodes = _nodes(table, observations, key, columns)
     if (nodes < 0).all():
-        return _aligned(nodes[:0], np.zeros((0, 2)), observations)
-    table = table.keep(nodes >= 0)
+        return Gazetteer(_aligned(nodes[:0], np.zeros((0, 2)), observations))
+    table, nodes = table.keep(nodes >= 0), nodes[nodes >= 0]
     # Degrees have no thousands, so the only mark in them is the decimal one.
     mark = "," if any("," in text for k in columns for text in table.labels(k)) else "."
-    return _aligned(
-        nodes[nodes >= 0], read_numbers(table, columns, mark, Notes()).values, observations
-    )
+    places = _aligned(nodes, read_numbers(table, columns, mark, Notes()).values, observations)
+    return Gazetteer(places, population_beside(table, nodes, observations))
 
 
 def _nodes(table: RawTable, observations: Observations, key: str, coordinates: list[int]) -> Ints:
@@ -170,11 +190,12 @@ def _coordinate(table: RawTable, hint: frozenset[str], letter: str, what: str) -
     return found[0]
 
 
-def _from_features(features: list[Feature], observations: Observations, key: str) -> Places:
+def _from_features(features: list[Feature], observations: Observations, key: str) -> Gazetteer:
     labels = pd.DataFrame([feature.labels for feature in features], dtype=object)
     if labels.empty:
         raise InputError("No feature has an id or a property that could name its region.")
-    nodes = _nodes(open_table(labels, Options(), Notes()), observations, key, [])
+    table = open_table(labels, Options(), Notes())
+    nodes = _nodes(table, observations, key, [])
     parts: list[list[Feature]] = [[] for _ in observations.nodes]
     for feature, node in zip(features, nodes, strict=True):
         if node >= 0:
@@ -190,7 +211,10 @@ def _from_features(features: list[Feature], observations: Observations, key: str
             "namesakes, remove the others from the map."
         )
     outlines = tuple(shape.rings for shape in shapes)
-    return Places(places.latitude, places.longitude, outlines if any(outlines) else ())
+    places = Places(places.latitude, places.longitude, outlines if any(outlines) else ())
+    return Gazetteer(
+        places, population_beside(table.keep(nodes >= 0), nodes[nodes >= 0], observations)
+    )
 
 
 def _aligned(nodes: Ints, points: Floats, observations: Observations) -> Places:

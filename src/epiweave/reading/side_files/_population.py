@@ -44,6 +44,23 @@ def read_population(source: Any, observations: Observations, column: str | None 
     return _aligned(source, observations, column, Notes())[0]
 
 
+def population_beside(table: RawTable, nodes: Ints, observations: Observations) -> Floats | None:
+    """Return the populations in a table of something else, whose rows are of these nodes.
+
+    Nobody asked for them, so a column with a gap or a contradiction is passed over.
+    """
+    numeric = table.holding(Content.NUMBER)
+    columns = [k for k in numeric if _hints.means(table.header[k], _hints.POPULATION)]
+    if len(columns) != 1:
+        return None
+    try:
+        given = read_numbers(table, columns, None, SilentNotes(), whole=True).values
+        population = _by_label(nodes, given.ravel(), observations)
+    except InputError:
+        return None
+    return population if ((population > 0) & np.isfinite(population)).all() else None
+
+
 def _aligned(
     source: Any, observations: Observations, column: str | None, notes: Notes
 ) -> tuple[Floats, str]:
