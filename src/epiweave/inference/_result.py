@@ -313,7 +313,8 @@ class Reconstruction:
             The columns are source, target, weight, probability and chosen (1 if in `adjacency`).
             An undirected link has one row. With places there are also distance_km,
             what the map alone says as map_probability and map_weight, and beyond_map (1 for a
-            chosen link whose odds the counts raise at least threefold).
+            chosen link whose odds the counts raise at least threefold over pairs that the map
+            rates alike).
         """
         columns = {
             "weight": self.weights,

@@ -7,6 +7,7 @@ from scipy.special import logit
 
 import epiweave as ew
 from epiweave.inference.incidence._contact import ContactTest
+from epiweave.inference.incidence._verdict import _borne_out
 
 PAIRS = np.triu_indices(30, 1)
 
@@ -44,12 +45,19 @@ def test_the_counts_find_routes_to_hubs_that_the_map_doubts(runs, mapped):
     assert hits[:10].mean() >= 0.5 > 5 * hits.mean()
 
 
-def test_a_link_is_beyond_the_map_where_the_counts_treble_its_odds(mapped):
-    links = mapped[0].links().query("chosen == 1")
+def test_a_link_is_beyond_the_map_if_it_gains_more_than_its_like(mapped):
+    links = mapped[0].links()
     trust = mapped[0]._estimate.details["contact_probability"]
     added = logit(links["probability"] / trust) - logit(links["map_probability"])
-    assert 0 < links["beyond_map"].mean() < 1
-    assert (links["beyond_map"] == (added >= np.log(3))).all()
+    near = links[(links["map_probability"] > 0.5) & (links["chosen"] == 1)]
+    assert 0 < near["beyond_map"].mean() < 0.5
+    gains = added[near.index].groupby(near["beyond_map"]).median()
+    assert gains[1] > gains[0] + 1
+
+
+def test_counts_that_only_bear_out_the_map_support_no_link_beyond_it():
+    on_map = np.linspace(-8, 3, 2000)
+    assert_allclose(_borne_out(on_map, 1.5 * on_map + 1), 1.5 * on_map + 1, atol=0.2)
 
 
 def test_confounding_reorders_the_probabilities_and_adds_none(runs, monkeypatch):

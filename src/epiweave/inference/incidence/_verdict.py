@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
 
 from epiweave._types import Bools, Floats, Sparse
 from epiweave.inference._estimate import Verdict
@@ -76,6 +78,7 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
     if candidates.mapped:
         details |= {"map_relevance": candidates.map_relevance}
         details |= _decay(candidates.rank[free], on_map[free])
+        on_map[free] = _borne_out(on_map[free], final[free])
         if candidates.map_relevance < 0.5:
             reason += " The counts do not bear out the places, which were given little weight."
         if fit.counts.waves < 2:
@@ -97,6 +100,23 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         settled=(mistakes < 0.5) & (verdict != "unidentifiable"),  # under half a mistake expected
         details=details,
     )
+
+
+def _borne_out(on_map: Floats, final: Floats) -> Floats:
+    """Shift and stretch the map's log odds to fit the final ones, by logistic regression.
+
+    Counts that follow the map raise the odds of all near pairs. That is no support beyond the map.
+    """
+    chance = expit(final)
+
+    def loss(change: Floats) -> tuple[float, Floats]:
+        odds = on_map + change[0] + change[1] * on_map
+        error = expit(odds) - chance
+        value = np.logaddexp(0, odds).sum() - chance @ odds + change @ change / 2
+        return float(value), np.r_[error.sum(), error @ on_map] + change
+
+    shift, stretch = minimize(loss, np.zeros(2), jac=True, method="L-BFGS-B").x
+    return np.asarray(shift + (1 + stretch) * on_map)
 
 
 def _decay(rank: Floats, log_odds: Floats) -> dict[str, float]:
