@@ -163,8 +163,8 @@ def _renewal_member(history: History, prepared: Prepared) -> RenewalMember:
     if history.model is not None and prepared.ahead[0] == 1:
         return RenewalMember(history.model, prepared.holidays[len(panel.counts) :])
     days = YEAR / (history.season or panel.season or YEAR / (1 if panel.period > 1 else 7))
-    places, people = history.located or (None, None)
-    people = people if (prepared.unit == 1).all() else None  # decimals may be rates
+    located = history.located
+    places, people = (located.places, located.people(prepared.unit)) if located else (None, None)
     return RenewalMember.fitted(panel, days, places, people, history.neighbours)
 
 

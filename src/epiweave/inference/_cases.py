@@ -132,7 +132,7 @@ def case_problem(
         ]
     )
     _require_length(counts)
-    if located and people is None and counts.waves < 2:
+    if located and people is None and counts.single_wave:
         notes.append(_SIZED_BY_CASES)
     lagging = (
         late or options.incomplete is not None or intervals[1] or last.artefacts.incomplete.any()
@@ -157,10 +157,9 @@ def _people(
     """Return the populations by which the map weighs regions, if any are known."""
     if observations.population is not None or located is None:
         return observations.population
-    if located.population is None or (unit != 1).any():
-        return None
-    notes.append("The map weighs regions by the populations that came with the places.")
-    return located.population
+    if (people := located.people(unit)) is not None:
+        notes.append("The map weighs regions by the populations that came with the places.")
+    return people
 
 
 def _turn_of_year(times: pd.Index) -> Bools:

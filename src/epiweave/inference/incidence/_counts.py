@@ -118,6 +118,10 @@ class Counts:
         """What a map of mobility weighs the regions by."""
         return self.sizes if self.population is None else self.population
 
+    @property
+    def single_wave(self) -> bool:
+        return self.waves < 2
+
     @cached_property
     def waves(self) -> float:
         """How many times the total has tripled and fallen back, and at least once in two years."""

@@ -81,7 +81,7 @@ def findings(fit: RenewalFit, threshold: float) -> Findings:
         on_map[free] = _borne_out(on_map[free], final[free])
         if candidates.map_relevance < 0.5:
             reason += " The counts do not bear out the places, which were given little weight."
-        if fit.counts.waves < 2:
+        if fit.counts.single_wave:
             reason += _ONE_WAVE
     elif contact.probability < _SURE:
         reason += _DISCOUNTED

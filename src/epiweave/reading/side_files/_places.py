@@ -47,6 +47,10 @@ class Gazetteer(NamedTuple):
     places: Places
     population: Floats | None = None
 
+    def people(self, unit: Floats) -> Floats | None:
+        """Return the populations if one case is 1 in every region. Decimals may be rates."""
+        return self.population if (unit == 1).all() else None
+
 
 def read_places(source: Any, observations: Observations) -> Places:
     """Return where each region of the observations lies.

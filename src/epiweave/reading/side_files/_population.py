@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiweave._errors import InputError, listing
-from epiweave._types import Floats, Ints
+from epiweave._types import Bools, Floats, Ints
 from epiweave.data import Notes, Observations, Options, SilentNotes, locate, nodes_found, reading
 from epiweave.reading import _hints
 from epiweave.reading.cells import (
@@ -58,7 +58,11 @@ def population_beside(table: RawTable, nodes: Ints, observations: Observations) 
         population = _by_label(nodes, given.ravel(), observations)
     except InputError:
         return None
-    return population if ((population > 0) & np.isfinite(population)).all() else None
+    return population if _usable(population).all() else None
+
+
+def _usable(population: Floats) -> Bools:
+    return (population > 0) & np.isfinite(population)
 
 
 def _aligned(
@@ -81,7 +85,7 @@ def _aligned(
             origin = "given by region"
         else:
             population, origin = _in_order(source, observations), "given"
-        if not (usable := (population > 0) & np.isfinite(population)).all():
+        if not (usable := _usable(population)).all():
             regions = listing(observations.nodes[k] for k in np.flatnonzero(~usable))
             raise InputError(
                 f"There is no population above zero for {regions}. Add it under the same "
